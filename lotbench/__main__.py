@@ -1,0 +1,3 @@
+from lotbench.cli import main
+
+main()
