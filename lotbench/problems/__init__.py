@@ -1,0 +1,1 @@
+"""The models: instances, evaluators, encodings, schedules and their checker."""

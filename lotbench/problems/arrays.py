@@ -1,0 +1,41 @@
+"""Array types, and the one place where an algorithm's input becomes an array."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.errors import InputError, show
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+TOLERANCE = 1e-9
+"""The relative tolerance with which every limit is compared."""
+
+
+def as_rows(values: Any, what: str, pad: bool = False) -> tuple[Floats, bool]:
+    """``values`` as a matrix of finite numbers, and whether they were a single row.
+
+    With ``pad``, rows of different lengths are filled up with zeros.
+    """
+    try:
+        if pad and isinstance(values, list | tuple) and values and np.ndim(values[0]) == 1:
+            rows = np.zeros((len(values), max(map(len, values))))
+            for row, entries in zip(rows, values):
+                row[: len(entries)] = entries
+        else:
+            rows = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{what} must be a row or a matrix of numbers, not {show(values)}"
+        ) from None
+    if rows.ndim not in (1, 2):
+        raise InputError(f"{what} must be a row or a matrix, not of shape {rows.shape}")
+    single = rows.ndim == 1
+    rows = np.require(rows[None] if single else rows, requirements=["C", "W"])
+    if not np.isfinite(rows).all():
+        row, column = np.argwhere(~np.isfinite(rows))[0]
+        value = "NaN" if np.isnan(rows[row, column]) else "infinity"
+        raise InputError(f"{what} must be finite, but row {row}, column {column} is {value}")
+    return rows, single

@@ -1,0 +1,183 @@
+"""The batch processor's encoding: how many batches of each item go into each interval.
+
+A vector has one entry per item for every interval but the first. It picks a count from zero to the
+most that the interval could hold and use. Batches that would be empty are dropped, and so are those
+that do not fit, the least rewarding first; their parts are carried to the interval before.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from lotbench import limits
+from lotbench.errors import InputError
+from lotbench.jit import helper, kernel
+from lotbench.problems.arrays import Floats, Ints, as_rows
+from lotbench.problems.batch_processor.evaluator import Constants, batches_for, make
+from lotbench.problems.spaces.size_moves import pick
+
+MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake")
+ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE = range(len(MOVES))
+DRAWS = 12
+
+
+class CountSpace:
+    moves: tuple[str, ...] = MOVES
+    basic_moves = 4
+    continuous = False
+
+    def __init__(self, constants: Constants) -> None:
+        self.constants = k = constants
+        self.items = k.demand.shape[1]
+        self.width = k.demand.size
+        self.genes = self.width - self.items
+        self.n_var = max(self.genes, 2)  # some searchers need two, even if there is no choice
+        wanted = np.cumsum(k.demand[::-1], axis=0)[::-1]
+        most = np.minimum(np.ceil(wanted / k.capacity), np.floor(k.room[:, None] / k.slots))
+        self.levels = most.ravel()[self.items :] + 1
+
+    def decode(self, vectors: Floats) -> Floats:
+        return _decode(self.constants, vectors, self.levels)
+
+    def encode(self, plans: Floats) -> Floats:
+        vectors = np.full((len(plans), self.n_var), 0.5)
+        vectors[:, : self.genes] = np.minimum((plans[:, self.items :] + 0.5) / self.levels, 1.0)
+        return vectors
+
+    def read(self, plans: Any) -> tuple[Floats, bool]:
+        rows, single = as_rows(plans, "batch counts")
+        if rows.shape[1] != self.width:
+            raise InputError(
+                f"a batch processor's plan has a count for each interval and item, {self.width} "
+                f"in all, not {rows.shape[1]}"
+            )
+        bad = (rows < 0) | (rows > limits.QUANTITY) | (rows != np.floor(rows))
+        if bad.any():
+            raise InputError(f"batch counts must be whole numbers from 0 up, not {rows[bad][0]:g}")
+        return rows, single
+
+    def trim(self, plan: Floats) -> Floats:
+        return plan
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return self.decode(rng.random((count, self.n_var)))
+
+    def sketch(self, rng: Generator, count: int) -> Floats:
+        """Random counts, from none to all, topped up with the batches that still fit."""
+        vectors = rng.random((count, self.n_var)) * np.linspace(0, 1, count)[:, None]
+        return self.mutate(rng, self.decode(vectors), np.full(count, REFILL))
+
+    def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
+        return _mutate(self.constants, plans, moves, rng.random((len(plans), DRAWS)))
+
+    def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
+        """One parent, with a run of intervals taken from the other."""
+        interval = np.arange(self.width) // self.items
+        cuts = np.sort(rng.integers(0, interval[-1] + 2, (len(first), 2)))
+        inside = (interval >= cuts[:, :1]) & (interval < cuts[:, 1:])
+        return self.decode(self.encode(np.where(inside, second, first)))
+
+    def niches(self, plans: Floats) -> Ints:
+        """Plans differ most in what they leave to the first interval."""
+        weights = 31 ** (np.arange(self.items) % 8)
+        return plans[:, : self.items].astype(np.int64) @ weights
+
+
+@helper
+def settle(k: Constants, plan: Floats, top_up: bool, keep: int, spare: Ints) -> None:
+    """Drop batches that are empty or do not fit, sparing entry ``keep``; maybe add what fits."""
+    intervals, items = k.demand.shape
+    carried, made = spare[0], spare[1]
+    for h in range(intervals - 1, -1, -1):
+        first, used = h * items, 0.0
+        for g in range(items):
+            needed = batches_for(carried[g] + k.demand[h, g], k.capacity)
+            plan[first + g] = min(max(plan[first + g], 0.0), needed) if h else needed
+            used += plan[first + g] * k.slots[g]
+        while h and used > k.room[h]:
+            worst, least = -1, np.inf
+            for g in range(items):
+                if plan[first + g] > 0:
+                    last = carried[g] + k.demand[h, g] - (plan[first + g] - 1) * k.capacity
+                    reward = min(last, k.capacity) / k.slots[g] if first + g != keep else 1e300
+                    if reward < least:
+                        worst, least = g, reward
+            if worst < 0:
+                break
+            plan[first + worst] -= 1
+            used -= k.slots[worst]
+        while h and top_up:
+            best, most = -1, 0.0
+            for g in range(items):
+                left = carried[g] + k.demand[h, g] - plan[first + g] * k.capacity
+                reward = min(left, k.capacity) / k.slots[g]
+                if reward > most and used + k.slots[g] <= k.room[h]:
+                    best, most = g, reward
+            if best < 0:
+                break
+            plan[first + best] += 1
+            used += k.slots[best]
+        make(k, h, plan, carried, made)
+
+
+@kernel
+def _decode(k: Constants, vectors: Floats, levels: Floats) -> Floats:
+    items = k.demand.shape[1]
+    plans, spare = np.zeros((len(vectors), k.demand.size)), np.zeros((2, items), np.int64)
+    for row in range(len(vectors)):
+        for gene in range(len(levels)):
+            level = np.floor(min(max(vectors[row, gene], 0.0), 1.0) * levels[gene])
+            plans[row, items + gene] = min(level, levels[gene] - 1)
+        settle(k, plans[row], False, -1, spare)
+    return plans
+
+
+@helper
+def exchange(plan: Floats, first: int, items: int, give: float, take: float) -> tuple[int, int]:
+    """In one interval, one batch fewer of an item that it has, and one more of another."""
+    out = pick(give, items)
+    for _ in range(items):
+        if plan[first + out] > 0:
+            break
+        out = (out + 1) % items
+    into = (out + 1 + pick(take, max(items - 1, 1))) % items
+    plan[first + out] -= 1
+    plan[first + into] += 1
+    return out, into
+
+
+@kernel
+def _mutate(k: Constants, plans: Floats, moves: Ints, draws: Floats) -> Floats:
+    intervals, items = k.demand.shape
+    children, spare = plans.copy(), np.zeros((2, items), np.int64)
+    for row in range(len(plans) if intervals > 1 else 0):
+        plan, move, u = children[row], moves[row], draws[row]
+        h = 1 + pick(u[0], intervals - 1)
+        reach = 1 + pick(u[3] ** 3, intervals - 1)
+        first, other = h * items, max(h - reach, 0) * items
+        keep = first + pick(u[1], items)
+        if move == ADD:
+            plan[keep] += 1
+        elif move == DROP:
+            plan[keep] -= 1
+        elif move == SHIFT:
+            step = 1 if u[2] < 0.5 else -1
+            plan[keep] += step
+            plan[other + keep - first] -= step
+        elif move == REFILL:
+            for g in range(items):
+                plan[first + g] = np.floor(plan[first + g] * u[4 + g % 6] * 1.5)
+            plan[keep] += 1
+        else:
+            out, into = exchange(plan, first, items, u[1], u[2])
+            keep = first + into
+            if move == TRADE:
+                plan[other + out] += 1
+                plan[other + into] -= 1
+            elif move == SHAKE:
+                exchange(plan, other, items, u[4], u[5])
+                if u[6] < 0.5:
+                    exchange(plan, pick(u[7], intervals) * items, items, u[8], u[9])
+        settle(k, plan, move > EXCHANGE, keep, spare)
+    return children

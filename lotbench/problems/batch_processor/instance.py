@@ -1,0 +1,71 @@
+"""The data of a batch processor."""
+
+from collections import Counter
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from lotbench import limits
+from lotbench.errors import show, unknown
+from lotbench.fields import DueDate, Duration, DurationOrZero, Name, Range
+from lotbench.problems.instance import Instance, Record
+
+
+def _number_as_name(name: Any) -> Any:
+    return str(name) if type(name) is int else name
+
+
+ItemName = Annotated[Name, BeforeValidator(_number_as_name)]
+
+
+class Item(Record):
+    name: ItemName
+    processing_time: Duration
+    setup_time: DurationOrZero
+
+
+class Order(Record):
+    item: ItemName
+    quantity: Annotated[int, Range(0, limits.QUANTITY)]
+    due_date: DueDate
+
+
+class BatchProcessorInstance(Instance):
+    """Orders for one item and date add up. An order for nothing is ignored, and so is its date."""
+
+    capacity: Annotated[int, Range(1, limits.QUANTITY)]
+    items: Annotated[tuple[Item, ...], Field(min_length=1, max_length=limits.ITEMS)]
+    orders: Annotated[tuple[Order, ...], Field(min_length=1, max_length=limits.ORDERS)]
+
+    @model_validator(mode="after")
+    def _orders_make_sense(self) -> Self:
+        names = Counter(item.name for item in self.items)
+        faults = [f"items: the name {show(n)} is used {c} times" for n, c in names.items() if c > 1]
+        strangers = {o.item: n for n, o in enumerate(self.orders, 1) if o.item not in names}
+        faults += [
+            f"orders[{number}].item: {unknown('item', name, names)}"
+            for name, number in list(strangers.items())[:20]
+        ]
+        if not self.size:
+            faults.append("orders: every quantity is 0, so there is nothing to schedule")
+        if len(self.due_dates) > limits.DUE_DATES:
+            faults.append(
+                f"orders: {len(self.due_dates):,} due dates; the limit is {limits.DUE_DATES:,}"
+            )
+        if self.size > limits.BATCHES * self.capacity:
+            faults.append(
+                f"orders: {self.size:,} parts at capacity = {self.capacity} "
+                f"need more than the limit of {limits.BATCHES:,} batches"
+            )
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    @property
+    def size(self) -> int:
+        return sum(order.quantity for order in self.orders)
+
+    @property
+    def due_dates(self) -> tuple[float, ...]:
+        """Earliest first. Each ends an interval."""
+        return tuple(sorted({order.due_date for order in self.orders if order.quantity}))

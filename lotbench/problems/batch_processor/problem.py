@@ -1,0 +1,101 @@
+"""The batch processor of Hidayat, Cakravastia, Samadhi and Halim, as a problem."""
+
+import sys
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+
+from lotbench import limits, registry
+from lotbench.fields import Range
+from lotbench.problems.arrays import TOLERANCE, Floats
+from lotbench.problems.batch_processor import checker, evaluator
+from lotbench.problems.batch_processor.counts import CountSpace
+from lotbench.problems.batch_processor.instance import BatchProcessorInstance, Item, Order
+from lotbench.problems.checker import Verdict
+from lotbench.problems.problem import Problem, Scores
+from lotbench.problems.schedule import Batch, Operation, Schedule
+
+
+@registry.problem("batch-processor", BatchProcessorInstance)
+class BatchProcessorProblem(Problem):
+    """Several items and due dates on an oven-like machine."""
+
+    instance: BatchProcessorInstance
+    space: CountSpace
+
+    def __init__(self, instance: BatchProcessorInstance) -> None:
+        self.due_dates = instance.due_dates
+        interval = {due_date: h for h, due_date in enumerate(self.due_dates)}
+        column = {item.name: g for g, item in enumerate(instance.items)}
+        demand = np.zeros((len(interval), len(column)), dtype=np.int64)
+        for order in instance.orders:
+            if order.quantity:
+                demand[interval[order.due_date], column[order.item]] += order.quantity
+        times = np.array([item.processing_time for item in instance.items])
+        setups = np.array([item.setup_time for item in instance.items])
+        lengths = np.diff(self.due_dates, prepend=0.0)
+        room = lengths * (1 + TOLERANCE) + 2 * sys.float_info.epsilon * np.array(self.due_dates)
+        self.constants = evaluator.Constants(
+            instance.capacity, times, setups, times + setups, lengths, room, demand
+        )
+        ceiling = 2 * instance.size * self.due_dates[-1]
+        super().__init__(instance, CountSpace(self.constants), 1, ceiling)
+
+    def compute(self, plans: Floats) -> Scores:
+        flow_time, overflow = evaluator.measure(self.constants, plans)
+        return Scores(flow_time, overflow[:, None] / self.due_dates[-1])
+
+    def schedule(self, plan: Floats) -> Schedule:
+        laid_out = evaluator.lay_out(self.constants, np.array(plan, dtype=np.float64))
+        items = self.instance.items
+        return self.pack((self.due_dates[h], items[g], size) for h, g, size in reversed(laid_out))
+
+    def pack(self, batches: Iterable[tuple[float, Item, int]]) -> Schedule:
+        """Lay (due date, item, size) triples, in processing order, backward from their dates."""
+        leads: dict[float, float] = {}
+        packed = []
+        for due_date, item, size in reversed(list(batches)):
+            end = leads.get(due_date, 0.0)
+            start = end + item.processing_time
+            leads[due_date] = start + item.setup_time
+            operation = Operation(due_date - leads[due_date], due_date - start, due_date - end)
+            packed.append(Batch(size, (operation,), item.name))
+        return Schedule(tuple(reversed(packed)), self.due_dates)
+
+    def check(self, schedule: Schedule) -> Verdict:
+        return checker.check(self.instance, schedule)
+
+    @classmethod
+    def generate(  # type: ignore[override]
+        cls,
+        rng: np.random.Generator,
+        tight: bool,
+        items: Annotated[int, Range(1, limits.ITEMS)] = 3,
+        due_dates: Annotated[int, Range(1, limits.DUE_DATES)] = 6,
+    ) -> BatchProcessorInstance:
+        """Like the paper's example: intervals hold most of their own orders, but seldom all."""
+        capacity = 50
+        times, setups = rng.integers(25, 56, items), rng.integers(3, 9, items)
+        demand = rng.integers(70, 111, (due_dates, items))
+        slots = times + setups
+        gaps = np.round(rng.uniform(0.8, 1.15, due_dates) * 2 * slots.sum())
+        gaps[0] = np.ceil(demand.sum(axis=0) / capacity) @ slots + 1000
+
+        def build() -> BatchProcessorInstance:
+            return BatchProcessorInstance(
+                capacity=capacity,
+                items=tuple(
+                    Item(name=str(g + 1), processing_time=times[g], setup_time=setups[g])
+                    for g in range(items)
+                ),
+                orders=tuple(
+                    Order(item=str(g + 1), quantity=demand[h, g], due_date=due_date)
+                    for h, due_date in enumerate(np.cumsum(gaps))
+                    for g in range(items)
+                ),
+            )
+
+        if tight:  # the first interval just holds the least that some regular plan leaves to it
+            gaps[0] = (cls(build()).space.sketch(rng, 20)[:, :items] @ slots).min() - setups.min()
+        return build()

@@ -1,0 +1,169 @@
+"""One machine that slows down as it wears, by a Weibull law.
+
+Yusriski, Sukoyo, Samadhi and Halim. ``docs/models.md`` gives the equations.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+
+from lotbench import registry
+from lotbench.fields import DueDate, DurationOrZero, Parts, Range
+from lotbench.jit import helper, kernel
+from lotbench.problems.arrays import TOLERANCE, Floats
+from lotbench.problems.checker import Verdict
+from lotbench.problems.generate import draw, tighten
+from lotbench.problems.schedule import Schedule
+from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
+
+# Far past the wear limit the recurrence overflows. Such plans are infeasible whatever they score.
+MOST_WEAR = 1e6
+
+
+class DeteriorationInstance(SingleMachineInstance):
+    wear_time: DurationOrZero
+    weibull_scale: DueDate
+    weibull_shape: Annotated[float, Range(1, 100)]
+    integer_sizes: bool = False
+    variant: Literal["physical", "published"] = "physical"
+
+
+class Constants(NamedTuple):
+    parts: float
+    first: float
+    setup: float
+    wear_time: float
+    scale: float
+    shape: float
+    use_limit: float
+    published: bool
+
+
+@helper
+def worn_time(k: Constants, use: float) -> float:
+    """The time per part after ``use`` of processing time."""
+    return k.first + k.wear_time * min((use / k.scale) ** k.shape, MOST_WEAR)
+
+
+@helper
+def batch_cost(k: Constants, time: float, done: float, size: float) -> float:
+    """A batch's share of the flow time, with ``done`` parts before it."""
+    delayed = k.parts - done if k.published else done + size
+    return time * size * delayed + k.setup * done
+
+
+@kernel
+def _measure(k: Constants, sizes: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
+    """Flow times, spans and excess wear. Times per part go into ``times``, unless it is empty."""
+    rows, width = sizes.shape
+    flow_time, span, excess = np.zeros(rows), np.full(rows, -k.setup), np.empty(rows)
+    use, done = np.zeros(rows), np.zeros(rows)
+    # Plans take turns in small groups: one plan alone would wait for each power in turn.
+    for first in range(0, rows, 16):
+        for j in range(width):
+            going = False
+            for row in range(first, min(first + 16, rows)):
+                size = sizes[row, j]
+                if size == 0:
+                    continue
+                going = True
+                time = worn_time(k, use[row]) if j else k.first
+                if len(times):
+                    times[row, j] = time
+                excess[row] = (use[row] - k.use_limit) / k.scale
+                flow_time[row] += batch_cost(k, time, done[row], size)
+                use[row] += time * size
+                done[row] += size
+                span[row] = use[row] + j * k.setup
+            if not going:
+                break
+    return flow_time, span, excess
+
+
+@registry.problem("deterioration", DeteriorationInstance)
+class DeteriorationProblem(SingleMachineProblem):
+    """One machine that wears by a Weibull law, whole or real sizes."""
+
+    instance: DeteriorationInstance
+    extra_constraints = 1
+
+    def prepare(self) -> None:
+        i = self.instance
+        self.constants = Constants(
+            float(i.parts), i.processing_time, i.setup_time, i.wear_time, i.weibull_scale,
+            i.weibull_shape, i.weibull_scale * (1 + TOLERANCE), i.variant == "published",
+        )  # fmt: skip
+
+    def measure(self, sizes: Floats) -> tuple[Floats, ...]:
+        return _measure(self.constants, sizes, np.empty((0, 0)))
+
+    def unit_times(self, sizes: Floats) -> Floats:
+        times = np.zeros_like(sizes)
+        _measure(self.constants, sizes, times)
+        return times
+
+    def checked_unit_times(self, sizes: Sequence[float]) -> list[float]:
+        i = self.instance
+        times, use = [], 0.0
+        for size in sizes:
+            age = min(use / i.weibull_scale, MOST_WEAR ** (1 / i.weibull_shape))
+            times.append(i.processing_time + i.wear_time * age**i.weibull_shape)
+            use += times[-1] * size
+        return times
+
+    def check(self, schedule: Schedule) -> Verdict:
+        i = self.instance
+        verdict = super().check(schedule)
+        sizes = [batch.size for batch in schedule.batches]
+        times = self.checked_unit_times(sizes)
+        use = math.fsum(time * size for time, size in zip(times, sizes[:-1]))
+        if use > i.weibull_scale * (1 + 1.001 * TOLERANCE):
+            verdict.violations.append(
+                f"the machine has worked for {use:.10g} before the last batch, "
+                f"past weibull_scale = {i.weibull_scale:g}"
+            )
+        if i.variant == "published":
+            verdict.terms["flow_time_on_schedule"] = verdict.flow_time
+            verdict.flow_time, left = 0.0, 0.0
+            for later, batch in enumerate(reversed(schedule.batches)):
+                left += batch.size
+                verdict.flow_time += (batch.end - batch.start) * left
+                verdict.flow_time += batch.size * later * i.setup_time
+            verdict.rounding *= len(sizes)
+        return verdict
+
+    def default_max_batches(self) -> int:
+        """sqrt(2 n (p + beta mu) / s) + 2, or as many as the due date has room for.
+
+        This is the best N at a constant time per part, with that time set to cover the worn
+        machine and, in the published variant, the gain from charging later parts at an early speed.
+        """
+        i = self.instance
+        slowest = i.processing_time + i.weibull_shape * i.wear_time
+        by_due_date = int((self.longest_span - i.parts * i.processing_time) / i.setup_time) + 1
+        return min(math.ceil(math.sqrt(2 * i.parts * slowest / i.setup_time)) + 2, by_due_date)
+
+    @classmethod
+    def generate(  # type: ignore[override]
+        cls,
+        rng: np.random.Generator,
+        tight: bool,
+        parts: Parts = 50,
+        variant: Literal["physical", "published"] = "physical",
+        integer_sizes: bool = False,
+    ) -> DeteriorationInstance:
+        time = draw(rng, 0.4, 1.5)
+        instance = DeteriorationInstance(
+            parts=parts,
+            due_date=round(50 * parts * time, 3),
+            processing_time=time,
+            setup_time=draw(rng, 1.0, 3.0),
+            wear_time=draw(rng, 0.1 * time, 0.8 * time),
+            weibull_scale=draw(rng, 0.5 * parts * time, 1.5 * parts * time),
+            weibull_shape=draw(rng, 1.0, 3.5),
+            variant=variant,
+            integer_sizes=integer_sizes,
+        )
+        return tighten(instance, rng) if tight else instance

@@ -1,0 +1,1 @@
+"""Several machines in a row; operators learn and forget, and parts deteriorate."""

@@ -1,0 +1,177 @@
+"""One machine whose operator learns with every part and forgets during setups.
+
+Yusriski, Sukoyo, Samadhi and Halim (2015). ``docs/models.md`` gives the equations.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from lotbench import registry
+from lotbench.fields import Duration, DurationOrZero, Parts, Range
+from lotbench.jit import helper, kernel
+from lotbench.problems.arrays import Floats
+from lotbench.problems.generate import draw, tighten
+from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
+
+
+class LearningInstance(SingleMachineInstance):
+    learning_rate: Annotated[float, Range(0.5, 1, open_low=True, share=True)]
+    min_processing_time: DurationOrZero
+    max_processing_time: Duration
+    forgetting_time: Duration
+
+    @model_validator(mode="after")
+    def _times_in_order(self) -> Self:
+        low, high = self.min_processing_time, self.max_processing_time
+        if not low <= self.processing_time <= high:
+            raise ValueError(
+                f"processing_time = {self.processing_time:g}: must lie between "
+                f"min_processing_time = {low:g} and max_processing_time = {high:g}"
+            )
+        return self
+
+
+class Constants(NamedTuple):
+    first: float
+    setup: float
+    fastest: float
+    slowest: float
+    forgetting_time: float
+    forgetting_slope: float
+    """m (1 - m), for the learning slope m."""
+
+
+class Tables(NamedTuple):
+    practice: Floats
+    """(1 + c)^-m, for c parts done."""
+    log_size: Floats
+
+
+@helper
+def log_one_plus(x: float) -> float:
+    # log is about three times as fast as log1p, and as good but for tiny x.
+    return math.log(1 + x) if x > 1e-3 else math.log1p(x)
+
+
+@helper
+def forgetting_power(k: Constants, time: float, lost: float) -> float:
+    """The K for which a batch of Q parts is followed by the forgetting term Q^K - 1.
+
+    ``time`` is the batch's time per part; ``lost`` the sum of s / T_i over the batches before it.
+    K rises with both.
+    """
+    ratio = (time * lost + k.setup) / k.forgetting_time
+    return k.forgetting_slope * log_one_plus(ratio) / log_one_plus(k.setup / time)
+
+
+@helper
+def next_time(k: Constants, power: float, log_size: float, practice: float) -> float:
+    """The time per part after a batch, from its forgetting power and the tables' entries."""
+    forgotten = math.exp(power * log_size) - 1 if log_size > 0 else 0.0
+    return min(max(k.first * (practice + forgotten), k.fastest), k.slowest)
+
+
+@kernel
+def _measure(k: Constants, tables: Tables, sizes: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Flow times and spans. Each batch's time per part goes into ``times``, unless it is empty."""
+    rows, width = sizes.shape
+    flow_time, span = np.zeros(rows), np.zeros(rows)
+    time, lost, done = np.full(rows, k.first), np.zeros(rows), np.zeros(rows)
+    practice, log_size = tables
+    # Plans take turns in small groups: one plan alone would wait for each logarithm in turn.
+    for first in range(0, rows, 16):
+        for j in range(width):
+            going = False
+            for row in range(first, min(first + 16, rows)):
+                size = sizes[row, j]
+                if size == 0:
+                    continue
+                now, before = time[row], done[row]
+                if len(times):
+                    times[row, j] = now
+                flow_time[row] += now * size * (before + size) + k.setup * before
+                span[row] += now * size
+                if j + 1 < width and sizes[row, j + 1] > 0:
+                    going = True
+                    power = forgetting_power(k, now, lost[row]) if size > 1 else 0.0
+                    time[row] = next_time(
+                        k, power, log_size[int(size)], practice[int(before + size)]
+                    )
+                    lost[row] += k.setup / now
+                    done[row] += size
+                    span[row] += k.setup
+            if not going:
+                break
+    return flow_time, span
+
+
+@registry.problem("learning", LearningInstance)
+class LearningProblem(SingleMachineProblem):
+    """One machine, learning and forgetting, whole parts."""
+
+    instance: LearningInstance
+
+    def prepare(self) -> None:
+        i = self.instance
+        slope = -math.log2(i.learning_rate)
+        self.constants = Constants(
+            i.processing_time, i.setup_time, i.min_processing_time, i.max_processing_time,
+            i.forgetting_time, slope * (1 - slope),
+        )  # fmt: skip
+        counts = np.arange(i.parts + 1.0)
+        self.tables = Tables((1 + counts) ** -slope, np.log(np.maximum(counts, 1)))
+
+    def measure(self, sizes: Floats) -> tuple[Floats, ...]:
+        return _measure(self.constants, self.tables, sizes, np.empty((0, 0)))
+
+    def unit_times(self, sizes: Floats) -> Floats:
+        times = np.zeros_like(sizes)
+        _measure(self.constants, self.tables, sizes, times)
+        return times
+
+    def checked_unit_times(self, sizes: Sequence[float]) -> list[float]:
+        """With m the slope, s the setup, and f and r as in the paper's Eq. 7 and 8."""
+        i = self.instance
+        m, s = -math.log2(i.learning_rate), i.setup_time
+        times, done, lost = [i.processing_time], 0.0, 0.0
+        for size in sizes[:-1]:
+            done += size
+            lost += s / times[-1]
+            f = m * (1 - m) * math.log(size) / math.log1p(s / times[-1])
+            r = times[-1] / i.forgetting_time * lost
+            forgotten = math.expm1(min(f * math.log1p(r), 100.0))
+            time = i.processing_time * ((1 + done) ** -m + forgotten)
+            times.append(min(max(time, i.min_processing_time), i.max_processing_time))
+        return times
+
+    def default_max_batches(self) -> int:
+        """sqrt(4 n p / s) + 2 T (w - T) / s^2 + 2, with T = min(p, w / 2).
+
+        The first term is the best N at a constant time p if a single part goes before each batch,
+        which wipes out forgetting. The second is how long single parts alone can pay at the start.
+        """
+        i = self.instance
+        time = min(i.processing_time, i.max_processing_time / 2)
+        singles = 2 * time * (i.max_processing_time - time) / i.setup_time**2
+        ramp = math.sqrt(4 * i.parts * i.processing_time / i.setup_time)
+        by_due_date = int(self.longest_span / i.setup_time) + 1
+        return min(math.ceil(ramp + singles * (i.learning_rate < 1)) + 2, by_due_date)
+
+    @classmethod
+    def generate(cls, rng: np.random.Generator, tight: bool, parts: Parts = 50) -> LearningInstance:  # type: ignore[override]
+        time = draw(rng, 0.8, 2.0)
+        instance = LearningInstance(
+            parts=parts,
+            due_date=round(50 * parts * time, 3),
+            processing_time=time,
+            setup_time=draw(rng, 1.0, 3.0),
+            learning_rate=draw(rng, 0.7, 0.95),
+            min_processing_time=draw(rng, 0.1 * time, 0.6 * time),
+            max_processing_time=draw(rng, 1.1 * time, 2.2 * time),
+            forgetting_time=float(rng.choice([10, 30, 100, 300])),
+        )
+        return tighten(instance, rng) if tight else instance

@@ -1,0 +1,104 @@
+"""The pymoo problem that every model builds on."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+from pymoo.core.problem import Problem as PymooProblem
+
+from lotbench.errors import InputError
+from lotbench.problems.arrays import Floats, as_rows
+from lotbench.problems.checker import Verdict
+from lotbench.problems.instance import Instance
+from lotbench.problems.schedule import Schedule
+from lotbench.problems.spaces.space import Space
+
+
+class Scores(NamedTuple):
+    flow_time: Floats
+    """One value per plan, feasible or not."""
+    constraints: Floats
+    """One row per plan; the plan is feasible if no entry is above zero."""
+
+
+class Accountant(Protocol):
+    def charge(self, plans: Floats) -> Scores:
+        """Score checked plans against a budget."""
+
+
+class Problem(PymooProblem, ABC):
+    """An instance as a pymoo problem on [0, 1]^n_var, with its constraints in ``G``.
+
+    A *plan* is one row of numbers: batch sizes in processing order, padded with zeros, or for the
+    batch processor the number of batches of each item in each interval.
+    """
+
+    instance: Any
+
+    def __init__(self, instance: Instance, space: Space, constraints: int, ceiling: float) -> None:
+        super().__init__(n_var=space.n_var, n_obj=1, n_ieq_constr=constraints, xl=0.0, xu=1.0)
+        self.instance = instance
+        self.space = space
+        self.ceiling = ceiling
+        """More than the flow time of any feasible plan."""
+        self._accountant: Accountant | None = None
+
+    @abstractmethod
+    def compute(self, plans: Floats) -> Scores:
+        """The evaluator, for the model to define. Algorithms call ``score``, which is counted."""
+
+    @abstractmethod
+    def schedule(self, plan: Floats) -> Schedule:
+        """One plan laid out backward from the due date."""
+
+    @abstractmethod
+    def check(self, schedule: Schedule) -> Verdict:
+        """Score a schedule from its timeline alone, without the evaluator."""
+
+    @classmethod
+    def generate(cls, rng: np.random.Generator, tight: bool, **sizes: Any) -> Instance:
+        """A random instance. Keyword parameters are the options of ``lotbench generate``."""
+        raise InputError("this model has no generator of instances")
+
+    def decode(self, vectors: Any) -> Floats:
+        """The plan of a vector, or a matrix of plans. Entries are clipped to [0, 1]."""
+        rows, single = self.vector_rows(vectors)
+        plans = self.space.decode(rows)
+        return self.space.trim(plans[0]) if single else plans
+
+    def encode(self, plans: Any) -> Floats:
+        """A vector that decodes to the plan, or a matrix of them."""
+        rows, single = self.space.read(plans)
+        vectors = self.space.encode(rows)
+        return vectors[0] if single else vectors
+
+    def score(self, plans: Any) -> Scores:
+        """The flow time and constraints of one plan or many, always as arrays over plans."""
+        return self._score(self.space.read(plans)[0])
+
+    def fitness(self, scores: Scores) -> Floats:
+        """Flow time, but with infeasible plans behind all feasible ones, by their violation."""
+        if scores.constraints.max(initial=0.0) <= 0:
+            return scores.flow_time
+        violation = np.maximum(scores.constraints, 0.0).sum(axis=1)
+        return np.where(violation > 0, self.ceiling * (1 + violation), scores.flow_time)
+
+    def vector_rows(self, vectors: Any) -> tuple[Floats, bool]:
+        rows, single = as_rows(vectors, "vectors")
+        if rows.shape[1] != self.n_var:
+            shape = np.shape(vectors)
+            raise InputError(f"vectors must have n_var = {self.n_var} entries, not shape {shape}")
+        return rows, single
+
+    def charged_to(self, accountant: Accountant) -> Self:
+        """A copy whose every score, pymoo's included, counts against a run's budget."""
+        twin = copy.copy(self)
+        twin._accountant = accountant
+        return twin
+
+    def _score(self, plans: Floats) -> Scores:
+        return self._accountant.charge(plans) if self._accountant else self.compute(plans)
+
+    def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"], out["G"] = self._score(self.space.decode(self.vector_rows(x)[0]))

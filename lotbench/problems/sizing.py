@@ -1,0 +1,89 @@
+"""What the models with one item and one due date share: a plan is a list of sizes."""
+
+from abc import abstractmethod
+from typing import Annotated
+
+import numpy as np
+
+from lotbench import limits
+from lotbench.fields import DueDate, Parts, Range, checked
+from lotbench.problems.arrays import TOLERANCE, Floats
+from lotbench.problems.instance import Instance
+from lotbench.problems.problem import Problem, Scores
+from lotbench.problems.spaces.sizes import SizeSpace
+
+
+class SizingInstance(Instance):
+    """Subclasses that allow real sizes add the field ``integer_sizes``."""
+
+    parts: Parts
+    due_date: DueDate
+
+
+class SizingProblem(Problem):
+    """A model defines ``measure``, ``schedule`` and ``check``; the encoding comes from here."""
+
+    space: SizeSpace
+    extra_constraints = 0
+    """How many columns ``measure`` returns after the flow time and the span."""
+
+    def __init__(self, instance: SizingInstance, max_batches: int | None = None) -> None:
+        self.instance = instance
+        self.integer_sizes: bool = getattr(instance, "integer_sizes", True)
+        self.prepare()
+        most = instance.parts if self.integer_sizes else limits.BATCHES
+        if max_batches is None:
+            max_batches = max(1, min(self.default_max_batches(), most, limits.MAX_BATCHES))
+        else:
+            allowed = Annotated[int, Range(1, limits.BATCHES)]
+            max_batches = min(checked("max_batches", max_batches, allowed), most)
+        self.max_batches: int = max_batches
+        space = SizeSpace(instance.parts, max_batches, self.integer_sizes)
+        ceiling = 2 * instance.parts * instance.due_date
+        super().__init__(instance, space, 1 + self.extra_constraints, ceiling)
+
+    def prepare(self) -> None:
+        """Work out, from ``self.instance``, whatever ``measure`` needs."""
+
+    @abstractmethod
+    def measure(self, sizes: Floats) -> tuple[Floats, ...]:
+        """For rows of sizes padded with zeros: flow times, spans, then any further constraints.
+
+        The span runs from the start of the first batch to the due date.
+        """
+
+    def compute(self, plans: Floats) -> Scores:
+        flow_time, span, *others = self.measure(plans)
+        constraints = np.empty((len(plans), self.n_ieq_constr))
+        constraints[:, 0] = (span - self.longest_span) / self.instance.due_date
+        for column, values in enumerate(others, 1):
+            constraints[:, column] = values
+        return Scores(flow_time, constraints)
+
+    @property
+    def longest_span(self) -> float:
+        return float(self.instance.due_date * (1 + TOLERANCE))
+
+    def default_max_batches(self) -> int:
+        """Half as many again, plus four, as the N at which regular plans do best.
+
+        The plans tried are even and evenly rising sizes, for N on a geometric ladder; "best" is by
+        flow time or by span, whichever takes more batches.
+        """
+        parts = self.instance.parts
+        most = min(parts, limits.MAX_BATCHES) if self.integer_sizes else limits.MAX_BATCHES
+        best, at = np.full(2, np.inf), np.ones(2, dtype=np.int64)
+        batches = 1
+        while batches <= min(most, 3 * at.max() + 8):
+            vectors = np.ones((2, batches + 1))
+            vectors[1, 1:] = np.arange(1, batches + 1) / batches
+            sizes = SizeSpace(parts, batches, self.integer_sizes).decode(vectors)
+            values = np.array([np.min(column) for column in self.measure(sizes)[:2]])
+            at[values < best * (1 - 1e-6)] = batches
+            best = np.minimum(best, values)
+            batches = max(batches + 1, int(1.15 * batches))
+        return int(1.5 * at.max()) + 4
+
+    def sizes_of(self, plan: Floats) -> list[float]:
+        sizes = self.space.trim(plan).tolist()
+        return [int(size) for size in sizes] if self.integer_sizes else sizes

@@ -1,0 +1,1 @@
+"""How plans are encoded as vectors, and how searchers may vary them."""
