@@ -1,0 +1,127 @@
+"""Finds and reads instances: files, tables, bundled names and plain dictionaries."""
+
+import functools
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lotbench import registry
+from lotbench.errors import Faults, InputError, show, unknown
+from lotbench.files import sheets, tables
+from lotbench.files.records import Placed, Reading, unplaced
+from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
+from lotbench.problems.instance import Instance
+
+DATA = Path(__file__).parent.parent / "data"
+DOCUMENTS = (".toml", ".json")
+
+Source = Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load(source: Source, name: str | None = None) -> Instance:
+    """One instance, from a file, a bundled name or a dictionary.
+
+    Args:
+        source: A ``.toml``, ``.json``, ``.csv``, ``.tsv`` or ``.xlsx`` file, or the others.
+        name: Picks a row of a table that has several.
+    """
+    return pick(load_all(source), name, source)
+
+
+def load_all(source: Source) -> list[Instance]:
+    """Every instance that the source holds."""
+    return read_instances(source, registry.shared())
+
+
+def pick(instances: list[Instance], name: str | None, source: object) -> Instance:
+    by_name = {instance.name: instance for instance in instances}
+    if name is not None:
+        if tidy(name) not in by_name:
+            raise InputError(f"{source}: {unknown('row', name, by_name)}")
+        return by_name[tidy(name)]
+    if len(instances) > 1:
+        names = ", ".join(list(by_name)[:10]) + ", ..." * (len(by_name) > 10)
+        raise InputError(f"{source} holds {len(instances)} instances; pick one with --row: {names}")
+    return instances[0]
+
+
+def read_instances(
+    source: Source, known: registry.Registry, folder: Path = Path()
+) -> list[Instance]:
+    """``folder`` is where a relative path starts."""
+    if isinstance(source, Mapping):
+        return [_build(Placed(dict(source), "instance"), known, folder / "instance", "")]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{show(source)} is not a file, a bundled name or a dictionary")
+    path, text = folder / os.path.expanduser(source), os.fspath(source)
+    if not os.path.isfile(path) and text in bundled():
+        return [_build(Placed(bundled()[text], text), known, DATA, text)]
+    suffix = path.suffix.lower()
+    if suffix in sheets.SUFFIXES:
+        return _read_table(path, known)
+    if suffix in DOCUMENTS:
+        return [_build(Placed(read_document(path), str(path)), known, path, path.stem)]
+    if os.path.exists(path):
+        raise InputError(
+            f"{path}: instances are read from .toml, .json, .csv, .tsv and .xlsx files"
+        )
+    raise InputError(unknown("instance", text, bundled()))
+
+
+@functools.cache
+def bundled() -> dict[str, dict[str, Any]]:
+    """The bundled instances, as raw data."""
+    suites = (json.loads(path.read_bytes()) for path in sorted((DATA / "instances").glob("*.json")))
+    return {data["name"]: data for suite in suites for data in suite}
+
+
+def _read_table(path: Path, known: registry.Registry) -> list[Instance]:
+    columns = tables.Columns.of((m.instance_type for m in known.models.values()), ["model"])
+    pages = sheets.read_sheets(path, columns.recognised)
+    # A workbook's other sheets hold items, orders or notes.
+    chosen = [page for page in pages if _lists_instances(page, columns)] or pages[:1]
+    faults, instances = Faults(), []
+    records = [record for page in chosen for record in tables.read_records(page, columns, faults)]
+    for number, record in enumerate(records, 1):
+        with faults.collect():
+            name = path.stem if len(records) == 1 else f"{path.stem}-{number}"
+            instances.append((_build(record, known, path, name), record.place))
+    uses = Counter(instance.name for instance, _ in instances)
+    for instance, place in instances:
+        if uses[instance.name] > 1:
+            faults.add(
+                f"{place}: name = {show(instance.name)}: is used by {uses[instance.name]} rows"
+            )
+    faults.raise_any()
+    return [instance for instance, _ in instances]
+
+
+def _lists_instances(page: sheets.Sheet, columns: tables.Columns) -> bool:
+    top = tables.header_row(page, columns)
+    keys = [] if top is None else [columns.match(cell) for cell in page.rows[top][1]]
+    return (
+        any((key, None) in keys for key in ("model", "parts", "capacity"))
+        and sum(map(bool, keys)) > 1
+    )
+
+
+def _build(record: Placed, known: registry.Registry, path: Path, default_name: str) -> Instance:
+    if (pairs := pairs_of(record.value)) is None:
+        raise InputError(f"{record.place}: an instance must be a table of keys and values")
+    models = [value for key, value in pairs if fold(str(key)) == "model"]
+    if len(models) != 1:
+        fault = "the key model is repeated" if models else "model is missing"
+        raise InputError(f"{record.place}: {fault}; give one of {', '.join(known.models)}")
+    written = str(unplaced(models[0]))
+    try:
+        model = known.model({fold(name): name for name in known.models}.get(fold(written), written))
+    except InputError as error:
+        raise InputError(f"{getattr(models[0], 'place', record.place)}: {error}") from None
+    rest = Pairs(pair for pair in pairs if fold(str(pair[0])) != "model")
+    reading = Reading(record.place, functools.partial(tables.linked_table, path))
+    instance = reading.build(model.instance_type, rest)
+    name = "".join(c if c.isprintable() else "?" for c in tidy(default_name))[:200]
+    return instance if instance.name else instance.model_copy(update={"name": name})

@@ -1,0 +1,155 @@
+"""Turns loosely written keys and values into the fields of a pydantic model."""
+
+import types
+import typing
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from lotbench.errors import InputError, show, unknown
+from lotbench.fields import Path, Range, complaints, spell
+from lotbench.files.numbers import Notation, parse_number
+from lotbench.files.text import fold, pairs_of, tidy
+
+Model = TypeVar("Model", bound=BaseModel)
+
+TRUTHS = dict.fromkeys(["true", "yes", "y", "1", "wahr", "vrai", "verdadero"], True)
+TRUTHS |= dict.fromkeys(["false", "no", "n", "0", "falsch", "faux", "falso"], False)
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A value that knows where it was written, and in what notation."""
+
+    value: Any
+    place: str
+    notation: Notation = field(default_factory=Notation)
+
+
+def unplaced(value: Any) -> Any:
+    return value.value if isinstance(value, Placed) else value
+
+
+def unwrap(annotation: Any, metadata: Iterable[Any] = ()) -> tuple[Any, list[Any]]:
+    """A type without its ``Annotated`` and ``| None`` layers, and the annotations in them."""
+    arguments = [a for a in typing.get_args(annotation) if a is not type(None)]
+    origin = typing.get_origin(annotation)
+    if origin is Annotated:
+        return unwrap(arguments[0], [*metadata, *arguments[1:]])
+    if origin in (typing.Union, types.UnionType) and len(arguments) == 1:
+        return unwrap(arguments[0], metadata)
+    return annotation, list(metadata)
+
+
+def entry_type(annotation: Any) -> Any:
+    """The type of a list's entries; None if the annotation is not that of a list."""
+    kind = unwrap(annotation)[0]
+    return typing.get_args(kind)[0] if typing.get_origin(kind) in (list, tuple) else None
+
+
+def is_model(annotation: Any) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel)
+
+
+class Reading:
+    """Builds one model from raw data, and reports all of its faults together."""
+
+    def __init__(
+        self, place: str, table: Callable[[str, type[BaseModel]], list[Placed]] | None = None
+    ) -> None:
+        self.places: dict[Path, str] = {(): place}
+        self.table = table
+        """Reads a list of records that is given as the name of a table."""
+        self.faults: list[str] = []
+        self.refused: list[Path] = []
+
+    def build(self, model: type[Model], data: Any) -> Model:
+        values = self._convert(data, model, ())
+        if () in self.refused:
+            raise InputError(*self.faults)
+        try:
+            built = model.model_validate(values)
+        except ValidationError as error:
+            raise InputError(
+                *self.faults, *complaints(error, self._place, skip=self.refused)
+            ) from None
+        if self.faults:
+            raise InputError(*self.faults)
+        return built
+
+    def _place(self, path: Path) -> str:
+        return self.places.get(path) or self._place(path[:-1])
+
+    def _refuse(self, path: Path, value: Any, reason: str) -> None:
+        what = f"{spell(path)} = {show(value)}: " if path else ""
+        self.faults.append(f"{self._place(path)}: {what}{reason}")
+        self.refused.append(path)
+
+    def _convert(
+        self, value: Any, annotation: Any, path: Path, notation: Notation | None = None
+    ) -> Any:
+        if isinstance(value, Placed):
+            self.places[path] = value.place
+            return self._convert(value.value, annotation, path, value.notation)
+        kind, metadata = unwrap(annotation)
+        if is_model(kind):
+            return self._record(value, kind, path)
+        if (entry := entry_type(kind)) is not None:
+            return self._list(value, entry, path)
+        if not isinstance(value, str):
+            if kind is str and type(value) in (int, float):
+                return str(value)
+            return value
+        text = tidy(value)
+        if kind in (int, float):
+            share = any(isinstance(note, Range) and note.share for note in metadata)
+            try:
+                return parse_number(text, notation or Notation(), share)
+            except ValueError as error:
+                return self._refuse(path, text, str(error))
+        if kind is bool:
+            return (
+                TRUTHS[fold(text)]
+                if fold(text) in TRUTHS
+                else self._refuse(path, text, "must be true or false")
+            )
+        if typing.get_origin(kind) is Literal:
+            return {fold(str(c)): c for c in typing.get_args(kind)}.get(fold(text), text)
+        return text
+
+    def _list(self, value: Any, entry: Any, path: Path) -> Any:
+        if isinstance(value, str) and is_model(entry) and self.table:
+            try:
+                value = self.table(tidy(value), entry)
+            except InputError as error:
+                self.faults += [f"{self._place(path)}: {spell(path)}: {f}" for f in error.faults]
+                return self.refused.append(path)
+        if not isinstance(value, list | tuple) or pairs_of(value) is not None:
+            return self._refuse(path, value, "must be a list")
+        return [self._convert(item, entry, (*path, index)) for index, item in enumerate(value)]
+
+    def _record(self, value: Any, model: type[BaseModel], path: Path) -> Any:
+        if isinstance(value, model):
+            return value
+        if (pairs := pairs_of(value)) is None:
+            return self._refuse(
+                path, value, f"must be a table with the keys {', '.join(model.model_fields)}"
+            )
+        keys = {fold(key): key for key in model.model_fields}
+        values: dict[str, Any] = {}
+        for written, item in pairs:
+            place = item.place if isinstance(item, Placed) else self._place(path)
+            within = f"{spell(path)}: " if path else ""
+            if (key := keys.get(fold(str(written)))) is None:
+                self.faults.append(f"{place}: {within}{unknown('key', written, keys.values())}")
+            elif key in values:
+                self.faults.append(
+                    f"{place}: {within}the key {key} is repeated, with {show(unplaced(item))}"
+                )
+            elif item is not None or model.model_fields[key].is_required():
+                about = model.model_fields[key]
+                annotation = Annotated[about.annotation, None, *about.metadata]  # type: ignore[name-defined]
+                values[key] = self._convert(item, annotation, (*path, key))
+        return values
