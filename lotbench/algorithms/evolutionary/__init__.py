@@ -1,0 +1,1 @@
+"""Searchers: black boxes that spend a budget of evaluations."""

@@ -1,0 +1,92 @@
+"""pymoo's searchers: a GA with operators made for plans, and five with pymoo's own defaults.
+
+pymoo is imported inside each function, because listing the algorithms must stay quick.
+"""
+
+from typing import Annotated
+
+from lotbench.algorithms.evolutionary.pymoo_driver import drive
+from lotbench.algorithms.run import Run
+from lotbench.fields import PopulationSize, Probability, Range
+from lotbench.registry import algorithm
+
+Swarm = Annotated[int, Range(4, 100_000)]
+FULL_COVARIANCE = 200
+"""CMA-ES keeps only a diagonal matrix for longer vectors, where a full one would not fit."""
+
+
+@algorithm("ga", kind="pymoo")
+def ga(
+    run: Run,
+    pop_size: PopulationSize = 100,
+    crossover: Probability = 0.9,
+    mutation: Probability = 0.9,
+) -> None:
+    """Genetic algorithm that splits, merges, swaps and moves parts between batches."""
+    from pymoo.algorithms.soo.nonconvex.ga import GA
+
+    from lotbench.algorithms.evolutionary import pymoo_operators as operators
+
+    drive(
+        run,
+        lambda: GA(
+            pop_size=pop_size,
+            sampling=operators.PlanSampling(),
+            crossover=operators.PlanCrossover(crossover),
+            mutation=operators.PlanMutation(mutation),
+            eliminate_duplicates=False,  # it stalls on instances with few plans
+        ),
+    )
+
+
+@algorithm("de", kind="pymoo")
+def de(
+    run: Run, pop_size: Swarm = 100, F: Annotated[float, Range(0, 2)] = 0.5, CR: Probability = 0.2
+) -> None:
+    """Differential evolution, DE/best/1/bin."""
+    from pymoo.algorithms.soo.nonconvex.de import DE
+
+    drive(run, lambda: DE(pop_size=pop_size, F=F, CR=CR))
+
+
+@algorithm("pso", kind="pymoo")
+def pso(run: Run, pop_size: Swarm = 25) -> None:
+    """Particle swarm with adaptive weights."""
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+
+    drive(run, lambda: PSO(pop_size=pop_size))
+
+
+@algorithm("es", kind="pymoo")
+def es(run: Run, pop_size: PopulationSize = 29) -> None:
+    """(mu, lambda) evolution strategy, with seven offspring per parent."""
+    from pymoo.algorithms.soo.nonconvex.es import ES
+
+    drive(run, lambda: ES(pop_size=pop_size))
+
+
+@algorithm("cmaes", kind="pymoo")
+def cmaes(
+    run: Run,
+    sigma: Annotated[float, Range(0, 1, open_low=True)] = 0.1,
+    pop_size: Swarm | None = None,
+) -> None:
+    """CMA-ES, restarted whenever it converges."""
+    from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
+
+    options = {"CMA_diagonal": True} if run.problem.n_var > FULL_COVARIANCE else {}
+    drive(run, lambda: CMAES(sigma=sigma, pop_size=pop_size, **options))
+
+
+@algorithm("brkga", kind="pymoo")
+def brkga(
+    run: Run,
+    n_elites: PopulationSize = 200,
+    n_offsprings: PopulationSize = 700,
+    n_mutants: PopulationSize = 100,
+    bias: Probability = 0.7,
+) -> None:
+    """Biased random-key genetic algorithm."""
+    from pymoo.algorithms.soo.nonconvex.brkga import BRKGA
+
+    drive(run, lambda: BRKGA(n_elites, n_offsprings, n_mutants, bias))

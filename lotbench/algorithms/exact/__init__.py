@@ -1,0 +1,1 @@
+"""Proofs and bounds. ``docs/exact.md`` says why each rule is valid."""

@@ -1,0 +1,32 @@
+"""How exact methods state what they have shown."""
+
+import math
+
+from lotbench.algorithms.run import Run
+
+
+def round_up(value: float) -> str:
+    """To seven digits, and upward, so that a due date typed from a message does work."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 6)
+    return f"{math.ceil(value / unit * (1 - 1e-12)) * unit:.7g}"
+
+
+def certify_late(run: Run, span: float, shortest: bool = True) -> None:
+    """No plan meets the due date. Some plan takes ``span``: the least there is, if ``shortest``."""
+    due_date = run.problem.instance.due_date
+    advice = (
+        f"the earliest due date that would work is {round_up(span)}"
+        if shortest
+        else f"a due date of {round_up(span)} would work"
+    )
+    run.certify(math.inf, f"no plan fits between time 0 and due_date = {due_date:.10g}; {advice}")
+
+
+def certify_searched(run: Run, least_span: float) -> None:
+    """Every plan has been accounted for, and ``least_span`` was the shortest."""
+    if math.isfinite(run.best_flow_time):
+        run.certify(run.best_flow_time)
+    elif math.isfinite(least_span):
+        certify_late(run, least_span)
+    else:
+        run.certify(math.inf, "every plan breaks a constraint other than the due date")

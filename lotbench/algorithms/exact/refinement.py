@@ -1,0 +1,145 @@
+"""Proves single-machine optima: refine the relaxed graph until no better path is left."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from lotbench.algorithms.exact.conclusions import certify_late
+from lotbench.algorithms.exact.dynamics import MOST_LAYERS, LearningDynamics, WearDynamics
+from lotbench.algorithms.exact.graph import Graph, Path, TooLarge
+from lotbench.algorithms.exact.graph_kernels import Costs, Cutoffs
+from lotbench.algorithms.run import Run
+from lotbench.problems.arrays import Floats
+
+CLOSED = 1 - 1e-10
+"""Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
+MOST_PASSES = 200
+Dynamics = LearningDynamics | WearDynamics
+import os
+
+PIECES = float(os.environ.get("P", 3))
+FINE = float(os.environ.get("F", 3))
+
+
+def prove(run: Run, dynamics: Dynamics, improve: Callable[[Floats], None]) -> None:
+    """Certify the best bound that time and memory allow. ``improve`` searches from given plans."""
+    if dynamics.layers > MOST_LAYERS:
+        run.note = f"above {MOST_LAYERS:,} parts, only a simple bound is given"
+        return
+    if math.isinf(run.best_flow_time) and not _find_feasible(run, dynamics):
+        return
+
+    def offer(paths: list[Path]) -> None:
+        before = run.best_flow_time
+        if plans := [path.sizes for path in paths if dynamics.exact]:
+            for plan in plans:
+                run.submit(plan)
+            if run.best_flow_time > paths[0].cost * (1 + 1e-9) or run.best_flow_time < before:
+                improve(run.problem.space.read(plans)[0])
+
+    # A grid's optimum lies below the true one, so there the gap is closed only so far.
+    aim = CLOSED if dynamics.exact else 1 - 3 / dynamics.layers
+    longest = run.problem.longest_span * (1 + 1e-13)
+    for bound in _bounds(
+        run, dynamics, dynamics.costs, longest, lambda: aim * run.best_flow_time, offer
+    ):
+        run.certify(bound)
+
+
+def _find_feasible(run: Run, dynamics: Dynamics) -> bool:
+    """Minimise the span. Either a plan meets the due date, or this proves that none does."""
+    problem, setup = run.problem, dynamics.costs.setup
+    shortest = float(problem.measure(problem.space.read(run.best_plan)[0])[1][0])
+
+    def offer(paths: list[Path]) -> None:
+        nonlocal shortest
+        run.submit(paths[0].sizes)
+        shortest = min(shortest, problem.measure(problem.space.read(paths[0].sizes)[0])[1][0])
+
+    costs = Costs(1.0, setup, 1.0, 0.0, 0.0, setup, 0.0, 0.0)
+    for bound in _bounds(run, dynamics, costs, math.inf, lambda: shortest * (1 - 1e-13), offer):
+        if math.isfinite(run.best_flow_time):
+            return True
+        if bound > problem.longest_span:
+            certify_late(run, shortest, shortest=bound >= shortest * CLOSED)
+    return False
+
+
+def _bounds(
+    run: Run, dynamics: Dynamics, costs: Costs, longest: float,
+    target: Callable[[], float], offer: Callable[[list[Path]], None],
+) -> Iterator[float]:  # fmt: skip
+    """Rising lower bounds on the cost of plans that span at most ``longest``, up to ``target()``.
+
+    Pruning at any cutoff is safe as long as no bound above it is claimed. So when the graph grows
+    too large, the cutoff is lowered: the proof is given up for a better bound.
+    """
+    graph = Graph.complete(dynamics, costs)
+    ahead = np.zeros((dynamics.layers + 1, 3))
+    cutoff, bound, price, highest_price, urge, retreats = target(), 0.0, 0.0, 0.0, 1.0, 0
+    for _ in range(MOST_PASSES):
+        gap = 1 - bound / cutoff
+        by_span = highest_price / cutoff
+        fineness = np.append(
+            np.array([1, dynamics.memory_weight, by_span]) * FINE * urge / gap, PIECES
+        )
+        try:
+            finer = graph.refined(
+                ahead, Cutoffs(cutoff, longest, price), fineness, lambda: run.done
+            )
+        except TooLarge:
+            if (retreats := retreats + 1) > 4:
+                break
+            cutoff = (cutoff + bound) / 2
+            continue
+        if finer is None:
+            return
+        graph, before = finer, bound
+        paths, ahead, price, bound = _shortest_in_time(graph, longest, lambda: run.done)
+        offer(paths) if paths else None
+        cutoff, highest_price = min(cutoff, target()), max(highest_price, price)
+        bound = min(max(bound, before), cutoff)
+        if os.environ.get("V"):
+            print(
+                f"{run.elapsed:.2f} nodes {graph.firsts[-1]} arcs {graph.size} gap {1 - bound / run.best_flow_time:.2e} ub {run.best_flow_time} price {price:.3g} urge {urge}"
+            )
+        yield bound
+        if bound >= cutoff:
+            break
+        if bound - before < 0.1 * (cutoff - before):
+            if not dynamics.exact and bound - before < 1e-4 * bound and gap < 0.01:
+                break
+            urge *= 2
+    if retreats:
+        run.note = "the proof would not fit in memory"
+
+
+def _shortest_in_time(
+    graph: Graph, longest: float, stop: Callable[[], bool]
+) -> tuple[list[Path], Floats, float, float]:
+    """Promising paths, bounds on what lies ahead of each node, the span's price, and a bound.
+
+    For any price, the least of cost + price x (span - longest) bounds the plans that are in time.
+    The best price is where a late path and a punctual one tie.
+    """
+    late = cheapest = graph.shortest(1.0, 0.0)
+    if not cheapest.sizes:
+        return [], np.empty(0), 0.0, math.inf
+    if cheapest.span <= longest:
+        nothing = np.zeros_like(cheapest.ahead)
+        return [cheapest], np.column_stack([cheapest.ahead, nothing, nothing]), 0.0, cheapest.cost
+    punctual = quickest = graph.shortest(0.0, 1.0)
+    if quickest.span > longest:
+        return [], np.empty(0), 0.0, math.inf
+    bound, price, priced = cheapest.cost, 0.0, cheapest
+    for _ in range(10):
+        trial = max((punctual.cost - late.cost) / (late.span - punctual.span), 1e-12)
+        path = graph.shortest(1.0, trial)
+        if (value := path.cost + trial * (path.span - longest)) > bound or not price:
+            bound, price, priced = max(value, bound), trial, path
+        if stop() or value >= (late.cost + trial * (late.span - longest)) * (1 - 1e-9):
+            break
+        late, punctual = (path, punctual) if path.span > longest else (late, path)
+    ahead = np.column_stack([cheapest.ahead, priced.ahead, quickest.ahead])
+    return [late, punctual], ahead, price, bound

@@ -1,0 +1,65 @@
+"""The P-Algorithm of the learning paper, for every model whose plans can be counted."""
+
+import math
+
+from lotbench.algorithms.exact import carry, enumeration, flow_shop
+from lotbench.algorithms.run import Run
+from lotbench.errors import Unsupported
+from lotbench.problems.batch_processor.problem import BatchProcessorProblem
+from lotbench.problems.deterioration import DeteriorationProblem
+from lotbench.problems.flow_shop.problem import FlowShopProblem
+from lotbench.problems.learning import LearningProblem
+from lotbench.problems.problem import Problem
+from lotbench.problems.sizing import SizingProblem
+from lotbench.registry import algorithm
+
+LONGEST = 86_400.0
+"""The most seconds that enumeration is ever asked to take."""
+
+
+def countable(problem: Problem) -> str | None:
+    if isinstance(problem, SizingProblem) and not problem.integer_sizes:
+        return "real sizes cannot be enumerated"
+    if not isinstance(problem, SizingProblem | BatchProcessorProblem):
+        return "it cannot list this model's plans"
+    return too_many(problem, LONGEST)
+
+
+def estimated_seconds(problem: Problem) -> float:
+    """From fixed, cautious rates, so that what is refused does not depend on the machine."""
+    if isinstance(problem, BatchProcessorProblem):
+        return 10 ** min(carry.log_effort(problem)[1], 99) * 1e-7
+    if not isinstance(problem, SizingProblem) or not problem.integer_sizes:
+        return math.inf
+    parts = problem.instance.parts
+    per_plan = 2e-7 * parts
+    if type(problem) in (LearningProblem, DeteriorationProblem):
+        per_plan = 2.5e-8
+    elif type(problem) is FlowShopProblem:
+        per_plan = 1e-8 * parts * len(problem.instance.setup_times)
+    return 2.0 ** min(parts - 1, 999) * per_plan
+
+
+def too_many(problem: Problem, seconds: float) -> str | None:
+    if estimated_seconds(problem) <= seconds:
+        return None
+    if isinstance(problem, BatchProcessorProblem):
+        count = f"up to 10^{math.ceil(carry.log_effort(problem)[0])}"
+    else:
+        power = problem.instance.parts - 1
+        count = f"2^{power} = {2**power:,}" if power < 100 else f"2^{power}"
+    return f"it has {count} plans, too many to enumerate in {seconds:g} s; try exact"
+
+
+@algorithm("exhaustive", kind="published", supports=countable, deterministic=True)
+def exhaustive(run: Run) -> None:
+    """P-Algorithm: try every plan, which proves the optimum of a small instance."""
+    problem = run.problem
+    if reason := too_many(problem, run.seconds or LONGEST):
+        raise Unsupported(f"exhaustive does not take {problem.instance.name or 'this'}: {reason}")
+    if isinstance(problem, BatchProcessorProblem):
+        carry.enumerate_all(run)
+    elif type(problem) is FlowShopProblem:
+        flow_shop.enumerate_all(run)
+    else:
+        enumeration.enumerate_all(run)

@@ -1,0 +1,98 @@
+"""What a run leaves behind, after the checker has re-scored its answer."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from lotbench.algorithms.run import Run, TracePoint
+from lotbench.errors import InternalError
+from lotbench.problems.arrays import TOLERANCE, Floats
+from lotbench.problems.problem import Problem
+from lotbench.problems.schedule import Schedule
+
+FAILURES = ("error", "timeout", "crashed")
+AGREEMENT = 1e-8
+"""How far, relatively, two computations of one flow time may lie apart."""
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str
+    """``optimal`` or ``infeasible`` (both proved), ``feasible`` or ``no-solution``; in a campaign
+    also ``error``, ``timeout`` or ``crashed``."""
+    flow_time: float | None = None
+    lower_bound: float | None = None
+    evaluations: int = 0
+    seconds: float = 0.0
+    schedule: Schedule | None = field(default=None, repr=False)
+    plan: tuple[float, ...] = field(default=(), repr=False)
+    trace: tuple[TracePoint, ...] = field(default=(), repr=False)
+    """Each improvement of the best feasible flow time."""
+    terms: dict[str, float] = field(default_factory=dict)
+    """Figures that go with the flow time, such as the batch processor's holding term."""
+    message: str = ""
+    out_of_time: bool = False
+    """Whether the time limit cut the algorithm short."""
+    algorithm: str | None = None
+
+    @property
+    def sizes(self) -> list[float]:
+        """The batch sizes in processing order."""
+        return [batch.size for batch in self.schedule.batches] if self.schedule else []
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        keys = ("status", "flow_time", "lower_bound", "evaluations", "seconds", "algorithm")
+        batches = [batch.to_dict() for batch in self.schedule.batches] if self.schedule else []
+        rest = {"out_of_time": self.out_of_time, "message": self.message, "batches": batches}
+        return {key: getattr(self, key) for key in keys} | self.terms | rest
+
+
+def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str, Any]:
+    """The fields of a result for a plan that the evaluator found feasible, if the checker agrees."""
+    schedule = problem.schedule(plan)
+    verdict = problem.check(schedule)
+    where = f"on {problem.instance.name or problem.instance.model}, for the plan {plan.tolist()}"
+    if verdict.violations:
+        raise InternalError(
+            f"the checker refuses what the evaluator took {where}: {verdict.violations[0]}"
+        )
+    if not abs(verdict.flow_time - flow_time) <= AGREEMENT * flow_time + verdict.rounding:
+        raise InternalError(
+            f"the evaluator gives {flow_time!r} but the checker {verdict.flow_time!r} {where}"
+        )
+    return {
+        "flow_time": flow_time,
+        "schedule": schedule,
+        "plan": tuple(plan.tolist()),
+        "terms": verdict.terms,
+    }
+
+
+def conclude(run: Run, algorithm: str) -> Result:
+    flow_time, bound, plan = run.best_flow_time, run._lower_bound, run.best_plan
+    fields: dict[str, Any] = {
+        "evaluations": run.evaluations,
+        "seconds": run.elapsed,
+        "out_of_time": run._out_of_time,
+        "algorithm": algorithm,
+        "message": run.note,
+    }
+    if plan is None or math.isinf(flow_time):
+        if bound == math.inf:
+            return Result("infeasible", **fields)
+        fields["message"] = run.note or (
+            "no feasible plan was found, which does not prove that there is none"
+            if run.evaluations
+            else "the algorithm evaluated no plan"
+        )
+        return Result("no-solution", lower_bound=bound, **fields)
+    if bound is not None and bound > flow_time * (1 + AGREEMENT):
+        raise InternalError(
+            f"{algorithm} claims a bound of {bound!r} but has a plan of {flow_time!r}"
+        )
+    fields |= checked_answer(run._problem, plan, flow_time)
+    fields["trace"] = tuple(dict.fromkeys([*run._trace, run._last_point]))
+    if bound is not None and bound >= flow_time * (1 - TOLERANCE):
+        return Result("optimal", lower_bound=flow_time, **fields | {"out_of_time": False})
+    return Result("feasible", lower_bound=bound, **fields)

@@ -1,0 +1,149 @@
+"""One algorithm on one instance, in this process."""
+
+import os
+import random
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lotbench import registry
+from lotbench.algorithms import parameters
+from lotbench.algorithms.result import Result, checked_answer, conclude
+from lotbench.algorithms.run import OutOfBudget, Run, Witness
+from lotbench.errors import InputError, Unsupported
+from lotbench.fields import Evaluations, Seconds, Seed, checked
+from lotbench.files.instances import load
+from lotbench.jit import load_numba
+from lotbench.problems.instance import Instance
+from lotbench.problems.problem import Problem
+from lotbench.problems.schedule import Schedule
+from lotbench.stopwatch import untimed, untimed_imports
+
+DEFAULT_EVALUATIONS = 20_000
+DEFAULT_SECONDS = 60.0
+"""For published and exact algorithms outside a campaign, which have no other limit."""
+
+Source = Instance | Problem | Mapping[str, Any] | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    evaluations: int | None = None
+    seconds: float | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+
+def solve(
+    instance: Source,
+    algorithm: str | None = None,
+    *,
+    seed: int = 0,
+    evaluations: int = DEFAULT_EVALUATIONS,
+    seconds: float | None = None,
+    **parameters: Any,
+) -> Result:
+    """Run one algorithm on one instance. An exception in a plug-in reaches the caller.
+
+    Args:
+        instance: An instance, its problem, or whatever ``load`` takes.
+        algorithm: A registered name. By default, the best one that suits the instance.
+        seed: Seeds the run.
+        evaluations: A searcher's budget.
+        seconds: The time limit; by default none for searchers and 60 for the others.
+        parameters: The algorithm's own.
+    """
+    problem = as_problem(instance)
+    known = registry.shared()
+    chosen = known.algorithm(algorithm or best_for(problem, known))
+    return execute(problem, chosen, settings_for(chosen, seed, evaluations, seconds, parameters))
+
+
+def evaluate(instance: Source, plan: Any) -> Result:
+    """Score one plan: a list of sizes in processing order, or a ``Schedule``."""
+    problem = as_problem(instance)
+    schedule = plan
+    if not isinstance(plan, Schedule):
+        rows, single = problem.space.read(plan)
+        if not single:
+            raise InputError(f"evaluate takes one plan, not {len(rows)}")
+        row, scores = problem.space.trim(rows[0]), problem.compute(rows)
+        if scores.constraints.max() <= 0:
+            answer = checked_answer(problem, row, float(scores.flow_time[0]))
+            return Result("feasible", evaluations=1, **answer)
+        schedule = problem.schedule(row)
+    verdict = problem.check(schedule)
+    if verdict.violations or schedule is not plan:
+        message = "; ".join(verdict.violations[:10]) or "a limit is passed by a hair"
+        return Result("infeasible", evaluations=1, schedule=schedule, message=message)
+    return Result(
+        "feasible", verdict.flow_time, evaluations=1, schedule=schedule, terms=verdict.terms
+    )
+
+
+def as_problem(source: Source) -> Problem:
+    if isinstance(source, Problem):
+        return source
+    return (source if isinstance(source, Instance) else load(source)).problem()
+
+
+def best_for(problem: Problem, known: registry.Registry) -> str:
+    """Enumeration where it is instant, else the exact method, else the best searcher."""
+    from lotbench.algorithms.published.exhaustive import estimated_seconds
+
+    if estimated_seconds(problem) < 0.01:
+        return "exhaustive"
+    return "memetic" if known.algorithm("exact").refusal(problem) else "exact"
+
+
+def settings_for(
+    algorithm: registry.Algorithm,
+    seed: int,
+    evaluations: int,
+    seconds: float | None,
+    given: Mapping[str, Any],
+) -> Settings:
+    budget = checked("evaluations", evaluations, Evaluations)
+    if seconds is None and not algorithm.budgeted:
+        seconds = DEFAULT_SECONDS
+    return Settings(
+        checked("seed", seed, Seed),
+        budget if algorithm.budgeted else None,
+        None if seconds is None else checked("seconds", seconds, Seconds),
+        parameters.validate(algorithm, given),
+    )
+
+
+def execute(
+    problem: Problem,
+    algorithm: registry.Algorithm,
+    settings: Settings,
+    witness: Witness | None = None,
+) -> Result:
+    if reason := algorithm.refusal(problem):
+        name = problem.instance.name or "this instance"
+        raise Unsupported(f"{algorithm.name} does not take {name}: {reason}")
+    with untimed():
+        load_numba()
+    with _global_seeds(settings.seed), untimed_imports():
+        run = Run(problem, settings.seed, settings.evaluations, settings.seconds)
+        run._witness = witness
+        with suppress(OutOfBudget):
+            algorithm.function(run, **settings.parameters)
+        return conclude(run, algorithm.name)
+
+
+@contextmanager
+def _global_seeds(seed: int) -> Iterator[None]:
+    """DEAP, SciPy and many a plug-in draw from the global generators. Seed them, then restore."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(np.random.SeedSequence([seed, 1]).generate_state(4))
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])
