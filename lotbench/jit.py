@@ -52,8 +52,8 @@ def _compile(function: Callable[..., Any]) -> Any:
     numba = load_numba()
     while _new_helpers:
         numba.extending.register_jitable(error_model="numpy")(_new_helpers.pop())
-    # Numba misses a change to a helper in another file, so the folder is named after them all.
-    folder = cache_folder() / "kernels" / _helper_digest()
+    # Numba misses a changed helper or constant in another file, so all of them name the folder.
+    folder = cache_folder() / "kernels" / _code_digest()
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
@@ -93,8 +93,10 @@ def announce_compiling() -> None:
     _log.info(COMPILING)
 
 
-def cache_is_cold() -> bool:
-    return not any((cache_folder() / "kernels" / _helper_digest()).rglob("*.nbc"))
+def announce_if_cold() -> None:
+    """For a process whose workers do the compiling, unheard."""
+    if not any((cache_folder() / "kernels" / _code_digest()).rglob("*.nbc")):
+        announce_compiling()
 
 
 @functools.cache
@@ -113,9 +115,9 @@ def cache_folder() -> Path:
 
 
 @functools.cache
-def _helper_digest() -> str:
+def _code_digest() -> str:
     digest = hashlib.sha256(str(PACKAGE).encode(errors="replace"))
-    for path in sorted((PACKAGE / "problems").rglob("*.py")):
-        if b"@helper" in (source := path.read_bytes()):
+    for path in sorted(PACKAGE.rglob("*.py")):
+        if b"\n@helper" in (source := path.read_bytes()) or b"\n@kernel" in source:
             digest.update(source)
     return digest.hexdigest()[:16]

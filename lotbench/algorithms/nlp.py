@@ -24,8 +24,10 @@ class Programme:
     about one, which is where the quasi-Newton matrix starts.
     """
 
-    def __init__(self, run: Run, start: Floats, evaluations: float = np.inf) -> None:
-        self.problem, self.run = run.problem, run
+    def __init__(
+        self, run: Run, start: Floats, evaluations: float = np.inf, step: float = 1e-7
+    ) -> None:
+        self.problem, self.run, self.step = run.problem, run, step
         self.start = np.maximum(start / start.mean(), SMALLEST)
         self.stop_at = run.evaluations + evaluations
         self.sizes, self.fitness = start, np.inf
@@ -69,7 +71,7 @@ class Programme:
 
     def slopes(self, z: Floats) -> Floats:
         if self._slopes[0] != z.tobytes():
-            steps = 1e-7 * np.maximum(z, 0.05)
+            steps = self.step * np.maximum(z, 0.05)
             change = self._score(z + np.diag(steps)) - self.values(z)
             self._slopes = z.tobytes(), np.ascontiguousarray(change.T / steps)
         return self._slopes[1]

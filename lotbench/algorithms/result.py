@@ -49,7 +49,7 @@ class Result:
 
 
 def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str, Any]:
-    """The fields of a result for a plan that the evaluator found feasible, if the checker agrees."""
+    """A result's fields for a plan that the evaluator found feasible, if the checker agrees."""
     schedule = problem.schedule(plan)
     verdict = problem.check(schedule)
     where = f"on {problem.instance.name or problem.instance.model}, for the plan {plan.tolist()}"
@@ -81,11 +81,7 @@ def conclude(run: Run, algorithm: str) -> Result:
     if plan is None or math.isinf(flow_time):
         if bound == math.inf:
             return Result("infeasible", **fields)
-        fields["message"] = run.note or (
-            "no feasible plan was found, which does not prove that there is none"
-            if run.evaluations
-            else "the algorithm evaluated no plan"
-        )
+        fields["message"] = run.note or _nothing_found(run)
         return Result("no-solution", lower_bound=bound, **fields)
     if bound is not None and bound > flow_time * (1 + AGREEMENT):
         raise InternalError(
@@ -96,3 +92,11 @@ def conclude(run: Run, algorithm: str) -> Result:
     if bound is not None and bound >= flow_time * (1 - TOLERANCE):
         return Result("optimal", lower_bound=flow_time, **fields | {"out_of_time": False})
     return Result("feasible", lower_bound=bound, **fields)
+
+
+def _nothing_found(run: Run) -> str:
+    if (plan := run.best_plan) is None:
+        return "the algorithm evaluated no plan"
+    faults = run._problem.check(run._problem.schedule(plan)).violations
+    closest = f"; in the closest, {faults[0]}" if faults else ""
+    return f"no feasible plan was found, which does not prove that there is none{closest}"

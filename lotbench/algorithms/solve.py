@@ -124,8 +124,7 @@ def execute(
     witness: Witness | None = None,
 ) -> Result:
     if reason := algorithm.refusal(problem):
-        name = problem.instance.name or "this instance"
-        raise Unsupported(f"{algorithm.name} does not take {name}: {reason}")
+        raise Unsupported(f"{algorithm.name} does not take this instance: {reason}")
     with untimed():
         load_numba()
     with _global_seeds(settings.seed), untimed_imports():

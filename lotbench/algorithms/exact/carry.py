@@ -17,7 +17,6 @@ from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
-import os
 
 
 def log_effort(problem: BatchProcessorProblem) -> tuple[float, float]:
@@ -56,8 +55,6 @@ def prove(run: Run) -> None:
     width = 64
     while (dropped := _sweep(run, width)) is not None and dropped < math.inf:
         run.certify(min(dropped, run.best_flow_time))
-        if os.environ.get("V"):
-            print(f"{run.elapsed:.2f}", width, dropped, run.best_flow_time)
         width *= 8
     if dropped is None and not run.done:
         run.note = run.note or "the proof would not fit in memory"
@@ -81,8 +78,6 @@ def _sweep(run: Run, width: int | None) -> float | None:
         if width is not None:
             bounds = values + _bound(k, usable, h - 1, states)
             kept = np.flatnonzero(bounds < run.best_flow_time * (1 - 1e-11))
-            if os.environ.get("V") == "2":
-                print(h, len(values), len(kept))
             if len(kept) > width:
                 # Until a plan is known to be in time, the least backlog is the best hope.
                 merit = bounds if math.isfinite(run.best_flow_time) else states @ k.slots

@@ -25,7 +25,8 @@ GRID = 800
 class LearningDynamics:
     """The memory is the sum of s / T over the batches done."""
 
-    memory_weight = 0.3
+    boxed = True
+    memory_weight = 0.12
     exact = True
 
     def __init__(self, problem: learning.LearningProblem) -> None:
@@ -78,6 +79,7 @@ class WearDynamics:
     in the costs and in the wear makes up for the rounding.
     """
 
+    boxed = False
     memory_weight = 0.5
 
     def __init__(self, problem: deterioration.DeteriorationProblem) -> None:

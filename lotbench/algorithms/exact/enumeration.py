@@ -60,7 +60,7 @@ def _walk_learning(
     k: learning.Constants, tables: learning.Tables, limit: float,
     stack: Floats, cuts: Ints, depth: int, records: Floats, plan: Floats,
 ) -> tuple[int, int]:  # fmt: skip
-    """Go on from the prefix ``cuts[: depth + 1]``; return where to resume (-1: done) and a count."""
+    """Go on from the prefix ``cuts[: depth + 1]``; return the next depth (-1: done) and a count."""
     parts = len(plan)
     practice, log_size = tables
     for count in range(1, CHUNK + 1):

@@ -75,7 +75,8 @@ def _search(run: Run, weights: Floats, ahead: Floats, next_level: Ints, shortest
 @kernel
 def _walk(
     k: Constants, limit: float, weights: Floats, ahead: Floats, next_level: Ints,
-    state: Floats, work: Floats, sizes: Floats, stack: Floats, depth: int, records: Floats, plan: Floats,
+    state: Floats, work: Floats, sizes: Floats, stack: Floats, depth: int,
+    records: Floats, plan: Floats,
 ) -> tuple[int, int]:  # fmt: skip
     """Try the next sizes for a while; return where to resume (-1: done) and the plans timed.
 

@@ -63,7 +63,7 @@ def best_bound(shop: Relaxation, span: bool, stop: Callable[[], bool]) -> tuple[
     weights = np.full(machines, 1 / machines)
     tried = []
     for step in range(14):
-        ahead, by_machine = _to_go(shop, shop.times @ weights, weights @ shop.setups, span)
+        ahead, by_machine = _to_go(shop, shop.times @ weights, float(weights @ shop.setups), span)
         tried.append((weights, ahead * (1 - 1e-11)))
         if stop() or not np.ptp(by_machine) > 0:
             break

@@ -27,6 +27,8 @@ class Dynamics(Protocol):
     layers: int
     first_time: float
     costs: Costs
+    boxed: bool
+    """Whether both ends of a box count. If not, less is always better, and only low ends do."""
     memory_weight: float
     """How much a relative error in the memory matters, beside one in the time."""
 
@@ -59,7 +61,7 @@ class Graph:
     arcs: list[tuple[Ints, Nodes]]
     """By layer: where each node's incoming arcs start, and their sources."""
     marks: Floats
-    """Each node's least time and its layer."""
+    """Each node's least time, its layer and its greatest time."""
 
     @classmethod
     def complete(cls, dynamics: Dynamics, costs: Costs) -> "Graph":
@@ -67,7 +69,9 @@ class Graph:
         count = dynamics.layers + 1
         everything = np.arange(count, dtype=np.int32)
         arcs = [(np.array([0, layer]), everything) for layer in range(count)]
-        return cls(dynamics, costs, list(range(count + 1)), arcs, np.zeros((count, 2)))
+        return cls(
+            dynamics, costs, list(range(count + 1)), arcs, np.tile([0.0, 0.0, np.inf], (count, 1))
+        )
 
     @property
     def size(self) -> int:
@@ -75,7 +79,7 @@ class Graph:
 
     def shortest(self, by_cost: float, by_span: float) -> Path:
         paths = np.full((len(self.marks), 6), np.inf)
-        paths[:, :2] = self.marks
+        paths[:, :2] = self.marks[:, :2]
         paths[self.firsts[-2] :, 2:5] = 0.0
         for layer in range(self.dynamics.layers, 0, -1):
             kernels.relax(
@@ -95,7 +99,8 @@ class Graph:
         ``ahead`` holds, for each node, lower bounds on the cost, priced cost and span to come.
         """
         dynamics, old_firsts = self.dynamics, self.firsts
-        nodes = np.zeros((min(kernels.MOST_PIECES * old_firsts[-1], MOST_NODES), kernels.COLUMNS))
+        pieces = kernels.COUNTS if fineness[kernels.BY_COUNT] else kernels.PIECES
+        nodes = np.zeros((min(pieces * old_firsts[-1], MOST_NODES), kernels.COLUMNS))
         nodes[0, : kernels.MEMORY_LOW] = dynamics.first_time
         dynamics.settle(nodes[:1])
         children = np.zeros(old_firsts[-1] + 1, dtype=np.int64)
@@ -106,7 +111,7 @@ class Graph:
             if stop():
                 return None
             old, end = old_firsts[layer], old_firsts[layer + 1]
-            if total > MOST_ARCS or firsts[-1] + kernels.MOST_PIECES * (end - old) > len(nodes):
+            if total > MOST_ARCS or firsts[-1] + pieces * (end - old) > len(nodes):
                 raise TooLarge
             groups = kernels.gather(
                 self.costs, cut, layer, *self.arcs[layer], ahead[old:end], children, nodes, found
@@ -115,8 +120,10 @@ class Graph:
                 raise TooLarge
             if layer < dynamics.layers:
                 images = dynamics.advance(nodes, found[: groups[-1]], layer)
+                if dynamics.boxed:
+                    kernels.confine(groups, images, self.marks[old:end])
             else:  # nothing follows the last batch, so one node serves
-                images, fineness = np.ones((groups[-1], 4)), np.array([0.0, 0, 0, 1])
+                images, fineness = np.ones((groups[-1], 4)), np.zeros(4)
             offsets, sources = kernels.split(
                 self.costs,
                 cut.price,
@@ -133,5 +140,7 @@ class Graph:
             firsts.append(firsts[-1] + len(offsets) - 1)
             dynamics.settle(nodes[firsts[-2] : firsts[-1]])
             total += len(sources)
-        marks = nodes[: firsts[-1], [kernels.TIME_LOW, kernels.LAYER]]
+        marks = nodes[: firsts[-1]].take(
+            [kernels.TIME_LOW, kernels.LAYER, kernels.TIME_HIGH], axis=1
+        )
         return Graph(dynamics, self.costs, firsts, arcs, marks)

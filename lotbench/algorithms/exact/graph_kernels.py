@@ -12,12 +12,14 @@ Nodes = NDArray[np.int32]
 
 # A node is one row of numbers. The first four are a box around the states that it stands for:
 # the time per part, and whatever else the model remembers. Then come the least flow time, priced
-# flow time and span with which it is reached, its layer, and two columns for the model's own use.
-TIME_LOW, TIME_HIGH, MEMORY_LOW, MEMORY_HIGH, FLOW, PRICED, SPAN, LAYER, OWN_LOW, OWN_HIGH = range(
-    10
-)
-COLUMNS = 10
-MOST_PIECES = 4
+# flow time, span and number of batches with which it is reached, its layer, and two columns for the
+# model's own use.
+TIME_LOW, TIME_HIGH, MEMORY_LOW, MEMORY_HIGH, FLOW, PRICED, SPAN, COUNT = range(8)
+LAYER, OWN_LOW, OWN_HIGH, COLUMNS = range(8, 12)
+BY_TIME, BY_MEMORY, BY_SPAN, BY_COUNT = range(4)
+PIECES = 2
+COUNTS = 100
+"""The most pieces when a layer's only node is cut by the number of batches."""
 
 
 class Costs(NamedTuple):
@@ -87,24 +89,64 @@ def gather(
 
 
 @kernel
+def confine(groups: Ints, images: Floats, boxes: Floats) -> None:
+    """Cut each image down to the times of the old node that it leads into; kill it if it misses."""
+    for old in range(len(groups) - 1):
+        low, high = boxes[old, 0] * (1 - 1e-12), boxes[old, 2] * (1 + 1e-12)
+        for a in range(groups[old], groups[old + 1]):
+            if images[a, TIME_LOW] > high or images[a, TIME_HIGH] < low:
+                images[a, TIME_LOW] = np.inf
+            else:
+                images[a, TIME_LOW] = max(images[a, TIME_LOW], boxes[old, 0])
+                images[a, TIME_HIGH] = max(
+                    min(images[a, TIME_HIGH], boxes[old, 2]), images[a, TIME_LOW]
+                )
+
+
+@helper
+def position(axis: int, images: Floats, reach: Floats, a: int) -> float:
+    return images[a, 2 * axis] if axis < BY_SPAN else reach[a, axis]
+
+
+@helper
+def set_fences(low: Floats, high: Floats, fineness: Floats, fences: Floats) -> tuple[int, int]:
+    """Choose the axis that most needs cutting; return it and the number of pieces."""
+    fences[0] = 0.0
+    if fineness[BY_COUNT]:
+        pieces = min(int(high[BY_COUNT] - low[BY_COUNT]) + 1, len(fences))
+        for piece in range(1, pieces):
+            fences[piece] = low[BY_COUNT] + piece
+        return BY_COUNT, pieces
+    widest, need = 0, 0.0
+    for axis in range(BY_COUNT):
+        spread = high[axis] - low[axis] if axis == BY_SPAN else np.log(high[axis] / low[axis])
+        if spread * fineness[axis] > need:
+            widest, need = axis, spread * fineness[axis]
+    # Good paths have short times, so those are cut finer.
+    fences[1] = low[widest] * (high[widest] / low[widest]) ** (0.25 if widest == BY_TIME else 0.5)
+    return widest, PIECES if need >= 1 else 1
+
+
+@kernel
 def split(
     k: Costs, price: float, layer: int, groups: Ints, found: Nodes, images: Floats,
     fineness: Floats, nodes: Floats, first: int, children: Ints,
 ) -> tuple[Ints, Nodes]:  # fmt: skip
     """Make a layer's new nodes from row ``first`` on; return their offsets and their arcs' sources.
 
-    The arcs into an old node are parted along the coordinate in which their images differ most.
-    ``fineness`` turns a spread in log time, log memory or span into a number of pieces. An image
-    with infinite time is a dead arc.
+    Each old node is cut along the axis on which its arcs differ most, if their spread times that
+    axis's ``fineness`` reaches one. An arc leads into every piece of time that its image meets, so
+    that a path which counts on a long time per part also pays for it. An image with infinite time
+    is a dead arc.
     """
-    offsets = np.zeros(MOST_PIECES * (len(groups) - 1) + 1, np.int64)
-    sources = np.empty(groups[-1], np.int32)
-    reach, piece_of = np.empty((groups[-1], 3)), np.empty(groups[-1], np.int64)
-    low, high, fences = np.empty(3), np.empty(3), np.empty(MOST_PIECES)
-    sizes, place = np.zeros(MOST_PIECES, np.int64), np.zeros(MOST_PIECES, np.int64)
-    made = filled = 0
+    offsets = np.zeros(PIECES * len(groups) + COUNTS, np.int64)
+    sources = np.empty(PIECES * groups[-1], np.int32)
+    reach, pieces_of = np.empty((groups[-1], 4)), np.empty((groups[-1], 2), np.int64)
+    low, high, fences = np.empty(4), np.empty(4), np.empty(COUNTS)
+    sizes, place = np.zeros(COUNTS, np.int64), np.zeros(COUNTS, np.int64)
+    made = 0
     for old in range(len(groups) - 1):
-        for axis in range(3):
+        for axis in range(4):
             low[axis], high[axis] = np.inf, 0.0
         for a in range(groups[old], groups[old + 1]):
             if images[a, TIME_LOW] < np.inf:
@@ -112,27 +154,27 @@ def split(
                 cost, span = arc(k, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
                 reach[a, 0] = nodes[node, FLOW] + cost
                 reach[a, 1] = nodes[node, PRICED] + cost + price * span
-                reach[a, 2] = nodes[node, SPAN] + span
-                for axis in range(3):
-                    value = reach[a, 2] if axis == 2 else images[a, 2 * axis]
+                reach[a, 2], reach[a, 3] = nodes[node, SPAN] + span, nodes[node, COUNT] + 1
+                for axis in range(4):
+                    value = position(axis, images, reach, a)
                     low[axis], high[axis] = min(low[axis], value), max(high[axis], value)
-        widest, widest_need = 0, 0.0
-        for axis in range(3 if high[0] > 0 else 0):
-            spread = high[2] - low[2] if axis == 2 else np.log(high[axis] / low[axis])
-            if spread * fineness[axis] > widest_need:
-                widest, widest_need = axis, spread * fineness[axis]
-        pieces = 1 + int(min(widest_need, fineness[3] - 1))
+                high[BY_TIME] = max(high[BY_TIME], images[a, TIME_HIGH])
+        axis, pieces = BY_TIME, 0
+        if high[BY_TIME] > 0:
+            axis, pieces = set_fences(low, high, fineness, fences)
         for piece in range(pieces):
-            fences[piece] = low[widest] * (high[widest] / low[widest]) ** (piece / pieces)
             sizes[piece] = 0
         for a in range(groups[old], groups[old + 1]):
-            piece_of[a] = -1
+            lowest, highest = 0, -1
             if images[a, TIME_LOW] < np.inf:
-                value = reach[a, 2] if widest == 2 else images[a, 2 * widest]
-                piece = pieces - 1
-                while piece and value < fences[piece]:
-                    piece -= 1
-                piece_of[a] = piece
+                value = position(axis, images, reach, a)
+                while lowest + 1 < pieces and fences[lowest + 1] <= value:
+                    lowest += 1
+                highest, value = lowest, images[a, TIME_HIGH] if axis == BY_TIME else value
+                while highest + 1 < pieces and fences[highest + 1] <= value:
+                    highest += 1
+            pieces_of[a, 0], pieces_of[a, 1] = lowest, highest + 1
+            for piece in range(lowest, highest + 1):
                 sizes[piece] += 1
         for piece in range(pieces):
             if sizes[piece]:
@@ -141,29 +183,30 @@ def split(
                     nodes[node, column] = np.inf
                 nodes[node, TIME_HIGH] = nodes[node, MEMORY_HIGH] = 0.0
                 nodes[node, LAYER] = layer
-                place[piece] = filled
-                filled += sizes[piece]
+                place[piece], offsets[made + 1] = offsets[made], offsets[made] + sizes[piece]
                 sizes[piece] = node
                 made += 1
-                offsets[made] = filled
         for a in range(groups[old], groups[old + 1]):
-            piece = piece_of[a]
-            if piece >= 0:
+            for piece in range(pieces_of[a, 0], pieces_of[a, 1]):
                 node = sizes[piece]
                 sources[place[piece]] = found[a]
                 place[piece] += 1
-                for column in (TIME_LOW, MEMORY_LOW):
-                    nodes[node, column] = min(nodes[node, column], images[a, column])
-                    nodes[node, column + 1] = max(nodes[node, column + 1], images[a, column + 1])
-                for axis in range(3):
-                    nodes[node, FLOW + axis] = min(nodes[node, FLOW + axis], reach[a, axis])
+                shortest = fences[piece] if piece > pieces_of[a, 0] else images[a, TIME_LOW]
+                longest = fences[piece + 1] if piece + 1 < pieces_of[a, 1] else images[a, TIME_HIGH]
+                nodes[node, TIME_LOW] = min(nodes[node, TIME_LOW], shortest)
+                nodes[node, TIME_HIGH] = max(nodes[node, TIME_HIGH], longest)
+                nodes[node, MEMORY_LOW] = min(nodes[node, MEMORY_LOW], images[a, MEMORY_LOW])
+                nodes[node, MEMORY_HIGH] = max(nodes[node, MEMORY_HIGH], images[a, MEMORY_HIGH])
+                for column in range(4):
+                    nodes[node, FLOW + column] = min(nodes[node, FLOW + column], reach[a, column])
         children[old + 1] = first + made
-    return offsets[: made + 1].copy(), sources[:filled].copy()
+    return offsets[: made + 1].copy(), sources[: offsets[made]].copy()
 
 
 @kernel
 def relax(
-    k: Costs, by_cost: float, by_span: float, layer: int, first: int, offsets: Ints, sources: Nodes, paths: Floats
+    k: Costs, by_cost: float, by_span: float, layer: int, first: int,
+    offsets: Ints, sources: Nodes, paths: Floats,
 ) -> None:  # fmt: skip
     """One layer of the backward pass for the weighted sum of cost and span.
 

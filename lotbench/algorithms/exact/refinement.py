@@ -14,12 +14,9 @@ from lotbench.problems.arrays import Floats
 
 CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
-MOST_PASSES = 200
+MOST_PASSES = 300
+MOST_RETREATS = 4
 Dynamics = LearningDynamics | WearDynamics
-import os
-
-PIECES = float(os.environ.get("P", 3))
-FINE = float(os.environ.get("F", 3))
 
 
 def prove(run: Run, dynamics: Dynamics, improve: Callable[[Floats], None]) -> None:
@@ -77,40 +74,38 @@ def _bounds(
     """
     graph = Graph.complete(dynamics, costs)
     ahead = np.zeros((dynamics.layers + 1, 3))
-    cutoff, bound, price, highest_price, urge, retreats = target(), 0.0, 0.0, 0.0, 1.0, 0
-    for _ in range(MOST_PASSES):
+    cutoff, bound, price, highest_price = target(), 0.0, 0.0, 0.0
+    urge, passes, retreats = 0.1, 0, 0
+    while passes < MOST_PASSES:
         gap = 1 - bound / cutoff
-        by_span = highest_price / cutoff
-        fineness = np.append(
-            np.array([1, dynamics.memory_weight, by_span]) * FINE * urge / gap, PIECES
-        )
+        fineness = np.array([1, dynamics.memory_weight, highest_price / cutoff, 0]) * urge / gap
+        if dynamics.boxed and passes < 2:
+            # The memory grows with every batch, so nothing parts it as well as their number.
+            fineness = np.array([0.0, 0.0, 0.0, passes])
         try:
             finer = graph.refined(
                 ahead, Cutoffs(cutoff, longest, price), fineness, lambda: run.done
             )
         except TooLarge:
-            if (retreats := retreats + 1) > 4:
+            if (retreats := retreats + 1) > MOST_RETREATS:
                 break
             cutoff = (cutoff + bound) / 2
             continue
         if finer is None:
             return
-        graph, before = finer, bound
+        graph, before, passes = finer, bound, passes + 1
         paths, ahead, price, bound = _shortest_in_time(graph, longest, lambda: run.done)
-        offer(paths) if paths else None
+        if paths:
+            offer(paths)
         cutoff, highest_price = min(cutoff, target()), max(highest_price, price)
         bound = min(max(bound, before), cutoff)
-        if os.environ.get("V"):
-            print(
-                f"{run.elapsed:.2f} nodes {graph.firsts[-1]} arcs {graph.size} gap {1 - bound / run.best_flow_time:.2e} ub {run.best_flow_time} price {price:.3g} urge {urge}"
-            )
         yield bound
         if bound >= cutoff:
             break
         if bound - before < 0.1 * (cutoff - before):
-            if not dynamics.exact and bound - before < 1e-4 * bound and gap < 0.01:
+            if not dynamics.exact and bound - before < 1e-4 * bound and gap < 0.005:
                 break
-            urge *= 2
+            urge *= 1.5
     if retreats:
         run.note = "the proof would not fit in memory"
 
@@ -128,7 +123,12 @@ def _shortest_in_time(
         return [], np.empty(0), 0.0, math.inf
     if cheapest.span <= longest:
         nothing = np.zeros_like(cheapest.ahead)
-        return [cheapest], np.column_stack([cheapest.ahead, nothing, nothing]), 0.0, cheapest.cost
+        return (
+            [cheapest],
+            np.column_stack([cheapest.ahead, cheapest.ahead, nothing]),
+            0.0,
+            cheapest.cost,
+        )
     punctual = quickest = graph.shortest(0.0, 1.0)
     if quickest.span > longest:
         return [], np.empty(0), 0.0, math.inf

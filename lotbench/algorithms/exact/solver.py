@@ -1,15 +1,17 @@
 """``exact``: a proof if time allows, and otherwise the best plan with a valid lower bound."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from lotbench.algorithms.evolutionary import memetic
-from lotbench.algorithms.evolutionary.local_search import Climber
+from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
 from lotbench.algorithms.exact import carry, enumeration, flow_shop, refinement
 from lotbench.algorithms.exact.conclusions import certify_late
 from lotbench.algorithms.exact.dynamics import LearningDynamics, WearDynamics
+from lotbench.algorithms.nlp import Programme
 from lotbench.algorithms.published.exhaustive import countable, estimated_seconds
 from lotbench.algorithms.run import OutOfBudget, Run
 from lotbench.problems.arrays import Floats
@@ -54,6 +56,15 @@ def _improve(run: Run, plans: Floats) -> None:
             Climber(run, run.evaluations + 1000).descend(start, run.evaluate_plans(start), 1000)
 
 
+def _polish(run: Run) -> None:
+    """The last digits of a best plan that lies on a kink, where coarse slopes mislead."""
+    with run._share_of_time(0.6):
+        for step in (1e-8, 1e-9, 1e-10) * 2:
+            if (best := run.best_plan) is not None and len(best) <= POLISHED_BATCHES:
+                shaken = best * (1 + 1e-5 * run.rng.standard_normal(len(best)))
+                Programme(run, shaken, step=step).solve(iterations=400, accuracy=1e-15)
+
+
 def _learning(run: Run) -> None:
     dynamics = LearningDynamics(run.problem)
     run.certify(dynamics.simple_bound())
@@ -76,6 +87,8 @@ def _deterioration(run: Run) -> None:
 def _flow_shop(run: Run) -> None:
     parts = run.problem.instance.parts
     _search(run, min(10 * parts**2, SEARCH) if run.problem.integer_sizes else SEARCH)
+    if run.problem.space.continuous:
+        _polish(run)
     flow_shop.prove(run)
 
 
@@ -92,7 +105,7 @@ def _enumerate(run: Run) -> None:
         enumeration.enumerate_all(run)
 
 
-METHODS = {
+METHODS: dict[type, Callable[[Run], None]] = {
     LearningProblem: _learning,
     DeteriorationProblem: _deterioration,
     FlowShopProblem: _flow_shop,

@@ -56,7 +56,7 @@ def exhaustive(run: Run) -> None:
     """P-Algorithm: try every plan, which proves the optimum of a small instance."""
     problem = run.problem
     if reason := too_many(problem, run.seconds or LONGEST):
-        raise Unsupported(f"exhaustive does not take {problem.instance.name or 'this'}: {reason}")
+        raise Unsupported(f"exhaustive does not take this instance: {reason}")
     if isinstance(problem, BatchProcessorProblem):
         carry.enumerate_all(run)
     elif type(problem) is FlowShopProblem:

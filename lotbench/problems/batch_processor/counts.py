@@ -17,8 +17,8 @@ from lotbench.problems.arrays import Floats, Ints, as_rows
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, make
 from lotbench.problems.spaces.size_moves import pick
 
-MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake")
-ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE = range(len(MOVES))
+MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake", "cycle")
+ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE, CYCLE = range(len(MOVES))
 DRAWS = 12
 
 
@@ -134,8 +134,8 @@ def _decode(k: Constants, vectors: Floats, levels: Floats) -> Floats:
 
 
 @helper
-def exchange(plan: Floats, first: int, items: int, give: float, take: float) -> tuple[int, int]:
-    """In one interval, one batch fewer of an item that it has, and one more of another."""
+def exchange(plan: Floats, first: int, items: int, give: float, take: float) -> int:
+    """In one interval, a batch fewer of an item that it has, and one more of the item returned."""
     out = pick(give, items)
     for _ in range(items):
         if plan[first + out] > 0:
@@ -144,7 +144,43 @@ def exchange(plan: Floats, first: int, items: int, give: float, take: float) -> 
     into = (out + 1 + pick(take, max(items - 1, 1))) % items
     plan[first + out] -= 1
     plan[first + into] += 1
-    return out, into
+    return into
+
+
+@helper
+def swap_near(k: Constants, plan: Floats, h: int, out: int, into: int, skip: float) -> int:
+    """Swap a batch of ``out`` for one of ``into`` where that fits, near interval h; say where."""
+    intervals, items = k.demand.shape
+    passed, side = int(8 * skip**3), 1 if int(skip * 1024) % 2 else -1
+    for step in range(2 * intervals):
+        at = h + (step + 1) // 2 * (side if step % 2 else -side)
+        if not 0 <= at < intervals or plan[at * items + out] < 1:
+            continue
+        used = k.slots[into] - k.slots[out]
+        for g in range(items):
+            used += plan[at * items + g] * k.slots[g]
+        if at == 0 or used <= k.room[at]:
+            if passed == 0:
+                plan[at * items + out] -= 1
+                plan[at * items + into] += 1
+                return at
+            passed -= 1
+    return h
+
+
+@helper
+def pass_round(k: Constants, plan: Floats, h: int, length: int, u: Floats) -> None:
+    """Swaps in nearby intervals after which each item has as many batches as before."""
+    items = k.demand.shape[1]
+    first = out = pick(u[1], items)
+    for step in range(length):
+        into = (out + 1 + pick(u[2 + step], max(items - 1, 1))) % items
+        if step == length - 1:
+            into = first
+        elif into == first:
+            into = (into + 1 + ((into + 1) % items == out)) % items
+        h = swap_near(k, plan, h, out, into, u[6 + step])
+        h, out = h + (1 if u[10] < 0.5 else -1), into
 
 
 @kernel
@@ -169,13 +205,11 @@ def _mutate(k: Constants, plans: Floats, moves: Ints, draws: Floats) -> Floats:
             for g in range(items):
                 plan[first + g] = np.floor(plan[first + g] * u[4 + g % 6] * 1.5)
             plan[keep] += 1
+        elif move in (TRADE, CYCLE):
+            pass_round(k, plan, h, 2 if move == TRADE else 3, u)
         else:
-            out, into = exchange(plan, first, items, u[1], u[2])
-            keep = first + into
-            if move == TRADE:
-                plan[other + out] += 1
-                plan[other + into] -= 1
-            elif move == SHAKE:
+            keep = first + exchange(plan, first, items, u[1], u[2])
+            if move == SHAKE:
                 exchange(plan, other, items, u[4], u[5])
                 if u[6] < 0.5:
                     exchange(plan, pick(u[7], intervals) * items, items, u[8], u[9])

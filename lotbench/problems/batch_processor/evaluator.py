@@ -37,7 +37,7 @@ def batches_for(parts: int, capacity: int) -> int:
 
 @helper
 def arrange(capacity: int, slots: Floats, made: Ints, groups: Ints) -> int:
-    """Cut ``made`` into full batches and remainders, by rising (t + s) / Q; return how many groups."""
+    """Cut ``made`` into full batches and remainders, by rising (t + s) / Q; count the groups."""
     count = 0
     for item in range(len(made)):
         if made[item] == 0:

@@ -1,6 +1,6 @@
 """Checks a flow shop's timeline: each operation must last what the waits before it imply.
 
-Symbols are those of ``docs/models.md``: experience a, deterioration b, learning slope l, rate delta.
+Symbols are as in ``docs/models.md``: experience a, deterioration b, learning slope l, rate delta.
 """
 
 import math

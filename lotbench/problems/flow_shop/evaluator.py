@@ -69,12 +69,11 @@ def run_batch(k: Constants, size: float, j: int, state: Floats, work: Floats) ->
     """Fill in batch j's base and slope on every machine, and the state that batch j + 1 meets."""
     shop = k.machines
     for m in range(shop.shape[1]):
-        work[BASE, j, m], work[SLOPE, j, m], state[EXPERIENCE, j + 1, m], state[POWERED, j + 1, m] = (
-            operate(
-                shop[TIME, m], shop[LEARNING, m], k.deterioration, k.published, size,
-                state[EXPERIENCE, j, m], state[POWERED, j, m],
-            )
+        work[BASE, j, m], work[SLOPE, j, m], kept, powered = operate(
+            shop[TIME, m], shop[LEARNING, m], k.deterioration, k.published, size,
+            state[EXPERIENCE, j, m], state[POWERED, j, m],
         )  # fmt: skip
+        state[EXPERIENCE, j + 1, m], state[POWERED, j + 1, m] = kept, powered
 
 
 @helper
