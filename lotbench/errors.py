@@ -27,6 +27,10 @@ class InputError(ValueError):
 class Unsupported(InputError):
     """An algorithm does not take this instance. A campaign skips the pairing and counts it."""
 
+    @property
+    def reason(self) -> str:
+        return self.faults[0] if self.faults else "its author rules it out"
+
 
 class InternalError(RuntimeError):
     """Two figures that must agree do not, so neither may be published."""

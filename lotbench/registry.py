@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from lotbench.errors import InputError, show, unknown
 
 if TYPE_CHECKING:
+    from lotbench.plugins import PluginFile
     from lotbench.problems.instance import Instance
     from lotbench.problems.problem import Problem
 
@@ -48,6 +49,8 @@ class Entry:
     source: str
     """The file that registered it."""
     module: str
+    file: "PluginFile | None" = field(default=None, kw_only=True, repr=False)
+    """The plug-in file that it was loaded from, if any."""
 
     @property
     def built_in(self) -> bool:
@@ -73,10 +76,20 @@ class Algorithm(Entry):
         """Published and exact algorithms run to their own end; the rest to a budget."""
         return self.kind not in ("published", "exact")
 
+    @property
+    def origin(self) -> str | None:
+        """A plug-in's file or module, without the folders around it."""
+        return None if self.built_in else self.file.name if self.file else self.module
+
+    def wrong_model(self, model: str) -> str | None:
+        if self.models is None or model in self.models:
+            return None
+        return f"it is for the {' and '.join(self.models)} model only"
+
     def refusal(self, problem: "Problem") -> str | None:
         """Why the algorithm does not take this problem, or None if it does."""
-        if self.models is not None and problem.instance.model not in self.models:
-            return f"it is for the {' and '.join(self.models)} model only"
+        if reason := self.wrong_model(problem.instance.model):
+            return reason
         verdict: object = self.supports(problem) if self.supports else None
         if verdict is False:
             return "its author rules it out"
@@ -244,10 +257,11 @@ def _load_installed() -> None:
                 _shared.clashes[type(entry), entry.name] = str(clash)
 
 
-def shared() -> Registry:
-    """The built-ins, the installed plug-ins, and whatever this process has registered."""
+def shared(installed: bool = True) -> Registry:
+    """A copy of the built-ins, the installed plug-ins, and whatever this process has registered."""
     _load_built_ins()
-    _load_installed()
+    if installed:
+        _load_installed()
     # An algorithm may have pulled in a built-in module that the list above reaches later.
     position = {f"lotbench.{module}": i for i, module in enumerate(BUILT_IN_MODULES)}
 

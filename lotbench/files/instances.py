@@ -52,8 +52,9 @@ def read_instances(
     source: Source, known: registry.Registry, folder: Path = Path()
 ) -> list[Instance]:
     """``folder`` is where a relative path starts."""
-    if isinstance(source, Mapping):
-        return [_build(Placed(dict(source), "instance"), known, folder / "instance", "")]
+    if isinstance(source, Mapping | Pairs):
+        data = source if isinstance(source, Pairs) else dict(source)
+        return [_build(Placed(data, "instance"), known, folder / "instance", "")]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{show(source)} is not a file, a bundled name or a dictionary")
     path, text = folder / os.path.expanduser(source), os.fspath(source)
@@ -76,6 +77,16 @@ def bundled() -> dict[str, dict[str, Any]]:
     """The bundled instances, as raw data."""
     suites = (json.loads(path.read_bytes()) for path in sorted((DATA / "instances").glob("*.json")))
     return {data["name"]: data for suite in suites for data in suite}
+
+
+@functools.cache
+def bundled_references() -> dict[str, dict[str, Any]]:
+    """Their best plans and bounds, by content, so that an edited instance has none."""
+    return json.loads((DATA / "references.json").read_bytes())
+
+
+def bundled_campaigns() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((DATA / "campaigns").glob("*.toml"))}
 
 
 def _read_table(path: Path, known: registry.Registry) -> list[Instance]:

@@ -71,7 +71,8 @@ def _filled_rows(place: str, rows: Iterable[Iterable[Any]]) -> list[tuple[int, l
             filled.append((number, cells))
         if len(filled) > limits.TABLE_ROWS + 1 or count > MOST_CELLS or number > 2**20:
             raise InputError(
-                f"{place}: more than the limit of {limits.TABLE_ROWS:,} rows or {MOST_CELLS:,} cells"
+                f"{place}: more than the limit of {limits.TABLE_ROWS:,} rows "
+                f"or {MOST_CELLS:,} cells"
             )
     return filled
 

@@ -70,7 +70,8 @@ def _from_code_page(path: Path, data: bytes, offset: int) -> str:
             + re.findall(r"\S*", text[offset : offset + 15])[:1]
         )
         _log.warning(
-            "%s is not UTF-8, and is read as Windows-1252. If %s in line %d looks wrong, save it as UTF-8.",
+            "%s is not UTF-8, and is read as Windows-1252. "
+            "If %s in line %d looks wrong, save it as UTF-8.",
             path, show("".join(word)), line,
         )  # fmt: skip
     return text
@@ -127,6 +128,13 @@ def pairs_of(data: Any) -> list[tuple[Any, Any]] | None:
     if isinstance(data, Pairs):
         return data
     return list(data.items()) if isinstance(data, dict) else None
+
+
+def plain(data: Any) -> Any:
+    """With JSON objects as dictionaries, at any depth."""
+    if isinstance(data, Pairs):
+        return {key: plain(value) for key, value in data}
+    return [plain(value) for value in data] if isinstance(data, list) else data
 
 
 def tidy(text: str) -> str:

@@ -1,0 +1,68 @@
+"""The ``lotbench`` command: parse, call the library, print.
+
+Each command imports what it needs when it runs, so that ``--help`` is quick.
+"""
+
+import io
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+
+from lotbench import __version__
+from lotbench.errors import InputError, InternalError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status 0: done. 1: no feasible schedule, or a check or a run failed. 2: bad input."""
+    from cyclopts import App, CycloptsError, Parameter
+
+    from lotbench.cli import campaigns, catalogue, checks, single
+    from lotbench.cli.output import Messages, say
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    log = logging.getLogger("lotbench")
+    log.handlers, log.propagate = [Messages()], False
+    log.setLevel(logging.INFO)
+    app = App(
+        name="lotbench",
+        help="Benchmark optimisation algorithms on just-in-time batch scheduling.",
+        version=__version__,
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+    commands: dict[str, Callable[..., int | None]] = {
+        "list": catalogue.list_names,
+        "solve": single.solve,
+        "evaluate": single.evaluate,
+        "run": campaigns.run,
+        "report": campaigns.report,
+        "export": campaigns.export,
+        "check": checks.check,
+        "generate": catalogue.generate,
+        "reproduce": checks.reproduce,
+    }
+    for place, (name, command) in enumerate(commands.items()):
+        app.command(command, name=name, sort_key=place)
+    try:
+        command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+        status = command(*bound.args, **bound.kwargs) or 0
+        sys.stdout.flush()
+        return status
+    except (InputError, CycloptsError) as error:
+        say(f"error: {error}")
+        return 2
+    except InternalError as error:
+        say(f"internal error: {error}. One of the two is wrong, so do not publish these figures.")
+        return 1
+    except KeyboardInterrupt:
+        say("Interrupted. A campaign's finished runs are saved, and the same command goes on.")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has had enough
+        return 0
+    except OSError as error:
+        say(f"error: {error}")
+        return 2

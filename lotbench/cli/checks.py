@@ -1,0 +1,50 @@
+"""The commands that pass or fail: ``check`` and ``reproduce``."""
+
+import itertools
+import textwrap
+from pathlib import Path
+
+from lotbench.cli.output import print_table
+
+
+def check(plugin_file: Path, /) -> int:
+    """Try a plug-in on small instances: it must run, stop on its budget and repeat for a seed.
+
+    Args:
+        plugin_file: A Python file that registers algorithms or models.
+    """
+    from lotbench.experiments.check import check_file
+    from lotbench.jit import announce_if_cold
+
+    announce_if_cold()
+    passed = True
+    for line in check_file(plugin_file):
+        print(
+            f"{'ok  ' if line.passed else 'FAIL'} {line.subject}: {line.text.rstrip()}", flush=True
+        )
+        passed &= line.passed
+    return int(not passed)
+
+
+def reproduce() -> int:
+    """Recompute the four papers' tables, and compare each figure with the print."""
+    from lotbench.experiments.reproduce import figures
+
+    count = failed = 0
+    for source, group in itertools.groupby(figures(), key=lambda figure: figure.source):
+        rows = []
+        reasons: dict[str, int] = {}
+        for figure in group:
+            verdict = figure.verdict
+            if figure.reason and figure.verdict != "agrees":
+                verdict += f" [{reasons.setdefault(figure.reason, len(reasons) + 1)}]"
+            printed = "none" if figure.printed is None else f"{figure.printed:,}"
+            rows.append([figure.what, printed, f"{figure.ours:,.3f}", verdict])
+            count, failed = count + 1, failed + (not figure.holds)
+        print(source)
+        print_table(["figure", "printed", "ours", "verdict"], rows, (0, 3))
+        for reason, number in reasons.items():
+            print(textwrap.fill(f"[{number}] {reason}", 100, subsequent_indent="    "))
+        print(flush=True)
+    print(f"{count} figures; {failed or 'none'} outside the tolerance.")
+    return int(failed > 0)

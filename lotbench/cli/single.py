@@ -1,0 +1,206 @@
+"""The commands for one instance: ``solve`` and ``evaluate``."""
+
+import json as jsonlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from lotbench.cli.output import print_table, say
+from lotbench.errors import InputError, Unsupported, show
+
+if TYPE_CHECKING:
+    from lotbench.algorithms.result import Result
+    from lotbench.problems.problem import Problem
+    from lotbench.problems.schedule import Schedule
+    from lotbench.registry import Registry
+
+
+def solve(
+    instance: str,
+    /,
+    *,
+    algorithm: str | None = None,
+    seed: int = 0,
+    evaluations: int = 20_000,
+    seconds: float | None = None,
+    settings: Annotated[tuple[str, ...], Parameter(name="--set")] = (),
+    plugin: tuple[Path, ...] = (),
+    row: str | None = None,
+    json: bool = False,
+    plot: Path | None = None,
+    csv: Path | None = None,
+) -> int:
+    """Solve one instance and print its schedule.
+
+    Args:
+        instance: A file, or the name of a bundled instance.
+        algorithm: By default, the best one that suits the instance.
+        seed: Seeds the run.
+        evaluations: A searcher's budget.
+        seconds: The time limit. By default none for searchers, and 60 for the others.
+        settings: A parameter of the algorithm, as in pop_size=20. May be repeated.
+        plugin: A Python file that registers algorithms or models. May be repeated.
+        row: The name of the instance, in a table of several.
+        json: Print one JSON object.
+        plot: Draw the Gantt chart into this .svg, .pdf or .png file.
+        csv: Save the schedule into this CSV file.
+    """
+    from lotbench.algorithms import solve as library
+
+    known, problem = _prepare(instance, row, plugin, plot)
+    chosen = known.algorithm(algorithm or library.best_for(problem, known))
+    given = library.settings_for(chosen, seed, evaluations, seconds, dict(map(_setting, settings)))
+    model = known.model(problem.instance.model)
+    if chosen.built_in and model.built_in:
+        return _present(problem, library.execute(problem, chosen, given), json, plot, csv)
+
+    from lotbench.experiments.isolation.job import Job, Parcel
+    from lotbench.experiments.isolation.pool import Pool
+    from lotbench.jit import announce_if_cold
+
+    announce_if_cold()
+    with Pool() as pool:
+        outcome = pool.perform(
+            Job(Parcel.of(model), problem.instance.model_dump(), Parcel.of(chosen), given)
+        )
+    if outcome.log:
+        say(outcome.log.rstrip())
+    if outcome.result.status == "skipped":
+        raise Unsupported(outcome.result.message)
+    return _present(problem, outcome.result, json, plot, csv)
+
+
+def evaluate(
+    instance: str,
+    /,
+    *,
+    sizes: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    plan: Path | None = None,
+    plugin: tuple[Path, ...] = (),
+    row: str | None = None,
+    json: bool = False,
+    plot: Path | None = None,
+    csv: Path | None = None,
+) -> int:
+    """Check and score a plan of your own.
+
+    Args:
+        instance: A file, or the name of a bundled instance.
+        sizes: Batch sizes in processing order, as in 2,3.
+        plan: A table with a row per batch: size, and for a batch processor item and either
+            start or due_date. What solve writes as CSV or JSON will do.
+        plugin: A Python file that registers models. May be repeated.
+        row: The name of the instance, in a table of several.
+        json: Print one JSON object.
+        plot: Draw the Gantt chart into this .svg, .pdf or .png file.
+        csv: Save the schedule into this CSV file.
+    """
+    from lotbench.algorithms import solve as library
+    from lotbench.files.plans import parse_sizes, read_plan
+    from lotbench.problems.sizing import SizingProblem
+
+    if (sizes is None) == (plan is None):
+        raise InputError("give either --sizes, as in --sizes 2,3, or --plan FILE")
+    _, problem = _prepare(instance, row, plugin, plot)
+    if plan is None and not isinstance(problem, SizingProblem):
+        raise InputError(
+            f"{instance}: sizes alone are no plan for this model; give --plan FILE, "
+            "a table with the columns item, size and either start or due_date"
+        )
+    given = read_plan(plan, problem) if plan else parse_sizes(sizes or "")
+    return _present(problem, library.evaluate(problem, given), json, plot, csv)
+
+
+def _prepare(
+    source: str, row: str | None, plugins: tuple[Path, ...], plot: Path | None
+) -> tuple["Registry", "Problem"]:
+    from lotbench.files.instances import pick, read_instances
+    from lotbench.plugins import with_plugins
+
+    if plot:
+        from lotbench.experiments.report.style import format_of
+
+        format_of(plot)
+    known = with_plugins(plugins)
+    return known, pick(read_instances(source, known), row, source).problem()
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {show(text)}: must be a name and a value, as in pop_size=20")
+    try:
+        return key.strip(), jsonlib.loads(value)
+    except (ValueError, RecursionError):
+        return key.strip(), value
+
+
+def _present(
+    problem: "Problem", result: "Result", json: bool, plot: Path | None, csv: Path | None
+) -> int:
+    title = f"{problem.instance.name}: {result.status}"
+    if result.flow_time is not None:
+        title += f", flow time {result.flow_time:.10g}"
+    if json:
+        print(jsonlib.dumps(result.to_dict()))
+    else:
+        _print(title, result)
+    if result.message:
+        say(result.message.rstrip())
+    if result.schedule is None and (plot or csv):
+        say("There is no schedule to save.")
+    elif result.schedule:
+        _save(result.schedule, title, plot, csv)
+    return 0 if result.status in ("optimal", "feasible") else 1
+
+
+def _print(title: str, result: "Result") -> None:
+    print(title)
+    for name, value in result.terms.items():
+        print(f"  {name.replace('_', ' ')}: {value:.10g}")
+    if result.status == "feasible" and result.lower_bound and result.flow_time:
+        above = 100 * (result.flow_time / result.lower_bound - 1)
+        print(f"  lower bound: {result.lower_bound:.10g}; the plan is {above:.3g}% above it")
+    if result.algorithm:
+        cut = ", stopped by the time limit" * result.out_of_time
+        print(
+            f"  {result.algorithm}: {result.evaluations:,} evaluations, {result.seconds:.2f} s{cut}"
+        )
+    if not (schedule := result.schedule):
+        return
+    named, routed = schedule.batches[0].item is not None, schedule.machines > 1
+    rows = [
+        [
+            *(
+                text if machine == 1 else ""
+                for text in [
+                    str(number),
+                    *[str(batch.item)] * named,
+                    f"{batch.size:.10g}" if batch.size == int(batch.size) else f"{batch.size:.4f}",
+                ]
+            ),
+            *[str(machine)] * routed,
+            *(f"{time:.4f}" for time in operation),
+        ]
+        for number, batch in enumerate(schedule.batches, 1)
+        for machine, operation in enumerate(batch.operations, 1)
+    ]
+    print()
+    print_table(
+        ["batch", *["item"] * named, "size", *["machine"] * routed, "setup", "start", "end"],
+        rows,
+        (),
+    )
+
+
+def _save(schedule: "Schedule", title: str, plot: Path | None, csv: Path | None) -> None:
+    from lotbench.files.writers import schedule_csv, write_file
+
+    if csv:
+        write_file(csv, schedule_csv(schedule))
+    if plot:
+        from lotbench.experiments.report import gantt, style
+
+        with style.drawing():
+            style.save(gantt.gantt(schedule, title), plot)

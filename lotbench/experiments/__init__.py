@@ -1,0 +1,1 @@
+"""Campaigns: planning, running, storing and comparing many runs."""

@@ -1,0 +1,201 @@
+"""Reads a campaign, and reports all of its faults before anything runs."""
+
+import fnmatch
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from lotbench import limits
+from lotbench.algorithms.solve import DEFAULT_EVALUATIONS
+from lotbench.errors import Faults, InputError, show, unknown
+from lotbench.experiments.variants import Variant, expand
+from lotbench.fields import Evaluations, OptionalName, Range, Seconds, Seed
+from lotbench.files.instances import DATA, bundled, bundled_campaigns, read_instances
+from lotbench.files.records import Reading
+from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
+from lotbench.plugins import with_plugins
+from lotbench.problems.instance import Instance, Record
+from lotbench.registry import Registry
+
+Source = Mapping[str, Any] | str | os.PathLike[str]
+LISTS = ("instances", "algorithms", "plugins")
+
+
+class Options(Record):
+    name: OptionalName = ""
+    description: str = ""
+    evaluations: Evaluations = DEFAULT_EVALUATIONS
+    seconds: Seconds = 600.0
+    reference_seconds: Annotated[float, Range(0, limits.SECONDS)] = 30.0
+    memory_mb: Annotated[float, Range(1, 1e9)] | None = None
+
+
+class _SeedCount(Record):
+    seeds: Annotated[int, Range(1, limits.RUNS)] = 1
+
+
+class _SeedList(Record):
+    seeds: tuple[Seed, ...]
+
+
+@dataclass(frozen=True)
+class Campaign:
+    place: str
+    options: Options
+    instances: list[Instance]
+    """Sorted by name, like the variants and the seeds: the order of the lists means nothing."""
+    variants: list[Variant]
+    seeds: list[int]
+    known: Registry
+
+
+def natural(name: str) -> tuple[Any, ...]:
+    """A sort key under which item-2 comes before item-10."""
+    pieces = re.split("([0-9]+)", name.casefold())
+    return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], name
+
+
+def read_campaign(source: Source) -> Campaign:
+    path, place, data = _open(source)
+    faults = Faults()
+    lists, rest, seeding = _sort_keys(data, place, faults)
+    options, seeds = Options(), [0]
+    with faults.collect():
+        options = Reading(place).build(Options, rest)
+    with faults.collect():
+        seeds = _seeds(seeding, place)
+    files = []
+    for entry in lists["plugins"]:
+        if isinstance(entry, str | os.PathLike):
+            files.append(_resolve(path, entry))
+        else:
+            faults.add(f"{place}: plugins: {show(entry)} is not the name of a file")
+    known = with_plugins(dict.fromkeys(files), faults)
+    instances = _instances(lists["instances"], known, path, place, faults)
+    variants: list[Variant] = []
+    for number, entry in enumerate(lists["algorithms"], 1):
+        with faults.collect(f"{place}: algorithms[{number}]: "):
+            variants += expand(entry, known)
+    for label, uses in Counter(variant.label for variant in variants).items():
+        if uses > 1:
+            faults.add(f"{place}: algorithms: {show(label)} is listed {uses} times")
+    runs = len(instances) * sum(1 if v.algorithm.deterministic else len(seeds) for v in variants)
+    if runs > limits.RUNS:
+        faults.add(f"{place}: it has {runs:,} runs; the limit is {limits.RUNS:,}")
+    faults.raise_any()
+    options = options.model_copy(update={"name": options.name or path.stem})
+    variants.sort(key=lambda variant: natural(variant.label))
+    return Campaign(place, options, instances, variants, seeds, known)
+
+
+def _open(source: Source) -> tuple[Path, str, Any]:
+    if isinstance(source, Mapping):
+        return Path("campaign"), "campaign", dict(source)
+    path, text = Path(os.path.expanduser(source)), os.fspath(source)
+    if not os.path.isfile(path) and text in bundled_campaigns():
+        path = bundled_campaigns()[text]
+    elif not os.path.exists(path) and not path.suffix:
+        raise InputError(unknown("campaign", text, bundled_campaigns()))
+    return path, text, read_document(path)
+
+
+def _sort_keys(data: Any, place: str, faults: Faults) -> tuple[dict[str, list[Any]], Pairs, Pairs]:
+    """The three lists, the options, and what is said of the seeds."""
+    if (pairs := pairs_of(data)) is None or any(fold(str(key)) == "model" for key, _ in pairs):
+        raise InputError(f"{place}: this is no campaign; one lists instances and algorithms")
+    lists: dict[str, list[Any]] = {}
+    rest, seeding = Pairs(), Pairs()
+    keys = [*LISTS, "seeds", *Options.model_fields]
+    for written, value in pairs:
+        key = fold(str(written))
+        if key not in map(fold, keys):
+            faults.add(f"{place}: {unknown('key', written, keys)}")
+        elif key in lists:
+            faults.add(f"{place}: the key {key} is repeated, with {show(value)}")
+        elif key in LISTS:
+            single = pairs_of(value) is not None or not isinstance(value, list | tuple)
+            lists[key] = [value] if single else list(value)
+        else:
+            (seeding if key == "seeds" else rest).append((written, value))
+    for key in LISTS[:2]:
+        if not lists.get(key):
+            faults.add(f"{place}: {key} is {'empty' if key in lists else 'missing'}")
+    return {key: lists.get(key, []) for key in LISTS}, rest, seeding
+
+
+def _seeds(pairs: Pairs, place: str) -> list[int]:
+    if not pairs or not isinstance(listed := pairs[0][1], list | tuple | range):
+        return list(range(Reading(place).build(_SeedCount, pairs).seeds))
+    if not 0 < len(listed) <= limits.RUNS:
+        raise InputError(f"{place}: seeds: must list from 1 to {limits.RUNS:,} seeds")
+    if isinstance(listed, range):
+        pairs[0] = "seeds", list(listed)
+    seeds = Counter(Reading(place).build(_SeedList, pairs).seeds)
+    if repeated := [seed for seed, uses in seeds.items() if uses > 1]:
+        raise InputError(f"{place}: seeds: {repeated[0]} is listed twice")
+    return sorted(seeds)
+
+
+def _resolve(campaign: Path, entry: str | os.PathLike[str]) -> Path:
+    """Relative to the campaign's file, with either kind of slash."""
+    return campaign.parent / os.path.expanduser(tidy(os.fspath(entry))).replace("\\", "/")
+
+
+def _instances(
+    entries: list[Any], known: Registry, path: Path, place: str, faults: Faults
+) -> list[Instance]:
+    found: dict[str, tuple[Instance, str]] = {}
+    for number, entry in enumerate(entries, 1):
+        here = f"{place}: instances[{number}]"
+        sources: list[Any] = []
+        with faults.collect(f"{here}: "):
+            sources = list(_matches(entry, path))
+        for source in sources:
+            with faults.collect("" if isinstance(source, Path) else f"{here}: "):
+                for instance in _read(source, known, path):
+                    origin = str(source) if isinstance(source, Path | str) else here
+                    first, other = found.setdefault(instance.name, (instance, origin))
+                    if first.content_key != instance.content_key:
+                        faults.add(
+                            f"{place}: two different instances have the name "
+                            f"{show(instance.name)}: {other} and {origin}"
+                        )
+    return [found[name][0] for name in sorted(found, key=natural)]
+
+
+def _matches(entry: Any, campaign: Path) -> Iterator[Any]:
+    """What an entry stands for: paths, bundled names, or itself."""
+    if not isinstance(entry, str | os.PathLike):
+        yield entry
+    elif os.path.isfile(path := _resolve(campaign, entry)):
+        yield path
+    elif not re.search(r"[*?\[]", text := tidy(os.fspath(entry))):
+        yield path if path.suffix and text not in bundled() else text
+    else:
+        pattern = os.path.expanduser(text).replace("\\", "/")
+        hits = [
+            campaign.parent / p
+            for p in glob.glob(pattern, root_dir=campaign.parent, recursive=True)
+        ]
+        # Excel keeps a lock file named ~$... beside an open workbook.
+        files = [p for p in hits if p.is_file() and p != campaign and not p.name.startswith("~$")]
+        names = fnmatch.filter(bundled(), text)
+        if campaign.is_relative_to(DATA) or (names and not Path(text).suffix):
+            files = []
+        if not (files or names):
+            raise InputError(f"{show(text)} matches no file and no bundled instance")
+        yield from sorted(files) or names
+
+
+def _read(source: Any, known: Registry, campaign: Path) -> list[Instance]:
+    if isinstance(source, Instance):
+        instances = [source]
+    else:
+        folder = Path() if isinstance(source, Path) else campaign.parent
+        instances = read_instances(source, known, folder)
+    return [i if i.name else i.replace(name=f"{i.model}-{i.content_key[:6]}") for i in instances]

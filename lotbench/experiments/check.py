@@ -1,0 +1,174 @@
+"""Tries a plug-in file on small instances, and says what to mend."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lotbench import plugins, registry
+from lotbench.algorithms.result import FAILURES, Result
+from lotbench.algorithms.solve import Settings, settings_for
+from lotbench.errors import InputError, InternalError
+from lotbench.experiments.comparison import percent
+from lotbench.experiments.isolation.job import Job, Parcel
+from lotbench.experiments.isolation.pool import Pool
+from lotbench.experiments.references import Knowledge, proved_bound
+from lotbench.experiments.results import gap
+from lotbench.files.text import read_bytes
+from lotbench.problems.generate import generate_from
+from lotbench.problems.instance import Instance
+
+EVALUATIONS = 2_000
+SECONDS = 5.0
+SHAPES: list[dict[str, Any]] = [
+    {"parts": 14, "integer_sizes": True},
+    {"parts": 14},
+    {"items": 3, "due_dates": 4},
+    {"items": 3, "due_dates": 1},
+]
+"""Each model gets an instance of every shape that its generator takes."""
+
+
+class Line(NamedTuple):
+    passed: bool
+    subject: str
+    text: str
+
+
+def check_file(path: Path) -> Iterator[Line]:
+    read_bytes(path)  # a file that is not there is bad input, not a failed check
+    try:
+        known = plugins.with_plugins([path])
+    except InputError as error:
+        yield Line(False, path.name, str(error))
+        return
+    entries = [entry for entry in known.entries() if entry.file]
+    if not entries:
+        yield Line(
+            False, path.name, 'it registers nothing; put @lotbench.algorithm("name") on a function'
+        )
+    with Pool() as pool:
+        trial = _Trial(pool, known)
+        for entry in entries:
+            if isinstance(entry, registry.Algorithm):
+                yield from trial.of_algorithm(entry, entry.name, list(known.models.values()))
+            elif isinstance(entry, registry.Model):
+                yield from trial.of_model(entry)
+
+
+class _Trial:
+    def __init__(self, pool: Pool, known: registry.Registry) -> None:
+        self.pool, self.known = pool, known
+        self._optima: dict[str, Knowledge] = {}
+
+    def of_model(self, model: registry.Model) -> Iterator[Line]:
+        """Searching it makes the checker compare itself with the evaluator."""
+        try:
+            if not _instances(model):
+                raise InputError("it has no generator that takes parts")
+        except Exception as error:
+            yield Line(
+                False,
+                model.name,
+                f"no instance can be made to try it on; mend its generate method: {error}",
+            )
+            return
+        yield from self.of_algorithm(self.known.algorithm("annealing"), model.name, [model])
+
+    def of_algorithm(
+        self, algorithm: registry.Algorithm, subject: str, models: list[registry.Model]
+    ) -> Iterator[Line]:
+        try:
+            settings = settings_for(algorithm, 0, EVALUATIONS, SECONDS, {})
+            for name in algorithm.models or ():
+                self.known.model(name)
+        except InputError as error:
+            yield Line(False, subject, str(error))
+            return
+        tried = 0
+        for model in models:
+            instances: list[Instance] = []
+            with suppress(Exception):  # reported with the model
+                instances = [] if algorithm.wrong_model(model.name) else _instances(model)
+            for instance in instances:
+                job = Job(Parcel.of(model), instance.model_dump(), Parcel.of(algorithm), settings)
+                if (first := self.pool.perform(job).result).status == "skipped":
+                    continue
+                tried += 1
+                fault = self._fault(job, algorithm, first)
+                try:
+                    text = fault or self._distance(job, instance, first)
+                except InternalError as error:
+                    fault = text = str(error)
+                yield Line(not fault, subject, f"{instance.name}: {text}")
+                if fault:
+                    return
+        if not tried:
+            yield Line(
+                False, subject, "it takes none of the small instances; widen its models or supports"
+            )
+
+    def _fault(self, job: Job, algorithm: registry.Algorithm, first: Result) -> str | None:
+        if first.status == "timeout":
+            return (
+                "it does not stop on its budget. Loop on `while not run.done`, and do not catch "
+                f"BaseException around run.evaluate. It was {first.message}"
+            )
+        if first.status in FAILURES:
+            return f"it does not run ({first.status}). Mend this: {first.message}"
+        if not first.evaluations:
+            return (
+                "it evaluates no plan. Pass every candidate to run.evaluate or run.evaluate_sizes"
+            )
+        again = dataclasses.replace(job.settings, seed=int(algorithm.deterministic))
+        if not _same(first, self.pool.perform(dataclasses.replace(job, settings=again)).result):
+            if algorithm.deterministic:
+                return "it is declared deterministic, but two runs differ. Drop deterministic=True"
+            return "it does not repeat for a seed. Draw all random numbers from run.rng"
+        return None
+
+    def _distance(self, job: Job, instance: Instance, result: Result) -> str:
+        if instance.content_key not in self._optima:
+            exact = Parcel.of(self.known.algorithm("exact"))
+            proof = self.pool.perform(
+                Job(job.model, job.instance, exact, Settings(seconds=2.0), grace=30)
+            ).result
+            self._optima[instance.content_key] = Knowledge()
+            self._optima[instance.content_key].add(
+                proof.flow_time, proved_bound(proof.status, proof.lower_bound)
+            )
+        known = dataclasses.replace(self._optima[instance.content_key])
+        if (admitted := known.admit(result, False, "this run")).status == "error":
+            raise InternalError(admitted.message)
+        target = "the optimum" if known.kind == "optimal" else "the best known value"
+        found = "no feasible plan"
+        if result.flow_time is not None:
+            found = f"{percent(gap(result.flow_time, known.best))}% above {target}"
+        cut = f" (stopped by the limit of {SECONDS:g} s)" * result.out_of_time
+        return f"runs, stops, repeats; {found} after {result.evaluations:,} evaluations{cut}"
+
+
+def _instances(model: registry.Model) -> list[Instance]:
+    found = {}
+    for shape in SHAPES:
+        with suppress(InputError):
+            instance = generate_from(model, 1, False, shape)
+            found[instance.content_key] = instance
+    return list(found.values())
+
+
+def _same(first: Result, second: Result) -> bool:
+    """Runs that the clock cut short need agree only as far as both got."""
+    reach = min(first.evaluations, second.evaluations)
+    traces = [
+        [(p.evaluations, p.flow_time) for p in r.trace if p.evaluations <= reach]
+        for r in (first, second)
+    ]
+    if first.out_of_time or second.out_of_time:
+        common = max(min(map(len, traces)) - 1, 1)
+        return traces[0][:common] == traces[1][:common]
+    return traces[0] == traces[1] and (first.plan, first.evaluations) == (
+        second.plan,
+        second.evaluations,
+    )

@@ -1,0 +1,129 @@
+"""Digests of code that are the same in every process, and change when the code does."""
+
+import functools
+import hashlib
+import inspect
+import os
+import sys
+import sysconfig
+import types
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from lotbench.jit import PACKAGE
+from lotbench.registry import Algorithm, Entry, Model
+
+_LIBRARIES = tuple(sysconfig.get_path(key) + os.sep for key in ("stdlib", "platstdlib"))
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
+
+
+@functools.cache
+def built_in_code() -> str:
+    """Every run rests on the evaluators, the encodings and the Run."""
+    folders = (PACKAGE / "problems", PACKAGE / "algorithms")
+    return _files(path for folder in folders for path in folder.rglob("*.py"))
+
+
+def fingerprint(entry: Entry) -> str:
+    if entry.built_in:
+        code = built_in_code()
+    elif entry.file:
+        code = entry.file.digest
+    else:
+        home = sys.modules.get(entry.module.partition(".")[0])
+        installed = home is not None and not is_local(home)
+        target = entry.instance_type if isinstance(entry, Model) else getattr(entry, "function", 0)
+        code = digest(installed and _module(home), *_walk(target, {}))
+    return digest(entry.name, code, entry.version if isinstance(entry, Algorithm) else None)
+
+
+def data_digest(data: object) -> str:
+    return digest(*_walk(data, {}))
+
+
+def is_local(module: Any) -> bool:
+    """Whether it is the user's own: a script, a notebook, or a module that is not installed."""
+    if module is None or getattr(module, "__name__", "") == "__main__":
+        return True
+    file = vars(module).get("__file__") if isinstance(module, types.ModuleType) else None
+    if not isinstance(file, str) or not file.endswith(".py"):
+        return False
+    return not (file.startswith((*_LIBRARIES, str(PACKAGE) + os.sep)) or "-packages" in file)
+
+
+def _files(paths: Iterable[Path]) -> str:
+    return digest(*sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in paths))
+
+
+def _module(module: Any) -> str:
+    paths = [
+        path for folder in getattr(module, "__path__", ()) for path in Path(folder).rglob("*.py")
+    ]
+    file = Path(getattr(module, "__file__", None) or "")
+    return _files(paths or [file] * file.is_file())
+
+
+def _walk(thing: Any, seen: dict[int, Any]) -> Iterator[object]:
+    """Describe an object, and all the user's code and data that it refers to.
+
+    Its pickle will not do: that holds file names, line numbers and random class identifiers.
+    """
+    if thing is None or isinstance(thing, str | bytes | int | float | complex):
+        yield thing
+    elif id(thing) in seen:
+        yield "again"
+    elif isinstance(thing, set | frozenset):
+        yield sorted(digest(*_walk(member, dict(seen))) for member in thing)
+    else:
+        if not isinstance(thing, tuple):  # equal tuples are shared or not as Python sees fit
+            seen[id(thing)] = thing
+        yield type(thing).__name__
+        for part in _parts(thing):
+            yield from _walk(part, seen)
+
+
+def _parts(thing: Any) -> Iterable[Any]:
+    if isinstance(thing, list | tuple):
+        return [len(thing), *thing]
+    if isinstance(thing, dict):
+        return [len(thing), *(part for pair in thing.items() for part in pair)]
+    if isinstance(thing, types.ModuleType):
+        return [thing.__name__, is_local(thing) and _module(thing)]
+    if isinstance(thing, types.CodeType):
+        return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
+    if isinstance(thing, type | types.FunctionType):
+        if "<" not in thing.__qualname__ and not is_local(sys.modules.get(thing.__module__)):
+            return [thing.__module__, thing.__qualname__]
+        return _class_parts(thing) if isinstance(thing, type) else _function_parts(thing)
+    if isinstance(thing, property):
+        return [thing.fget]
+    if wrapped := inspect.getattr_static(thing, "__wrapped__", None):  # by Numba or functools
+        return [thing.__wrapped__ if isinstance(thing, classmethod | staticmethod) else wrapped]
+    try:
+        reduced = thing.__reduce_ex__(4)
+    except Exception:  # an object that cannot be pickled cannot be shipped either
+        return []
+    if isinstance(reduced, str):
+        return [reduced]
+    return [*reduced[:3], *(list(rest) for rest in reduced[3:5] if rest is not None)]
+
+
+def _class_parts(kind: type) -> list[Any]:
+    hidden = ("__pydantic", "_abc", "__module__", "__firstlineno__", "__slotnames__", "__signature")
+    own = {key: value for key, value in vars(kind).items() if not key.startswith(hidden)}
+    defaults = [field.default for field in getattr(kind, "model_fields", {}).values()]
+    return [kind.__qualname__, kind.__bases__, own, defaults]
+
+
+def _function_parts(function: types.FunctionType) -> list[Any]:
+    names, codes = set(), [function.__code__]
+    for code in codes:
+        names |= set(code.co_names)
+        codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+    used = [function.__globals__[name] for name in sorted(names & function.__globals__.keys())]
+    cells = [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, used, cells]

@@ -1,0 +1,102 @@
+"""What goes to a worker and what comes back. Neither names a file that the worker must have."""
+
+import pickle
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from lotbench import plugins, registry
+from lotbench.algorithms.result import Result
+from lotbench.algorithms.solve import Settings
+from lotbench.errors import InputError
+from lotbench.experiments.fingerprints import built_in_code, fingerprint, is_local
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A model or an algorithm, packed. A built-in needs only its name."""
+
+    kind: type
+    name: str
+    fingerprint: str
+    file: plugins.PluginFile | None = None
+    pickled: bytes | None = None
+
+    @classmethod
+    def of(cls, entry: registry.Entry) -> "Parcel":
+        pickled = None if entry.built_in or entry.file else _pickle(entry)
+        return cls(type(entry), entry.name, fingerprint(entry), entry.file, pickled)
+
+    @property
+    def built_in(self) -> bool:
+        return not (self.file or self.pickled)
+
+    def open(self, beside: list[registry.Entry] | None = None) -> tuple[Any, list[registry.Entry]]:
+        """The entry, and all that came with it. ``beside`` came with a parcel opened before."""
+        if self.pickled:
+            with registry.collecting():  # importing its module registers it once more
+                return pickle.loads(self.pickled), []
+        if not self.file:
+            entries = registry.shared(installed=False).entries()
+        elif beside and beside[0].file == self.file:
+            entries = beside
+        else:
+            entries = plugins.execute(self.file)
+        for entry in entries:
+            if type(entry) is self.kind and entry.name == self.name:
+                return entry, entries
+        raise InputError(f"the plug-in did not register {self.name} when a worker loaded it")
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Parcel
+    instance: dict[str, Any]
+    algorithm: Parcel | None
+    """None to have ``plan`` scored and checked instead."""
+    settings: Settings = field(default_factory=Settings)
+    plan: tuple[float, ...] = ()
+    memory_mb: float | None = None
+    grace: float = 2.0
+    """The seconds, on top of a tenth of the time limit, that a run may overstay."""
+    code: str = field(default_factory=built_in_code)
+
+    @property
+    def built_in(self) -> bool:
+        return self.model.built_in and (self.algorithm is None or self.algorithm.built_in)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    """Its status may also be ``skipped``."""
+    log: str = ""
+    host: str = ""
+
+
+def _pickle(entry: registry.Entry) -> bytes:
+    """With the user's own modules by value if they allow it, since a cluster does not have them."""
+    import cloudpickle
+
+    already = cloudpickle.list_registry_pickle_by_value()
+    local = [
+        module
+        for name, module in list(sys.modules.items())
+        if name not in already and getattr(module, "__name__", "") == name and is_local(module)
+    ]
+    for module in local:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        with suppress(Exception):
+            return cloudpickle.dumps(entry)
+    finally:
+        for module in local:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(entry)
+    except Exception as error:
+        raise InputError(
+            f"{entry.source}: {entry.name} cannot be sent to a worker ({error}); "
+            "put it in a file of its own and list that under plugins"
+        ) from None

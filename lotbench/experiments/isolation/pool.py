@@ -1,0 +1,130 @@
+"""The workers of one process. They are reused, since starting one takes a second."""
+
+import dataclasses
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from lotbench.algorithms.result import FAILURES, Result
+from lotbench.errors import InputError
+from lotbench.experiments.fingerprints import built_in_code
+from lotbench.experiments.isolation import janitor
+from lotbench.experiments.isolation.job import Job, Outcome
+from lotbench.experiments.isolation.journal import EVALUATIONS
+from lotbench.experiments.isolation.supervisor import DETACHED, Worker
+
+
+class Pool:
+    """Any number of threads may call ``perform``; each gets a worker to itself."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._janitor: subprocess.Popen[bytes] | None = None
+        self._folder = ""
+        self._closed = False
+
+    def __enter__(self) -> "Pool":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in self._busy:
+                worker.kill()
+        self.dismiss_idle()
+        if self._janitor and self._janitor.stdin:
+            self._janitor.stdin.close()
+            self._janitor.wait()
+
+    def dismiss_idle(self) -> None:
+        with self._lock:
+            while self._idle:
+                self._dismiss(self._idle.pop())
+
+    def perform(self, job: Job) -> Outcome:
+        if job.code != built_in_code():
+            raise InputError(
+                f"the worker on {platform.node()} has another version of lotbench than the client"
+            )
+        worker = self._take()
+        reusable = False
+        try:
+            result, journal = worker.perform(job), worker.journal
+            log, reusable = journal.output(), not result.message.startswith("MemoryError")
+            if result.status in FAILURES:
+                plan, trace = journal.best()
+                result = dataclasses.replace(
+                    result,
+                    evaluations=journal.counters[EVALUATIONS],
+                    seconds=max([worker.elapsed, *(point.seconds for point in trace[-1:])]),
+                    plan=plan,
+                    trace=trace,
+                    out_of_time=result.status == "timeout",
+                )
+        finally:
+            self._give_back(worker, reusable)
+        if result.status in FAILURES and result.plan:
+            result = self._salvage(job, result)
+        return Outcome(result, log, platform.node())
+
+    def _salvage(self, job: Job, failed: Result) -> Result:
+        """A failed run keeps its best plan, once a sound worker has scored and checked it."""
+        scored = self.perform(Job(job.model, job.instance, None, plan=failed.plan)).result
+        if scored.status != "feasible":
+            return dataclasses.replace(failed, plan=(), trace=())
+        return dataclasses.replace(
+            failed, flow_time=scored.flow_time, schedule=scored.schedule, terms=scored.terms
+        )
+
+    def _take(self) -> Worker:
+        with self._lock:
+            if self._closed:
+                raise InputError("the campaign was stopped")
+            while self._idle and not self._idle[-1].alive:
+                self._dismiss(self._idle.pop())
+            try:
+                worker = self._idle.pop() if self._idle else self._hire()
+            except OSError as error:
+                raise InputError(f"a worker cannot be started; is the disk full? {error}") from None
+            self._busy.add(worker)
+            return worker
+
+    def _give_back(self, worker: Worker, reusable: bool) -> None:
+        with self._lock:
+            self._busy.remove(worker)
+            if reusable and worker.alive:
+                self._idle.append(worker)
+            else:
+                self._dismiss(worker)
+
+    def _hire(self) -> Worker:
+        if self._janitor is None:
+            self._folder = tempfile.mkdtemp(prefix="lotbench-")
+            self._janitor = subprocess.Popen(
+                [sys.executable, "-I", "-S", janitor.__file__, self._folder],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                **DETACHED,
+            )
+        worker = Worker(Path(tempfile.mkdtemp(dir=self._folder)))
+        self._tell_janitor(f"+{worker.process.pid}")
+        return worker
+
+    def _dismiss(self, worker: Worker) -> None:
+        worker.close()
+        self._tell_janitor(f"-{worker.process.pid}")
+        shutil.rmtree(worker.folder, ignore_errors=True)
+
+    def _tell_janitor(self, line: str) -> None:
+        assert self._janitor and self._janitor.stdin
+        with suppress(OSError, ValueError):  # it has gone with the pool
+            self._janitor.stdin.write(f"{line}\n".encode())

@@ -1,0 +1,159 @@
+"""Starts one worker and watches it: its clock, its memory and its life."""
+
+import json
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from lotbench.algorithms.result import Result
+from lotbench.errors import InputError
+from lotbench.experiments.isolation import janitor
+from lotbench.experiments.isolation.job import Job
+from lotbench.experiments.isolation.journal import TIMED, Journal
+from lotbench.jit import cache_folder
+
+POLL = 0.02
+LONGEST_STALL = 900.0
+"""The seconds that one run may spend on imports and compilation, which its clock leaves out."""
+THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from lotbench.experiments.isolation.worker import main; main(sys.argv[2])"
+)
+# Ctrl-C must reach only the parent, or interrupted runs would be stored as failures.
+DETACHED: dict[str, Any] = (
+    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}  # type: ignore[attr-defined]
+    if os.name == "nt"
+    else {"start_new_session": True}
+)
+
+
+class Worker:
+    """A fresh interpreter, never a fork, so that it behaves alike on every system."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.journal = Journal(folder, create=True)
+        self.elapsed = 0.0
+        """Of the last run, as far as polling can tell."""
+        environment = os.environ | {f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS}
+        environment |= {
+            "VECLIB_MAXIMUM_THREADS": "1",
+            "PYTHONHASHSEED": "0",  # the order of a set of names must not vary between workers
+            "PYTHONIOENCODING": "utf-8:replace",
+            "LOTBENCH_CACHE": str(cache_folder()),
+        }
+        path = json.dumps([os.path.abspath(entry) for entry in sys.path])
+        with open(self.journal.log, "ab") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-c", START, path, str(folder)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=environment,
+                **DETACHED,
+            )
+        self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._ready = False
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    @property
+    def alive(self) -> bool:
+        return self.process.poll() is None
+
+    def perform(self, job: Job) -> Result:
+        if not self._ready and self._answers.get() != "ready":
+            raise InputError(f"a worker process could not start: {self.journal.output()[-1000:]}")
+        self._ready = True
+        self.journal.clear()
+        assert self.process.stdin
+        with suppress(OSError):  # if it has died, watching will tell how
+            pickle.dump(job, self.process.stdin)
+            self.process.stdin.flush()
+        answer = self._watch(job)
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def kill(self) -> None:
+        if self.process.returncode is None or hasattr(os, "killpg"):
+            janitor.kill(self.process.pid)
+        self.process.wait()
+
+    def close(self) -> None:
+        self.kill()
+        self.journal.close()
+        assert self.process.stdin
+        with suppress(OSError):
+            self.process.stdin.close()
+
+    def _listen(self) -> None:
+        assert self.process.stdout
+        with self.process.stdout as pipe, suppress(Exception):  # any broken answer is a death
+            while True:
+                self._answers.put(pickle.load(pipe))
+        self._answers.put(None)
+
+    def _watch(self, job: Job) -> Result | Exception:
+        seconds = job.settings.seconds
+        deadline = float("inf") if seconds is None else 1.1 * seconds + job.grace
+        self.elapsed = stalled = grown = 0.0
+        then, was_timed, held = time.monotonic(), False, self._megabytes(job)
+        while True:
+            with suppress(queue.Empty):
+                return self._answers.get(timeout=POLL) or self._post_mortem()
+            if not self.alive and self._answers.empty():  # a child of its own may hold the pipe
+                return self._post_mortem()
+            now, timed, holds = time.monotonic(), self.journal.counters[TIMED], self._megabytes(job)
+            step = min(now - then, 1.0)  # a longer one means that this process was suspended
+            if timed:
+                self.elapsed += step
+                grown += (holds - held) * was_timed
+            else:
+                stalled += step
+            then, was_timed, held = now, bool(timed), holds
+            self.journal.cap_log()
+            if job.memory_mb and grown > job.memory_mb:
+                return self._end("crashed", f"killed for passing memory_mb = {job.memory_mb:g}")
+            if self.elapsed > deadline:
+                return self._end("timeout", f"killed for running on past seconds = {seconds:g}")
+            if stalled > LONGEST_STALL:
+                return self._end("timeout", f"killed after {stalled:.0f} s of loading or compiling")
+
+    def _megabytes(self, job: Job) -> float:
+        with suppress(psutil.Error):
+            return psutil.Process(self.process.pid).memory_info().rss / 1e6 if job.memory_mb else 0
+        return 0.0
+
+    def _end(self, status: str, cause: str) -> Result:
+        if status == "timeout" and hasattr(signal, "SIGUSR1"):
+            self.process.send_signal(signal.SIGUSR1)  # it then prints where it is
+            time.sleep(0.1)
+        self.kill()
+        return Result(status, message=cause + self._last_words())
+
+    def _post_mortem(self) -> Result:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(2)
+        self.kill()
+        code = self.process.returncode
+        cause = f"the process ended with exit status {code}"
+        with suppress(ValueError):
+            cause = f"the process was killed by {signal.Signals(-code).name}"
+        return Result("crashed", message=cause + self._last_words())
+
+    def _last_words(self) -> str:
+        _, found, stack = self.journal.output().rpartition("Stack (most recent call first):")
+        lines = [line for line in stack.splitlines() if line.startswith("  File")]
+        own = [line for line in lines if f"{os.sep}lotbench{os.sep}" not in line][:-1]
+        return "\n".join(["", found, *(own or lines)[:20]]) if found else ""

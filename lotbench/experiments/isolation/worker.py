@@ -1,0 +1,80 @@
+"""The worker process: reads jobs from its standard input, and answers each."""
+
+import errno
+import faulthandler
+import os
+import pickle
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from lotbench.algorithms.result import Result
+from lotbench.algorithms.solve import evaluate, execute
+from lotbench.errors import InputError, InternalError, Unsupported
+from lotbench.experiments.isolation.job import Job
+from lotbench.experiments.isolation.journal import Journal
+from lotbench.jit import PACKAGE
+from lotbench.stopwatch import clock, untimed
+
+
+def main(folder: str) -> None:
+    # The pipes move out of the way of whatever a plug-in reads or prints, in Python or in C.
+    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    faulthandler.enable(all_threads=False)
+    if hasattr(signal, "SIGUSR1"):
+        faulthandler.register(signal.SIGUSR1, all_threads=False)
+    journal, home, streams = Journal(Path(folder)), os.getcwd(), (sys.stdout, sys.stderr)
+    clock.on_change = journal.clock_stopped
+    me = os.getpid()
+    answer: object = "ready"
+    while os.getpid() == me:  # a process that a plug-in forked must not answer too
+        with untimed():
+            pickle.dump(answer, answers)
+            answers.flush()
+            try:
+                job = pickle.load(jobs)
+            except EOFError:
+                break
+            sys.stdout, sys.stderr = streams
+            with suppress(OSError):
+                os.chdir(home)
+        with np.errstate():
+            answer = _answer(job, journal)
+    os._exit(0)
+
+
+def _answer(job: Job, journal: Journal) -> Result | Exception:
+    """A result, or the error that must stop the whole campaign."""
+    try:
+        with untimed():
+            model, beside = job.model.open()
+            problem = model.instance_type(**job.instance).problem()
+            if job.algorithm is None:
+                return evaluate(problem, job.plan)
+            algorithm = job.algorithm.open(beside)[0]
+        return execute(problem, algorithm, job.settings, journal)
+    except Unsupported as refusal:
+        return Result("skipped", message=refusal.reason)
+    except BaseException as error:
+        if job.built_in and isinstance(error, InternalError):
+            return error
+        if job.built_in and getattr(error, "errno", 0) in (errno.ENOSPC, errno.EFBIG):
+            return InputError(f"a worker cannot write its files; is the disk full? {error}")
+        return Result("error", message=_describe(error, job.built_in))
+
+
+def _describe(error: BaseException, built_in: bool) -> str:
+    """A one-line cause, then the traceback with only the user's own frames where there are any."""
+    report = traceback.TracebackException.from_exception(error)
+    frames = [frame for frame in report.stack if not frame.filename.startswith(str(PACKAGE))]
+    if frames and not built_in:
+        report.stack = traceback.StackSummary.from_list(frames)
+    cause = f"{type(error).__name__}: {report}".removesuffix(": ").partition("\n")[0][:500]
+    text = f"{cause}\n{''.join(report.format())[-8000:]}"
+    return text.encode(errors="replace").decode()

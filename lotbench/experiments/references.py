@@ -1,0 +1,73 @@
+"""What is known of each instance's optimum, and the guard that no run contradicts it."""
+
+import dataclasses
+import math
+
+from lotbench.algorithms.result import AGREEMENT, Result
+from lotbench.algorithms.solve import Settings
+from lotbench.errors import InternalError
+from lotbench.experiments.isolation.job import Job, Parcel
+from lotbench.experiments.plan import Subject
+from lotbench.files.instances import bundled_references
+from lotbench.problems.arrays import TOLERANCE
+
+
+@dataclasses.dataclass
+class Knowledge:
+    """The optimum lies between ``bound`` and ``best``. An infinite bound proves infeasibility."""
+
+    best: float = math.inf
+    bound: float = 0.0
+
+    def add(self, flow_time: float | None, bound: float) -> None:
+        self.best = min(self.best, math.inf if flow_time is None else flow_time)
+        self.bound = max(self.bound, bound)
+
+    @property
+    def kind(self) -> str | None:
+        if math.isinf(self.best):
+            return None
+        return "optimal" if self.bound >= self.best * (1 - TOLERANCE) else "best-known"
+
+    def admit(self, result: Result, trusted: bool, who: str) -> Result:
+        """Take in a result. Only built-ins may prove; a plug-in's false claim is its error."""
+        bound = proved_bound(result.status, result.lower_bound)
+        if not trusted and self.best < bound * (1 - AGREEMENT):
+            message = f"it claims a bound of {bound!r}, but a plan of {self.best!r} exists"
+            result = dataclasses.replace(result, status="error", lower_bound=None, message=message)
+        self.add(result.flow_time, bound if trusted else 0.0)
+        self.insist(f"after {who}")
+        return result
+
+    def insist(self, where: str) -> None:
+        if self.best < self.bound * (1 - AGREEMENT):
+            proof = "infeasibility" if math.isinf(self.bound) else f"a bound of {self.bound!r}"
+            raise InternalError(
+                f"{where}, a plan of flow time {self.best!r} contradicts a proof of {proof}"
+            )
+
+
+def proved_bound(status: str, lower_bound: float | None) -> float:
+    return math.inf if status == "infeasible" else lower_bound or 0.0
+
+
+def reference_job(subject: Subject, exact: Parcel, seconds: float) -> Job | None:
+    """Have a bundled plan checked, or else have ``exact`` run."""
+    if subject.model.built_in and (
+        stored := bundled_references().get(subject.instance.content_key)
+    ):
+        return Job(subject.model, subject.data, None, plan=tuple(stored["plan"]))
+    if not seconds:
+        return None
+    return Job(subject.model, subject.data, exact, Settings(seconds=seconds), grace=30 + seconds)
+
+
+def with_bundled_bound(subject: Subject, scored: Result) -> Result:
+    stored = bundled_references()[subject.instance.content_key]
+    if not math.isclose(scored.flow_time or math.nan, stored["flow_time"], rel_tol=AGREEMENT):
+        raise InternalError(
+            f"the bundled plan of {subject.instance.name} should score {stored['flow_time']!r}, "
+            f"but is {scored.status} with {scored.flow_time!r}. {scored.message}"
+        )
+    bound = scored.flow_time if stored["status"] == "optimal" else stored["lower_bound"]
+    return dataclasses.replace(scored, status=stored["status"], lower_bound=bound)

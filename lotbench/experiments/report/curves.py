@@ -1,0 +1,74 @@
+"""Traces turned into curves: the mean gap, and the share of targets reached, over the effort."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotbench.experiments.comparison import Block, Comparison, sound
+from lotbench.experiments.results import Results
+from lotbench.problems.arrays import Floats
+
+POINTS = 70
+TARGETS = 10.0 ** np.arange(1, -3.1, -0.5)
+"""Gaps in percent."""
+EVALUATIONS, SECONDS = range(2)
+
+
+@dataclass(frozen=True)
+class Curve:
+    x: Floats
+    y: Floats
+    band: tuple[Floats, Floats] | None = None
+
+
+def progress(
+    results: Results, comparison: Comparison, block: Block
+) -> tuple[dict[str, Curve], ...]:
+    """By algorithm: the gap over evaluations, the gap over seconds, and the ECDF over evaluations.
+
+    A gap curve begins once all the sound runs have a plan. The others count at their charge all
+    along, and reach no target. Exact methods do their work outside the evaluator, so they have no
+    curve over evaluations.
+    """
+    runs = {
+        a: [r for i in block.instances for r in comparison.cells[i, a]] for a in block.algorithms
+    }
+    counted = [a for a in runs if comparison.contents.algorithms[a]["kind"] != "exact"]
+    most = max((row.evaluations for a in counted for row in runs[a]), default=1)
+    longest = max(row.seconds for rows in runs.values() for row in rows)
+    axes = np.geomspace(1, max(most, 10), POINTS), np.geomspace(1e-4, max(longest, 1e-3), POINTS)
+    over_evaluations, over_time, ecdf = {}, {}, {}
+    for algorithm, rows in runs.items():
+        total, reached = np.zeros((2, POINTS)), np.zeros(POINTS)
+        by_seed: dict[int | None, Floats] = defaultdict(lambda: np.zeros((2, POINTS)))
+        seen: dict[int | None, int] = defaultdict(int)
+        for row, trace in results._traces(rows):
+            gaps = np.full((2, POINTS), comparison.gap(row))
+            weight = 1 / len(block.instances) / len(comparison.cells[row.instance, algorithm])
+            if sound(row) and row.reference:
+                steps = np.append(np.nan, np.maximum(100 * (trace[:, 2] / row.reference - 1), 0))
+                gaps = np.array(
+                    [steps[np.searchsorted(trace[:, i], x, "right")] for i, x in enumerate(axes)]
+                )
+                reached += weight * (gaps[EVALUATIONS, :, None] <= TARGETS).mean(axis=1)
+            total += weight * gaps
+            by_seed[row.seed] += gaps / len(block.instances)
+            seen[row.seed] += 1
+        whole = np.array([by_seed[s] for s, count in seen.items() if count == len(block.instances)])
+        pair = [
+            Curve(x, total[i], (whole[:, i].min(0), whole[:, i].max(0)) if len(whole) > 1 else None)
+            for i, x in enumerate(axes)
+        ]
+        over_time[algorithm] = pair[SECONDS]
+        if algorithm in counted:
+            over_evaluations[algorithm] = pair[EVALUATIONS]
+            ecdf[algorithm] = Curve(axes[EVALUATIONS], 100 * reached)
+    return over_evaluations, over_time, ecdf
+
+
+def over_size(comparison: Comparison, block: Block) -> dict[str, Curve]:
+    sizes = np.array([comparison.subjects[name].size for name in block.instances])
+    x, scores = np.unique(sizes), comparison.scores(block)
+    means = np.array([scores[sizes == size].mean(axis=0) for size in x])
+    return {algorithm: Curve(x, y) for algorithm, y in zip(block.algorithms, means.T)}

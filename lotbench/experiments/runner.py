@@ -1,0 +1,146 @@
+"""Runs what a campaign still lacks: first the references, then the runs."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+from lotbench import limits
+from lotbench.algorithms.result import FAILURES
+from lotbench.experiments import backends, database, references
+from lotbench.experiments.campaign import Source, read_campaign
+from lotbench.experiments.isolation.job import Parcel
+from lotbench.experiments.plan import Plan
+from lotbench.experiments.results import Results
+from lotbench.experiments.store import Store
+from lotbench.fields import Range, checked
+from lotbench.files.writers import file_stem
+from lotbench.jit import announce_if_cold
+
+Progress = Callable[[str, int, int], None]
+"""Told the stage, how much of it is done, and how much there is."""
+
+
+def run_campaign(
+    campaign: Source,
+    out: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Run a campaign into the folder ``out``, or finish it there.
+
+    Args:
+        campaign: A campaign file, a bundled campaign's name, or a dictionary with the same keys.
+        out: The folder of the results.
+        jobs: How many runs at once; by default, or with -1, one per core.
+        scheduler: The address of a Dask scheduler to run on instead.
+        retry_failed: Repeat the runs that ended as ``error``, ``timeout`` or ``crashed``.
+        progress: Called as ``progress(stage, done, total)`` after each run.
+    """
+    plan = Plan(read_campaign(campaign))
+    return run_plan(plan, Path(out), jobs, scheduler, retry_failed, progress)
+
+
+def run_plan(
+    plan: Plan,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    retry_failed: bool,
+    progress: Progress | None,
+) -> Results:
+    from joblib import cpu_count
+
+    if jobs is None or jobs == -1:
+        jobs = int(cpu_count())
+    jobs = checked("jobs", jobs, Annotated[int, Range(1, limits.JOBS)])
+    with ExitStack() as stack:
+        backend = stack.enter_context(
+            backends.cluster(scheduler) if scheduler else backends.local(jobs)
+        )
+        connection = stack.enter_context(database.writing(out))
+        store = Store(connection, plan, "Dask" if scheduler else f"{jobs} local")
+        if not scheduler:
+            announce_if_cold()
+        session = _Session(plan, store, backend, progress or (lambda *_: None))
+        session.find_references(retry_failed)
+        session.run(retry_failed, out / "logs")
+    return Results(out)
+
+
+def count_finished(plan: Plan, out: Path, retry_failed: bool) -> int:
+    """How many of the plan's runs the folder holds already. Nothing is written."""
+    if not (out / database.FILE).is_file():
+        return 0
+    unwanted = FAILURES if retry_failed else ()
+    with database.reading(out) as connection:
+        keys = (pairing.key(seed) for pairing, seed in map(plan.at, plan.slots()))
+        query = "SELECT status FROM runs WHERE key = ?"
+        rows = (connection.execute(query, (key,)).fetchone() for key in keys)
+        return sum(row is not None and row[0] not in unwanted for row in rows)
+
+
+class _Session:
+    def __init__(
+        self, plan: Plan, store: Store, backend: backends.Backend, progress: Progress
+    ) -> None:
+        self.plan, self.store, self.backend, self.progress = plan, store, backend, progress
+        self.known = store.knowledge()
+
+    def find_references(self, retry_failed: bool) -> None:
+        seconds, kept = self.plan.options.reference_seconds, self.store.references()
+        exact = Parcel.of(self.plan.campaign.known.algorithm("exact"))
+        work = []
+        for subject in {subject.basis: subject for subject in self.plan.subjects}.values():
+            if row := kept.get(subject.basis):
+                more_time = row["cut_at"] is not None and row["cut_at"] < seconds
+                if not (more_time or (retry_failed and row["status"] in FAILURES)):
+                    continue
+            if job := references.reference_job(subject, exact, seconds):
+                work.append((subject, job))
+        with self._stage("references", enumerate(job for _, job in work), len(work)) as outcomes:
+            for index, outcome in outcomes:
+                (subject, job), result = work[index], outcome.result
+                if job.algorithm is None:
+                    result = references.with_bundled_bound(subject, result)
+                self.known[subject.basis].admit(result, True, f"exact on {subject.instance.name}")
+                proved = result.status in ("optimal", "infeasible")
+                cut = job.algorithm is not None and not proved and result.status != "skipped"
+                self.store.save_reference(subject.basis, result, seconds if cut else None)
+
+    def run(self, retry_failed: bool, logs: Path) -> None:
+        pending = self.store.pending(retry_failed)
+        jobs = ((slot, self.plan.job(slot)) for slot in pending)
+        with self._stage("runs", jobs, len(pending)) as outcomes:
+            for slot, outcome in outcomes:
+                pairing, seed = self.plan.at(slot)
+                name, label = pairing.subject.instance.name, pairing.variant.label
+                result = self.known[pairing.subject.basis].admit(
+                    outcome.result, pairing.algorithm.built_in, f"{label} on {name}, seed {seed}"
+                )
+                key = pairing.key(seed)
+                if outcome.log:
+                    stem = file_stem(f"{name[:50]}--{label[:50]}--{seed or 0}")
+                    with suppress(OSError):  # the run matters more than its log
+                        logs.mkdir(exist_ok=True)
+                        (logs / f"{stem}--{key[:8]}.log").write_text(outcome.log, encoding="utf-8")
+                self.store.save_run(key, dataclasses.replace(outcome, result=result))
+
+    @contextmanager
+    def _stage(self, name: str, jobs: backends.Tagged, total: int) -> Iterator[backends.Outcomes]:
+        def counted() -> backends.Outcomes:
+            if not total:
+                return
+            self.progress(name, 0, total)
+            with closing(self.backend(jobs)) as outcomes:
+                for done, outcome in enumerate(outcomes, 1):
+                    yield outcome
+                    self.progress(name, done, total)
+
+        with closing(counted()) as outcomes:
+            yield outcomes

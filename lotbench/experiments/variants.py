@@ -1,0 +1,80 @@
+"""A campaign's list of algorithms, with its grids expanded to labelled variants."""
+
+import itertools
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from lotbench import limits
+from lotbench.algorithms import parameters
+from lotbench.errors import Faults, InputError, show
+from lotbench.fields import Name, checked
+from lotbench.files.text import fold, pairs_of, plain, tidy
+from lotbench.registry import Algorithm, Registry
+
+
+@dataclass(frozen=True)
+class Variant:
+    label: str
+    algorithm: Algorithm
+    parameters: dict[str, Any]
+
+
+def expand(entry: Any, known: Registry) -> list[Variant]:
+    """The variants of one entry: a name, a registered function, or a table with parameters."""
+    pairs = pairs_of(entry)
+    given: dict[str, Any] = {}
+    for key, value in [("name", entry)] if pairs is None else pairs:
+        key = fold(key) if fold(str(key)) in ("name", "label") else str(key)
+        if key in given:
+            raise InputError(f"the key {key} is repeated, with {show(value)}")
+        given[key] = plain(value)
+    if "name" not in given:
+        raise InputError("name is missing")
+    algorithm = _find(given.pop("name"), known)
+    label = checked("label", given.pop("label"), Name) if "label" in given else None
+    grid = {key: values for key, values in given.items() if _is_grid(algorithm, key, values)}
+    count = math.prod(map(len, grid.values()))
+    if not 0 < count <= limits.VARIANTS:
+        raise InputError(
+            f"the lists {', '.join(grid)} give {count:,} variants; "
+            f"there must be from 1 to {limits.VARIANTS:,}"
+        )
+    faults, variants = Faults(), []
+    for choice in itertools.product(*grid.values()):
+        with faults.collect():
+            values = parameters.validate(algorithm, given | dict(zip(grid, choice)))
+            shown = ",".join(f"{k}={_brief(values[k])}" for k in sorted(grid if label else values))
+            name = tidy(label or algorithm.name) + (f"[{shown}]" if shown else "")
+            variants.append(Variant(name, algorithm, values))
+    faults.raise_any()
+    return variants
+
+
+def _find(name: Any, known: Registry) -> Algorithm:
+    if isinstance(name, str):
+        return known.algorithm(tidy(name))
+    for algorithm in known.algorithms.values():
+        if algorithm.function is name:
+            return algorithm
+    raise InputError(f"{show(name)} is not an algorithm's name, or a table with a name")
+
+
+def _is_grid(algorithm: Algorithm, key: str, values: Any) -> bool:
+    """A list is a grid, unless the parameter takes a list: then a list of lists is."""
+    if not isinstance(values, list):
+        return False
+    nested = bool(values) and all(isinstance(value, list) for value in values)
+    return nested or not parameters.takes_list(algorithm, key)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, str) and value.isprintable():
+        return value
+    return json.dumps(value, separators=(",", ":"), default=describe)
+
+
+def describe(value: Any) -> str:
+    """For JSON, a value that only Python can give, without its address in memory."""
+    return getattr(value, "__name__", None) or repr(value).partition(" at 0x")[0]

@@ -1,0 +1,143 @@
+"""Writes instances and schedules, as files that the readers take back."""
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lotbench.errors import InputError
+from lotbench.files.numbers import THREE_DIGITS
+from lotbench.problems.instance import Instance
+from lotbench.problems.schedule import Schedule
+
+Table = list[list[Any]]
+FORMATS = ("toml", "json", "csv", "tsv", "xlsx")
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Make the folder, and turn a failure to write into a message."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """All or nothing: a full disk must not cost the file that was there."""
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    with writing_to(path):
+        if path.is_symlink() or (path.exists() and not path.is_file()):
+            path.write_bytes(data)  # a pipe or a device is not ours to replace
+            return
+        partial = path.with_name(f".lotbench-{os.getpid()}.part")
+        try:
+            partial.write_bytes(data)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def file_stem(name: str) -> str:
+    """A name made safe for a file on any system."""
+    return re.sub(r"[^\w.=-]+", "_", name).strip(".-").encode()[:120].decode(errors="ignore") or "_"
+
+
+def as_text(cell: Any) -> Any:
+    """With an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"'*\s*[=+\-@]", cell) else cell
+
+
+def csv_text(rows: Iterable[Sequence[Any]], separator: str = ",") -> str:
+    """Text is always quoted if it holds any separator that a spreadsheet might split it at."""
+    lines = []
+    for row in rows:
+        risky = any(isinstance(cell, str) and re.search(r"[;,\t]\s*[=+\-@]", cell) for cell in row)
+        line = io.StringIO()
+        quoting: Any = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
+        writer = csv.writer(line, delimiter=separator, lineterminator="\n", quoting=quoting)
+        writer.writerow(map(as_text, row))
+        lines.append(line.getvalue())
+    return "".join(lines)
+
+
+def schedule_csv(schedule: Schedule) -> str:
+    """One row for each batch and machine."""
+    rows: Table = [["batch", "item", "size", "machine", "setup_start", "start", "end"]]
+    for number, batch in enumerate(schedule.batches, 1):
+        for machine, operation in enumerate(batch.operations, 1):
+            rows.append([number, batch.item, batch.size, machine, *operation])
+    return csv_text(rows)
+
+
+def instance_files(instances: Sequence[Instance], path: Path) -> dict[Path, str | bytes]:
+    """The files that hold the instances in the format of the path's suffix."""
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"{path}: instances are written as {', '.join(FORMATS)}")
+    if kind in ("toml", "json"):
+        import tomli_w
+
+        if len(instances) > 1:
+            raise InputError(f"{path}: a {kind} file holds one instance; name a folder or a table")
+        data = {key: value for key, value in instances[0].to_dict().items() if value is not None}
+        return {path: tomli_w.dumps(data) if kind == "toml" else json.dumps(data, indent=2) + "\n"}
+    if kind == "xlsx":
+        return {path: _workbook(_tables(instances, "instances", "{}"))}
+    separator = "\t" if kind == "tsv" else ","
+    tables = _tables(
+        instances, path.name, f"{path.stem.replace('{', '').replace('}', '')}-{{}}.{kind}"
+    )
+    return {
+        path.with_name(name): csv_text(([_plain(c, kind) for c in row] for row in rows), separator)
+        for name, rows in tables.items()
+    }
+
+
+def _tables(instances: Sequence[Instance], main: str, pattern: str) -> dict[str, Table]:
+    """A row per instance. Lists of numbers take numbered columns; lists of records, a table."""
+    records: dict[str, list[dict[str, Any]]] = {main: []}
+    for number, instance in enumerate(instances, 1):
+        row: dict[str, Any] = {"name": instance.name}
+        for key, value in instance.to_dict().items():
+            if not isinstance(value, list):
+                row[key] = value
+            elif value and isinstance(value[0], dict):
+                row[key] = pattern.format(key if len(instances) == 1 else f"{key}-{number}")
+                records[row[key]] = value
+            else:
+                row |= {f"{key}_{position}": entry for position, entry in enumerate(value, 1)}
+        records[main].append(row)
+    tables: dict[str, Table] = {}
+    for name, rows in records.items():
+        header = list(dict.fromkeys(key for row in rows for key in row))
+        tables[name] = [header, *([row.get(key) for key in header] for row in rows)]
+    return tables
+
+
+def _plain(cell: Any, kind: str) -> Any:
+    if kind == "tsv" and isinstance(cell, float) and THREE_DIGITS.fullmatch(repr(cell)):
+        return f"{cell!r}0"  # tabs say nothing of the decimal mark, and 1.125 could be 1125
+    return str(cell).lower() if isinstance(cell, bool) else cell
+
+
+def _workbook(tables: dict[str, Table]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    book, data = Workbook(write_only=True), io.BytesIO()
+    for title, rows in tables.items():
+        sheet = book.create_sheet(title)
+        for number, column in enumerate(zip(*rows), 1):
+            width = 2 + max(len(str(cell)) for cell in column)
+            sheet.column_dimensions[get_column_letter(number)].width = width
+        for row in rows:
+            sheet.append([as_text(cell) for cell in row])
+    book.save(data)
+    return data.getvalue()
