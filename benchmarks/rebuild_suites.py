@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 import lotbench
 
 DATA = Path(__file__).parent.parent / "lotbench" / "data"
-SECONDS = 120
+SECONDS = 60
 SUITES = {  # parts for learning, deterioration and flow-shop; items and due dates
     "small": ((12, 16, 20), (12, 16, 20), (10, 12, 14), ((2, 3), (3, 3), (3, 4))),
     "medium": ((60, 100, 200), (60, 100, 200), (18, 24, 40), ((3, 6), (4, 8), (4, 12))),
