@@ -25,7 +25,8 @@ REASONS = {
     "holding": "The printed total leaves out the holding term of Eq. 17, which is 113,750.",
     "optimum": "Proved by exact. The paper's plan scores 346,300 by the same equation.",
     "fresh": "The paper's instances are unpublished. This is lagrange against exhaustive on 95 "
-    "generated ones of 4 to 22 parts; it passes up to 1%.",
+    "generated ones of 4 to 22 parts. It is optimal on most, and misses by several percent where "
+    "forgetting is strong. The check passes up to 1%.",
 }
 DRIFT = 1e-5
 """How far, relatively, a figure may lie from what the equations are known to give."""
