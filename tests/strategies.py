@@ -1,0 +1,106 @@
+"""Random instances: ordinary ones, or ones from anywhere within the limits."""
+
+import math
+
+from hypothesis import strategies as st
+
+import lotbench
+from lotbench import limits
+
+VARIANTS = st.sampled_from(["physical", "published"])
+
+
+def spread(low, high):
+    inside = st.floats(math.log(low), math.log(high)).map(
+        lambda x: min(max(math.exp(x), low), high)
+    )
+    return st.one_of(inside, inside, st.sampled_from([low, high]))
+
+
+def times(extreme):
+    return spread(limits.SHORTEST_TIME, limits.LONGEST_TIME) if extreme else spread(0.1, 10)
+
+
+def due_dates(extreme):
+    return spread(limits.SHORTEST_TIME, limits.LATEST_DUE_DATE) if extreme else spread(5, 1e5)
+
+
+@st.composite
+def learning(draw, extreme=False, whole=True):
+    fastest, first, slowest = sorted(draw(times(extreme)) for _ in range(3))
+    return lotbench.LearningInstance(
+        parts=draw(st.integers(1, 13)),
+        due_date=draw(due_dates(extreme)),
+        processing_time=first,
+        setup_time=draw(times(extreme)),
+        learning_rate=draw(st.floats(0.5, 1, exclude_min=True)),
+        min_processing_time=draw(st.sampled_from([0, fastest])),
+        max_processing_time=slowest,
+        forgetting_time=draw(times(extreme)) * (1 if extreme else 30),
+    )
+
+
+@st.composite
+def deterioration(draw, extreme=False, whole=True):
+    return lotbench.DeteriorationInstance(
+        parts=draw(st.integers(1, 13)),
+        due_date=draw(due_dates(extreme)),
+        processing_time=draw(times(extreme)),
+        setup_time=draw(times(extreme)),
+        wear_time=draw(st.just(0) | times(extreme)),
+        weibull_scale=draw(due_dates(extreme) if extreme else spread(1, 100)),
+        weibull_shape=draw(spread(1, 100 if extreme else 4)),
+        integer_sizes=whole or draw(st.booleans()),
+        variant=draw(VARIANTS),
+    )
+
+
+@st.composite
+def flow_shop(draw, extreme=False, whole=True):
+    machines = range(draw(st.integers(1, 4)))
+    slopes = st.floats(0, 1 if extreme else 0.6, exclude_max=True)
+    return lotbench.FlowShopInstance(
+        parts=draw(st.integers(1, 10)),
+        due_date=draw(due_dates(extreme)),
+        processing_times=[draw(times(extreme)) for _ in machines],
+        setup_times=[draw(st.just(0) | times(extreme)) for _ in machines],
+        learning_slopes=[draw(slopes) for _ in machines],
+        deterioration_rate=draw(st.floats(0, 100 if extreme else 0.2)),
+        integer_sizes=whole or draw(st.booleans()),
+        variant=draw(VARIANTS),
+    )
+
+
+@st.composite
+def batch_processor(draw, extreme=False, whole=True):
+    names = "abc"[: draw(st.integers(1, 3))]
+    dates = draw(
+        st.lists(due_dates(True) if extreme else st.integers(10, 120), min_size=1, max_size=4)
+    )
+    order = st.fixed_dictionaries(
+        {
+            "item": st.sampled_from(names),
+            "quantity": st.integers(0, 9),
+            "due_date": st.sampled_from(dates),
+        }
+    )
+    return lotbench.BatchProcessorInstance(
+        capacity=draw(st.integers(2, 8)),
+        items=[
+            {
+                "name": n,
+                "processing_time": draw(times(extreme)),
+                "setup_time": draw(st.just(0) | times(extreme)),
+            }
+            for n in names
+        ],
+        orders=[
+            {"item": "a", "quantity": 1, "due_date": dates[0]},
+            *draw(st.lists(order, max_size=6)),
+        ],
+    )
+
+
+def instances(extreme=False, whole=True):
+    models = learning, deterioration, flow_shop, batch_processor
+    return st.one_of(*(model(extreme, whole) for model in models))

@@ -1,0 +1,60 @@
+"""What several test modules use."""
+
+import dataclasses
+import json
+import shutil
+import sysconfig
+import time
+from pathlib import Path
+
+import pytest
+
+import lotbench
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+EXAMPLES = ROOT / "examples"
+FAULTY = DATA / "faulty.py"
+COMMAND = shutil.which("lotbench", path=sysconfig.get_path("scripts"))
+CASES = json.loads((DATA / "cases.json").read_text())
+PUBLISHED = json.loads((DATA / "published.json").read_text())["rows"]
+SHAPES = {
+    "learning": {"parts": 14},
+    "deterioration": {"parts": 14, "integer_sizes": True},
+    "flow-shop": {"parts": 10, "integer_sizes": True},
+    "batch-processor": {"items": 3, "due_dates": 4},
+}
+
+
+def small(model, seed=0, **options):
+    return lotbench.generate(model, seed=seed, **SHAPES[model] | options)
+
+
+def comparable(results):
+    """The rows without their timings, and the traces."""
+    traces = results.trace_frame().drop(columns="seconds").to_csv()
+    return [dataclasses.replace(row, seconds=0) for row in results.rows], traces
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def finished(folder):
+    try:
+        return len(lotbench.open_results(folder).rows)
+    except lotbench.InputError:
+        return 0
+
+
+def write_campaign(folder, **keys):
+    (folder / "campaign.json").write_text(json.dumps(keys, default=str))
+    return folder / "campaign.json"
+
+
+def near(value, tolerance=1e-9):
+    """None, for an infeasible case, equals only None."""
+    return value and pytest.approx(value, rel=tolerance)
