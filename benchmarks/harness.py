@@ -1,0 +1,37 @@
+"""What the benchmarks share: timing, peak memory, and the line that compares with a target."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+
+def best_time(call: Callable[[], object], repeats: int = 5) -> float:
+    """The least of several timings, after one call to compile and warm up."""
+    call()
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def in_new_process(code: str) -> dict:
+    """Run code that sets ``found`` to a dictionary; add the process's peak memory in MB."""
+    ending = (
+        "\nimport json, re\n"
+        "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())\n"
+        "print(json.dumps(found | {'mb': int(peak[1]) / 1000}))"
+    )
+    done = subprocess.run([sys.executable, "-c", code + ending], stdout=subprocess.PIPE, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def report(what: str, value: float, target: float, at_least: bool, detail: str = "") -> None:
+    met = value >= target if at_least else value <= target
+    goal = f"{'>=' if at_least else '<='} {target:g}"
+    print(
+        f"{'met   ' if met else 'MISSED'} {what}: {value:.4g} (target {goal}) {detail}", flush=True
+    )
