@@ -44,7 +44,8 @@ class Constants(NamedTuple):
 @helper
 def worn_time(k: Constants, use: float) -> float:
     """The time per part after ``use`` of processing time."""
-    return k.first + k.wear_time * min((use / k.scale) ** k.shape, MOST_WEAR)
+    # Quicker than a power. With no use the logarithm is minus infinity, and the wear is 0.
+    return k.first + k.wear_time * min(np.exp(k.shape * np.log(use / k.scale)), MOST_WEAR)
 
 
 @helper

@@ -1,8 +1,9 @@
-"""Every composition of n parts, depth first, in O(n) memory.
+"""Every composition of n parts, in memory that does not grow with their number.
 
-Flow time adds up along a plan, so plans with the same first batches share that work. Each prefix
-stands for one plan: itself, then one batch with all the rest. The walk stops every few million
-plans to look at the clock, and goes on from its stack.
+Plan i has a cut after part b + 1 for each set bit b of i. Flow time adds up along a plan, so plans
+with the same first batches share that work: for each choice of the early cuts, a small table of
+prefixes is doubled once for each of the last few. Its rows do not wait on each other, which makes
+this faster than a plain depth-first walk.
 """
 
 import math
@@ -14,12 +15,14 @@ from lotbench.algorithms.exact.conclusions import certify_searched
 from lotbench.algorithms.run import Run
 from lotbench.jit import helper, kernel
 from lotbench.problems import deterioration, learning
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.problems.arrays import Floats
 
-CHUNK = 1 << 22
-COST, SPAN, TIME, MEMORY, POWER = range(5)
-"""The columns of the stack. MEMORY is the sum of s / T for learning, and the use for wear."""
-BEST, SHORTEST = range(2)
+DOUBLED = 9
+HEADS = 1 << 12
+"""Choices of the early cuts between two looks at the clock."""
+DONE, COST, SPAN, TIME, MEMORY, POWER = range(6)
+"""A prefix's row. MEMORY is the sum of s / T for learning, and the use for wear."""
+BEST, SHORTEST, PLAN = range(3)
 
 
 def enumerate_all(run: Run) -> None:
@@ -32,102 +35,87 @@ def enumerate_all(run: Run) -> None:
         _score_all(run)
 
 
-def _drive(run: Run, walk: Callable[..., tuple[int, int]], *model: object) -> None:
-    parts = run.problem.instance.parts
-    stack, cuts = np.zeros((parts + 1, 5)), np.zeros(parts + 2, dtype=np.int64)
-    stack[0, TIME] = run.problem.instance.processing_time
-    records, plan = np.full(2, np.inf), np.zeros(parts)
-    depth = 0
-    while True:
-        before = records[BEST]
-        depth, count = walk(*model, run.problem.longest_span, stack, cuts, depth, records, plan)
-        run.submit(plan if records[BEST] < before else None, count)
-        if depth < 0:
-            return certify_searched(run, records[SHORTEST])
-        if run.done:
-            return None
+def _drive(run: Run, walk: Callable[..., None], *model: object) -> None:
+    parts, limit = run.problem.instance.parts, run.problem.longest_span
+    early = max(parts - 1 - DOUBLED, 0)
+    table, records = np.zeros((1 << (parts - 1 - early), 6)), np.full(3, np.inf)
+    for first in range(0, 1 << early, HEADS):
+        if first and run.done:
+            return
+        before, count = records[BEST], min(HEADS, 1 << early)
+        walk(*model, limit, parts, early, first, count, table, records)
+        plan = _compositions(int(records[PLAN]), 1, parts)[0] if records[BEST] < before else None
+        run.submit(plan, count * len(table))
+    certify_searched(run, records[SHORTEST])
 
 
 @helper
-def keep(cuts: Ints, depth: int, plan: Floats) -> None:
-    for j in range(len(plan)):
-        plan[j] = cuts[j + 1] - cuts[j] if j < depth else 0
-    plan[depth] = len(plan) - cuts[depth]
+def record(records: Floats, limit: float, cost: float, span: float, plan: int) -> None:
+    if span < records[SHORTEST]:
+        records[SHORTEST] = span
+    if cost < records[BEST] and span <= limit:
+        records[BEST], records[PLAN] = cost, plan
 
 
 @kernel
 def _walk_learning(
-    k: learning.Constants, tables: learning.Tables, limit: float,
-    stack: Floats, cuts: Ints, depth: int, records: Floats, plan: Floats,
-) -> tuple[int, int]:  # fmt: skip
-    """Go on from the prefix ``cuts[: depth + 1]``; return the next depth (-1: done) and a count."""
-    parts = len(plan)
+    k: learning.Constants, tables: learning.Tables, limit: float, parts: int,
+    early: int, first: int, count: int, table: Floats, records: Floats,
+) -> None:  # fmt: skip
+    """Score all plans whose ``early`` first bits are one of ``count`` numbers from ``first``."""
     practice, log_size = tables
-    for count in range(1, CHUNK + 1):
-        done, time = cuts[depth], stack[depth, TIME]
-        rest = parts - done
-        span = stack[depth, SPAN] + time * rest
-        cost = stack[depth, COST] + time * rest * parts + k.setup * done
-        records[SHORTEST] = min(records[SHORTEST], span)
-        if cost < records[BEST] and span <= limit:
-            records[BEST] = cost
-            keep(cuts, depth, plan)
-        if rest > 1:
-            cuts[depth + 1] = done + 1
-            if rest > 2:  # after a single part nothing is forgotten, whatever the power
-                stack[depth, POWER] = learning.forgetting_power(k, time, stack[depth, MEMORY])
-        else:  # the last cut cannot move on, so move the one before it
-            depth -= 2
-            if depth < 0:
-                return -1, count
-            cuts[depth + 1] += 1
-            done, time = cuts[depth], stack[depth, TIME]
-        end = cuts[depth + 1]
-        size = end - done
-        stack[depth + 1, COST] = stack[depth, COST] + time * size * end + k.setup * done
-        stack[depth + 1, SPAN] = stack[depth, SPAN] + time * size + k.setup
-        stack[depth + 1, MEMORY] = stack[depth, MEMORY] + k.setup / time
-        stack[depth + 1, TIME] = learning.next_time(
-            k, stack[depth, POWER], log_size[size], practice[end]
-        )
-        depth += 1
-    return depth, CHUNK
+    for head in range(first, first + count):
+        table[0] = 0.0
+        table[0, TIME], table[0, POWER] = k.first, learning.forgetting_power(k, k.first, 0.0)
+        for end in range(1, parts):
+            # An early cut changes row 0, or is not made. A late one doubles the table.
+            doubling = end > early
+            rows = 1 << (end - 1 - early) if doubling else head >> (end - 1) & 1
+            for row in range(rows):
+                done, time, new = table[row, DONE], table[row, TIME], row + rows * doubling
+                size, lost = end - done, table[row, MEMORY] + k.setup / time
+                after = learning.next_time(k, table[row, POWER], log_size[int(size)], practice[end])
+                table[new, COST] = table[row, COST] + time * size * end + k.setup * done
+                table[new, SPAN] = table[row, SPAN] + time * size + k.setup
+                table[new, DONE], table[new, TIME], table[new, MEMORY] = end, after, lost
+                if end < parts - 2:  # else at most a single part comes before the last batch
+                    table[new, POWER] = learning.forgetting_power(k, after, lost)
+        for row in range(len(table)):
+            work = table[row, TIME] * (parts - table[row, DONE])
+            cost = table[row, COST] + work * parts + k.setup * table[row, DONE]
+            record(records, limit, cost, table[row, SPAN] + work, head + (row << early))
 
 
 @kernel
 def _walk_deterioration(
-    k: deterioration.Constants, limit: float,
-    stack: Floats, cuts: Ints, depth: int, records: Floats, plan: Floats,
-) -> tuple[int, int]:  # fmt: skip
+    k: deterioration.Constants, limit: float, parts: int,
+    early: int, first: int, count: int, table: Floats, records: Floats,
+) -> None:  # fmt: skip
     """As ``_walk_learning``. They are apart because Numba cannot cache a walk that takes a step."""
-    parts = len(plan)
-    for count in range(1, CHUNK + 1):
-        done, time, use = cuts[depth], stack[depth, TIME], stack[depth, MEMORY]
-        if use <= k.use_limit:
-            span = use + time * (parts - done) + depth * k.setup
-            cost = stack[depth, COST] + deterioration.batch_cost(k, time, done, parts - done)
-            records[SHORTEST] = min(records[SHORTEST], span)
-            if cost < records[BEST] and span <= limit:
-                records[BEST] = cost
-                keep(cuts, depth, plan)
-        if parts - done > 1:
-            cuts[depth + 1] = done + 1
-        else:
-            depth -= 2
-            if depth < 0:
-                return -1, count
-            cuts[depth + 1] += 1
-            done, time, use = cuts[depth], stack[depth, TIME], stack[depth, MEMORY]
-        size = cuts[depth + 1] - done
-        stack[depth + 1, COST] = stack[depth, COST] + deterioration.batch_cost(k, time, done, size)
-        stack[depth + 1, MEMORY] = use + time * size
-        stack[depth + 1, TIME] = deterioration.worn_time(k, use + time * size)
-        depth += 1
-    return depth, CHUNK
+    for head in range(first, first + count):
+        table[0] = 0.0
+        table[0, TIME] = k.first
+        for end in range(1, parts):
+            doubling = end > early
+            rows = 1 << (end - 1 - early) if doubling else head >> (end - 1) & 1
+            for row in range(rows):
+                done, time, new = table[row, DONE], table[row, TIME], row + rows * doubling
+                size = end - done
+                use = table[row, MEMORY] + time * size
+                table[new, COST] = table[row, COST] + deterioration.batch_cost(k, time, done, size)
+                table[new, SPAN] = table[row, SPAN] + time * size + k.setup
+                table[new, DONE], table[new, MEMORY] = end, use
+                table[new, TIME] = deterioration.worn_time(k, use)
+        for row in range(len(table)):
+            if table[row, MEMORY] <= k.use_limit:
+                done, time = table[row, DONE], table[row, TIME]
+                cost = table[row, COST] + deterioration.batch_cost(k, time, done, parts - done)
+                span = table[row, SPAN] + time * (parts - done)
+                record(records, limit, cost, span, head + (row << early))
 
 
 def _score_all(run: Run) -> None:
-    """For a model that is known only by its evaluator: plan i has a cut after each set bit of i."""
+    """For a model that is known only by its evaluator."""
     problem, parts = run.problem, run.problem.instance.parts
     shortest = math.inf
     for first in range(0, 2 ** (parts - 1), 4096):

@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from lotbench.experiments.report.curves import Curve
-from lotbench.experiments.report.style import WIDTH, Look, gap_axis, log_axis, number, short
+from lotbench.experiments.report.style import WIDTH, Look, gap_axis, log_axis, number
 
 PER_PANEL = 5
 PER_ROW = 3
@@ -37,24 +39,12 @@ def lines(
         if not group:
             axes.set_visible(False)
             continue
-        handles = []
-        for place, name in enumerate(group):
-            curve, look = curves[name], looks[name]
-            # Staggered markers keep curves that coincide apart; the last point always has one.
-            marks = (
-                [*range(2 + 3 * place, len(curve.x) - 3, 15), len(curve.x) - 1] if steps else None
-            )
-            style = "steps-post" if steps else "default"
-            handles += axes.plot(
-                curve.x, curve.y, **look._asdict(), ms=4, lw=1.3, markevery=marks, drawstyle=style
-            )
-            if curve.band:
-                axes.fill_between(
-                    curve.x, *curve.band, step="post", color=look.color, alpha=0.15, lw=0
-                )
+        handles = [
+            _draw(axes, curves[name], looks[name], place, steps) for place, name in enumerate(group)
+        ]
         axes.legend(
             handles,
-            map(short, group),
+            [looks[name].label for name in group],
             loc="lower left",
             bbox_to_anchor=(0, 1),
             fontsize=8,
@@ -78,6 +68,22 @@ def lines(
     return figure
 
 
+def _draw(axes: Axes, curve: Curve, look: Look, place: int, steps: bool) -> Line2D:
+    """Solid while the algorithm ran, and dotted from there on."""
+    last = min(int(np.searchsorted(curve.x, curve.end)), len(curve.x) - 1)
+    x, y = curve.x[: last + 1], curve.y[: last + 1]
+    axes.plot(curve.x[last:], curve.y[last:], color=look.color, lw=1, ls=":")
+    if curve.band:
+        low, high = (edge[: last + 1] for edge in curve.band)
+        axes.fill_between(x, low, high, step="post", color=look.color, alpha=0.15, lw=0)
+    # Staggered markers keep curves that coincide apart.
+    marks = [*range(2 + 3 * place, last - 2, 15), last] if steps else None
+    style = "steps-post" if steps else "default"
+    return axes.plot(
+        x, y, color=look.color, marker=look.marker, ms=4, lw=1.3, markevery=marks, drawstyle=style
+    )[0]
+
+
 def spread(gaps: dict[str, list[float]], looks: dict[str, Look], label: str) -> Figure:
     """Boxes from quartile to quartile, with whiskers to the best and the worst run."""
     figure = Figure(figsize=(WIDTH, 0.7 + 0.26 * len(gaps)), layout="constrained")
@@ -87,9 +93,9 @@ def spread(gaps: dict[str, list[float]], looks: dict[str, Look], label: str) -> 
         colour = looks[name].color
         axes.plot([best, worst], [place] * 2, color=colour, lw=1, marker="|")
         axes.barh(place, upper - lower, 0.6, lower, color=colour, alpha=0.35)
-        axes.plot(median, place, **looks[name]._asdict(), ms=6)
+        axes.plot(median, place, color=looks[name].color, marker=looks[name].marker, ms=6)
     gap_axis(axes, "x", max(map(max, gaps.values())))
-    axes.set_yticks(range(len(gaps)), [short(name) for name in gaps])
+    axes.set_yticks(range(len(gaps)), [looks[name].label for name in gaps])
     axes.set(ylim=(len(gaps) - 0.4, -0.6), xlabel=label, axisbelow=True)
     axes.grid(axis="x")
     return figure
@@ -122,13 +128,14 @@ def critical_difference(
         axes.plot(
             [rank, rank, end],
             [0, y, y],
-            **looks[name]._asdict(),
+            color=looks[name].color,
+            marker=looks[name].marker,
             lw=1.2,
             ms=5,
             markevery=[2],
             clip_on=False,
         )
-        text = f"{short(name, 28)} ({rank:.2f})"
+        text = f"{looks[name].label} ({rank:.2f})"
         offset = (-7 if left else 7, 0)
         axes.annotate(
             text,

@@ -20,6 +20,8 @@ class Curve:
     x: Floats
     y: Floats
     band: tuple[Floats, Floats] | None = None
+    end: float = np.inf
+    """Where the longest run stopped."""
 
 
 def progress(
@@ -56,14 +58,13 @@ def progress(
             by_seed[row.seed] += gaps / len(block.instances)
             seen[row.seed] += 1
         whole = np.array([by_seed[s] for s, count in seen.items() if count == len(block.instances)])
-        pair = [
-            Curve(x, total[i], (whole[:, i].min(0), whole[:, i].max(0)) if len(whole) > 1 else None)
-            for i, x in enumerate(axes)
-        ]
+        bands = list(zip(whole.min(0), whole.max(0))) if len(whole) > 1 else [None, None]
+        ends = max(row.evaluations for row in rows), max(row.seconds for row in rows)
+        pair = list(map(Curve, axes, total, bands, ends))
         over_time[algorithm] = pair[SECONDS]
         if algorithm in counted:
             over_evaluations[algorithm] = pair[EVALUATIONS]
-            ecdf[algorithm] = Curve(axes[EVALUATIONS], 100 * reached)
+            ecdf[algorithm] = Curve(axes[EVALUATIONS], 100 * reached, None, ends[EVALUATIONS])
     return over_evaluations, over_time, ecdf
 
 

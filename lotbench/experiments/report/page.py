@@ -55,7 +55,7 @@ def write_report(results: Results, path: Path) -> Path:
         references=_references(contents),
         algorithms=_algorithms(contents),
         seeds=_seeds(contents.campaign["seeds"]),
-        colours={name: look.color for name, look in style.looks(contents.algorithms).items()},
+        colours={name: look.color for name, look in style.looks(comparison).items()},
         most_cells=MOST_CELLS,
     )
     write_file(path, page)

@@ -3,7 +3,7 @@
 import io
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,13 +14,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from lotbench.errors import InputError
+from lotbench.experiments.comparison import Comparison
 from lotbench.files.writers import write_file
 
-# Okabe and Ito's colours, then Paul Tol's muted ones: both are made for colour-blind readers.
-# Markers differ too, since no fifteen colours can all be told apart.
+# Okabe and Ito's colours, then Paul Tol's: both are made for colour-blind readers.
+# Markers differ too, since no twenty colours can all be told apart.
 COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255",
-    "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#CC6677", "#777777",
+    "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#CC6677", "#777777", "#EE3377",
+    "#663333", "#DDCC77", "#6699CC", "#225555",
 )  # fmt: skip
 MARKERS = "osD^vPX<>ph"
 FORMATS = ("svg", "pdf", "png")
@@ -42,10 +44,13 @@ SETTINGS = {
 class Look(NamedTuple):
     color: str
     marker: str
+    label: str
 
 
-def looks(labels: Iterable[str]) -> dict[str, Look]:
-    styles = map(Look, itertools.cycle(COLOURS), itertools.cycle(MARKERS))
+def looks(comparison: Comparison) -> dict[str, Look]:
+    """The algorithms that ran most widely get the colours that differ most."""
+    labels = sorted(comparison.contents.algorithms, key=lambda a: -len(comparison.coverage[a]))
+    styles = map(Look, itertools.cycle(COLOURS), itertools.cycle(MARKERS), map(short, labels))
     return dict(zip(labels, styles))
 
 
@@ -63,7 +68,10 @@ def short(name: str, length: int = 34) -> str:
 
 
 def number(value: float, _: Any = None) -> str:
-    return f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:g}"
+    for unit, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value >= unit:
+            return f"{value / unit:.3g}{suffix}"
+    return f"{value:g}"
 
 
 def log_axis(axes: Axes, which: str) -> None:
