@@ -73,7 +73,8 @@ def show(value: object) -> str:
 def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     """The message for a name that is not among ``choices``, with the close matches."""
     known = sorted(choices)
-    close = difflib.get_close_matches(str(name)[:200], known, n=4)
+    folded = {choice.casefold(): choice for choice in known}
+    close = [folded[c] for c in difflib.get_close_matches(str(name)[:200].casefold(), folded, n=4)]
     if close:
         hint = f"did you mean {' or '.join(close)}?"
     elif not known:

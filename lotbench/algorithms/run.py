@@ -14,6 +14,8 @@ from lotbench.stopwatch import clock
 
 TRACE_STEP = 1e-7
 """Smaller relative gains get no point of their own in the trace, but for the last."""
+SLICE = 50_000
+"""The entries of plans that are scored between two looks at the clock."""
 
 
 class OutOfBudget(BaseException):
@@ -139,7 +141,7 @@ class Run:
     def charge(self, plans: Floats) -> Scores:
         """Score for ``self.problem``, whose callers cannot take a partial answer."""
         allowed = self._allowed(len(plans))
-        scores = self._record(plans[:allowed])[0]
+        scores = self._record_in_time(plans[:allowed])[0]
         if allowed < len(plans):
             raise OutOfBudget
         return scores
@@ -163,16 +165,29 @@ class Run:
             raise InputError(f'run.{method} is only for algorithms registered with kind="exact"')
 
     def _allowed(self, wanted: int) -> int:
-        if self.done:
+        if self._evaluations and self.done:  # however late, a first plan is better than none
             raise OutOfBudget
         return wanted if self.budget is None else min(wanted, self.budget - self._evaluations)
 
     def _fitness(self, plans: Floats, single: bool) -> Any:
         allowed = self._allowed(len(plans))
-        fitness = self._record(plans[:allowed])[1]
+        fitness = self._record_in_time(plans[:allowed])[1]
         if allowed < len(plans):
             return np.append(fitness, np.full(len(plans) - allowed, np.inf))
         return float(fitness[0]) if single else fitness
+
+    def _record_in_time(self, plans: Floats) -> tuple[Scores, Floats]:
+        """A very large matrix goes in slices, so that it cannot outlast the time limit by much."""
+        if plans.size <= SLICE or self.seconds is None:
+            return self._record(plans)
+        step, slices = max(SLICE // plans.shape[1], 1), []
+        for first in range(0, len(plans), step):
+            if first and self.done:
+                raise OutOfBudget
+            scores, fitness = self._record(plans[first : first + step])
+            slices.append((*scores, fitness))
+        flow_time, constraints, fitness = map(np.concatenate, zip(*slices))
+        return Scores(flow_time, constraints), fitness
 
     def _record(self, plans: Floats) -> tuple[Scores, Floats]:
         scores = self._problem.compute(plans)

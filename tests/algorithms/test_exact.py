@@ -40,13 +40,16 @@ def test_the_papers_batch_processor_has_the_optimum_292500():
     assert (result.status, result.flow_time) == ("optimal", 292_500)
 
 
-@settings(max_examples=600)
-@given(instance=strategies.instances(), squeeze=st.none() | st.floats(0.7, 1))
+@settings(max_examples=1000)
+@given(
+    instance=strategies.instances() | strategies.instances(extreme=True),
+    squeeze=st.none() | st.floats(0.7, 1),
+)
 def test_exact_equals_exhaustive(poor_start, instance, squeeze):
     truth = lotbench.solve(instance, "exhaustive")
     if squeeze and truth.schedule and instance.model != "batch-processor":
         span = instance.due_date - truth.schedule.batches[0].start
-        instance = instance.replace(due_date=squeeze * span)
+        instance = instance.replace(due_date=max(squeeze * span, 1e-6))
         truth = lotbench.solve(instance, "exhaustive")
     result = lotbench.solve(instance, "exact")
     assert result.status == truth.status
@@ -128,3 +131,21 @@ def test_an_infeasible_instance_names_the_earliest_due_date_that_works(model, al
         lotbench.solve(instance.replace(due_date=0.9999 * earliest), algorithm).status
         == "infeasible"
     )
+
+
+@pytest.mark.parametrize("algorithm", ["exact", "exhaustive"])
+def test_an_interval_with_room_for_more_batches_than_an_integer_holds(poor_start, algorithm):
+    items = [{"name": "a", "processing_time": 1e-6, "setup_time": 0}]
+    orders = [{"item": "a", "quantity": 2, "due_date": date} for date in (1, 1e15)]
+    instance = lotbench.BatchProcessorInstance(capacity=2, items=items, orders=orders)
+    assert lotbench.solve(instance, algorithm).flow_time == pytest.approx(4e-6)
+
+
+@pytest.mark.parametrize("setup", [1790.8212512433302, 869222.7567223734])
+def test_rounding_beside_a_huge_setup_does_not_raise_the_bound(setup):
+    items = [{"name": "a", "processing_time": 1e-6, "setup_time": setup}]
+    orders = [{"item": "a", "quantity": 2, "due_date": 2e-6}]
+    result = lotbench.solve(
+        lotbench.BatchProcessorInstance(capacity=2, items=items, orders=orders), "exact"
+    )
+    assert (result.status, result.flow_time) == ("optimal", 2e-6)

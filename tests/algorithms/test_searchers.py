@@ -95,3 +95,13 @@ def test_infeasible_plans_rank_behind_all_feasible_ones():
     feasible = problem.evaluate(vectors)[1].max(axis=1) <= 0
     fitness = lotbench.Run(problem).evaluate(vectors)
     assert fitness[feasible].max() < fitness[~feasible].min()
+
+
+def test_a_large_matrix_scores_the_same_in_slices_and_stops_when_time_is_up():
+    problem = small("learning", parts=200).problem()
+    vectors = np.random.default_rng(0).random((5000, problem.n_var))
+    whole, sliced, late = (lotbench.Run(problem, seconds=s) for s in (None, 1e6, 1e-9))
+    assert whole.evaluate(vectors).tolist() == sliced.evaluate(vectors).tolist()
+    with pytest.raises(OutOfBudget):
+        late.evaluate(vectors)
+    assert 0 < late.evaluations < 5000

@@ -81,7 +81,7 @@ def test_a_generated_table_is_solved_drawn_saved_and_checked(cli, tmp_path, mode
     "rows, status, text",
     [
         ("3,5 1,10 3,20 1,20 2,20", 0, "flow time 4040"),
-        ("3,5 1,10 3,20 1,20", 1, "item 2 is 20 parts short"),
+        ("3.0,5 1,10.0 3,20 1,20", 1, "item 2 is 20 parts short"),
         ("3,25 1,10 1,20 2,20", 1, "capacity is 20"),
         ("4,5", 2, "row 2: unknown item '4'"),
     ],

@@ -164,9 +164,9 @@ def _overload(problem: BatchProcessorProblem) -> str:
     """Names a due date whose orders need more time than there is, however they are arranged."""
     k = problem.constants
     batches = np.ceil(np.cumsum(k.demand, axis=0) / k.capacity)
-    needed = batches @ k.slots - k.setups[k.demand.any(axis=0)].max()
+    needed = batches @ k.slots * (1 - 1e-13) - k.setups[k.demand.any(axis=0)].max()
     for due_date, time, room in zip(problem.due_dates, needed, np.cumsum(k.room)):
-        if time > room * (1 + 1e-12):
+        if time > room:
             return f"the orders due by {due_date:.10g} take at least {time:.10g}"
     return ""
 

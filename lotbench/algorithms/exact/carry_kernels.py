@@ -9,6 +9,8 @@ from lotbench.problems.batch_processor.evaluator import Constants, batches_for, 
 MOST_PATTERNS = 5_000_000
 """For one state. With many items an interval can be filled in more ways than time allows."""
 CHUNK = 200_000
+SAFE = 1 + 1e-12
+"""Where large terms cancel, this keeps their rounding from raising the bound."""
 
 
 @kernel
@@ -35,7 +37,7 @@ def expand(
         changed = -1
         while True:  # count down like an odometer, refilling the items after the one changed
             for g in range(changed + 1, items):
-                counts[g] = min(needed[g], int(max(room[g], 0.0) / slots[g]))
+                counts[g] = int(min(needed[g], max(room[g], 0.0) / slots[g]))
                 room[g + 1] = room[g] - counts[g] * slots[g]
             work += 1
             full, passed, key = True, 0, 0
@@ -114,8 +116,8 @@ def fluid_bound(k: Constants, last: int, order: Ints, usable: Floats, carried: I
             for g in order:
                 queue[g] += k.demand[h, g]
                 each = k.slots[g] / k.capacity
-                made = min(queue[g], max(usable[h] - used, 0.0) / each) if h else queue[g]
-                total += made * (used + made * each / 2 + (k.times[g] - k.setups[g]) / 2)
+                made = min(queue[g], max(usable[h] * SAFE - used, 0.0) / each) if h else queue[g]
+                total += made * (used + made * each / 2 + (k.times[g] - k.setups[g] * SAFE) / 2)
                 used += made * each
                 queue[g] -= made
                 total += queue[g] * k.lengths[h]

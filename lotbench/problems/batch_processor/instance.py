@@ -1,5 +1,6 @@
 """The data of a batch processor."""
 
+import re
 from collections import Counter
 from typing import Annotated, Any, Self
 
@@ -12,7 +13,9 @@ from lotbench.problems.instance import Instance, Record
 
 
 def _number_as_name(name: Any) -> Any:
-    return str(name) if type(name) is int else name
+    """Spreadsheets turn the item 2 into 2.0."""
+    text = str(name) if type(name) in (int, float) else name
+    return re.sub(r"^(\d+)[.,]0$", r"\1", text) if isinstance(text, str) else text
 
 
 ItemName = Annotated[Name, BeforeValidator(_number_as_name)]
