@@ -1,7 +1,5 @@
 """memetic against every other searcher at 20,000 evaluations, on instances made for this test."""
 
-import sys
-
 from harness import report
 
 import lotbench
@@ -24,20 +22,41 @@ def instances():
         )
 
 
-if __name__ == "__main__":
+def larger_instances():
+    for k in range(24):
+        common = {"seed": 3000 + k, "tight": k % 3 == 2}
+        kinds = {"integer_sizes": k % 2 == 0, "variant": ("physical", "published")[k // 2 % 2]}
+        yield lotbench.generate("learning", parts=400, **common)
+        yield lotbench.generate("deterioration", parts=500, **kinds, **common)
+        yield lotbench.generate("flow-shop", parts=100, machines=4, **kinds, **common)
+        yield lotbench.generate("batch-processor", items=5, due_dates=16, **common)
+
+
+def measure(name: str, made, algorithms: list[str]) -> None:
     campaign = {
-        "instances": list(instances()),
-        "algorithms": SEARCHERS,
+        "instances": list(made),
+        "algorithms": algorithms,
         "seeds": 3,
-        "reference_seconds": 10,
+        "reference_seconds": 5,
     }
-    frame = lotbench.run_campaign(
-        campaign, sys.argv[1] if sys.argv[1:] else "results/quality"
-    ).frame()
-    for model, runs in frame.groupby("model"):
+    for model, runs in lotbench.run_campaign(campaign, f"results/{name}").frame().groupby("model"):
         ours = runs[runs.algorithm == "memetic"].gap_percent.fillna(float("inf"))
+        proved = runs[runs.reference_kind == "optimal"].instance.nunique()
+        detail = f"{proved} of {runs.instance.nunique()} references proved"
+        report(f"{name}, {model}, mean gap in %", ours.mean(), 0.05, False, detail)
+        report(
+            f"{name}, {model}, worst gap in %",
+            ours.max(),
+            0.5,
+            False,
+            f"{sum(ours > 0.5)} runs above",
+        )
         # The others are spared their runs without a plan.
         others = runs[runs.algorithm != "memetic"].groupby("algorithm").gap_percent.mean()
-        report(f"{model}, mean gap in %", ours.mean(), 0.05, False)
-        report(f"{model}, worst gap in %", ours.max(), 0.5, False)
-        report(f"{model}, mean gap against {others.idxmin()}", ours.mean(), others.min(), False)
+        if len(others):
+            report(f"{name}, {model}, against {others.idxmin()}", ours.mean(), others.min(), False)
+
+
+if __name__ == "__main__":
+    measure("quality", instances(), SEARCHERS)
+    measure("quality-larger", larger_instances(), ["memetic"])

@@ -55,13 +55,13 @@ def select(climber: Climber, plans: Floats, fitness: Floats, count: int) -> tupl
 def breed(climber: Climber, plans: Floats, fitness: Floats) -> Floats:
     """A brood of one parent, drawn with a bias to the best: crossed, then kicked."""
     space, rng, brood = climber.space, climber.run.rng, 8
-    parents = plans[np.full(brood, int(len(plans) * rng.random() ** 4))]
-    if rng.random() < 0.4:
+    parents = plans[np.full(brood, int(len(plans) * rng.random() ** 2))]
+    if rng.random() < 0.6:
         mates = plans[(len(plans) * rng.random(brood) ** 2).astype(int)]
         if rng.random() < 0.3:
             mates = space.sketch(rng, brood)
         parents = space.cross(rng, *((parents, mates) if rng.random() < 0.5 else (mates, parents)))
-    for _ in range(rng.integers(1, 4)):
+    for _ in range(rng.integers(1, 8)):
         parents = space.mutate(rng, parents, np.full(brood, rng.integers(len(space.moves))))
     return parents
 

@@ -1,0 +1,133 @@
+"""Compiled moves on a batch processor's counts. Each is a pure function of uniform draws."""
+
+import numpy as np
+
+from lotbench.jit import helper, kernel
+from lotbench.problems.arrays import Floats, Ints
+from lotbench.problems.batch_processor.evaluator import Constants, batches_for, make
+from lotbench.problems.spaces.size_moves import pick
+
+MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake", "cycle")
+ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE, CYCLE = range(len(MOVES))
+DRAWS = 12
+
+
+@helper
+def settle(k: Constants, plan: Floats, top_up: bool, keep: int, spare: Ints) -> None:
+    """Drop batches that are empty or do not fit, sparing entry ``keep``; maybe add what fits."""
+    intervals, items = k.demand.shape
+    carried, made = spare[0], spare[1]
+    for h in range(intervals - 1, -1, -1):
+        first, used = h * items, 0.0
+        for g in range(items):
+            needed = batches_for(carried[g] + k.demand[h, g], k.capacity)
+            plan[first + g] = min(max(plan[first + g], 0.0), needed) if h else needed
+            used += plan[first + g] * k.slots[g]
+        while h and used > k.room[h]:
+            worst, least = -1, np.inf
+            for g in range(items):
+                if plan[first + g] > 0:
+                    last = carried[g] + k.demand[h, g] - (plan[first + g] - 1) * k.capacity
+                    reward = min(last, k.capacity) / k.slots[g] if first + g != keep else 1e300
+                    if reward < least:
+                        worst, least = g, reward
+            if worst < 0:
+                break
+            plan[first + worst] -= 1
+            used -= k.slots[worst]
+        while h and top_up:
+            best, most = -1, 0.0
+            for g in range(items):
+                left = carried[g] + k.demand[h, g] - plan[first + g] * k.capacity
+                reward = min(left, k.capacity) / k.slots[g]
+                if reward > most and used + k.slots[g] <= k.room[h]:
+                    best, most = g, reward
+            if best < 0:
+                break
+            plan[first + best] += 1
+            used += k.slots[best]
+        make(k, h, plan, carried, made)
+
+
+@helper
+def exchange(plan: Floats, first: int, items: int, give: float, take: float) -> int:
+    """In one interval, a batch fewer of an item that it has, and one more of the item returned."""
+    out = pick(give, items)
+    for _ in range(items):
+        if plan[first + out] > 0:
+            break
+        out = (out + 1) % items
+    into = (out + 1 + pick(take, max(items - 1, 1))) % items
+    plan[first + out] -= 1
+    plan[first + into] += 1
+    return into
+
+
+@helper
+def swap_near(k: Constants, plan: Floats, h: int, out: int, into: int, skip: float) -> int:
+    """Swap a batch of ``out`` for one of ``into`` where that fits, near interval h; say where."""
+    intervals, items = k.demand.shape
+    passed, side = int(8 * skip**3), 1 if int(skip * 1024) % 2 else -1
+    for step in range(2 * intervals):
+        at = h + (step + 1) // 2 * (side if step % 2 else -side)
+        if not 0 <= at < intervals or plan[at * items + out] < 1:
+            continue
+        used = k.slots[into] - k.slots[out]
+        for g in range(items):
+            used += plan[at * items + g] * k.slots[g]
+        if at == 0 or used <= k.room[at]:
+            if passed == 0:
+                plan[at * items + out] -= 1
+                plan[at * items + into] += 1
+                return at
+            passed -= 1
+    return h
+
+
+@helper
+def pass_round(k: Constants, plan: Floats, h: int, length: int, u: Floats) -> None:
+    """Swaps in nearby intervals after which each item has as many batches as before."""
+    items = k.demand.shape[1]
+    first = out = pick(u[1], items)
+    for step in range(length):
+        into = (out + 1 + pick(u[2 + step], max(items - 1, 1))) % items
+        if step == length - 1:
+            into = first
+        elif into == first:
+            into = (into + 1 + ((into + 1) % items == out)) % items
+        h = swap_near(k, plan, h, out, into, u[6 + step])
+        h, out = h + (1 if u[10] < 0.5 else -1), into
+
+
+@kernel
+def mutate(k: Constants, plans: Floats, moves: Ints, draws: Floats) -> Floats:
+    intervals, items = k.demand.shape
+    children, spare = plans.copy(), np.zeros((2, items), np.int64)
+    for row in range(len(plans) if intervals > 1 else 0):
+        plan, move, u = children[row], moves[row], draws[row]
+        h = 1 + pick(u[0], intervals - 1)
+        reach = 1 + pick(u[3] ** 3, intervals - 1)
+        first, other = h * items, max(h - reach, 0) * items
+        keep = first + pick(u[1], items)
+        if move == ADD:
+            plan[keep] += 1
+        elif move == DROP:
+            plan[keep] -= 1
+        elif move == SHIFT:
+            step = 1 if u[2] < 0.5 else -1
+            plan[keep] += step
+            plan[other + keep - first] -= step
+        elif move == REFILL:
+            for g in range(items):
+                plan[first + g] = np.floor(plan[first + g] * u[4 + g % 6] * 1.5)
+            plan[keep] += 1
+        elif move in (TRADE, CYCLE):
+            pass_round(k, plan, h, 2 if move == TRADE else 3, u)
+        else:
+            keep = first + exchange(plan, first, items, u[1], u[2])
+            if move == SHAKE:
+                exchange(plan, other, items, u[4], u[5])
+                if u[6] < 0.5:
+                    exchange(plan, pick(u[7], intervals) * items, items, u[8], u[9])
+        settle(k, plan, move > EXCHANGE, keep, spare)
+    return children
