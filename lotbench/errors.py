@@ -29,7 +29,7 @@ class Unsupported(InputError):
 
     @property
     def reason(self) -> str:
-        return self.faults[0] if self.faults else "its author rules it out"
+        return str(self.faults[0]) if self.faults else "its author rules it out"
 
 
 class InternalError(RuntimeError):

@@ -76,12 +76,12 @@ def conclude(run: Run, algorithm: str) -> Result:
         "seconds": run.elapsed,
         "out_of_time": run._out_of_time,
         "algorithm": algorithm,
-        "message": run.note,
+        "message": str(run.note or "")[:10_000].encode(errors="replace").decode(),
     }
     if plan is None or math.isinf(flow_time):
         if bound == math.inf:
             return Result("infeasible", **fields)
-        fields["message"] = run.note or _nothing_found(run)
+        fields["message"] = fields["message"] or _nothing_found(run)
         return Result("no-solution", lower_bound=bound, **fields)
     if bound is not None and bound > flow_time * (1 + AGREEMENT):
         raise InternalError(

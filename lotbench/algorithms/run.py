@@ -42,8 +42,6 @@ class Run:
     Attributes:
         problem: The pymoo problem. Whatever it scores counts against this run, too.
         rng: A NumPy generator seeded for this run.
-        budget: The evaluations allowed, or None for an algorithm that runs to its own end.
-        seconds: The time allowed, or None.
         note: Text that the algorithm may set, to go with the result.
     """
 
@@ -56,9 +54,9 @@ class Run:
     ) -> None:
         self.problem: Any = problem.charged_to(self)
         self.rng = np.random.default_rng(seed)
-        self.budget = budget
-        self.seconds = seconds
         self.note = ""
+        self._budget = budget
+        self._seconds = seconds
         self._problem = problem
         self._evaluations = 0
         self._best_plan: Floats | None = None
@@ -70,6 +68,16 @@ class Run:
         self._out_of_time = False
         self._witness: Witness | None = None
         self._started = clock.now()
+
+    @property
+    def budget(self) -> int | None:
+        """The evaluations allowed, or None for an algorithm that runs to its own end."""
+        return self._budget
+
+    @property
+    def seconds(self) -> float | None:
+        """The time allowed, or None."""
+        return self._seconds
 
     @property
     def evaluations(self) -> int:
@@ -153,12 +161,12 @@ class Run:
     def _share_of_time(self, share: float) -> Iterator[None]:
         """End the block, not the run, once this share of the time limit has passed."""
         seconds = self.seconds
-        self.seconds = seconds and seconds * share
+        self._seconds = seconds and seconds * share
         try:
             with suppress(OutOfBudget):
                 yield
         finally:
-            self.seconds = seconds
+            self._seconds = seconds
 
     def _require_unbudgeted(self, method: str) -> None:
         if self.budget is not None:

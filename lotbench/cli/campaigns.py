@@ -48,11 +48,13 @@ def run(
         return 0
     with progress_bar() as progress:
         results = runner.run_plan(plan, out, jobs, scheduler, retry_failed, progress)
-    _print_results(results)
-    if not no_report:
+    try:
+        _print_results(results)
         sys.stdout.flush()
-        say("Drawing the report.")
-        print(f"Report: {results.report(out / 'report.html')}")
+    finally:  # also if nobody reads the tables to their end
+        if not no_report:
+            say("Drawing the report.")
+            print(f"Report: {results.report(out / 'report.html')}")
     solved = any(row.flow_time is not None for row in results.rows)
     return int(any(row.failed for row in results.rows) or not solved)
 

@@ -142,16 +142,18 @@ def _present(
     title = f"{problem.instance.name}: {result.status}"
     if result.flow_time is not None:
         title += f", flow time {result.flow_time:.10g}"
-    if json:
-        print(jsonlib.dumps(result.to_dict()))
-    else:
-        _print(title, result)
+    try:
+        if result.schedule:
+            _save(result.schedule, title, plot, csv)
+    finally:  # neither a file that cannot be written nor a closed pipe may cost the other output
+        if json:
+            print(jsonlib.dumps(result.to_dict()))
+        else:
+            _print(title, result)
     if result.message:
         say(result.message.rstrip())
     if result.schedule is None and (plot or csv):
         say("There is no schedule to save.")
-    elif result.schedule:
-        _save(result.schedule, title, plot, csv)
     return 0 if result.status in ("optimal", "feasible") else 1
 
 

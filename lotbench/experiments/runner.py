@@ -1,6 +1,7 @@
 """Runs what a campaign still lacks: first the references, then the runs."""
 
 import dataclasses
+import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -18,6 +19,8 @@ from lotbench.experiments.store import Store
 from lotbench.fields import Range, checked
 from lotbench.files.writers import file_stem
 from lotbench.jit import announce_if_cold
+
+_log = logging.getLogger("lotbench")
 
 Progress = Callable[[str, int, int], None]
 """Told the stage, how much of it is done, and how much there is."""
@@ -109,6 +112,9 @@ class _Session:
                 if job.algorithm is None:
                     result = references.with_bundled_bound(subject, result)
                 self.known[subject.basis].admit(result, True, f"exact on {subject.instance.name}")
+                if result.status in FAILURES:
+                    cause = result.message.partition("\n")[0]
+                    _log.warning("exact gave no bound for %s: %s", subject.instance.name, cause)
                 proved = result.status in ("optimal", "infeasible")
                 cut = job.algorithm is not None and not proved and result.status != "skipped"
                 self.store.save_reference(subject.basis, result, seconds if cut else None)

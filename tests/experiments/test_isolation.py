@@ -93,3 +93,8 @@ def test_no_state_passes_from_one_run_to_the_next(tmp_path):
         tmp_path, "calls.append(1); run.note = str(len(calls))", "calls = []", seeds=3
     )
     assert [row.message for row in rows] == ["1"] * 3
+
+
+def test_a_plugin_cannot_change_its_budget_or_spoil_the_store(tmp_path):
+    assert run_plugin(tmp_path, "run.budget += 1")[0].cause.startswith("AttributeError")
+    assert run_plugin(tmp_path, "run.note = {'tries': 3}")[0].message == "{'tries': 3}"

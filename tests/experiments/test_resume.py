@@ -18,7 +18,7 @@ LONG = {
     "instances": ["small-learning-1", "small-flow-shop-1"],
     "algorithms": ["annealing", "memetic"],
     "seeds": 12,
-    "evaluations": 1500,
+    "evaluations": 2500,
 }
 SHORT = {"instances": ["paper-learning"], "algorithms": ["random"], "evaluations": 50}
 PLUGIN = """

@@ -10,7 +10,7 @@ from lotbench.experiments.grids import Grid
 from lotbench.experiments.results import Results, Row
 from lotbench.files.writers import csv_text
 
-ALGORITHMS_PER_TABLE = 7
+ALGORITHMS_PER_TABLE = 6
 ROWS_PER_TABLE = 36
 SPECIAL = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -84,14 +84,15 @@ def _table(grid: Grid, first: int, remark: str) -> str:
         [
             r"\begin{table}[htbp]",
             r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-            f"\\caption{{{escape(caption)}}}",
+            f"\\caption{{{escape(caption)}}}\\smallskip",
+            r"\makebox[\textwidth]{%",  # a wide table stays centred
             f"\\begin{{tabular}}{{{columns}}}",
             r"\toprule",
             " & ".join(map(escape, grid.header)) + r" \\",
             r"\midrule",
             *rows,
             r"\bottomrule",
-            r"\end{tabular}",
+            r"\end{tabular}}",
             "\\end{table}\n",
         ]
     )

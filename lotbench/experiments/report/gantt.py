@@ -13,6 +13,8 @@ from lotbench.problems.schedule import Schedule
 # Paul Tol's light colours, on which black figures can be read.
 FILLS = ("#77AADD", "#EE8866", "#44BB99", "#EEDD88", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00")
 SETUP, DUE = "#DDDDDD", "#AA3377"
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
+"""For a size that is wider than its bar."""
 LEFT, RIGHT, TOP, BOTTOM = 0.95, 0.3, 0.55, 0.85
 """Margins in inches."""
 MOST_SHAPES = 600
@@ -60,7 +62,14 @@ def gantt(schedule: Schedule, title: str) -> Figure:
         upright = room > 4.6 * len(text)
         if upright or (middle - free[lane]) * points > 7:
             axes.text(
-                middle, lane, text, ha="center", va="center", size=7, rotation=0 if upright else 90
+                middle,
+                lane,
+                text,
+                ha="center",
+                va="center",
+                size=7,
+                rotation=0 if upright else 90,
+                bbox=None if upright or room > 8 else BACKING,
             )
             free[lane] = middle
     _due_dates(axes, schedule.due_dates, points)
