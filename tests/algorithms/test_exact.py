@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.algorithms.exact import graph, solver
+from lotbench.algorithms.exact import graph, refinement, solver, wear_table
+from lotbench.algorithms.exact.dynamics import WearDynamics
 from lotbench.algorithms.run import Run
 from tests import strategies
 from tests.support import CASES, SHAPES, near, small
@@ -149,3 +150,29 @@ def test_rounding_beside_a_huge_setup_does_not_raise_the_bound(setup):
         lotbench.BatchProcessorInstance(capacity=2, items=items, orders=orders), "exact"
     )
     assert (result.status, result.flow_time) == ("optimal", 2e-6)
+
+
+@settings(max_examples=300)
+@given(
+    instance=strategies.deterioration() | strategies.deterioration(extreme=True),
+    squeeze=st.floats(0.8, 1.05),
+)
+def test_the_table_and_the_labels_for_wear_equal_exhaustive(
+    poor_start, monkeypatch, instance, squeeze
+):
+    monkeypatch.setattr(refinement, "CROWDED", 0)
+    if schedule := lotbench.solve(instance, "exhaustive").schedule:
+        span = instance.due_date - schedule.batches[0].start
+        instance = instance.replace(due_date=min(max(squeeze * span, 1e-6), 1e15))
+    truth, result = (lotbench.solve(instance, name) for name in ("exhaustive", "exact"))
+    assert (result.status, result.flow_time) == (truth.status, near(truth.flow_time))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_table_alone_is_a_tight_bound_for_whole_and_real_sizes(seed):
+    variant = ("physical", "published")[seed % 2]
+    for whole, room in ((True, 0.998), (False, 0.99)):
+        instance = small("deterioration", seed, parts=60, variant=variant, integer_sizes=whole)
+        table = wear_table.build(WearDynamics(instance.problem()), 0.0, lambda: False)
+        best = lotbench.solve(instance, "memetic").flow_time
+        assert room * best < table.ahead[0, 0] <= best * (1 + 1e-12)

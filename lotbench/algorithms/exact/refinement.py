@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from lotbench.algorithms.exact import labels, wear_table
 from lotbench.algorithms.exact.conclusions import certify_late
 from lotbench.algorithms.exact.dynamics import MOST_LAYERS, LearningDynamics, WearDynamics
 from lotbench.algorithms.exact.graph import Graph, Path, TooLarge
@@ -16,6 +17,8 @@ CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
 MOST_PASSES = 300
 MOST_RETREATS = 4
+CROWDED = 3
+"""The nodes per layer at which wear turns to a table, and to dominance."""
 Dynamics = LearningDynamics | WearDynamics
 
 
@@ -75,7 +78,7 @@ def _bounds(
     graph = Graph.complete(dynamics, costs)
     ahead = np.zeros((dynamics.layers + 1, 3))
     cutoff, bound, price, highest_price = target(), 0.0, 0.0, 0.0
-    urge, passes, retreats = 0.1, 0, 0
+    urge, passes, retreats, crowded = 0.1, 0, 0, float(CROWDED * dynamics.layers)
     while passes < MOST_PASSES:
         gap = 1 - bound / cutoff
         fineness = np.array([1, dynamics.memory_weight, highest_price / cutoff, 0]) * urge / gap
@@ -99,6 +102,11 @@ def _bounds(
             offer(paths)
         cutoff, highest_price = min(cutoff, target()), max(highest_price, price)
         bound = min(max(bound, before), cutoff)
+        if isinstance(dynamics, WearDynamics) and bound < cutoff and graph.firsts[-1] >= crowded:
+            crowded = math.inf
+            bound = max(bound, _by_table(run, dynamics, Cutoffs(cutoff, longest, price), offer))
+            cutoff = min(cutoff, target())
+            bound = min(bound, cutoff)
         yield bound
         if bound >= cutoff:
             break
@@ -108,6 +116,22 @@ def _bounds(
             urge *= 1.5
     if retreats:
         run.note = "the proof would not fit in memory"
+
+
+def _by_table(
+    run: Run, dynamics: WearDynamics, cut: Cutoffs, offer: Callable[[list[Path]], None]
+) -> float:
+    """A bound; for whole sizes, if there is room, the optimum or the cutoff."""
+    if (table := wear_table.build(dynamics, cut.price, lambda: run.done)) is None:
+        return 0.0
+    best = None
+    if dynamics.exact:
+        best = labels.best_path(dynamics.constants, dynamics.costs, table, cut, lambda: run.done)
+    if best is None:
+        return float(table.ahead[0, 0]) * (1 - 1e-11) - cut.price * cut.span
+    if best:
+        offer(best)
+    return best[0].cost if best else cut.cost
 
 
 def _shortest_in_time(
