@@ -4,7 +4,7 @@ from harness import in_new_process, report
 
 import lotbench
 
-FIRST_SEED = 1000
+FIRST_SEED = 5000
 """Apart from the seeds on which the methods were tuned."""
 
 

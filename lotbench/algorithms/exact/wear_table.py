@@ -30,7 +30,7 @@ class Table(NamedTuple):
 def build(dynamics: WearDynamics, price: float, stop: Callable[[], bool]) -> Table | None:
     k, costs, layers = dynamics.constants, dynamics.costs, dynamics.layers
     cells = min(max(2 * STEPS // layers**2, 16), 4 * layers, 4096)
-    least = k.first * costs.unit * np.arange(layers + 1)
+    least = k.first * costs.unit * np.arange(layers + 1, dtype=np.float64)
     most = np.zeros(layers + 1)
     for layer in range(layers):  # the smallest batches wear the machine most
         age = min(most[layer] / k.scale, 1.0)
