@@ -106,7 +106,10 @@ class Comparison:
         self.models = list(dict.fromkeys(s.model for s in contents.subjects.values()))
 
     def gap(self, row: Row) -> float:
-        return (row.gap_percent or 0.0) if sound(row) else self._worst[row.instance] + PENALTY
+        return (row.gap_percent or 0.0) if sound(row) else self.charge(row.instance)
+
+    def charge(self, instance: str) -> float:
+        return self._worst[instance] + PENALTY
 
     def score(self, instance: str, algorithm: str) -> float:
         """The mean gap over seeds."""

@@ -29,7 +29,8 @@ def lines(
     each, columns = math.ceil(len(names) / panels), 2 if panels == 4 else min(panels, PER_ROW)
     rows = math.ceil(panels / columns)
     figure = Figure(
-        figsize=(WIDTH if columns > 1 else 6, rows * (2.9 + 0.17 * each)), layout="constrained"
+        figsize=(WIDTH if columns > 1 else 6, 0.2 + rows * (2.9 + 0.17 * each)),
+        layout="constrained",
     )
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     shown = [curve.band[1] if curve.band else curve.y for curve in curves.values()]
@@ -56,9 +57,10 @@ def lines(
     axes, x = grid[0, 0], curves[names[0]].x
     log_axis(axes, "x")
     if not steps:
-        ticks = x if len(x) <= 6 else x[np.linspace(0, len(x) - 1, 6).round().astype(int)]
-        apart = np.append(True, np.diff(np.log(ticks)) > 0.12 * np.log(x[-1] / x[0]))
-        axes.set_xticks(ticks[apart], [number(tick) for tick in ticks[apart]])
+        ticks = [x[0]]
+        for size in x[1:]:
+            ticks += [size] * bool(np.log(size / ticks[-1]) > 0.2 * np.log(x[-1] / x[0]))
+        axes.set_xticks(ticks, map(number, ticks))
     if gaps:
         gap_axis(axes, "y", float(np.nanmax(values, initial=0)))
     else:
@@ -86,7 +88,7 @@ def _draw(axes: Axes, curve: Curve, look: Look, place: int, steps: bool) -> Line
 
 def spread(gaps: dict[str, list[float]], looks: dict[str, Look], label: str) -> Figure:
     """Boxes from quartile to quartile, with whiskers to the best and the worst run."""
-    figure = Figure(figsize=(WIDTH, 0.7 + 0.26 * len(gaps)), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 0.9 + 0.26 * len(gaps)), layout="constrained")
     axes = figure.subplots()
     for place, (name, values) in enumerate(gaps.items()):
         best, lower, median, upper, worst = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from lotbench.experiments.comparison import CHARGE_NOTE, Block, Comparison, sound
+from lotbench.experiments.comparison import CHARGE_NOTE, PENALTY, Block, Comparison, sound
 from lotbench.experiments.grids import DAGGER
 from lotbench.experiments.report import charts, curves
 from lotbench.experiments.report.gantt import gantt
@@ -15,6 +15,14 @@ from lotbench.experiments.verdict import Finding
 
 GAP_TO = {"optimal": "optimum", "best-known": "best known"}
 MOST_ALGORITHMS = 30
+BANDS = (
+    "A line is the mean over instances and seeds, dotted once all its runs have ended. "
+    "A band goes from the best seed to the worst."
+)
+NO_PLAN_YET = (
+    "Until a run has a feasible plan, it counts as the worst gap on its instance "
+    f"plus {PENALTY:g} points."
+)
 
 
 class Picture(NamedTuple):
@@ -25,48 +33,49 @@ class Picture(NamedTuple):
 
 def of_model(results: Results, comparison: Comparison, finding: Finding) -> Iterator[Picture]:
     block = Block(finding.block.instances, finding.block.algorithms[:MOST_ALGORITHMS])
-    styles, remark = _marked(comparison, block)
+    styles, notes = _marked(comparison, block)
+    notes += [f"Only the best {MOST_ALGORITHMS} algorithms are drawn."] * (block != finding.block)
     kinds = {comparison.subjects[name].known.kind for name in block.instances}
     to = f"gap to {' or '.join(text for kind, text in GAP_TO.items() if kind in kinds)} (%)"
-    remark += f" Only the best {MOST_ALGORITHMS} algorithms are drawn." * (block != finding.block)
-    band = (
-        "The line is the mean over instances and seeds, from when all runs have a plan; "
-        "it is dotted once they have all ended. A band goes from the best seed to the worst."
-    )
+
+    def picture(name: str, caption: str, figure: Figure, *more: str) -> Picture:
+        """What changes the meaning of the numbers goes into the figure, which may travel alone."""
+        if notes or more:
+            figure.supxlabel("\n".join([*more, *notes]), size=7, color="#555555")
+        return Picture(name, caption, figure)
+
     over_evaluations, over_time, ecdf = curves.progress(results, comparison, block)
-    if over_evaluations:
-        figure = charts.lines(over_evaluations, styles, "evaluations", to)
-        yield Picture("gap-by-evaluations", f"Gap against evaluations. {band}{remark}", figure)
-    figure = charts.lines(over_time, styles, "seconds", to)
-    yield Picture("gap-by-time", f"Gap against time. {band}{remark}", figure)
+    for name, unit, lines in (
+        ("evaluations", "evaluations", over_evaluations),
+        ("time", "seconds", over_time),
+    ):
+        if lines:
+            figure = charts.lines(lines, styles, unit, to)
+            yield picture(f"gap-by-{name}", f"Gap against {name}. {BANDS}", figure, NO_PLAN_YET)
     if ecdf:
         caption = "ECDF: the share of nine target gaps, from 10% to 0.001%, that runs have reached."
-        yield Picture(
-            "ecdf",
-            caption + remark,
-            charts.lines(ecdf, styles, "evaluations", "targets reached (%)", gaps=False),
-        )
+        figure = charts.lines(ecdf, styles, "evaluations", "targets reached (%)", gaps=False)
+        yield picture("ecdf", caption, figure)
     finals = {
         a: [comparison.gap(row) for i in block.instances for row in comparison.cells[i, a]]
         for a in block.algorithms
     }
     caption = "Final gaps of all runs: median, quartiles, best and worst."
-    yield Picture("final-gaps", caption + remark, charts.spread(finals, styles, to))
+    yield picture("final-gaps", caption, charts.spread(finals, styles, to))
+    caption = f"Mean final gap against instance size, in up to {curves.SIZES} groups."
     figure = charts.lines(curves.over_size(comparison, block), styles, "parts", to, steps=False)
-    yield Picture(
-        "gap-by-size", f"Mean final gap against the size of the instance.{remark}", figure
-    )
+    yield picture("gap-by-size", caption, figure)
     yield from of_ranks(comparison, finding)
 
 
-def _marked(comparison: Comparison, block: Block) -> tuple[dict[str, Look], str]:
+def _marked(comparison: Comparison, block: Block) -> tuple[dict[str, Look], list[str]]:
     """The looks, with a dagger on each algorithm whose gaps include charges; and the footnote."""
-    styles, note = looks(comparison), ""
+    styles, notes = looks(comparison), []
     for name in block.algorithms:
         if not all(sound(row) for i in block.instances for row in comparison.cells[i, name]):
             styles[name] = styles[name]._replace(label=styles[name].label + DAGGER)
-            note = f" {DAGGER} {CHARGE_NOTE}"
-    return styles, note
+            notes = [f"{DAGGER} {CHARGE_NOTE}"]
+    return styles, notes
 
 
 def of_ranks(comparison: Comparison, finding: Finding) -> Iterator[Picture]:
