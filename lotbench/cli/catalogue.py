@@ -93,7 +93,7 @@ def generate(
         parts: For the models with one item.
         seed: Of the first instance.
         count: How many instances, with seeds counting up.
-        tight: A due date that rules out the plans of least flow time. By default it is slack.
+        tight: A due date that rules out the best plans of regular shapes. By default it is slack.
         variant: For deterioration and flow-shop.
         integer_sizes: For deterioration and flow-shop.
         machines: For flow-shop.

@@ -116,7 +116,8 @@ class _Trial:
                 f"BaseException around run.evaluate. It was {first.message}"
             )
         if first.status in FAILURES:
-            return f"it does not run ({first.status}). Mend this: {first.message}"
+            hint = ", or list the models it is meant for in models=[...]" * (not algorithm.models)
+            return f"it does not run ({first.status}). Mend this{hint}: {first.message}"
         if not first.evaluations:
             return (
                 "it evaluates no plan. Pass every candidate to run.evaluate or run.evaluate_sizes"

@@ -21,7 +21,7 @@ def generate(model: str, *, seed: int = 0, tight: bool = False, **options: Any) 
     Args:
         model: The model's name.
         seed: Picks the instance.
-        tight: Set the due date so early that it rules out the plans of least flow time.
+        tight: Set the due date so early that it rules out the best plans of regular shapes.
         options: ``parts``, ``variant``, ``integer_sizes``, ``machines``, ``items`` or
             ``due_dates``, as far as the model has them.
     """
