@@ -15,8 +15,8 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-wheel: $(VENV)/.developing
-	bash .ci/check-wheel $(abspath $(BIN))/python
+wheel:
+	bash .ci/check-wheel $(PYTHON)
 
 performance: $(VENV)/.installed
 	for name in speed proofs quality campaigns; do $(BIN)/python benchmarks/$$name.py || exit; done
