@@ -61,7 +61,6 @@ class Run:
         self._evaluations = 0
         self._best_plan: Floats | None = None
         self._best_fitness = math.inf
-        self._feasible = False
         self._trace: list[TracePoint] = []
         self._last_point: TracePoint | None = None
         self._lower_bound: float | None = None
@@ -105,7 +104,7 @@ class Run:
     @property
     def best_flow_time(self) -> float:
         """The least flow time of a feasible plan so far; infinity if there is none."""
-        return self._best_fitness if self._feasible else math.inf
+        return self._last_point.flow_time if self._last_point else math.inf
 
     def evaluate(self, vectors: Any) -> Any:
         """The fitness of one vector in [0, 1]^n_var, or of each row of a matrix.
@@ -221,8 +220,7 @@ class Run:
                 self._trace.append(TracePoint(self._evaluations + row + 1, now, value))
                 to_beat = value * (1 - TRACE_STEP)
         self._best_fitness = float(fitness[-1])
-        self._feasible = self._best_fitness < ceiling
-        if self._feasible:
+        if self._best_fitness < ceiling:  # it is feasible
             self._last_point = TracePoint(self._evaluations + len(fitness), now, self._best_fitness)
             if self._witness:
                 self._witness.improved(self._best_plan, self._trace[known:] or [self._last_point])

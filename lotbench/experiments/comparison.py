@@ -115,6 +115,13 @@ class Comparison:
         """The mean gap over seeds."""
         return fmean(map(self.gap, self.cells[instance, algorithm]))
 
+    def mean(self, instances: list[str], algorithm: str) -> float:
+        """The mean gap over seeds, then over instances."""
+        return fmean(self.score(instance, algorithm) for instance in instances)
+
+    def runs(self, instances: list[str], algorithm: str) -> list[Row]:
+        return [row for instance in instances for row in self.cells[instance, algorithm]]
+
     def scores(self, block: Block) -> Floats:
         """One row per instance and one column per algorithm."""
         table = [[self.score(i, a) for a in block.algorithms] for i in block.instances]
@@ -143,7 +150,7 @@ class Comparison:
             best = max(sets, key=merit)
             names = [name for name in left if name in best]
             algorithms = [a for a in self.contents.algorithms if best <= covered.get(a, set())]
-            algorithms.sort(key=lambda a: round(fmean(self.score(i, a) for i in names), DIGITS))
+            algorithms.sort(key=lambda a: round(self.mean(names, a), DIGITS))
             yield Block(names, algorithms)
             left = [name for name in left if name not in best]
 
@@ -155,10 +162,7 @@ class Comparison:
         ]
 
     def _table(self, model: str, kind: str, block: Block) -> Table:
-        means = [
-            round(fmean(self.score(i, a) for i in block.instances), DIGITS)
-            for a in block.algorithms
-        ]
+        means = [round(self.mean(block.instances, a), DIGITS) for a in block.algorithms]
         ranks = {a: means.index(mean) + 1 for a, mean in zip(block.algorithms, means)}
         standings = [
             self._standing(algorithm, ranks.get(algorithm), own, kind)
@@ -170,7 +174,7 @@ class Comparison:
     def _standing(
         self, algorithm: str, rank: int | None, instances: list[str], kind: str
     ) -> Standing:
-        rows = [row for instance in instances for row in self.cells[instance, algorithm]]
+        rows = self.runs(instances, algorithm)
         gaps = [self.gap(row) for row in rows]
         scores = [self.score(instance, algorithm) for instance in instances]
         known = [self.subjects[instance].known for instance in instances]

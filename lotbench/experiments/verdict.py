@@ -1,7 +1,6 @@
 """The answer in words: who is best, by how much, and whether that can be claimed."""
 
 from dataclasses import dataclass
-from statistics import fmean
 
 from lotbench.experiments import statistics
 from lotbench.experiments.comparison import (
@@ -32,7 +31,7 @@ def find(comparison: Comparison, model: str | None = None) -> Finding | None:
     if (block := next(comparison.blocks(instances), None)) is None:
         return None
     names, scores = block.algorithms, comparison.scores(block)
-    means = [fmean(comparison.score(i, a) for i in block.instances) for a in names]
+    means = [comparison.mean(block.instances, a) for a in names]
     leaders = sum(round(mean, DIGITS) == round(means[0], DIGITS) for mean in means)
     if reason := statistics.obstacle(scores):
         tests, significance = None, f"No significance is claimed: {reason}."
@@ -48,8 +47,8 @@ def find(comparison: Comparison, model: str | None = None) -> Finding | None:
     )
 
 
-def _listed(names: list[str], word: str = "and") -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} {word} {names[-1]}"
+def _listed(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _headline(names: list[str], means: list[float], leaders: int) -> str:
@@ -104,8 +103,8 @@ def _scope(comparison: Comparison, block: Block, instances: list[str]) -> str:
     ]
     if outside:
         text += f" Left out, for not having run on all of them: {_listed(outside)}."
-    cells = (comparison.cells[i, a] for i in block.instances for a in block.algorithms)
-    if charged := sum(not sound(row) for rows in cells for row in rows):
+    runs = (row for a in block.algorithms for row in comparison.runs(block.instances, a))
+    if charged := sum(not sound(row) for row in runs):
         text += (
             f" Runs that failed or found no plan ({charged:,}) count as their instance's "
             f"worst gap plus {PENALTY:g} points."

@@ -23,14 +23,12 @@ class Columns:
     plain: dict[str, str]
     numbered: dict[str, str]
     """Lists, which take one column per entry: ``setup_times_1``, ``setup_times_2``, ..."""
-    ignore_others: bool = False
 
     @classmethod
     def of(
         cls,
         models: Iterable[type[BaseModel]],
         extra: Iterable[str] = (),
-        ignore_others: bool = False,
     ) -> "Columns":
         plain, numbered = {fold(key): key for key in extra}, {}
         for model in models:
@@ -40,7 +38,7 @@ class Columns:
                     plain[fold(key)] = key
                 else:
                     numbered[fold(key)] = numbered[fold(key).removesuffix("s")] = key
-        return cls(plain, numbered, ignore_others)
+        return cls(plain, numbered)
 
     def match(self, header: Any) -> tuple[str, int | None] | None:
         folded = fold(str(header)[:200])
@@ -123,8 +121,7 @@ def _read_header(
         if cell is None:
             continue
         if (key := columns.match(cell)) is None:
-            if not columns.ignore_others:
-                faults.add(f"{place}: {unknown('key', cell, columns.names())}")
+            faults.add(f"{place}: {unknown('key', cell, columns.names())}")
         elif key in seen:
             faults.add(f"{place}: the key {show(cell)} repeats column {column_name(seen[key])}")
         elif key[1] == 0:

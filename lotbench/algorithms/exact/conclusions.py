@@ -2,6 +2,8 @@
 
 import math
 
+from numpy.typing import ArrayLike
+
 from lotbench.algorithms.run import Run
 
 
@@ -9,6 +11,11 @@ def round_up(value: float) -> str:
     """To seven digits, and upward, so that a due date typed from a message does work."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 6)
     return f"{math.ceil(value / unit * (1 - 1e-12)) * unit:.7g}"
+
+
+def span_of(run: Run, sizes: ArrayLike | None) -> float:
+    """The time from the plan's first start to the due date. It does not count as an evaluation."""
+    return float(run.problem.measure(run.problem.space.read(sizes)[0])[1][0])
 
 
 def certify_late(run: Run, span: float, shortest: bool = True) -> None:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from lotbench.algorithms.exact import flow_shop_bound as bounds
-from lotbench.algorithms.exact.conclusions import certify_late, certify_searched
+from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, span_of
 from lotbench.algorithms.run import Run
 from lotbench.jit import kernel
 from lotbench.problems.arrays import Floats, Ints
@@ -35,7 +35,7 @@ def prove(run: Run) -> None:
         *(bounds.best_bound(shop, span, lambda: run.done) for span in (False, True))
     )
     run.certify(ahead[FLOW][0, 0])
-    shortest = float(problem.measure(problem.space.read(run.best_plan)[0])[1][0])
+    shortest = span_of(run, run.best_plan)
     if ahead[SPAN][0, 0] > problem.longest_span:
         certify_late(run, shortest, shortest=False)
     if problem.integer_sizes and problem.instance.parts <= MOST_PARTS:

@@ -73,10 +73,6 @@ class Graph:
             dynamics, costs, list(range(count + 1)), arcs, np.tile([0.0, 0.0, np.inf], (count, 1))
         )
 
-    @property
-    def size(self) -> int:
-        return sum(int(offsets[-1]) for offsets, _ in self.arcs)
-
     def shortest(self, by_cost: float, by_span: float) -> Path:
         paths = np.full((len(self.marks), 6), np.inf)
         paths[:, :2] = self.marks[:, :2]

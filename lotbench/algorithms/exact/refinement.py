@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lotbench.algorithms.exact import labels, wear_table
-from lotbench.algorithms.exact.conclusions import certify_late
+from lotbench.algorithms.exact.conclusions import certify_late, span_of
 from lotbench.algorithms.exact.dynamics import MOST_LAYERS, LearningDynamics, WearDynamics
 from lotbench.algorithms.exact.graph import Graph, Path, TooLarge
 from lotbench.algorithms.exact.graph_kernels import Costs, Cutoffs
@@ -50,12 +50,12 @@ def prove(run: Run, dynamics: Dynamics, improve: Callable[[Floats], None]) -> No
 def _find_feasible(run: Run, dynamics: Dynamics) -> bool:
     """Minimise the span. Either a plan meets the due date, or this proves that none does."""
     problem, setup = run.problem, dynamics.costs.setup
-    shortest = float(problem.measure(problem.space.read(run.best_plan)[0])[1][0])
+    shortest = span_of(run, run.best_plan)
 
     def offer(paths: list[Path]) -> None:
         nonlocal shortest
         run.submit(paths[0].sizes)
-        shortest = min(shortest, problem.measure(problem.space.read(paths[0].sizes)[0])[1][0])
+        shortest = min(shortest, span_of(run, paths[0].sizes))
 
     costs = Costs(1.0, setup, 1.0, 0.0, 0.0, setup, 0.0, 0.0)
     for bound in _bounds(run, dynamics, costs, math.inf, lambda: shortest * (1 - 1e-13), offer):

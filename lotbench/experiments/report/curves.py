@@ -34,9 +34,7 @@ def progress(
     failed one; a failed one is charged all along, and reaches no target. Exact methods do their
     work outside the evaluator, so they have no curve over evaluations.
     """
-    runs = {
-        a: [r for i in block.instances for r in comparison.cells[i, a]] for a in block.algorithms
-    }
+    runs = {a: comparison.runs(block.instances, a) for a in block.algorithms}
     counted = [a for a in runs if comparison.contents.algorithms[a]["kind"] != "exact"]
     most = max((row.evaluations for a in counted for row in runs[a]), default=1)
     longest = max(row.seconds for rows in runs.values() for row in rows)

@@ -57,7 +57,7 @@ def of_model(results: Results, comparison: Comparison, finding: Finding) -> Iter
         figure = charts.lines(ecdf, styles, "evaluations", "targets reached (%)", gaps=False)
         yield picture("ecdf", caption, figure)
     finals = {
-        a: [comparison.gap(row) for i in block.instances for row in comparison.cells[i, a]]
+        a: [comparison.gap(row) for row in comparison.runs(block.instances, a)]
         for a in block.algorithms
     }
     caption = "Final gaps of all runs: median, quartiles, best and worst."
@@ -72,7 +72,7 @@ def _marked(comparison: Comparison, block: Block) -> tuple[dict[str, Look], list
     """The looks, with a dagger on each algorithm whose gaps include charges; and the footnote."""
     styles, notes = looks(comparison), []
     for name in block.algorithms:
-        if not all(sound(row) for i in block.instances for row in comparison.cells[i, name]):
+        if not all(map(sound, comparison.runs(block.instances, name))):
             styles[name] = styles[name]._replace(label=styles[name].label + DAGGER)
             notes = [f"{DAGGER} {CHARGE_NOTE}"]
     return styles, notes
