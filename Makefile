@@ -14,6 +14,7 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 wheel:
 	bash .ci/check-wheel $(PYTHON)

@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from lotbench.algorithms.solve import solve as solve
     from lotbench.errors import InputError as InputError
     from lotbench.errors import Unsupported as Unsupported
-    from lotbench.experiments.results import Results as Results
-    from lotbench.experiments.results import open_results as open_results
-    from lotbench.experiments.runner import run_campaign as run_campaign
     from lotbench.files.instances import load as load
     from lotbench.files.instances import load_all as load_all
     from lotbench.problems.batch_processor.instance import (
@@ -40,6 +37,9 @@ if TYPE_CHECKING:
     from lotbench.problems.sizing import SizingProblem as SizingProblem
     from lotbench.registry import algorithm as algorithm
     from lotbench.registry import problem as problem
+    from lotbench.results import Results as Results
+    from lotbench.results import open_results as open_results
+    from lotbench.results import run_campaign as run_campaign
 
 _HOMES = {
     "algorithms.evolutionary.pymoo_driver": ["pymoo_algorithm"],
@@ -47,8 +47,6 @@ _HOMES = {
     "algorithms.run": ["Run"],
     "algorithms.solve": ["evaluate", "solve"],
     "errors": ["InputError", "Unsupported"],
-    "experiments.results": ["Results", "open_results"],
-    "experiments.runner": ["run_campaign"],
     "files.instances": ["load", "load_all"],
     "problems.batch_processor.instance": ["BatchProcessorInstance"],
     "problems.deterioration": ["DeteriorationInstance"],
@@ -60,6 +58,7 @@ _HOMES = {
     "problems.schedule": ["Batch", "Operation", "Schedule"],
     "problems.single_machine": ["SingleMachineInstance", "SingleMachineProblem"],
     "problems.sizing": ["SizingInstance", "SizingProblem"],
+    "results": ["Results", "open_results", "run_campaign"],
     "registry": ["algorithm", "problem"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}

@@ -19,24 +19,10 @@ from lotbench import registry
 from lotbench.errors import Faults, InputError
 from lotbench.files.text import read_bytes, read_text
 from lotbench.jit import cache_folder
+from lotbench.registry import PluginFile
 
 _folders: set[str] = set()
 """Those that were put on the import path for a plug-in."""
-
-
-@dataclasses.dataclass(frozen=True)
-class PluginFile:
-    """A plug-in as it was when it was read. This is what travels to a worker."""
-
-    folder: str
-    name: str
-    sources: dict[str, bytes]
-    """Its own bytes and its helpers', by their paths from the folder."""
-
-    @property
-    def digest(self) -> str:
-        contents = sorted(("" if n == self.name else n, s) for n, s in self.sources.items())
-        return hashlib.sha256(repr(contents).encode()).hexdigest()[:32]
 
 
 def with_plugins(paths: Iterable[Path], faults: Faults | None = None) -> registry.Registry:

@@ -1,6 +1,7 @@
 """Names to models and algorithms. Built-ins and plug-ins enter by the same two decorators."""
 
 import functools
+import hashlib
 import inspect
 import logging
 import os
@@ -16,7 +17,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from lotbench.errors import InputError, show, unknown
 
 if TYPE_CHECKING:
-    from lotbench.plugins import PluginFile
     from lotbench.problems.instance import Instance
     from lotbench.problems.problem import Problem
 
@@ -43,13 +43,28 @@ _log = logging.getLogger("lotbench")
 
 
 @dataclass(frozen=True)
+class PluginFile:
+    """A plug-in as it was when it was read. This is what travels to a worker."""
+
+    folder: str
+    name: str
+    sources: dict[str, bytes]
+    """Its own bytes and its helpers', by their paths from the folder."""
+
+    @property
+    def digest(self) -> str:
+        contents = sorted(("" if n == self.name else n, s) for n, s in self.sources.items())
+        return hashlib.sha256(repr(contents).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
 class Entry:
     name: str
     summary: str
     source: str
     """The file that registered it."""
     module: str
-    file: "PluginFile | None" = field(default=None, kw_only=True, repr=False)
+    file: PluginFile | None = field(default=None, kw_only=True, repr=False)
     """The plug-in file that it was loaded from, if any."""
 
     @property

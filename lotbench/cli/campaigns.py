@@ -11,7 +11,7 @@ from lotbench.errors import InputError
 
 if TYPE_CHECKING:
     from lotbench.experiments.plan import Plan
-    from lotbench.experiments.results import Results
+    from lotbench.experiments.store.reader import Contents
 
 
 def run(
@@ -39,7 +39,9 @@ def run(
     from lotbench.experiments import runner
     from lotbench.experiments.campaign import read_campaign
     from lotbench.experiments.plan import Plan
+    from lotbench.experiments.store.reader import read
     from lotbench.files.writers import file_stem
+    from lotbench.reports.page import write_report
 
     plan = Plan(read_campaign(campaign))
     out = out or Path("results", file_stem(plan.options.name))
@@ -47,14 +49,15 @@ def run(
         _print_plan(plan, runner.count_finished(plan, out, retry_failed))
         return 0
     with progress_bar() as progress:
-        results = runner.run_plan(plan, out, jobs, scheduler, retry_failed, progress)
+        runner.run_plan(plan, out, jobs, scheduler, retry_failed, progress)
+    results = read(out)
     try:
         _print_results(results)
         sys.stdout.flush()
     finally:  # also if nobody reads the tables to their end
         if not no_report:
             say("Drawing the report.")
-            print(f"Report: {results.report(out / 'report.html')}")
+            print(f"Report: {write_report(results, out / 'report.html')}")
     solved = any(row.flow_time is not None for row in results.rows)
     return int(any(row.failed for row in results.rows) or not solved)
 
@@ -66,7 +69,7 @@ def report(folder: Path, /, *, out: Path | None = None) -> None:
         folder: The folder of the results.
         out: The file to write. By default, report.html in that folder.
     """
-    from lotbench.experiments.results import open_results
+    from lotbench.results import open_results
 
     print(open_results(folder).report(out or folder / "report.html"))
 
@@ -86,16 +89,16 @@ def export(
         out: For csv and latex a file; by default, standard output. For the others a folder; by
             default, ioh or figures in the folder of the results.
     """
-    from lotbench.experiments.results import open_results
+    from lotbench.experiments.store.reader import read
     from lotbench.files.writers import write_file
 
-    results = open_results(folder)
+    results = read(folder)
     if results.missing:
         say(f"The campaign is not finished: {results.missing:,} of its runs are missing.")
     if out and out.resolve() == (folder / "results.sqlite").resolve():
         raise InputError(f"--out {out}: that is the store itself")
     if format in ("csv", "latex"):
-        from lotbench.experiments.exports import tables
+        from lotbench.reports.exports import tables
 
         text = tables.as_csv(results) if format == "csv" else tables.as_latex(results)
         if out:
@@ -103,12 +106,12 @@ def export(
         else:
             sys.stdout.buffer.write(text.encode(errors="replace"))
     elif format == "ioh":
-        from lotbench.experiments.exports.ioh import write_ioh
+        from lotbench.reports.exports.ioh import write_ioh
 
         write_ioh(results, out := out or folder / "ioh")
         print(out)
     else:
-        from lotbench.experiments.exports.pictures import write_pictures
+        from lotbench.reports.exports.pictures import write_pictures
 
         say(f"{write_pictures(results, out := out or folder / 'figures', format)} figures")
         print(out)
@@ -135,11 +138,12 @@ def _print_plan(plan: "Plan", finished: int) -> None:
     print(f"\n{total:,} runs in all: {finished:,} finished, {total - finished:,} to run.")
 
 
-def _print_results(results: "Results") -> None:
-    from lotbench.experiments import grids, verdict
-    from lotbench.experiments.comparison import Comparison
+def _print_results(results: "Contents") -> None:
+    from lotbench.analysis.comparison import Comparison
+    from lotbench.reports import tables as grids
+    from lotbench.reports import verdict
 
-    contents = results._contents
+    contents = results
     comparison = Comparison(contents)
     for model in comparison.models:
         for table in comparison.tables(model):

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lotbench.experiments.grids import Grid
+    from lotbench.reports.tables import Grid
 
 
 def say(text: str) -> None:

@@ -119,7 +119,7 @@ def _prepare(
     from lotbench.plugins import with_plugins
 
     if plot:
-        from lotbench.experiments.report.style import format_of
+        from lotbench.reports.style import format_of
 
         format_of(plot)
     known = with_plugins(plugins)
@@ -202,7 +202,7 @@ def _save(schedule: "Schedule", title: str, plot: Path | None, csv: Path | None)
     if csv:
         write_file(csv, schedule_csv(schedule))
     if plot:
-        from lotbench.experiments.report import gantt, style
+        from lotbench.reports import gantt, style
 
         with style.drawing():
             style.save(gantt.gantt(schedule, title), plot)

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 from lotbench import limits
 from lotbench.algorithms.solve import DEFAULT_EVALUATIONS
 from lotbench.errors import Faults, InputError, show, unknown
-from lotbench.experiments.variants import Variant, expand
+from lotbench.experiments.parameter_grids import Variant, expand
 from lotbench.fields import Evaluations, OptionalName, Range, Seconds, Seed
 from lotbench.files.instances import DATA, bundled, bundled_campaigns, read_instances
 from lotbench.files.records import Reading

@@ -10,14 +10,13 @@ from lotbench import plugins, registry
 from lotbench.algorithms.result import FAILURES, Result
 from lotbench.algorithms.solve import Settings, settings_for
 from lotbench.errors import InputError, InternalError
-from lotbench.experiments.comparison import percent
 from lotbench.experiments.isolation.job import Job, Parcel
 from lotbench.experiments.isolation.pool import Pool
-from lotbench.experiments.references import Knowledge, proved_bound
-from lotbench.experiments.results import gap
+from lotbench.experiments.references import Knowledge, gap, proved_bound
 from lotbench.files.text import read_bytes
 from lotbench.problems.generate import generate_from
 from lotbench.problems.instance import Instance
+from lotbench.wording import percent
 
 EVALUATIONS = 2_000
 SECONDS = 5.0

@@ -9,7 +9,7 @@ from lotbench.errors import InputError
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.fingerprints import built_in_code, data_digest, digest
 from lotbench.experiments.isolation.job import Job, Parcel
-from lotbench.experiments.variants import Variant
+from lotbench.experiments.parameter_grids import Variant
 from lotbench.problems.instance import Instance
 from lotbench.problems.problem import Problem
 from lotbench.registry import Algorithm

@@ -71,3 +71,10 @@ def with_bundled_bound(subject: Subject, scored: Result) -> Result:
         )
     bound = scored.flow_time if stored["status"] == "optimal" else stored["lower_bound"]
     return dataclasses.replace(scored, status=stored["status"], lower_bound=bound)
+
+
+def gap(flow_time: float | None, reference: float | None) -> float | None:
+    """In percent. Differences within the models' tolerance are rounding, and count as none."""
+    if flow_time is None or not reference:
+        return None
+    return 100 * (flow_time / reference - 1) if flow_time > reference * (1 + TOLERANCE) else 0.0

@@ -2,7 +2,6 @@
 
 import dataclasses
 import logging
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -10,12 +9,11 @@ from typing import Annotated
 
 from lotbench import limits
 from lotbench.algorithms.result import FAILURES
-from lotbench.experiments import backends, database, references
-from lotbench.experiments.campaign import Source, read_campaign
+from lotbench.experiments import backends, references
 from lotbench.experiments.isolation.job import Parcel
 from lotbench.experiments.plan import Plan
-from lotbench.experiments.results import Results
-from lotbench.experiments.store import Store
+from lotbench.experiments.store import database
+from lotbench.experiments.store.writer import Store
 from lotbench.fields import Range, checked
 from lotbench.files.writers import file_stem
 from lotbench.jit import announce_if_cold
@@ -26,29 +24,6 @@ Progress = Callable[[str, int, int], None]
 """Told the stage, how much of it is done, and how much there is."""
 
 
-def run_campaign(
-    campaign: Source,
-    out: str | os.PathLike[str],
-    *,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    retry_failed: bool = False,
-    progress: Progress | None = None,
-) -> Results:
-    """Run a campaign into the folder ``out``, or finish it there.
-
-    Args:
-        campaign: A campaign file, a bundled campaign's name, or a dictionary with the same keys.
-        out: The folder of the results.
-        jobs: How many runs at once; by default, or with -1, one per core.
-        scheduler: The address of a Dask scheduler to run on instead.
-        retry_failed: Repeat the runs that ended as ``error``, ``timeout`` or ``crashed``.
-        progress: Called as ``progress(stage, done, total)`` after each run.
-    """
-    plan = Plan(read_campaign(campaign))
-    return run_plan(plan, Path(out), jobs, scheduler, retry_failed, progress)
-
-
 def run_plan(
     plan: Plan,
     out: Path,
@@ -56,7 +31,7 @@ def run_plan(
     scheduler: str | None,
     retry_failed: bool,
     progress: Progress | None,
-) -> Results:
+) -> None:
     from joblib import cpu_count
 
     if jobs is None or jobs == -1:
@@ -73,7 +48,6 @@ def run_plan(
         session = _Session(plan, store, backend, progress or (lambda *_: None))
         session.find_references(retry_failed)
         session.run(retry_failed, out / "logs")
-    return Results(out)
 
 
 def count_finished(plan: Plan, out: Path, retry_failed: bool) -> int:

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.algorithms.exact import graph, refinement, solver, wear_table
-from lotbench.algorithms.exact.dynamics import WearDynamics
+from lotbench.algorithms.exact import solver
+from lotbench.algorithms.exact.single_machine import graph, refinement, wear_table
+from lotbench.algorithms.exact.single_machine.dynamics import WearDynamics
 from lotbench.algorithms.run import Run
 from tests import strategies
 from tests.support import CASES, SHAPES, near, small

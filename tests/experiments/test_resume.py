@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import lotbench
-from lotbench.experiments import database
+from lotbench.experiments.store import database
 from tests.support import COMMAND, DATA, FAULTY, comparable, finished, wait_until, write_campaign
 
 LONG = {
@@ -170,7 +170,7 @@ def test_a_store_of_format_1_opens_whole_and_can_be_added_to(cli, tmp_path):
     found = list(csv.DictReader(cli("export", "out").out.splitlines()))
     assert [{key: row[key] for key in expected[0]} for row in found] == expected
     results = lotbench.open_results(folder)
-    for row, trace in results._traces(r for r in results.rows if r.flow_time):
+    for row, trace in results._contents.traces(r for r in results.rows if r.flow_time):
         assert trace[-1, 2] == row.flow_time
         assert len(results.schedule(row).batches) == row.batches
     assert "numba" in results.report().read_text()

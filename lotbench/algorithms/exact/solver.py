@@ -8,9 +8,12 @@ import numpy as np
 
 from lotbench.algorithms.evolutionary import memetic
 from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
-from lotbench.algorithms.exact import carry, enumeration, flow_shop, refinement
+from lotbench.algorithms.exact import enumeration
+from lotbench.algorithms.exact.batch_processor import carry
 from lotbench.algorithms.exact.conclusions import certify_late
-from lotbench.algorithms.exact.dynamics import LearningDynamics, WearDynamics
+from lotbench.algorithms.exact.flow_shop import search as flow_shop
+from lotbench.algorithms.exact.single_machine import refinement
+from lotbench.algorithms.exact.single_machine.dynamics import LearningDynamics, WearDynamics
 from lotbench.algorithms.nlp import Programme
 from lotbench.algorithms.published.exhaustive import countable, estimated_seconds
 from lotbench.algorithms.run import OutOfBudget, Run

@@ -2,7 +2,9 @@
 
 import math
 
-from lotbench.algorithms.exact import carry, enumeration, flow_shop
+from lotbench.algorithms.exact import enumeration
+from lotbench.algorithms.exact.batch_processor import carry
+from lotbench.algorithms.exact.flow_shop import search as flow_shop
 from lotbench.algorithms.run import Run
 from lotbench.errors import Unsupported
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem

@@ -20,7 +20,7 @@ class Parcel:
     kind: type
     name: str
     fingerprint: str
-    file: plugins.PluginFile | None = None
+    file: registry.PluginFile | None = None
     pickled: bytes | None = None
 
     @classmethod

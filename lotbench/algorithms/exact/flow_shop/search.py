@@ -1,0 +1,137 @@
+"""Depth-first search over a flow shop's whole sizes, with or without bounds.
+
+Experience depends only on the batches before, so plans with a common start share it. The timing
+runs backward, and is done for each complete plan.
+"""
+
+import math
+
+import numpy as np
+
+from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, span_of
+from lotbench.algorithms.exact.flow_shop import bound as bounds
+from lotbench.algorithms.run import Run
+from lotbench.jit import kernel
+from lotbench.problems.arrays import Floats, Ints
+from lotbench.problems.flow_shop import evaluator
+from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SETUP, SLOPE, Constants
+
+MOST_PARTS = 60
+"""Past this the search has no hope, and is not begun."""
+FLOW, SPAN = range(2)
+
+
+def enumerate_all(run: Run) -> None:
+    parts = run.problem.instance.parts
+    no_weights = np.zeros((2, 0))
+    no_levels = np.zeros((1, parts + 1), dtype=np.int64)
+    _search(run, no_weights, np.zeros((2, parts + 1, 1)), no_levels, math.inf)
+
+
+def prove(run: Run) -> None:
+    problem = run.problem
+    shop = bounds.relax(problem)
+    weights, ahead = zip(
+        *(bounds.best_bound(shop, span, lambda: run.done) for span in (False, True))
+    )
+    run.certify(ahead[FLOW][0, 0])
+    shortest = span_of(run, run.best_plan)
+    if ahead[SPAN][0, 0] > problem.longest_span:
+        certify_late(run, shortest, shortest=False)
+    if problem.integer_sizes and problem.instance.parts <= MOST_PARTS:
+        _search(run, np.array(weights), np.array(ahead), shop.next_level, shortest)
+
+
+def _search(run: Run, weights: Floats, ahead: Floats, next_level: Ints, shortest: float) -> None:
+    k = run.problem.constants
+    parts, machines = run.problem.instance.parts, k.machines.shape[1]
+    state, work = np.zeros((2, parts + 1, machines)), np.zeros((4, parts, machines))
+    sizes, plan, stack = np.zeros(parts), np.zeros(parts), np.zeros((parts + 1, 4))
+    records = np.array([run.best_flow_time, shortest])
+    depth = 0
+    while True:
+        before = records[FLOW]
+        depth, count = _walk(
+            k,
+            run.problem.longest_span,
+            weights,
+            ahead,
+            next_level,
+            state,
+            work,
+            sizes,
+            stack,
+            depth,
+            records,
+            plan,
+        )
+        run.submit(plan if records[FLOW] < before else None, count)
+        if depth < 0:
+            return certify_searched(run, records[SPAN])
+        if run.done:
+            return None
+
+
+@kernel
+def _walk(
+    k: Constants, limit: float, weights: Floats, ahead: Floats, next_level: Ints,
+    state: Floats, work: Floats, sizes: Floats, stack: Floats, depth: int,
+    records: Floats, plan: Floats,
+) -> tuple[int, int]:  # fmt: skip
+    """Try the next sizes for a while; return where to resume (-1: done) and the plans timed.
+
+    A row of ``stack`` holds the bounds on flow time and span so far, the parts done and the level.
+    With no ``weights``, nothing is pruned. ``records`` holds the least flow time and span.
+    """
+    shop, parts, count = k.machines, len(plan), 0
+    for _ in range(1 + 1_000_000 // shop.shape[1] ** 2):
+        done = stack[depth, 2]
+        if done + sizes[depth] >= parts:
+            if depth == 0:
+                return -1, count
+            depth -= 1
+            continue
+        sizes[depth] += 1
+        size, end = sizes[depth], int(done + sizes[depth])
+        evaluator.run_batch(k, size, depth, state, work)
+        level = next_level[int(stack[depth, 3]), int(size)]
+        if weights.shape[1]:
+            flow, span = stack[depth, FLOW], stack[depth, SPAN]
+            head = spoiled = flow_weight = span_weight = 0.0
+            before = done if depth else -1.0
+            for m in range(shop.shape[1]):
+                spoiled = shop[CARRY, m] * (spoiled + size)
+                own = work[BASE, depth, m] + work[SLOPE, depth, m] * spoiled
+                flow += weights[FLOW, m] * bounds.batch_cost(
+                    head, own, 0.0, shop[SETUP, m], before, size, end, False
+                )
+                span += weights[SPAN, m] * bounds.batch_cost(
+                    head, own, 0.0, shop[SETUP, m], before, size, end, True
+                )
+                if end == parts:  # this operation is in the tail of every machine before it
+                    flow, span = flow + flow_weight * own * end, span + span_weight * own
+                flow_weight, span_weight = (
+                    flow_weight + weights[FLOW, m],
+                    span_weight + weights[SPAN, m],
+                )
+                head += own
+            # While no plan is in time, the search is for the shortest span.
+            longest = max(limit, records[SPAN]) * (1 + 1e-11)
+            if (
+                flow + ahead[FLOW, end, level] >= records[FLOW]
+                or span + ahead[SPAN, end, level] > longest
+            ):
+                continue
+            stack[depth + 1, FLOW], stack[depth + 1, SPAN] = flow, span
+        if end < parts:
+            depth += 1
+            stack[depth, 2], stack[depth, 3], sizes[depth] = end, level, 0.0
+            continue
+        count += 1
+        flow, span = evaluator.pack(k, sizes, depth + 1, work)
+        records[SPAN] = min(records[SPAN], span)
+        if flow < records[FLOW] and span <= limit:
+            records[FLOW] = flow
+            for j in range(parts):
+                plan[j] = sizes[j] if j <= depth else 0.0
+    return depth, count

@@ -1,0 +1,1 @@
+"""Proofs for one machine, on a relaxed graph of batches."""

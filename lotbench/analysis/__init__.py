@@ -1,0 +1,1 @@
+"""Turns runs into numbers. It draws and prints nothing."""

@@ -1,0 +1,1 @@
+"""Contents in the formats of other tools."""
