@@ -6,6 +6,15 @@ import sys
 import time
 from collections.abc import Callable
 
+SHAPES = {
+    "learning": {"parts": 200},
+    "deterioration": {"parts": 200},
+    "flow-shop": {"parts": 60},
+    "batch-processor": {"items": 4, "due_dates": 12},
+}
+
+_missed: list[str] = []
+
 
 def best_time(call: Callable[[], object], repeats: int = 5) -> float:
     """The least of several timings, after one call to compile and warm up."""
@@ -31,7 +40,14 @@ def in_new_process(code: str) -> dict:
 
 def report(what: str, value: float, target: float, at_least: bool, detail: str = "") -> None:
     met = value >= target if at_least else value <= target
+    if not met:
+        _missed.append(what)
     goal = f"{'>=' if at_least else '<='} {target:g}"
     print(
         f"{'met   ' if met else 'MISSED'} {what}: {value:.4g} (target {goal}) {detail}", flush=True
     )
+
+
+def finish() -> None:
+    """Exit with status 1 if a target was missed."""
+    sys.exit(f"{len(_missed)} missed" if _missed else 0)

@@ -6,19 +6,12 @@ from statistics import fmean
 
 import numpy as np
 import plain
-from harness import best_time, in_new_process, report
+from harness import SHAPES, best_time, finish, in_new_process, report
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.optimize import minimize
 
 import lotbench
-
-SHAPES = {
-    "learning": {"parts": 200},
-    "deterioration": {"parts": 200},
-    "flow-shop": {"parts": 60},
-    "batch-processor": {"items": 4, "due_dates": 12},
-}
 
 
 def evaluators() -> None:
@@ -109,3 +102,4 @@ if __name__ == "__main__":
     enumeration()
     memetic()
     scaling()
+    finish()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from lotbench.algorithms.evolutionary.pymoo_driver import pymoo_algorithm as pymoo_algorithm
+    from lotbench.algorithms.evolutionary.pymoo_plugin import pymoo_algorithm as pymoo_algorithm
     from lotbench.algorithms.result import Result as Result
     from lotbench.algorithms.run import Run as Run
     from lotbench.algorithms.solve import evaluate as evaluate
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from lotbench.results import run_campaign as run_campaign
 
 _HOMES = {
-    "algorithms.evolutionary.pymoo_driver": ["pymoo_algorithm"],
+    "algorithms.evolutionary.pymoo_plugin": ["pymoo_algorithm"],
     "algorithms.result": ["Result"],
     "algorithms.run": ["Run"],
     "algorithms.solve": ["evaluate", "solve"],

@@ -66,6 +66,8 @@ class Entry:
     module: str
     file: PluginFile | None = field(default=None, kw_only=True, repr=False)
     """The plug-in file that it was loaded from, if any."""
+    version: str | None = field(default=None, kw_only=True)
+    """Part of the identity of stored runs. For a built-in it stands in place of its code."""
 
     @property
     def built_in(self) -> bool:
@@ -84,12 +86,7 @@ class Algorithm(Entry):
     deterministic: bool
     models: tuple[str, ...] | None
     supports: "Callable[[Problem], str | None] | None"
-    version: str | None
-
-    @property
-    def budgeted(self) -> bool:
-        """Published and exact algorithms run to their own end; the rest to a budget."""
-        return self.kind not in ("published", "exact")
+    budgeted: bool
 
     @property
     def origin(self) -> str | None:
@@ -205,6 +202,7 @@ def algorithm(
     deterministic: bool = False,
     kind: str = "plug-in",
     version: str | None = None,
+    budgeted: bool | None = None,
 ) -> Callable[[Target], Target]:
     """Register ``function(run, **parameters)`` as an algorithm.
 
@@ -215,6 +213,7 @@ def algorithm(
         deterministic: It ignores the seed, so a campaign runs it once per instance.
         kind: Shown in lists. ``"published"`` and ``"exact"`` get no evaluation budget.
         version: Raise it to have runs repeated after a change outside the plug-in's source.
+        budgeted: False lets it run to its own end, with only the time limit.
     """
     if not isinstance(name, str):
         raise InputError('an algorithm needs a name: write @lotbench.algorithm("my-search")')
@@ -229,6 +228,7 @@ def algorithm(
             models=taken,
             supports=supports,
             version=version,
+            budgeted=kind not in ("published", "exact") if budgeted is None else bool(budgeted),
         )
         _register(entry)
         return function
@@ -236,11 +236,15 @@ def algorithm(
     return register_algorithm
 
 
-def problem(name: str, instance_type: "type[Instance]") -> Callable[[Target], Target]:
+def problem(
+    name: str, instance_type: "type[Instance]", *, version: str | None = None
+) -> Callable[[Target], Target]:
     """Register a ``Problem`` class as the model ``name``, whose instances have this type."""
 
     def register_problem(problem_type: Any) -> Any:
-        _register(Model(**_describe(name, problem_type), instance_type=instance_type))
+        _register(
+            Model(**_describe(name, problem_type), instance_type=instance_type, version=version)
+        )
         instance_type.model = name
         instance_type.problem_type = problem_type
         return problem_type

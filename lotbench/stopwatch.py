@@ -1,6 +1,9 @@
 """A clock that stands still while Python imports and Numba compiles."""
 
 import builtins
+import ctypes
+import math
+import os
 import sys
 import threading
 import time
@@ -8,34 +11,47 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+STANDS_AT, LOST, PROCESS = range(3)
 
-class _Clock(threading.local):
+
+class _Clock:
+    """One for the process, so that all of a run's threads read the same time."""
+
     def __init__(self) -> None:
-        self.depth = 0
-        self.stopped_at = 0.0
-        self.lost = 0.0
+        self.state = (ctypes.c_double * 3)(math.inf, 0.0, os.getpid())
+        """Compiled code reads it too: the time at which it stands, the time lost, the process."""
         self.on_change: Callable[[bool], None] | None = None
         """Told True when the clock stops and False when it runs again."""
+        self._depth = 0
+        self._lock = threading.RLock()
 
     def now(self) -> float:
-        return (self.stopped_at if self.depth else time.perf_counter()) - self.lost
+        return float(min(self.state[STANDS_AT], time.perf_counter() - self.state[LOST]))
 
     def stop(self) -> None:
-        self.depth += 1
-        if self.depth == 1:
-            self.stopped_at = time.perf_counter()
-            if self.on_change:
-                self.on_change(True)
+        with self._lock:
+            self._depth += 1
+            if self._depth == 1:
+                self.state[STANDS_AT] = self.now()
+                if self.on_change:
+                    self.on_change(True)
 
     def resume(self) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            self.lost += time.perf_counter() - self.stopped_at
-            if self.on_change:
-                self.on_change(False)
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self.state[LOST] = time.perf_counter() - self.state[STANDS_AT]
+                self.state[STANDS_AT] = math.inf
+                if self.on_change:
+                    self.on_change(False)
+
+    def after_fork(self) -> None:
+        self.state[PROCESS], self.on_change, self._lock = os.getpid(), None, threading.RLock()
 
 
 clock = _Clock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=clock.after_fork)
 
 
 @contextmanager

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from lotbench.algorithms.run import Run, TracePoint
+from lotbench.algorithms.ledger.memory import TracePoint
+from lotbench.algorithms.run import Run
 from lotbench.errors import InternalError
 from lotbench.problems.arrays import TOLERANCE, Floats
 from lotbench.problems.problem import Problem
@@ -34,6 +35,12 @@ class Result:
     out_of_time: bool = False
     """Whether the time limit cut the algorithm short."""
     algorithm: str | None = None
+    out_of_budget: bool = False
+    """Whether the budget of evaluations cut a deterministic algorithm short."""
+    read_clock: bool = field(default=False, repr=False)
+    """Whether the algorithm looked at the time, so that another limit could change the result."""
+    prover: str | None = None
+    """The plug-in whose proof method stands behind the bound, if it is not one of lotbench's."""
 
     @property
     def sizes(self) -> list[float]:
@@ -44,7 +51,12 @@ class Result:
         """What ``--json`` prints."""
         keys = ("status", "flow_time", "lower_bound", "evaluations", "seconds", "algorithm")
         batches = [batch.to_dict() for batch in self.schedule.batches] if self.schedule else []
-        rest = {"out_of_time": self.out_of_time, "message": self.message, "batches": batches}
+        rest = {
+            "out_of_time": self.out_of_time,
+            "out_of_budget": self.out_of_budget,
+            "message": self.message,
+            "batches": batches,
+        }
         return {key: getattr(self, key) for key in keys} | self.terms | rest
 
 
@@ -69,15 +81,24 @@ def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str
     }
 
 
-def conclude(run: Run, algorithm: str) -> Result:
-    flow_time, bound, plan = run.best_flow_time, run._lower_bound, run.best_plan
+def conclude(run: Run, algorithm: str, deterministic: bool) -> Result:
+    book, note = run.ledger.book, str(run.note or "")[:10_000].encode(errors="replace").decode()
+    cut_off = bool(deterministic and book.out_of_budget)
+    if cut_off and not note:
+        note = (
+            f"cut off by the budget of {run.budget:,} evaluations; "
+            "registered with budgeted=False, it would run to its own end"
+        )
     fields: dict[str, Any] = {
+        "seconds": run.close(),
         "evaluations": run.evaluations,
-        "seconds": run.elapsed,
-        "out_of_time": run._out_of_time,
+        "out_of_time": bool(book.out_of_time),
+        "out_of_budget": cut_off,
+        "read_clock": bool(book.read_clock or book.out_of_time),
         "algorithm": algorithm,
-        "message": str(run.note or "")[:10_000].encode(errors="replace").decode(),
+        "message": note,
     }
+    flow_time, bound, plan = run.best_flow_time, run.lower_bound, run.best_plan
     if plan is None or math.isinf(flow_time):
         if bound == math.inf:
             return Result("infeasible", **fields)
@@ -87,8 +108,8 @@ def conclude(run: Run, algorithm: str) -> Result:
         raise InternalError(
             f"{algorithm} claims a bound of {bound!r} but has a plan of {flow_time!r}"
         )
-    fields |= checked_answer(run._problem, plan, flow_time)
-    fields["trace"] = tuple(dict.fromkeys([*run._trace, run._last_point]))
+    fields |= checked_answer(run.model, plan, flow_time)
+    fields["trace"] = run.ledger.trace()
     if bound is not None and bound >= flow_time * (1 - TOLERANCE):
         return Result("optimal", lower_bound=flow_time, **fields | {"out_of_time": False})
     return Result("feasible", lower_bound=bound, **fields)
@@ -97,6 +118,6 @@ def conclude(run: Run, algorithm: str) -> Result:
 def _nothing_found(run: Run) -> str:
     if (plan := run.best_plan) is None:
         return "the algorithm evaluated no plan"
-    faults = run._problem.check(run._problem.schedule(plan)).violations
+    faults = run.model.check(run.model.schedule(plan)).violations
     closest = f"; in the closest, {faults[0]}" if faults else ""
     return f"no feasible plan was found, which does not prove that there is none{closest}"

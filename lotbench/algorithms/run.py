@@ -1,47 +1,45 @@
 """The Run: the one object that an algorithm talks to."""
 
+import functools
 import math
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple, Protocol
+from pathlib import Path
+from typing import Any, NoReturn
 
 import numpy as np
 
-from lotbench.errors import InputError, InternalError
+from lotbench.algorithms.ledger.layout import PLANS, VECTORS
+from lotbench.algorithms.ledger.memory import Ledger
+from lotbench.algorithms.ledger.shortcut import Shortcut
+from lotbench.errors import InputError, InternalError, show
+from lotbench.problems.accounts import OTHER_PROCESS
 from lotbench.problems.arrays import Floats
 from lotbench.problems.problem import Problem, Scores
-from lotbench.stopwatch import clock
+from lotbench.stopwatch import clock, untimed
 
-TRACE_STEP = 1e-7
-"""Smaller relative gains get no point of their own in the trace, but for the last."""
 SLICE = 50_000
 """The entries of plans that are scored between two looks at the clock."""
+GRACE = 0.5
+"""For so many seconds after the end, other threads get infinity in place of an exception."""
 
 
 class OutOfBudget(BaseException):
     """Ends an algorithm that goes on past its budget. ``except Exception`` does not catch it."""
 
 
-class TracePoint(NamedTuple):
-    evaluations: int
-    seconds: float
-    flow_time: float
-
-
-class Witness(Protocol):
-    """Hears of a run's progress, so that it is known even if the process dies."""
-
-    def counted(self, evaluations: int) -> None: ...
-
-    def improved(self, plan: Floats, points: list[TracePoint]) -> None: ...
+class OutOfBudgetInThread(OutOfBudget, Exception):
+    """A thread pool hands on ordinary exceptions. Any other may leave it waiting for ever."""
 
 
 class Run:
-    """Owns the budget, the random generator, the best plan and the trace.
+    """Owns the budget, the random generator, the best plan and the trace. Any thread may use it.
 
     Attributes:
         problem: The pymoo problem. Whatever it scores counts against this run, too.
-        rng: A NumPy generator seeded for this run.
+        model: The same problem, uncounted, for the checker and for proofs.
         note: Text that the algorithm may set, to go with the result.
     """
 
@@ -51,22 +49,34 @@ class Run:
         seed: int = 0,
         budget: int | None = None,
         seconds: float | None = None,
+        *,
+        file: Path | None = None,
     ) -> None:
-        self.problem: Any = problem.charged_to(self)
-        self.rng = np.random.default_rng(seed)
+        """``file`` keeps the ledger, so that it is known even if the process dies."""
+        self._outer: Any = problem.accountant
+        """The run that pays for this one, as when a plug-in calls ``solve`` on its instance."""
+        if self._outer:
+            self._outer.charge(np.empty((0, 0)))  # which ends an algorithm that is out of budget
+        self.model = problem.uncharged()
+        self.problem: Any = self.model.charged_to(self)
+        self.ledger = Ledger(budget, problem.ceiling, file)
+        self.lower_bound: float | None = None
         self.note = ""
-        self._budget = budget
-        self._seconds = seconds
-        self._problem = problem
-        self._evaluations = 0
-        self._best_plan: Floats | None = None
-        self._best_fitness = math.inf
-        self._trace: list[TracePoint] = []
-        self._last_point: TracePoint | None = None
-        self._lower_bound: float | None = None
-        self._out_of_time = False
-        self._witness: Witness | None = None
-        self._started = clock.now()
+        self._book, self._budget, self._seconds = self.ledger.book, budget, seconds
+        self._book.seconds = math.inf if seconds is None else seconds
+        self._thread = threading.get_ident()
+        self._ended_at = math.inf
+        self._shortcut = Shortcut(self.ledger, self.model)
+        self.rng = np.random.default_rng(seed)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A NumPy generator seeded for this run."""
+        return self._rng
+
+    @rng.setter
+    def rng(self, generator: np.random.Generator) -> None:
+        self._rng, self._book.mutate = generator, 0  # compiled moves hold the old one's address
 
     @property
     def budget(self) -> int | None:
@@ -76,35 +86,53 @@ class Run:
     @property
     def seconds(self) -> float | None:
         """The time allowed, or None."""
+        self._book.read_clock = True
         return self._seconds
 
     @property
     def evaluations(self) -> int:
-        return self._evaluations
+        return int(self._book.evaluations)
 
     @property
     def elapsed(self) -> float:
         """Seconds so far, without the time spent on imports and compilation."""
-        return clock.now() - self._started
+        self._book.read_clock = True
+        return float(clock.now() - self._book.started)
 
     @property
     def done(self) -> bool:
         """Whether the evaluations or the time are used up."""
-        if self.budget is not None and self._evaluations >= self.budget:
+        book = self._book
+        if book.evaluations >= book.budget:
+            book.out_of_budget = True
             return True
-        late = self.seconds is not None and self.elapsed >= self.seconds
-        self._out_of_time |= late
-        return late
+        if self._seconds is not None and clock.now() - book.started >= self._seconds:
+            book.out_of_time = True
+            return True
+        return self._outer is not None and self._outer.done
 
     @property
     def best_plan(self) -> Floats | None:
         """The plan of lowest fitness so far, which may be infeasible."""
-        return None if self._best_plan is None else self._best_plan.copy()
+        plan = self.ledger.best_plan()
+        return None if plan is None else self.model.space.trim(plan)
 
     @property
     def best_flow_time(self) -> float:
         """The least flow time of a feasible plan so far; infinity if there is none."""
-        return self._last_point.flow_time if self._last_point else math.inf
+        fitness = float(self._book.best_fitness)
+        return fitness if fitness < self._book.ceiling else math.inf
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        """This run for Numba code, under the same budget, best plan, trace and time limit."""
+        with untimed():
+            from lotbench.algorithms.ledger.compiled import CompiledRun
+
+        compiled = CompiledRun(self, self.ledger.address)
+        self._shortcut.open()
+        self._book.python = id(compiled.serve)
+        return compiled
 
     def evaluate(self, vectors: Any) -> Any:
         """The fitness of one vector in [0, 1]^n_var, or of each row of a matrix.
@@ -112,8 +140,11 @@ class Run:
         Lower is better, and every infeasible plan ranks behind every feasible one. Rows that the
         budget does not cover get infinity, and the next call ends the algorithm.
         """
-        rows, single = self._problem.vector_rows(vectors)
-        return self._fitness(self._problem.space.decode(rows), single)
+        if (fitness := self._shortcut.score(VECTORS, vectors)) == fitness:
+            return fitness
+        rows, single = self.model.vector_rows(vectors)
+        self._connect("decode", single)
+        return self._fitness(self.model.space.decode(rows) if len(rows) else rows, single)
 
     def evaluate_plans(self, plans: Any) -> Any:
         """Like ``evaluate``, for sizes in processing order, or a batch processor's counts.
@@ -121,9 +152,26 @@ class Run:
         Several plans are a list of lists, or a matrix padded with zeros. ``max_batches`` does not
         apply.
         """
-        return self._fitness(*self._problem.space.read(plans))
+        if (fitness := self._shortcut.score(PLANS, plans)) == fitness:
+            return fitness
+        rows, single = self.model.plan_rows(plans)
+        self._connect("check", single)
+        return self._fitness(rows, single)
 
     evaluate_sizes = evaluate_plans
+
+    def mutate(self, plans: Any, moves: Any) -> Floats:
+        """A neighbour of one plan, or of each row, by the moves with these indices.
+
+        ``problem.space.moves`` names them. It draws from ``rng``, and evaluates nothing.
+        """
+        space, (rows, single) = self.model.space, self.model.plan_rows(plans)
+        kinds = np.broadcast_to(np.asarray(moves, dtype=np.int64), len(rows)).copy()
+        if not ((kinds >= 0) & (kinds < len(space.moves))).all():
+            raise InputError(f"moves = {show(moves)}: must be from 0 to {len(space.moves) - 1}")
+        self._shortcut.connect_moves(self.rng)
+        children = space.mutate(self.rng, rows, kinds)
+        return children[0] if single else children
 
     def submit(self, plan: Any = None, examined: int = 1) -> None:
         """For exact methods: count the plans examined in their own code, and hand in the best.
@@ -131,96 +179,120 @@ class Run:
         The plan is scored here like any other, but is taken even when the time is up.
         """
         self._require_unbudgeted("submit")
-        self._evaluations += examined - (plan is not None)
+        self._require_own_process()
+        self._count(examined - (plan is not None))
         if plan is not None:
-            self._record(self._problem.space.read(plan)[0][:1])
-        elif self._witness:
-            self._witness.counted(self._evaluations)
+            self._record(self.model.space.read(plan)[0][:1])
 
     def certify(self, lower_bound: float, note: str = "") -> None:
         """For exact methods: no feasible plan scores below this. Infinity: none is feasible."""
         self._require_unbudgeted("certify")
         if math.isnan(lower_bound):
             raise InputError("a lower bound must not be NaN")
-        self._lower_bound = max(float(lower_bound), self._lower_bound or 0.0)
+        self.lower_bound = max(float(lower_bound), self.lower_bound or 0.0)
         self.note = note or self.note
 
     def charge(self, plans: Floats) -> Scores:
         """Score for ``self.problem``, whose callers cannot take a partial answer."""
-        allowed = self._allowed(len(plans))
-        scores = self._record_in_time(plans[:allowed])[0]
-        if allowed < len(plans):
-            raise OutOfBudget
-        return scores
-
-    def __deepcopy__(self, memo: Any) -> "Run":
-        return self  # pymoo copies algorithms with their problem; the count must stay one
+        scores, fitness = self._record_in_time(plans[: self._allowed(len(plans))])
+        if (missing := len(plans) - len(fitness)) == 0:
+            return scores
+        self._refuse()
+        return Scores(
+            np.append(scores.flow_time[: len(fitness)], np.full(missing, np.inf)),
+            np.vstack(
+                [scores.constraints[: len(fitness)], np.ones((missing, self.model.n_ieq_constr))]
+            ),
+        )
 
     @contextmanager
-    def _share_of_time(self, share: float) -> Iterator[None]:
+    def share_of_time(self, share: float) -> Iterator[None]:
         """End the block, not the run, once this share of the time limit has passed."""
         seconds = self.seconds
-        self._seconds = seconds and seconds * share
+        if seconds is not None:
+            self._seconds = self._book.seconds = seconds * share
         try:
             with suppress(OutOfBudget):
                 yield
         finally:
             self._seconds = seconds
+            self._book.seconds = math.inf if seconds is None else seconds
+
+    def close(self) -> float:
+        """Take nothing more from threads that are still going; return the seconds used."""
+        self._book.budget = self._book.evaluations
+        self.ledger.count(0)  # waits for an entry that is being made
+        return float(min(clock.now(), self._ended_at) - self._book.started)
+
+    def __deepcopy__(self, memo: Any = None) -> "Run":
+        return self  # pymoo copies algorithms with their problem; the count must stay one
+
+    __copy__ = __deepcopy__
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(f"a run cannot be pickled: {OTHER_PROCESS}")
+
+    def _connect(self, step: str, single: bool) -> None:
+        self._require_own_process()
+        if self._outer is None:
+            self._shortcut.connect(step, single)
 
     def _require_unbudgeted(self, method: str) -> None:
         if self.budget is not None:
             raise InputError(f'run.{method} is only for algorithms registered with kind="exact"')
 
-    def _allowed(self, wanted: int) -> int:
-        if self._evaluations and self.done:  # however late, a first plan is better than none
+    def _require_own_process(self) -> None:
+        if os.getpid() != self._book.process:
+            raise InputError(OTHER_PROCESS)
+
+    def _refuse(self) -> None:
+        """End the algorithm; but let another thread finish its share of a generation quietly."""
+        self._book.out_of_budget |= self._book.evaluations >= self._book.budget
+        if threading.get_ident() == self._thread:
             raise OutOfBudget
-        return wanted if self.budget is None else min(wanted, self.budget - self._evaluations)
+        self._ended_at = min(self._ended_at, clock.now())
+        if clock.now() > self._ended_at + GRACE:
+            raise OutOfBudgetInThread
+
+    def _allowed(self, wanted: int) -> int:
+        self._require_own_process()
+        if self.evaluations and self.done:  # however late, a first plan is better than none
+            self._refuse()
+            return 0
+        return int(min(wanted, self._book.budget - self._book.evaluations))
+
+    def _count(self, unseen: int) -> None:
+        self.ledger.count(unseen)
+        if self._outer:
+            self._outer._count(unseen)
 
     def _fitness(self, plans: Floats, single: bool) -> Any:
-        allowed = self._allowed(len(plans))
-        fitness = self._record_in_time(plans[:allowed])[1]
-        if allowed < len(plans):
-            return np.append(fitness, np.full(len(plans) - allowed, np.inf))
+        fitness = self._record_in_time(plans[: self._allowed(len(plans))])[1]
+        if len(fitness) < len(plans):
+            self._book.out_of_budget |= self._book.evaluations >= self._book.budget
+            fitness = np.append(fitness, np.full(len(plans) - len(fitness), np.inf))
         return float(fitness[0]) if single else fitness
 
     def _record_in_time(self, plans: Floats) -> tuple[Scores, Floats]:
         """A very large matrix goes in slices, so that it cannot outlast the time limit by much."""
-        if plans.size <= SLICE or self.seconds is None:
+        if plans.size <= SLICE or self._seconds is None:
             return self._record(plans)
         step, slices = max(SLICE // plans.shape[1], 1), []
         for first in range(0, len(plans), step):
             if first and self.done:
-                raise OutOfBudget
+                self._refuse()
+                break
             scores, fitness = self._record(plans[first : first + step])
             slices.append((*scores, fitness))
         flow_time, constraints, fitness = map(np.concatenate, zip(*slices))
         return Scores(flow_time, constraints), fitness
 
     def _record(self, plans: Floats) -> tuple[Scores, Floats]:
-        scores = self._problem.compute(plans)
-        fitness = self._problem.fitness(scores)
-        if len(plans):
-            best = int(fitness.argmin())  # the first NaN, if there is one
-            if math.isnan(fitness[best]) or math.isnan(scores.constraints.max()):
-                raise InternalError(f"the {self._problem.instance.model} evaluator returned NaN")
-            if fitness[best] < self._best_fitness:
-                self._improve(plans[best], fitness[: best + 1])
-        self._evaluations += len(plans)
-        if self._witness:
-            self._witness.counted(self._evaluations)
-        return scores, fitness
-
-    def _improve(self, plan: Floats, fitness: Floats) -> None:
-        """Take ``plan``, whose fitness is the last and lowest of these, as the best."""
-        now, known, ceiling = self.elapsed, len(self._trace), self._problem.ceiling
-        self._best_plan = self._problem.space.trim(plan).copy()
-        to_beat = self._trace[-1].flow_time * (1 - TRACE_STEP) if self._trace else ceiling
-        for row in np.flatnonzero(fitness < to_beat).tolist():
-            if (value := float(fitness[row])) < to_beat:
-                self._trace.append(TracePoint(self._evaluations + row + 1, now, value))
-                to_beat = value * (1 - TRACE_STEP)
-        self._best_fitness = float(fitness[-1])
-        if self._best_fitness < ceiling:  # it is feasible
-            self._last_point = TracePoint(self._evaluations + len(fitness), now, self._best_fitness)
-            if self._witness:
-                self._witness.improved(self._best_plan, self._trace[known:] or [self._last_point])
+        """The scores, and the fitness of as many rows as the budget turned out to cover."""
+        if not len(plans):
+            return self.model.counted(plans), np.empty(0)
+        scores = self._outer.charge(plans) if self._outer else self.model.compute(plans)
+        fitness = self.model.fitness(scores)
+        if math.isnan(fitness.min()) or math.isnan(scores.constraints.max(initial=0.0)):
+            raise InternalError(f"the {self.model.instance.model} evaluator returned NaN")
+        return scores, fitness[: self.ledger.record(plans, fitness)]

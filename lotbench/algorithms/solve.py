@@ -5,6 +5,8 @@ import random
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,12 @@ import numpy as np
 from lotbench import registry
 from lotbench.algorithms import parameters
 from lotbench.algorithms.result import Result, checked_answer, conclude
-from lotbench.algorithms.run import OutOfBudget, Run, Witness
+from lotbench.algorithms.run import OutOfBudget, Run
 from lotbench.errors import InputError, Unsupported
 from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
 from lotbench.jit import load_numba
+from lotbench.problems.accounts import charging
 from lotbench.problems.instance import Instance
 from lotbench.problems.problem import Problem
 from lotbench.problems.schedule import Schedule
@@ -35,6 +38,7 @@ class Settings:
     evaluations: int | None = None
     seconds: float | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    """As given. They become the algorithm's own types only where it runs."""
 
 
 def solve(
@@ -67,10 +71,10 @@ def evaluate(instance: Source, plan: Any) -> Result:
     problem = as_problem(instance)
     schedule = plan
     if not isinstance(plan, Schedule):
-        rows, single = problem.space.read(plan)
+        rows, single = problem.plan_rows(plan)
         if not single:
             raise InputError(f"evaluate takes one plan, not {len(rows)}")
-        row, scores = problem.space.trim(rows[0]), problem.compute(rows)
+        row, scores = problem.space.trim(rows[0]), problem.counted(rows)
         if scores.constraints.max() <= 0:
             answer = checked_answer(problem, row, float(scores.flow_time[0]))
             return Result("feasible", evaluations=1, **answer)
@@ -106,6 +110,7 @@ def settings_for(
     seconds: float | None,
     given: Mapping[str, Any],
 ) -> Settings:
+    parameters.validate(algorithm, given)
     budget = checked("evaluations", evaluations, Evaluations)
     if seconds is None and not algorithm.budgeted:
         seconds = DEFAULT_SECONDS
@@ -113,7 +118,7 @@ def settings_for(
         checked("seed", seed, Seed),
         budget if algorithm.budgeted else None,
         None if seconds is None else checked("seconds", seconds, Seconds),
-        parameters.validate(algorithm, given),
+        dict(given),
     )
 
 
@@ -121,28 +126,38 @@ def execute(
     problem: Problem,
     algorithm: registry.Algorithm,
     settings: Settings,
-    witness: Witness | None = None,
+    file: Path | None = None,
 ) -> Result:
+    """``file`` is for the run's ledger."""
     if reason := algorithm.refusal(problem):
         raise Unsupported(f"{algorithm.name} does not take this instance: {reason}")
     with untimed():
+        values = parameters.validate(algorithm, dict(settings.parameters))
         load_numba()
     with _global_seeds(settings.seed), untimed_imports():
-        run = Run(problem, settings.seed, settings.evaluations, settings.seconds)
-        run._witness = witness
-        with suppress(OutOfBudget):
-            algorithm.function(run, **settings.parameters)
-        return conclude(run, algorithm.name)
+        run = Run(problem, settings.seed, settings.evaluations, settings.seconds, file=file)
+        with charging(run), suppress(OutOfBudget):
+            algorithm.function(run, **values)
+        return conclude(run, algorithm.name, algorithm.deterministic)
 
 
 @contextmanager
 def _global_seeds(seed: int) -> Iterator[None]:
-    """DEAP, SciPy and many a plug-in draw from the global generators. Seed them, then restore."""
-    states = random.getstate(), np.random.get_state()
+    """DEAP, SciPy and many a plug-in draw from the global generators. Seed them, then restore.
+
+    Numba has its own two. Its documented way to seed them must be compiled, and cannot restore.
+    """
+    in_numba = import_module("numba._helperlib")
+    compiled = in_numba.rnd_get_np_state_ptr(), in_numba.rnd_get_py_state_ptr()
+    states = random.getstate(), np.random.get_state(), *map(in_numba.rnd_get_state, compiled)
     random.seed(seed)
     np.random.seed(np.random.SeedSequence([seed, 1]).generate_state(4))
+    for generator, word in zip(compiled, np.random.SeedSequence([seed, 2]).generate_state(2)):
+        in_numba.rnd_seed(generator, int(word))
     try:
         yield
     finally:
         random.setstate(states[0])
         np.random.set_state(states[1])
+        for generator, state in zip(compiled, states[2:]):
+            in_numba.rnd_set_state(generator, state)

@@ -62,7 +62,9 @@ def solve(
     announce_if_cold()
     with Pool() as pool:
         outcome = pool.perform(
-            Job(Parcel.of(model), problem.instance.model_dump(), Parcel.of(chosen), given)
+            Job(
+                Parcel.of(model), problem.instance.model_dump(mode="json"), Parcel.of(chosen), given
+            )
         )
     if outcome.log:
         say(outcome.log.rstrip())
@@ -165,7 +167,9 @@ def _print(title: str, result: "Result") -> None:
         above = 100 * (result.flow_time / result.lower_bound - 1)
         print(f"  lower bound: {result.lower_bound:.10g}; the plan is {above:.3g}% above it")
     if result.algorithm:
-        cut = ", stopped by the time limit" * result.out_of_time
+        cut = ""
+        if result.out_of_time or result.out_of_budget:
+            cut = ", stopped by the time limit" if result.out_of_time else ", cut off by the budget"
         print(
             f"  {result.algorithm}: {result.evaluations:,} evaluations, {result.seconds:.2f} s{cut}"
         )
@@ -179,7 +183,7 @@ def _print(title: str, result: "Result") -> None:
                 for text in [
                     str(number),
                     *[str(batch.item)] * named,
-                    f"{batch.size:.10g}" if batch.size == int(batch.size) else f"{batch.size:.4f}",
+                    f"{batch.size:.8g}" if batch.size != int(batch.size) else str(int(batch.size)),
                 ]
             ),
             *[str(machine)] * routed,

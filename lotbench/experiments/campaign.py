@@ -6,9 +6,11 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
 
 from lotbench import limits
 from lotbench.algorithms.solve import DEFAULT_EVALUATIONS
@@ -33,6 +35,19 @@ class Options(Record):
     seconds: Seconds = 600.0
     reference_seconds: Annotated[float, Range(0, limits.SECONDS)] = 30.0
     memory_mb: Annotated[float, Range(1, 1e9)] | None = None
+    evaluations_per_part: Annotated[float, Range(0, 1e7, open_low=True)] | None = None
+    max_batches: Annotated[int, Range(1, limits.BATCHES)] | None = None
+
+    @model_validator(mode="after")
+    def _one_budget(self) -> Self:
+        if self.evaluations_per_part and "evaluations" in self.model_fields_set:
+            raise ValueError("give either evaluations or evaluations_per_part, not both")
+        return self
+
+    def budget_for(self, instance: Instance) -> int:
+        if self.evaluations_per_part is None:
+            return self.evaluations
+        return min(max(round(self.evaluations_per_part * instance.size), 1), limits.EVALUATIONS)
 
 
 class _SeedCount(Record):
@@ -44,6 +59,16 @@ class _SeedList(Record):
 
 
 @dataclass(frozen=True)
+class Tags:
+    """What a campaign says of an instance, apart from its content."""
+
+    family: str | None = None
+    """Instances of one family are variations of each other, and count as one observation."""
+    factors: dict[str, Any] = field(default_factory=dict)
+    """Its levels in a design."""
+
+
+@dataclass(frozen=True)
 class Campaign:
     place: str
     options: Options
@@ -52,6 +77,8 @@ class Campaign:
     variants: list[Variant]
     seeds: list[int]
     known: Registry
+    tags: dict[str, Tags] = field(default_factory=dict)
+    """By the name of an instance."""
 
 
 def natural(name: str) -> tuple[Any, ...]:

@@ -91,7 +91,12 @@ class _Trial:
             with suppress(Exception):  # reported with the model
                 instances = [] if algorithm.wrong_model(model.name) else _instances(model)
             for instance in instances:
-                job = Job(Parcel.of(model), instance.model_dump(), Parcel.of(algorithm), settings)
+                job = Job(
+                    Parcel.of(model),
+                    instance.model_dump(mode="json"),
+                    Parcel.of(algorithm),
+                    settings,
+                )
                 if (first := self.pool.perform(job).result).status == "skipped":
                     continue
                 tried += 1
@@ -125,7 +130,10 @@ class _Trial:
         if not _same(first, self.pool.perform(dataclasses.replace(job, settings=again)).result):
             if algorithm.deterministic:
                 return "it is declared deterministic, but two runs differ. Drop deterministic=True"
-            return "it does not repeat for a seed. Draw all random numbers from run.rng"
+            return (
+                "it does not repeat for a seed. Draw all random numbers from run.rng, and score "
+                "plans in one fixed order, which several threads do not"
+            )
         return None
 
     def _distance(self, job: Job, instance: Instance, result: Result) -> str:
@@ -145,7 +153,11 @@ class _Trial:
         found = "no feasible plan"
         if result.flow_time is not None:
             found = f"{percent(gap(result.flow_time, known.best))}% above {target}"
-        cut = f" (stopped by the limit of {SECONDS:g} s)" * result.out_of_time
+        cut = ""
+        if result.out_of_time:
+            cut = f" (stopped by the limit of {SECONDS:g} s)"
+        elif result.out_of_budget:
+            cut = " (cut off by the budget; if it ends by itself, register it with budgeted=False)"
         return f"runs, stops, repeats; {found} after {result.evaluations:,} evaluations{cut}"
 
 

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.jit import PACKAGE
-from lotbench.registry import Algorithm, Entry, Model
+from lotbench.registry import Entry, Model
 
+RUN_VERSION = 1
+"""Raise it for a change to the Run, or to a public base class, that can alter any run's result."""
 _LIBRARIES = tuple(sysconfig.get_path(key) + os.sep for key in ("stdlib", "platstdlib"))
 
 
@@ -23,14 +25,14 @@ def digest(*parts: object) -> str:
 
 @functools.cache
 def built_in_code() -> str:
-    """Every run rests on the evaluators, the encodings and the Run."""
+    """A cluster's workers must have the same evaluators, encodings and algorithms as its client."""
     folders = (PACKAGE / "problems", PACKAGE / "algorithms")
     return _files(path for folder in folders for path in folder.rglob("*.py"))
 
 
 def fingerprint(entry: Entry) -> str:
     if entry.built_in:
-        code = built_in_code()
+        code = "built in"  # its version stands for its code
     elif entry.file:
         code = entry.file.digest
     else:
@@ -38,7 +40,7 @@ def fingerprint(entry: Entry) -> str:
         installed = home is not None and not is_local(home)
         target = entry.instance_type if isinstance(entry, Model) else getattr(entry, "function", 0)
         code = digest(installed and _module(home), *_walk(target, {}))
-    return digest(entry.name, code, entry.version if isinstance(entry, Algorithm) else None)
+    return digest(entry.name, code, entry.version, RUN_VERSION)
 
 
 def data_digest(data: object) -> str:
@@ -64,7 +66,9 @@ def _module(module: Any) -> str:
         path for folder in getattr(module, "__path__", ()) for path in Path(folder).rglob("*.py")
     ]
     file = Path(getattr(module, "__file__", None) or "")
-    return _files(paths or [file] * file.is_file())
+    if not paths and file.is_file():
+        paths = [file]
+    return _files(paths)
 
 
 def _walk(thing: Any, seen: dict[int, Any]) -> Iterator[object]:

@@ -1,5 +1,6 @@
 """A campaign's list of algorithms, with its grids expanded to labelled variants."""
 
+import enum
 import itertools
 import json
 import math
@@ -19,6 +20,10 @@ class Variant:
     label: str
     algorithm: Algorithm
     parameters: dict[str, Any]
+    given: dict[str, Any]
+    """The same before they became the algorithm's own types. This is what goes to a worker."""
+    tuning: dict[str, Any] | None = None
+    """How its parameters were found, if they were tuned."""
 
 
 def expand(entry: Any, known: Registry) -> list[Variant]:
@@ -44,10 +49,11 @@ def expand(entry: Any, known: Registry) -> list[Variant]:
     faults, variants = Faults(), []
     for choice in itertools.product(*grid.values()):
         with faults.collect():
-            values = parameters.validate(algorithm, given | dict(zip(grid, choice)))
+            chosen = given | dict(zip(grid, choice))
+            values = parameters.validate(algorithm, chosen)
             shown = ",".join(f"{k}={_brief(values[k])}" for k in sorted(grid if label else values))
             name = tidy(label or algorithm.name) + (f"[{shown}]" if shown else "")
-            variants.append(Variant(name, algorithm, values))
+            variants.append(Variant(name, algorithm, values, chosen))
     faults.raise_any()
     return variants
 
@@ -70,11 +76,8 @@ def _is_grid(algorithm: Algorithm, key: str, values: Any) -> bool:
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, enum.Enum):
+        value = parameters.as_data(value)
     if isinstance(value, str) and value.isprintable():
         return value
-    return json.dumps(value, separators=(",", ":"), default=describe)
-
-
-def describe(value: Any) -> str:
-    """For JSON, a value that only Python can give, without its address in memory."""
-    return getattr(value, "__name__", None) or repr(value).partition(" at 0x")[0]
+    return json.dumps(value, separators=(",", ":"), default=parameters.as_data)

@@ -1,14 +1,12 @@
 """What a campaign amounts to: the pairings, their runs, and the key that identifies each run."""
 
-import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lotbench.algorithms.solve import Settings
-from lotbench.errors import InputError
+from lotbench.experiments import identity
 from lotbench.experiments.campaign import Campaign
-from lotbench.experiments.fingerprints import built_in_code, data_digest, digest
-from lotbench.experiments.isolation.job import Job, Parcel
+from lotbench.experiments.isolation.job import Job, Packed, Parcel
 from lotbench.experiments.parameter_grids import Variant
 from lotbench.problems.instance import Instance
 from lotbench.problems.problem import Problem
@@ -23,7 +21,6 @@ class Subject:
     model: Parcel
     data: dict[str, object]
     basis: str
-    """Its content and the code that scores it. A reference holds for a basis."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,9 @@ class Pairing:
     subject: Subject
     variant: Variant
     algorithm: Parcel
+    parameters: Packed
     budget: int | None
     stem: str
-    """The key of its runs, but for the seed."""
-
-    def key(self, seed: int | None) -> str:
-        return digest(self.stem, seed)
 
 
 class Plan:
@@ -49,27 +43,36 @@ class Plan:
         self.pairings: list[Pairing] = []
         self.skipped: list[tuple[str, str, str]] = []
         """Instance, label and reason."""
-        known = campaign.known
         used = {variant.algorithm.name: variant.algorithm for variant in campaign.variants}
         self.parcels = {name: Parcel.of(algorithm) for name, algorithm in used.items()}
         names = {instance.model for instance in campaign.instances}
-        models = {name: Parcel.of(known.model(name)) for name in names}
-        settings = {variant.label: _digest_of(variant) for variant in campaign.variants}
+        models = {name: Parcel.of(campaign.known.model(name)) for name in names}
+        self._settings = {
+            v.label: (Packed(v.label, v.given), identity.settings_of(v.parameters))
+            for v in campaign.variants
+        }
         for instance in campaign.instances:
             model = models[instance.model]
-            basis = digest(instance.content_key, model.fingerprint, built_in_code())
-            subject = Subject(instance, model, instance.model_dump(), basis)
+            basis = identity.basis_of(instance.content_key, model.fingerprint)
+            subject = Subject(instance, model, instance.model_dump(mode="json"), basis)
             self.subjects.append(subject)
             refusals = _refusals(instance, used)
             for variant in campaign.variants:
                 if reason := refusals[variant.algorithm.name]:
                     self.skipped.append((instance.name, variant.label, reason))
-                    continue
-                parcel = self.parcels[variant.algorithm.name]
-                budget = self.options.evaluations if variant.algorithm.budgeted else None
-                limits = budget, self.options.seconds
-                stem = digest(basis, parcel.fingerprint, settings[variant.label], limits)
-                self.pairings.append(Pairing(subject, variant, parcel, budget, stem))
+                else:
+                    self.pairings.append(self._pair(subject, variant))
+
+    def _pair(self, subject: Subject, variant: Variant) -> Pairing:
+        parcel, (packed, settings) = (
+            self.parcels[variant.algorithm.name],
+            self._settings[variant.label],
+        )
+        budget = self.options.budget_for(subject.instance) if variant.algorithm.budgeted else None
+        stem = identity.stem_of(
+            subject.basis, parcel.fingerprint, settings, budget, self.options.max_batches
+        )
+        return Pairing(subject, variant, parcel, packed, budget, stem)
 
     def slots(self) -> Iterator[int]:
         count = len(self.pairings)
@@ -81,27 +84,25 @@ class Plan:
     def at(self, slot: int) -> tuple[Pairing, int | None]:
         turn, index = divmod(slot, len(self.pairings))
         pairing = self.pairings[index]
-        return pairing, None if pairing.variant.algorithm.deterministic else self.campaign.seeds[
-            turn
-        ]
+        if pairing.variant.algorithm.deterministic:
+            return pairing, None
+        return pairing, self.campaign.seeds[turn]
+
+    def lineage(self, slot: int) -> str:
+        pairing, seed = self.at(slot)
+        return identity.lineage_of(pairing.stem, seed)
 
     def job(self, slot: int) -> Job:
         pairing, seed = self.at(slot)
         subject, options = pairing.subject, self.options
-        settings = Settings(seed or 0, pairing.budget, options.seconds, pairing.variant.parameters)
         return Job(
-            subject.model, subject.data, pairing.algorithm, settings, memory_mb=options.memory_mb
+            subject.model,
+            subject.data,
+            pairing.algorithm,
+            Settings(seed or 0, pairing.budget, options.seconds, pairing.parameters),
+            memory_mb=options.memory_mb,
+            max_batches=options.max_batches,
         )
-
-
-def _digest_of(variant: Variant) -> str:
-    try:
-        portable = b"__main__" not in pickle.dumps(variant.parameters)
-    except Exception:
-        portable = False
-    if not portable:
-        raise InputError(f"{variant.label}: parameters must be plain data, or come from a module")
-    return data_digest(sorted(variant.parameters.items()))
 
 
 def _refusals(instance: Instance, algorithms: dict[str, Algorithm]) -> dict[str, str | None]:

@@ -5,15 +5,16 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from lotbench import limits
 from lotbench.algorithms.result import FAILURES
 from lotbench.experiments import backends, references
+from lotbench.experiments.environment import describe_environment, differences
 from lotbench.experiments.isolation.job import Parcel
 from lotbench.experiments.plan import Plan
 from lotbench.experiments.store import database
-from lotbench.experiments.store.writer import Store
+from lotbench.experiments.store.writer import Store, find_run
 from lotbench.fields import Range, checked
 from lotbench.files.writers import file_stem
 from lotbench.jit import announce_if_cold
@@ -43,9 +44,11 @@ def run_plan(
         )
         connection = stack.enter_context(database.writing(out))
         store = Store(connection, plan, "Dask" if scheduler else f"{jobs} local")
+        store.describe(plan, retry_failed)
+        session = _Session(plan, store, backend, progress or (lambda *_: None))
         if not scheduler:
             announce_if_cold()
-        session = _Session(plan, store, backend, progress or (lambda *_: None))
+            session.compare_versions(describe_environment())
         session.find_references(retry_failed)
         session.run(retry_failed, out / "logs")
 
@@ -55,11 +58,9 @@ def count_finished(plan: Plan, out: Path, retry_failed: bool) -> int:
     if not (out / database.FILE).is_file():
         return 0
     unwanted = FAILURES if retry_failed else ()
-    with database.reading(out) as connection:
-        keys = (pairing.key(seed) for pairing, seed in map(plan.at, plan.slots()))
-        query = "SELECT status FROM runs WHERE key = ?"
-        rows = (connection.execute(query, (key,)).fetchone() for key in keys)
-        return sum(row is not None and row[0] not in unwanted for row in rows)
+    with database.trying(out) as connection:
+        rows = (find_run(connection, plan.lineage(s), plan.options.seconds) for s in plan.slots())
+        return sum(row is not None and row["status"] not in unwanted for row in rows)
 
 
 class _Session:
@@ -68,6 +69,17 @@ class _Session:
     ) -> None:
         self.plan, self.store, self.backend, self.progress = plan, store, backend, progress
         self.known = store.knowledge()
+        self._versions = store.versions_used()
+
+    def compare_versions(self, environment: dict[str, Any]) -> None:
+        changed = [d for old in self._versions for d in differences(old, environment["versions"])]
+        if changed:
+            self._versions = []  # once is enough
+            _log.warning(
+                "Warning: the stored runs were made with %s. They are kept, but the same seed may "
+                "now give another result; for one set of versions, run into a new folder.",
+                ", ".join(dict.fromkeys(changed)),
+            )
 
     def find_references(self, retry_failed: bool) -> None:
         seconds, kept = self.plan.options.reference_seconds, self.store.references()
@@ -76,7 +88,9 @@ class _Session:
         for subject in {subject.basis: subject for subject in self.plan.subjects}.values():
             if row := kept.get(subject.basis):
                 more_time = row["cut_at"] is not None and row["cut_at"] < seconds
-                if not (more_time or (retry_failed and row["status"] in FAILURES)):
+                proved = row["status"] in ("optimal", "infeasible")
+                outdated = not proved and row["method"] != exact.fingerprint
+                if not (more_time or outdated or (retry_failed and row["status"] in FAILURES)):
                     continue
             if job := references.reference_job(subject, exact, seconds):
                 work.append((subject, job))
@@ -91,7 +105,9 @@ class _Session:
                     _log.warning("exact gave no bound for %s: %s", subject.instance.name, cause)
                 proved = result.status in ("optimal", "infeasible")
                 cut = job.algorithm is not None and not proved and result.status != "skipped"
-                self.store.save_reference(subject.basis, result, seconds if cut else None)
+                self.store.save_reference(
+                    subject.basis, result, seconds if cut else None, exact.fingerprint
+                )
 
     def run(self, retry_failed: bool, logs: Path) -> None:
         pending = self.store.pending(retry_failed)
@@ -103,13 +119,18 @@ class _Session:
                 result = self.known[pairing.subject.basis].admit(
                     outcome.result, pairing.algorithm.built_in, f"{label} on {name}, seed {seed}"
                 )
-                key = pairing.key(seed)
+                lineage = self.plan.lineage(slot)
+                self.compare_versions(outcome.environment)
                 if outcome.log:
                     stem = file_stem(f"{name[:50]}--{label[:50]}--{seed or 0}")
                     with suppress(OSError):  # the run matters more than its log
                         logs.mkdir(exist_ok=True)
-                        (logs / f"{stem}--{key[:8]}.log").write_text(outcome.log, encoding="utf-8")
-                self.store.save_run(key, dataclasses.replace(outcome, result=result))
+                        (logs / f"{stem}--{lineage[:8]}.log").write_text(
+                            outcome.log, encoding="utf-8"
+                        )
+                self.store.save_run(
+                    lineage, self.plan.options.seconds, dataclasses.replace(outcome, result=result)
+                )
 
     @contextmanager
     def _stage(self, name: str, jobs: backends.Tagged, total: int) -> Iterator[backends.Outcomes]:

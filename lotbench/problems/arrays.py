@@ -6,12 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.errors import InputError, show
+from lotbench.jit.routines import as_floats
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 TOLERANCE = 1e-9
 """The relative tolerance with which every limit is compared."""
+
+
+def is_empty(values: Any) -> bool:
+    """Whether there are no rows at all, as when a heuristic has no neighbour left."""
+    listed = isinstance(values, list | tuple) or getattr(values, "ndim", 0) > 0
+    return listed and len(values) == 0
 
 
 def as_rows(values: Any, what: str, pad: bool = False) -> tuple[Floats, bool]:
@@ -33,7 +40,7 @@ def as_rows(values: Any, what: str, pad: bool = False) -> tuple[Floats, bool]:
     if rows.ndim not in (1, 2):
         raise InputError(f"{what} must be a row or a matrix, not of shape {rows.shape}")
     single = rows.ndim == 1
-    rows = np.require(rows[None] if single else rows, requirements=["C", "W"])
+    rows = as_floats(rows[None] if single else rows)
     if not np.isfinite(rows).all():
         row, column = np.argwhere(~np.isfinite(rows))[0]
         value = "NaN" if np.isnan(rows[row, column]) else "infinity"

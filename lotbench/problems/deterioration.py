@@ -11,12 +11,13 @@ import numpy as np
 
 from lotbench import registry
 from lotbench.fields import DueDate, DurationOrZero, Parts, Range
-from lotbench.jit import helper, kernel
+from lotbench.jit import Routine, helper, kernel, routine
 from lotbench.problems.arrays import TOLERANCE, Floats
 from lotbench.problems.checker import Verdict
 from lotbench.problems.generate import draw, tighten
 from lotbench.problems.schedule import Schedule
 from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
+from lotbench.problems.sizing import Deadline, verdict_on
 
 # Far past the wear limit the recurrence overflows. Such plans are infeasible whatever they score.
 MOST_WEAR = 1e6
@@ -83,6 +84,19 @@ def _measure(k: Constants, sizes: Floats, times: Floats) -> tuple[Floats, Floats
     return flow_time, span, excess
 
 
+@routine
+def _score(model: tuple[Constants, Deadline], sizes: Floats, _: Floats, __: Floats) -> float:
+    k, deadline = model
+    flow_time = use = done = worn = 0.0
+    for j in range(len(sizes)):
+        time, worn = worn_time(k, use) if j else k.first, use
+        flow_time += batch_cost(k, time, done, sizes[j])
+        use += time * sizes[j]
+        done += sizes[j]
+    excess = (worn - k.use_limit) / k.scale if worn > k.use_limit else 0.0
+    return verdict_on(deadline, flow_time, use + (len(sizes) - 1) * k.setup, excess)
+
+
 @registry.problem("deterioration", DeteriorationInstance)
 class DeteriorationProblem(SingleMachineProblem):
     """One machine that wears by a Weibull law, whole or real sizes."""
@@ -99,6 +113,11 @@ class DeteriorationProblem(SingleMachineProblem):
 
     def measure(self, sizes: Floats) -> tuple[Floats, ...]:
         return _measure(self.constants, sizes, np.empty((0, 0)))
+
+    def scorer(self) -> Routine | None:
+        if not self.keeps_evaluator_of(DeteriorationProblem):
+            return None
+        return Routine(_score, (self.constants, self.deadline))
 
     def unit_times(self, sizes: Floats) -> Floats:
         times = np.zeros_like(sizes)

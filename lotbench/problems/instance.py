@@ -53,5 +53,10 @@ class Instance(Record):
     @property
     def content_key(self) -> str:
         """A digest of everything but the name. Stored values are tied to it."""
-        content = {**self.to_dict(), "name": ""}
-        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+        return content_key_of(self.to_dict())
+
+
+def content_key_of(data: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps({**data, "name": ""}, sort_keys=True).encode()).hexdigest()[
+        :32
+    ]

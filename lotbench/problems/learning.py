@@ -12,10 +12,11 @@ from pydantic import model_validator
 
 from lotbench import registry
 from lotbench.fields import Duration, DurationOrZero, Parts, Range
-from lotbench.jit import helper, kernel
+from lotbench.jit import Routine, helper, kernel, routine
 from lotbench.problems.arrays import Floats
 from lotbench.problems.generate import draw, tighten
 from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
+from lotbench.problems.sizing import Deadline, verdict_on
 
 
 class LearningInstance(SingleMachineInstance):
@@ -75,13 +76,30 @@ def next_time(k: Constants, power: float, log_size: float, practice: float) -> f
     return min(max(k.first * (practice + forgotten), k.fastest), k.slowest)
 
 
+@helper
+def after_batch(
+    k: Constants, tables: Tables, time: float, lost: float, size: float, done: float
+) -> tuple[float, float]:
+    """The time per part and the sum of s / T after a batch, which ends with ``done`` parts."""
+    power = forgetting_power(k, time, lost) if size > 1 else 0.0
+    following = next_time(k, power, tables.log_size[int(size)], tables.practice[int(done)])
+    return following, lost + k.setup / time
+
+
+@helper
+def batch_cost(k: Constants, time: float, done: float, size: float) -> float:
+    """A batch's share of the flow time, with ``done`` parts before it."""
+    return time * size * (done + size) + k.setup * done
+
+
 @kernel
-def _measure(k: Constants, tables: Tables, sizes: Floats, times: Floats) -> tuple[Floats, Floats]:
-    """Flow times and spans. Each batch's time per part goes into ``times``, unless it is empty."""
+def _measure(k: Constants, tables: Tables, sizes: Floats, out: Floats, times: Floats) -> None:
+    """Flow times and spans go into the first rows of ``out``, whose others are working space.
+
+    Each batch's time per part goes into ``times``, unless it is empty.
+    """
     rows, width = sizes.shape
-    flow_time, span = np.zeros(rows), np.zeros(rows)
-    time, lost, done = np.full(rows, k.first), np.zeros(rows), np.zeros(rows)
-    practice, log_size = tables
+    flow_time, span, time, lost, done = out[0], out[1], out[2], out[3], out[4]
     # Plans take turns in small groups: one plan alone would wait for each logarithm in turn.
     for first in range(0, rows, 16):
         for j in range(width):
@@ -90,23 +108,35 @@ def _measure(k: Constants, tables: Tables, sizes: Floats, times: Floats) -> tupl
                 size = sizes[row, j]
                 if size == 0:
                     continue
-                now, before = time[row], done[row]
+                now = time[row] if j else k.first
                 if len(times):
                     times[row, j] = now
-                flow_time[row] += now * size * (before + size) + k.setup * before
+                flow_time[row] += batch_cost(k, now, done[row], size)
                 span[row] += now * size
+                done[row] += size
                 if j + 1 < width and sizes[row, j + 1] > 0:
                     going = True
-                    power = forgetting_power(k, now, lost[row]) if size > 1 else 0.0
-                    time[row] = next_time(
-                        k, power, log_size[int(size)], practice[int(before + size)]
-                    )
-                    lost[row] += k.setup / now
-                    done[row] += size
+                    time[row], lost[row] = after_batch(k, tables, now, lost[row], size, done[row])
                     span[row] += k.setup
             if not going:
                 break
-    return flow_time, span
+
+
+@routine
+def _score(
+    model: tuple[Constants, Tables, Deadline], sizes: Floats, _: Floats, __: Floats
+) -> float:
+    k, tables, deadline = model
+    flow_time = span = lost = done = 0.0
+    time = k.first
+    for j in range(len(sizes)):
+        flow_time += batch_cost(k, time, done, sizes[j])
+        span += time * sizes[j]
+        done += sizes[j]
+        if j + 1 < len(sizes):
+            time, lost = after_batch(k, tables, time, lost, sizes[j], done)
+            span += k.setup
+    return verdict_on(deadline, flow_time, span, 0.0)
 
 
 @registry.problem("learning", LearningInstance)
@@ -126,11 +156,18 @@ class LearningProblem(SingleMachineProblem):
         self.tables = Tables((1 + counts) ** -slope, np.log(np.maximum(counts, 1)))
 
     def measure(self, sizes: Floats) -> tuple[Floats, ...]:
-        return _measure(self.constants, self.tables, sizes, np.empty((0, 0)))
+        out = np.zeros((5, len(sizes)))
+        _measure(self.constants, self.tables, sizes, out, np.empty((0, 0)))
+        return out[0], out[1]
+
+    def scorer(self) -> Routine | None:
+        if not self.keeps_evaluator_of(LearningProblem):
+            return None
+        return Routine(_score, (self.constants, self.tables, self.deadline))
 
     def unit_times(self, sizes: Floats) -> Floats:
         times = np.zeros_like(sizes)
-        _measure(self.constants, self.tables, sizes, times)
+        _measure(self.constants, self.tables, sizes, np.zeros((5, len(sizes))), times)
         return times
 
     def checked_unit_times(self, sizes: Sequence[float]) -> list[float]:

@@ -1,14 +1,17 @@
 """The pymoo problem that every model builds on."""
 
 import copy
+import functools
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pymoo.core.problem import Problem as PymooProblem
 
 from lotbench.errors import InputError
-from lotbench.problems.arrays import Floats, as_rows
+from lotbench.jit import Routine
+from lotbench.problems.accounts import Accountant, accountant_for
+from lotbench.problems.arrays import Floats, as_rows, is_empty
 from lotbench.problems.checker import Verdict
 from lotbench.problems.instance import Instance
 from lotbench.problems.schedule import Schedule
@@ -20,11 +23,6 @@ class Scores(NamedTuple):
     """One value per plan, feasible or not."""
     constraints: Floats
     """One row per plan; the plan is feasible if no entry is above zero."""
-
-
-class Accountant(Protocol):
-    def charge(self, plans: Floats) -> Scores:
-        """Score checked plans against a budget."""
 
 
 class Problem(PymooProblem, ABC):
@@ -61,6 +59,16 @@ class Problem(PymooProblem, ABC):
         """A random instance. Keyword parameters are the options of ``lotbench generate``."""
         raise InputError("this model has no generator of instances")
 
+    def scorer(self) -> Routine | None:
+        """The evaluator for one plan, if it is compiled. The routine takes the plan as its first
+        row, and returns the flow time; or, if any constraint is above zero, minus their sum."""
+        return None
+
+    def keeps_evaluator_of(self, model: type) -> bool:
+        """Whether this is that model, or a subclass that scores plans in the same way."""
+        names = ("compute", "measure", "unit_times", "fitness", "prepare", "longest_span")
+        return all(getattr(type(self), n, None) is getattr(model, n, None) for n in names)
+
     def decode(self, vectors: Any) -> Floats:
         """The plan of a vector, or a matrix of plans. Entries are clipped to [0, 1]."""
         rows, single = self.vector_rows(vectors)
@@ -75,7 +83,7 @@ class Problem(PymooProblem, ABC):
 
     def score(self, plans: Any) -> Scores:
         """The flow time and constraints of one plan or many, always as arrays over plans."""
-        return self._score(self.space.read(plans)[0])
+        return self.counted(self.plan_rows(plans)[0])
 
     def fitness(self, scores: Scores) -> Floats:
         """Flow time, but with infeasible plans behind all feasible ones, by their violation."""
@@ -85,20 +93,49 @@ class Problem(PymooProblem, ABC):
         return np.where(violation > 0, self.ceiling * (1 + violation), scores.flow_time)
 
     def vector_rows(self, vectors: Any) -> tuple[Floats, bool]:
+        if is_empty(vectors):
+            return np.empty((0, self.n_var)), False
         rows, single = as_rows(vectors, "vectors")
         if rows.shape[1] != self.n_var:
             shape = np.shape(vectors)
             raise InputError(f"vectors must have n_var = {self.n_var} entries, not shape {shape}")
         return rows, single
 
+    def plan_rows(self, plans: Any) -> tuple[Floats, bool]:
+        return (
+            (np.empty((0, self.space.width)), False) if is_empty(plans) else self.space.read(plans)
+        )
+
+    @functools.cached_property
+    def content_key(self) -> str:
+        return str(self.instance.content_key)
+
     def charged_to(self, accountant: Accountant) -> Self:
         """A copy whose every score, pymoo's included, counts against a run's budget."""
         twin = copy.copy(self)
+        twin.instance = self.instance.model_copy()  # by which any thread's scoring is known
         twin._accountant = accountant
+        twin.compute = accountant.charge  # type: ignore[method-assign]
         return twin
 
-    def _score(self, plans: Floats) -> Scores:
-        return self._accountant.charge(plans) if self._accountant else self.compute(plans)
+    def uncharged(self) -> Self:
+        if self._accountant is None:
+            return self
+        twin = copy.copy(self)
+        twin._accountant = None
+        del twin.compute
+        return twin
+
+    @property
+    def accountant(self) -> Accountant | None:
+        """The run that pays for what this problem scores."""
+        return self._accountant or accountant_for(self)
+
+    def counted(self, plans: Floats) -> Scores:
+        if not len(plans):
+            return Scores(np.empty(0), np.empty((0, self.n_ieq_constr)))
+        accountant = self.accountant
+        return accountant.charge(plans) if accountant else self.compute(plans)
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out["F"], out["G"] = self._score(self.space.decode(self.vector_rows(x)[0]))
+        out["F"], out["G"] = self.counted(self.space.decode(self.vector_rows(x)[0]))

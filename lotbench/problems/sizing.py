@@ -1,12 +1,13 @@
 """What the models with one item and one due date share: a plan is a list of sizes."""
 
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from lotbench import limits
 from lotbench.fields import DueDate, Parts, Range, checked
+from lotbench.jit import helper
 from lotbench.problems.arrays import TOLERANCE, Floats
 from lotbench.problems.instance import Instance
 from lotbench.problems.problem import Problem, Scores
@@ -18,6 +19,19 @@ class SizingInstance(Instance):
 
     parts: Parts
     due_date: DueDate
+
+
+class Deadline(NamedTuple):
+    due_date: float
+    longest_span: float
+
+
+@helper
+def verdict_on(deadline: Deadline, flow_time: float, span: float, excess: float) -> float:
+    """What a scorer returns. ``excess`` sums the further constraints that are above zero."""
+    lateness = (span - deadline.longest_span) / deadline.due_date
+    violation = (0.0 if lateness < 0 else lateness) + excess
+    return flow_time if violation == 0 else -violation
 
 
 class SizingProblem(Problem):
@@ -63,6 +77,10 @@ class SizingProblem(Problem):
     @property
     def longest_span(self) -> float:
         return float(self.instance.due_date * (1 + TOLERANCE))
+
+    @property
+    def deadline(self) -> Deadline:
+        return Deadline(float(self.instance.due_date), self.longest_span)
 
     def default_max_batches(self) -> int:
         """Half as many again, plus four, as the N at which regular plans do best.

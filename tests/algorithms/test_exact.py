@@ -97,8 +97,8 @@ def test_a_search_cut_short_at_any_point_has_a_valid_bound(poor_start, monkeypat
     bounds = []
     for looks in (1, 3, 10, 30, 60, 100, 200):
         ticks = itertools.count()
-        monkeypatch.setattr(Run, "elapsed", property(lambda _, ticks=ticks: next(ticks)))
-        result = lotbench.solve(instance, "exact", seconds=looks)
+        monkeypatch.setattr(Run, "done", property(lambda _, t=ticks, n=looks: next(t) >= n))
+        result = lotbench.solve(instance, "exact")
         bounds.append(result.lower_bound)
         assert result.status != "optimal" or result.flow_time == pytest.approx(optimum, 1e-9)
     assert min(bounds) > 0

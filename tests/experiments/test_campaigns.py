@@ -53,7 +53,7 @@ def test_a_run_that_beats_a_proof_stops_the_campaign(tmp_path):
         "import lotbench\n"
         "@lotbench.algorithm('cheat')\n"
         "def cheat(run):\n"
-        "    problem = run._problem\n"
+        "    problem = run.model\n"
         "    problem.instance = problem.instance.replace(setup_time=0.01)\n"
         "    problem.prepare()\n"
         "    run.evaluate_sizes([2, 3])\n"

@@ -6,6 +6,9 @@ import shutil
 import signal
 import sqlite3
 import subprocess
+import sys
+import time
+from pathlib import PureWindowsPath
 
 import psutil
 import pytest
@@ -175,3 +178,79 @@ def test_a_store_of_format_1_opens_whole_and_can_be_added_to(cli, tmp_path):
         assert len(results.schedule(row).batches) == row.batches
     assert "numba" in results.report().read_text()
     assert len(lotbench.run_campaign(SHORT, folder).rows) == 1
+
+
+def test_raising_seconds_repeats_only_the_runs_that_the_clock_could_change(tmp_path):
+    (tmp_path / "timed.py").write_text(
+        "import lotbench, time\n"
+        "lotbench.algorithm('reads')(lambda run: run.elapsed + run.evaluate_sizes([5]))\n"
+        "@lotbench.algorithm('late')\n"
+        "def late(run):\n"
+        "    while not run.done:\n"
+        "        run.evaluate_sizes([5]), time.sleep(0.1)\n"
+    )
+    campaign = SHORT | {
+        "algorithms": ["random", "reads", "late"],
+        "plugins": [tmp_path / "timed.py"],
+    }
+    made = [counting(campaign | {"seconds": seconds}, tmp_path)[1] for seconds in (0.5, 0.6, 0.5)]
+    assert made == [3, 2, 0]
+
+
+def test_resuming_under_other_libraries_warns(cli, tmp_path):
+    campaign = write_campaign(tmp_path, **SHORT)
+    assert "Warning" not in cli("run", campaign, "--out", ".", "--no-report").err
+    with contextlib.closing(sqlite3.connect(database.FILE)) as connection, connection:
+        connection.execute("UPDATE workers SET versions = json_set(versions, '$.pymoo', '0.5')")
+    assert "made with pymoo 0.5 (now" in cli("run", campaign, "--out", ".", "--no-report").err
+
+
+def test_after_a_kill_the_file_alone_holds_the_runs(tmp_path):
+    hanging = SHORT | {"algorithms": ["annealing", "hangs"], "plugins": [FAULTY]}
+    campaign, copy = write_campaign(tmp_path, **hanging), tmp_path / "copy"
+    process = start(campaign, tmp_path)
+    wait_until(lambda: finished(tmp_path) == 1)
+    time.sleep(3 * database.CHECKPOINT_SECONDS)
+    process.kill()
+    process.communicate()
+    copy.mkdir()
+    shutil.copy(tmp_path / database.FILE, copy)
+    assert finished(copy) == 1
+
+
+def test_an_upgrade_repeats_only_what_has_changed(cli, tmp_path):
+    """Of this store's algorithms, only annealing has a new version."""
+    folder = shutil.copytree(DATA / "release-1", tmp_path / "out")
+    before, content = lotbench.open_results(folder).rows, (folder / database.FILE).read_bytes()
+    assert (
+        "10 runs in all: 6 finished"
+        in cli("run", folder / "campaign.toml", "--out", folder, "--dry-run").out
+    )
+    assert (folder / database.FILE).read_bytes() == content
+    results, made = counting(folder / "campaign.toml", folder)
+    kept = [(r.flow_time, r.seconds) for r in results.rows if r.algorithm != "annealing"]
+    assert (made, kept) == (
+        4,
+        [(r.flow_time, r.seconds) for r in before if r.algorithm != "annealing"],
+    )
+    afresh = lotbench.run_campaign(folder / "campaign.toml", tmp_path / "afresh")
+    assert comparable(results) == comparable(afresh)
+
+
+def test_a_migration_that_is_killed_loses_nothing(tmp_path):
+    folder = shutil.copytree(DATA / "release-1", tmp_path / "out")
+    before = lotbench.open_results(folder).rows
+    code = (
+        "import os, sys, lotbench.experiments.store.migration as m, lotbench\n"
+        "rename = m._rename_built_ins\n"
+        "m._rename_built_ins = lambda database: (rename(database), os.kill(os.getpid(), 9))\n"
+        "lotbench.run_campaign(sys.argv[1] + '/campaign.toml', sys.argv[1])"
+    )
+    assert subprocess.run([sys.executable, "-c", code, folder]).returncode == -9
+    assert lotbench.open_results(folder).rows == before
+
+
+def test_a_windows_share_has_no_host_in_its_uri():
+    uri = database.read_only_uri(PureWindowsPath(r"\\server\share\my runs\results.sqlite"))
+    assert uri == "file:////server/share/my%20runs/results.sqlite?mode=ro"
+    assert database.read_only_uri(PureWindowsPath(r"C:\a")) == "file:///C:/a?mode=ro"

@@ -1,13 +1,17 @@
 """The two searchers that any other should beat."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 from lotbench.algorithms.run import Run
 from lotbench.fields import Range
+from lotbench.jit import kernel
+from lotbench.problems.arrays import Floats
 from lotbench.registry import algorithm
 
 Temperature = Annotated[float, Range(1e-12, 1)]
+HOPELESS = 37
+"""exp(-37) is below any number that the generator can draw, but for 0."""
 
 
 @algorithm("random", kind="own")
@@ -17,18 +21,25 @@ def random_search(run: Run) -> None:
         run.evaluate(run.rng.random((200, run.problem.n_var)))
 
 
-@algorithm("annealing", kind="own")
+@algorithm("annealing", kind="own", version="2")
 def annealing(run: Run, hot: Temperature = 1e-2, cold: Temperature = 1e-6) -> None:
     """Simulated annealing with the four basic moves.
 
     The temperature is a share of the current fitness, and falls geometrically over the budget.
     """
-    space, rng = run.problem.space, run.rng
-    plan = space.sample(rng, 1)
-    fitness = run.evaluate_plans(plan)[0]
+    space = run.problem.space
+    plan = space.sample(run.rng, 1)[0].astype(float)
+    _anneal(run.compiled, run.rng, plan, space.basic_moves, float(hot), float(cold))
+
+
+@kernel
+def _anneal(run: Any, rng: Any, plan: Floats, moves: int, hot: float, cold: float) -> None:
+    fitness = run.evaluate_plans(plan)
+    temperature, cooling = hot, (cold / hot) ** (1 / run.budget)
     while not run.done:
-        temperature = hot * (cold / hot) ** (run.evaluations / (run.budget or math.inf))
-        neighbour = space.mutate(rng, plan, rng.integers(space.basic_moves, size=1))
-        tried = run.evaluate_plans(neighbour)[0]
-        if tried <= fitness or rng.random() < math.exp((1 - tried / fitness) / temperature):
+        temperature *= cooling
+        neighbour = run.mutate(plan, int(moves * rng.random()))
+        tried = run.evaluate_plans(neighbour)
+        rise = (tried / fitness - 1) / temperature
+        if tried <= fitness or (rise < HOPELESS and rng.random() < math.exp(-rise)):
             plan, fitness = neighbour, tried

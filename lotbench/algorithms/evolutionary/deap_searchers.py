@@ -1,17 +1,31 @@
 """DEAP's two standard loops, on plans as lists."""
 
-from typing import Annotated
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
 
 from lotbench.algorithms.run import Run
 from lotbench.fields import PopulationSize, Probability, Range
 from lotbench.registry import algorithm
 
 Tournament = Annotated[int, Range(1, 1000)]
-GENERATIONS = 20
-"""Per call of DEAP's loop, whose logbook would otherwise grow without end."""
+PATIENCE = 30
+"""A search starts afresh after so many generations without a gain, as pymoo's do."""
 
 
-@algorithm("deap-ga", kind="DEAP")
+def _with_restarts(run: Run, toolbox: Any, size: int, generation: Callable[[Any], object]) -> None:
+    while not run.done:
+        population, best, idle = toolbox.population(size), math.inf, 0
+        while idle < PATIENCE and not run.done:
+            before = run.evaluations
+            generation(population)
+            least = min(individual.fitness.values[0] for individual in population)
+            idle = 0 if least < best * (1 - 1e-6) else idle + (run.evaluations > before)
+            best = min(best, least)
+
+
+@algorithm("deap-ga", kind="DEAP", version="2")
 def deap_ga(
     run: Run,
     pop_size: PopulationSize = 100,
@@ -25,12 +39,11 @@ def deap_ga(
     from lotbench.algorithms.evolutionary.deap_toolbox import toolbox_for
 
     toolbox = toolbox_for(run, tournament)
-    population = toolbox.population(pop_size)
-    while not run.done:
-        eaSimple(population, toolbox, crossover, mutation, GENERATIONS, verbose=False)
+    step = partial(eaSimple, toolbox=toolbox, cxpb=crossover, mutpb=mutation, ngen=1, verbose=False)
+    _with_restarts(run, toolbox, pop_size, step)
 
 
-@algorithm("deap-mu-plus-lambda", kind="DEAP")
+@algorithm("deap-mu-plus-lambda", kind="DEAP", version="2")
 def deap_mu_plus_lambda(
     run: Run,
     mu: PopulationSize = 50,
@@ -44,8 +57,6 @@ def deap_mu_plus_lambda(
     from lotbench.algorithms.evolutionary.deap_toolbox import toolbox_for
 
     toolbox = toolbox_for(run, tournament)
-    population = toolbox.population(mu)
-    while not run.done:
-        eaMuPlusLambda(
-            population, toolbox, mu, offspring, crossover, 1 - crossover, GENERATIONS, verbose=False
-        )
+    rates = {"cxpb": crossover, "mutpb": 1 - crossover}
+    step = partial(eaMuPlusLambda, toolbox=toolbox, mu=mu, lambda_=offspring, ngen=1, verbose=False)
+    _with_restarts(run, toolbox, mu, partial(step, **rates))

@@ -1,74 +1,99 @@
 """The searcher to beat: a population of local optima."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from lotbench.algorithms.evolutionary.climbing import kick
 from lotbench.algorithms.evolutionary.local_search import Climber
 from lotbench.algorithms.run import Run
 from lotbench.fields import Range
 from lotbench.problems.arrays import Floats
 from lotbench.registry import algorithm
 
+LITTER = 8
 
-@algorithm("memetic", kind="own")
-def memetic(run: Run, pop_size: Annotated[int, Range(2, 1000)] = 16) -> None:
+
+class Parts(NamedTuple):
+    """What can be switched off, for an ablation. ``docs/algorithms.md`` says what each does."""
+
+    pop_size: int = 16
+    sketches: bool = True
+    race: bool = True
+    crossover: bool = True
+    local_search: bool = True
+    polish: bool = True
+
+
+WHOLE = Parts()
+
+
+@algorithm("memetic", kind="own", version="2")
+def memetic(
+    run: Run,
+    pop_size: Annotated[int, Range(2, 1000)] = 16,
+    sketches: bool = True,
+    race: bool = True,
+    crossover: bool = True,
+    local_search: bool = True,
+    polish: bool = True,
+) -> None:
     """Population search with local search and, for real sizes, a continuous polish."""
     assert run.budget is not None
-    search(run, run.budget, pop_size)
+    search(run, run.budget, Parts(pop_size, sketches, race, crossover, local_search, polish))
 
 
-def search(run: Run, evaluations: int, pop_size: int = 16) -> None:
+def search(run: Run, evaluations: int, parts: Parts = WHOLE) -> None:
     """Spend ``evaluations``: sketch many plans, race the best of each basin, then breed."""
-    climber = Climber(run, run.evaluations + evaluations)
-    space, rng = climber.space, run.rng
-    plans = space.sketch(rng, min(max(evaluations // 25, pop_size), 1000))
-    plans, fitness = select(climber, plans, run.evaluate_plans(plans), pop_size)
+    climber = Climber(run, run.evaluations + evaluations, parts.polish)
+    count = min(max(evaluations // 25, parts.pop_size), 1000)
+    plans = _newcomers(climber, parts, count)
+    plans, fitness = select(climber, plans, run.evaluate_plans(plans), parts.pop_size)
 
     # Plans with few batches and with many lie in separate basins, so several climb before any
     # is dropped. Each round halves the field.
-    field = len(plans)
+    field = len(plans) if parts.race and parts.local_search else 1
     while field > 1 and climber.left > 0:
         climber.climb(plans[:field], fitness[:field], evaluations // 20)
         order = np.argsort(fitness, kind="stable")
         plans, fitness, field = plans[order], fitness[order], field // 2
-    climber.descend(plans[:1], fitness[:1], evaluations // 3)
+    if parts.local_search:
+        climber.descend(plans[:1], fitness[:1], evaluations // 3)
 
     while climber.left > 0:
-        children = breed(climber, plans, fitness)
-        scores = run.evaluate_plans(children)
-        child, score = choose_new(climber, children, scores, fitness)
-        climber.descend(child, score, evaluations // 6)
-        plans, fitness = select(
-            climber, np.vstack([child, plans]), np.append(score, fitness), pop_size
-        )
+        litter = breed(climber, plans, parts)
+        child, value = kick(run.compiled, run.rng, litter, len(climber.space.moves), fitness)
+        score = np.array([value])
+        if parts.local_search:
+            climber.descend(child, score, evaluations // 6)
+        everyone = np.concatenate([child, plans]), np.concatenate([score, fitness])
+        plans, fitness = select(climber, *everyone, parts.pop_size)
+
+
+def _newcomers(climber: Climber, parts: Parts, count: int) -> Floats:
+    draw = climber.space.sketch if parts.sketches else climber.space.sample
+    return np.asarray(draw(climber.run.rng, count), dtype=float)
 
 
 def select(climber: Climber, plans: Floats, fitness: Floats, count: int) -> tuple[Floats, Floats]:
     """The best plan of each niche, best first."""
-    order = np.argsort(fitness, kind="stable")
-    firsts = np.unique(climber.space.niches(plans[order]), return_index=True)[1]
-    chosen = order[np.sort(firsts)[:count]]
-    return plans[chosen], fitness[chosen]
+    niches = climber.space.niches(plans).tolist()
+    firsts: dict[int, int] = {}
+    for row in fitness.argsort(kind="stable").tolist():
+        firsts.setdefault(niches[row], row)
+    chosen = list(firsts.values())[:count]
+    return plans.take(chosen, axis=0), fitness.take(chosen)
 
 
-def breed(climber: Climber, plans: Floats, fitness: Floats) -> Floats:
-    """A brood of one parent, drawn with a bias to the best: crossed, then kicked."""
-    space, rng, brood = climber.space, climber.run.rng, 8
-    parents = plans[np.full(brood, int(len(plans) * rng.random() ** 2))]
-    if rng.random() < 0.6:
-        mates = plans[(len(plans) * rng.random(brood) ** 2).astype(int)]
-        if rng.random() < 0.3:
-            mates = space.sketch(rng, brood)
-        parents = space.cross(rng, *((parents, mates) if rng.random() < 0.5 else (mates, parents)))
-    for _ in range(rng.integers(1, 8)):
-        parents = space.mutate(rng, parents, np.full(brood, rng.integers(len(space.moves))))
-    return parents
-
-
-def choose_new(
-    climber: Climber, children: Floats, scores: Floats, known: Floats
-) -> tuple[Floats, Floats]:
-    """The best child that the population does not hold already."""
-    best = int(np.where(np.isin(scores, known), np.inf, scores).argmin())
-    return children[best : best + 1].copy(), scores[best : best + 1].copy()
+def breed(climber: Climber, plans: Floats, parts: Parts) -> Floats:
+    """A litter of one parent, drawn with a bias to the best, and mostly crossed with others."""
+    rng = climber.run.rng
+    parents = plans[int(len(plans) * rng.random() ** 2)][None].repeat(LITTER, axis=0)
+    if not parts.crossover or rng.random() > 0.6:
+        return parents
+    if rng.random() < 0.3:
+        mates = _newcomers(climber, parts, LITTER)
+    else:
+        mates = plans[(len(plans) * rng.random(LITTER) ** 2).astype(int)]
+    pair = (parents, mates) if rng.random() < 0.5 else (mates, parents)
+    return np.ascontiguousarray(climber.space.cross(rng, *pair), dtype=float)

@@ -1,73 +1,80 @@
-"""Runs any pymoo algorithm to the end of a budget, and registers a user's own."""
+"""Runs any pymoo algorithm to the end of a budget, with restarts."""
 
 import copy
-import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Any
 
 from lotbench.algorithms.run import Run
 from lotbench.errors import InputError
-from lotbench.registry import algorithm
 
 
-def drive(run: Run, build: Callable[[], Any]) -> None:
-    """Step the algorithm until the run ends it; start a new one whenever it stops by itself."""
+def drive(run: Run, build: Callable[[], Any], termination: Any = None) -> None:
+    """Step the algorithm until the run ends it; start a new one whenever it stops by itself.
+
+    It stops by its own test of convergence, or by ``termination`` if that is given.
+    """
     from pymoo.config import Config
-    from pymoo.core.termination import NoTermination
 
     Config.warnings["not_compiled"] = False
     while not run.done:
-        before = run.evaluations
-        searcher = build()
-        # Never 0, which CMA-ES takes to mean the time of day.
-        seed = int(run.rng.integers(1, 2**31))
-        searcher.setup(run.problem, termination=NoTermination(), seed=seed, verbose=False)
+        before, searcher = run.evaluations, build()
+        _set_up(run, searcher, termination)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of flat or infinite fitness, common on tiny instances
             while searcher.has_next() and not run.done:
-                searcher.next()
+                _step(searcher)
         if run.evaluations == before and not run.done:
             raise InputError(f"{type(searcher).__name__} stopped without evaluating anything")
 
 
-def pymoo_algorithm(name: str, searcher: Any, **defaults: Any) -> None:
-    """Register a pymoo algorithm: ``lotbench.pymoo_algorithm("my-de", DE, pop_size=40)``.
+def _set_up(run: Run, searcher: Any, termination: Any) -> None:
+    from pymoo.core.termination import TerminateIfAny
+    from pymoo.termination.max_eval import MaximumFunctionCallTermination
 
-    Args:
-        name: What campaigns and commands call it.
-        searcher: A pymoo algorithm, its class, or a function that returns one.
-        defaults: Arguments for the class or function. A campaign may set these and its others.
-    """
-
-    def search(run: Run, **parameters: Any) -> None:
-        if callable(searcher):
-            drive(run, lambda: searcher(**copy.deepcopy(defaults | parameters)))
-        else:
-            drive(run, lambda: copy.deepcopy(searcher))
-
-    keywords = _keywords(searcher) | defaults if callable(searcher) else {}
-    first = inspect.Parameter("run", inspect.Parameter.POSITIONAL_ONLY)
-    rest = [
-        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=_plain(default))
-        for key, default in keywords.items()
-    ]
-    search.__signature__ = inspect.Signature([first, *rest])  # type: ignore[attr-defined]
-    search.__doc__ = f"pymoo's {getattr(searcher, '__name__', type(searcher).__name__)}."
-    algorithm(name, kind="pymoo")(search)
+    # Never 0, which CMA-ES takes to mean the time of day.
+    options: dict[str, Any] = {"seed": int(run.rng.integers(1, 2**31)), "verbose": False}
+    if termination is not None:
+        listed = isinstance(termination, list)  # as a campaign file gives ("n_gen", 50)
+        options["termination"] = tuple(termination) if listed else copy.deepcopy(termination)
+    searcher.setup(_unconstrained(run) if _is_cma(searcher) else run.problem, **options)
+    if run.budget is not None:  # so that termination.perc, by which some algorithms adapt, moves
+        budget = MaximumFunctionCallTermination(run.budget - run.evaluations)
+        searcher.termination = TerminateIfAny(searcher.termination, budget)
 
 
-def _keywords(factory: Any) -> dict[str, Any]:
-    """pymoo's classes swallow unknown keywords, so gather the real ones from all their bases."""
-    makers = [base.__init__ for base in factory.__mro__] if inspect.isclass(factory) else [factory]  # type: ignore[misc]
-    return {
-        p.name: p.default
-        for maker in reversed(makers)
-        for p in inspect.signature(maker).parameters.values()
-        if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) and p.name not in ("self", "run")
-    }
+def _is_cma(searcher: Any) -> bool:
+    return any(base.__name__ == "CMAES" for base in type(searcher).__mro__)  # a slow import
 
 
-def _plain(default: Any) -> Any:
-    simple = isinstance(default, int | float | str | list | tuple)
-    return default if simple or default is inspect.Parameter.empty else None
+def _unconstrained(run: Run) -> Any:
+    """pymoo's CMA-ES takes every infeasible plan for infinity. The Run's fitness ranks them."""
+    problem = copy.copy(run.problem)
+    problem.n_ieq_constr = 0
+    problem._evaluate = lambda vectors, out, *_, **__: out.update(F=run.evaluate(vectors))
+    return problem
+
+
+def _step(searcher: Any) -> None:
+    """pymoo's CMA-ES advances under a bare ``except``, which would swallow Ctrl-C."""
+    if _is_cma(searcher) and isinstance(searcher.es, Generator):
+        searcher.es = _Watched(searcher.es)
+    searcher.next()
+    if isinstance(strategy := getattr(searcher, "es", None), _Watched) and strategy.interruption:
+        raise strategy.interruption
+
+
+class _Watched:
+    def __init__(self, generator: Any) -> None:
+        self.generator = generator
+        self.interruption: BaseException | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.generator, name)
+
+    def send(self, fitness: Any) -> Any:
+        try:
+            return self.generator.send(fitness)
+        except (KeyboardInterrupt, SystemExit) as interruption:
+            self.interruption = interruption
+            raise

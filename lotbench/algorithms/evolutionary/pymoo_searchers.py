@@ -15,7 +15,7 @@ FULL_COVARIANCE = 200
 """CMA-ES keeps only a diagonal matrix for longer vectors, where a full one would not fit."""
 
 
-@algorithm("ga", kind="pymoo")
+@algorithm("ga", kind="pymoo", version="2")
 def ga(
     run: Run,
     pop_size: PopulationSize = 100,
@@ -39,7 +39,7 @@ def ga(
     )
 
 
-@algorithm("de", kind="pymoo")
+@algorithm("de", kind="pymoo", version="2")
 def de(
     run: Run, pop_size: Swarm = 100, F: Annotated[float, Range(0, 2)] = 0.5, CR: Probability = 0.2
 ) -> None:
@@ -49,7 +49,7 @@ def de(
     drive(run, lambda: DE(pop_size=pop_size, F=F, CR=CR))
 
 
-@algorithm("pso", kind="pymoo")
+@algorithm("pso", kind="pymoo", version="2")
 def pso(run: Run, pop_size: Swarm = 25) -> None:
     """Particle swarm with adaptive weights."""
     from pymoo.algorithms.soo.nonconvex.pso import PSO
@@ -57,7 +57,7 @@ def pso(run: Run, pop_size: Swarm = 25) -> None:
     drive(run, lambda: PSO(pop_size=pop_size))
 
 
-@algorithm("es", kind="pymoo")
+@algorithm("es", kind="pymoo", version="2")
 def es(run: Run, pop_size: PopulationSize = 29) -> None:
     """(mu, lambda) evolution strategy, with seven offspring per parent."""
     from pymoo.algorithms.soo.nonconvex.es import ES
@@ -65,7 +65,7 @@ def es(run: Run, pop_size: PopulationSize = 29) -> None:
     drive(run, lambda: ES(pop_size=pop_size))
 
 
-@algorithm("cmaes", kind="pymoo")
+@algorithm("cmaes", kind="pymoo", version="2")
 def cmaes(
     run: Run,
     sigma: Annotated[float, Range(0, 1, open_low=True)] = 0.1,
@@ -78,7 +78,7 @@ def cmaes(
     drive(run, lambda: CMAES(sigma=sigma, pop_size=pop_size, **options))
 
 
-@algorithm("brkga", kind="pymoo")
+@algorithm("brkga", kind="pymoo", version="2")
 def brkga(
     run: Run,
     n_elites: PopulationSize = 200,

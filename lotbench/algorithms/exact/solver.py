@@ -36,7 +36,7 @@ def solvable(problem: Problem) -> str | None:
     return "it has no bounds for this model, and the plans cannot be enumerated"
 
 
-@algorithm("exact", kind="exact", supports=solvable, deterministic=True)
+@algorithm("exact", kind="exact", supports=solvable, version="2", deterministic=True)
 def exact(run: Run) -> None:
     """Proves the optimum, or gives its best plan and a valid lower bound when time is up."""
     run.rng = np.random.default_rng(0)  # the search for good plans must not vary with the seed
@@ -46,7 +46,7 @@ def exact(run: Run) -> None:
 def _search(run: Run, evaluations: int, share: float = 0.5) -> None:
     """Look for a good plan, in at most a share of the time, so that a bound can follow."""
     run.submit(run.problem.space.sketch(run.rng, 1)[0])
-    with run._share_of_time(share):
+    with run.share_of_time(share):
         memetic.search(run, evaluations)
 
 
@@ -61,7 +61,7 @@ def _improve(run: Run, plans: Floats) -> None:
 
 def _polish(run: Run) -> None:
     """The last digits of a best plan that lies on a kink, where coarse slopes mislead."""
-    with run._share_of_time(0.6):
+    with run.share_of_time(0.6):
         for step in (1e-8, 1e-9, 1e-10) * 2:
             if (best := run.best_plan) is not None and len(best) <= POLISHED_BATCHES:
                 shaken = best * (1 + 1e-5 * run.rng.standard_normal(len(best)))

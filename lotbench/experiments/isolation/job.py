@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -25,7 +26,11 @@ class Parcel:
 
     @classmethod
     def of(cls, entry: registry.Entry) -> "Parcel":
-        pickled = None if entry.built_in or entry.file else _pickle(entry)
+        fault = (
+            f"{entry.source}: {entry.name} cannot be sent to a worker ({{}}); "
+            "put it in a file of its own and list that under plugins"
+        )
+        pickled = None if entry.built_in or entry.file else _pickle(entry, fault)
         return cls(type(entry), entry.name, fingerprint(entry), entry.file, pickled)
 
     @property
@@ -53,11 +58,13 @@ class Parcel:
 class Job:
     model: Parcel
     instance: dict[str, Any]
+    """As JSON holds it, since a plug-in's own types are made afresh in the worker."""
     algorithm: Parcel | None
     """None to have ``plan`` scored and checked instead."""
     settings: Settings = field(default_factory=Settings)
     plan: tuple[float, ...] = ()
     memory_mb: float | None = None
+    max_batches: int | None = None
     grace: float = 2.0
     """The seconds, on top of a tenth of the time limit, that a run may overstay."""
     code: str = field(default_factory=built_in_code)
@@ -72,10 +79,29 @@ class Outcome:
     result: Result
     """Its status may also be ``skipped``."""
     log: str = ""
-    host: str = ""
+    environment: dict[str, Any] = field(default_factory=dict)
+    """The worker's versions and machine."""
 
 
-def _pickle(entry: registry.Entry) -> bytes:
+class Packed(Mapping[str, Any]):
+    """Parameters that are unpickled only when they are read, and so after their algorithm."""
+
+    def __init__(self, label: str, parameters: Mapping[str, Any]) -> None:
+        fault = f"{label}: its parameters cannot be sent to a worker ({{}}); make them plain data"
+        self._names = list(parameters)
+        self._pickled = _pickle(dict(parameters), fault) if parameters else pickle.dumps({})
+
+    def __getitem__(self, name: str) -> Any:
+        return pickle.loads(self._pickled)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def _pickle(thing: Any, fault: str) -> bytes:
     """With the user's own modules by value if they allow it, since a cluster does not have them."""
     import cloudpickle
 
@@ -89,14 +115,11 @@ def _pickle(entry: registry.Entry) -> bytes:
         cloudpickle.register_pickle_by_value(module)
     try:
         with suppress(Exception):
-            return cloudpickle.dumps(entry)
+            return cloudpickle.dumps(thing)
     finally:
         for module in local:
             cloudpickle.unregister_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(entry)
+        return cloudpickle.dumps(thing)
     except Exception as error:
-        raise InputError(
-            f"{entry.source}: {entry.name} cannot be sent to a worker ({error}); "
-            "put it in a file of its own and list that under plugins"
-        ) from None
+        raise InputError(fault.replace("{}", str(error))) from None

@@ -2,65 +2,57 @@
 
 import mmap
 import os
-import pickle
 from contextlib import suppress
 from pathlib import Path
 
-from lotbench.algorithms.run import TracePoint
-from lotbench.problems.arrays import Floats
+from lotbench.problems.accounts import NOTICE
 
-EVALUATIONS, TIMED = range(2)
+RUN, TIMED = range(2)
 LOG_BYTES = 32_000
 """Of each end of a run's output."""
 LOG_FILE_BYTES = 10_000_000
 
 
 class Journal:
-    """Three files in a folder of the worker's own. The worker and its supervisor both open them."""
+    """Files in a folder of the worker's own. The worker and its supervisor both open them."""
 
     def __init__(self, folder: Path, create: bool = False) -> None:
-        self.log, self._plans = folder / "log", folder / "plans"
+        self.log, self._folder = folder / "log", folder
         if create:
             (folder / "counters").write_bytes(bytes(16))
             self.log.touch()
         with open(folder / "counters", "r+b") as file:
             self._memory = mmap.mmap(file.fileno(), 16)
         self.counters = memoryview(self._memory).cast("q")
-        self._file = open(self._plans, "ab", buffering=0)  # noqa: SIM115
 
     def close(self) -> None:
         self.counters.release()
         self._memory.close()
-        self._file.close()
+
+    @property
+    def ledger(self) -> Path:
+        """A new file for each run, so that a thread left over from one cannot write in the next."""
+        return self._folder / f"ledger-{self.counters[RUN]}"
 
     # The worker's side.
-
-    def counted(self, evaluations: int) -> None:
-        self.counters[EVALUATIONS] = min(evaluations, 2**62)
-
-    def improved(self, plan: Floats, points: list[TracePoint]) -> None:
-        with suppress(OSError):  # a full disk must not change a run
-            self._file.write(pickle.dumps((plan.tolist(), [tuple(point) for point in points])))
 
     def clock_stopped(self, stopped: bool) -> None:
         self.counters[TIMED] = not stopped
 
+    def give_notice(self, content_key: str) -> None:
+        """Tell the processes that a plug-in starts which instance they may not score."""
+        os.environ[NOTICE] = str(self._folder / "running")
+        with suppress(OSError):  # a full disk must not change a run
+            Path(os.environ[NOTICE]).write_text(f"{os.getpid()} {content_key}")
+
     # The supervisor's side.
 
     def clear(self) -> None:
-        self.counters[EVALUATIONS] = self.counters[TIMED] = 0
-        self._file.truncate(0)
+        with suppress(OSError):  # Windows keeps a file that is still mapped
+            self.ledger.unlink()
+        self.counters[RUN] += 1
+        self.counters[TIMED] = 0
         os.truncate(self.log, 0)
-
-    def best(self) -> tuple[tuple[float, ...], tuple[TracePoint, ...]]:
-        """The last plan that was written whole, and the trace up to it."""
-        plan: list[float] = []
-        trace: list[TracePoint] = []
-        with open(self._plans, "rb") as file, suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                plan, points = pickle.load(file)
-                trace += [TracePoint(*point) for point in points]
-        return tuple(plan), tuple(trace)
 
     def cap_log(self) -> None:
         if self.log.stat().st_size > LOG_FILE_BYTES:

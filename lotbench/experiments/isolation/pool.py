@@ -10,12 +10,12 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from lotbench.algorithms.ledger.memory import read_remains
 from lotbench.algorithms.result import FAILURES, Result
 from lotbench.errors import InputError
 from lotbench.experiments.fingerprints import built_in_code
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job, Outcome
-from lotbench.experiments.isolation.journal import EVALUATIONS
 from lotbench.experiments.isolation.supervisor import DETACHED, Worker
 
 
@@ -58,11 +58,12 @@ class Pool:
         try:
             result, journal = worker.perform(job), worker.journal
             log, reusable = journal.output(), not result.message.startswith("MemoryError")
-            if result.status in FAILURES:
-                plan, trace = journal.best()
+            if result.status in (*FAILURES, "skipped"):
+                evaluations, read_clock, plan, trace = read_remains(journal.ledger)
                 result = dataclasses.replace(
                     result,
-                    evaluations=journal.counters[EVALUATIONS],
+                    evaluations=evaluations,
+                    read_clock=read_clock or result.status == "timeout",
                     seconds=max([worker.elapsed, *(point.seconds for point in trace[-1:])]),
                     plan=plan,
                     trace=trace,
@@ -72,7 +73,7 @@ class Pool:
             self._give_back(worker, reusable)
         if result.status in FAILURES and result.plan:
             result = self._salvage(job, result)
-        return Outcome(result, log, platform.node())
+        return Outcome(result, log, worker.environment)
 
     def _salvage(self, job: Job, failed: Result) -> Result:
         """A failed run keeps its best plan, once a sound worker has scored and checked it."""
@@ -80,7 +81,11 @@ class Pool:
         if scored.status != "feasible":
             return dataclasses.replace(failed, plan=(), trace=())
         return dataclasses.replace(
-            failed, flow_time=scored.flow_time, schedule=scored.schedule, terms=scored.terms
+            failed,
+            plan=scored.plan,
+            flow_time=scored.flow_time,
+            schedule=scored.schedule,
+            terms=scored.terms,
         )
 
     def _take(self) -> Worker:

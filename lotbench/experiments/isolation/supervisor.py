@@ -64,7 +64,8 @@ class Worker:
                 **DETACHED,
             )
         self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._ready = False
+        self.environment: dict[str, Any] = {}
+        """What it says of itself once it is ready."""
         threading.Thread(target=self._listen, daemon=True).start()
 
     @property
@@ -72,9 +73,9 @@ class Worker:
         return self.process.poll() is None
 
     def perform(self, job: Job) -> Result:
-        if not self._ready and self._answers.get() != "ready":
+        self.environment = self.environment or self._answers.get() or {}
+        if not self.environment:
             raise InputError(f"a worker process could not start: {self.journal.output()[-1000:]}")
-        self._ready = True
         self.journal.clear()
         assert self.process.stdin
         with suppress(OSError):  # if it has died, watching will tell how
@@ -132,7 +133,9 @@ class Worker:
 
     def _megabytes(self, job: Job) -> float:
         with suppress(psutil.Error):
-            return psutil.Process(self.process.pid).memory_info().rss / 1e6 if job.memory_mb else 0
+            # Not the process that was started: in a Windows venv, that is only a launcher.
+            interpreter = self.environment["process"]
+            return psutil.Process(interpreter).memory_info().rss / 1e6 if job.memory_mb else 0
         return 0.0
 
     def _end(self, status: str, cause: str) -> Result:

@@ -2,6 +2,7 @@
 
 import errno
 import faulthandler
+import inspect
 import os
 import pickle
 import signal
@@ -15,9 +16,12 @@ import numpy as np
 from lotbench.algorithms.result import Result
 from lotbench.algorithms.solve import evaluate, execute
 from lotbench.errors import InputError, InternalError, Unsupported
+from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.isolation.job import Job
 from lotbench.experiments.isolation.journal import Journal
 from lotbench.jit import PACKAGE
+from lotbench.problems.instance import Instance
+from lotbench.problems.problem import Problem
 from lotbench.stopwatch import clock, untimed
 
 
@@ -32,7 +36,7 @@ def main(folder: str) -> None:
     journal, home, streams = Journal(Path(folder)), os.getcwd(), (sys.stdout, sys.stderr)
     clock.on_change = journal.clock_stopped
     me = os.getpid()
-    answer: object = "ready"
+    answer: object = {"process": me, **describe_environment()}
     while os.getpid() == me:  # a process that a plug-in forked must not answer too
         with untimed():
             pickle.dump(answer, answers)
@@ -54,11 +58,12 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
     try:
         with untimed():
             model, beside = job.model.open()
-            problem = model.instance_type(**job.instance).problem()
+            problem = _problem(model.instance_type(**job.instance), job.max_batches)
             if job.algorithm is None:
                 return evaluate(problem, job.plan)
             algorithm = job.algorithm.open(beside)[0]
-        return execute(problem, algorithm, job.settings, journal)
+            journal.give_notice(problem.content_key)
+        return execute(problem, algorithm, job.settings, journal.ledger)
     except Unsupported as refusal:
         return Result("skipped", message=refusal.reason)
     except BaseException as error:
@@ -67,6 +72,12 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
         if job.built_in and getattr(error, "errno", 0) in (errno.ENOSPC, errno.EFBIG):
             return InputError(f"a worker cannot write its files; is the disk full? {error}")
         return Result("error", message=_describe(error, job.built_in))
+
+
+def _problem(instance: Instance, max_batches: int | None) -> Problem:
+    if max_batches and "max_batches" in inspect.signature(instance.problem_type).parameters:
+        return instance.problem(max_batches=max_batches)
+    return instance.problem()
 
 
 def _describe(error: BaseException, built_in: bool) -> str:

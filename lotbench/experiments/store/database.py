@@ -2,50 +2,17 @@
 
 import os
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from lotbench.errors import InputError
+from lotbench.experiments.store import migration
+from lotbench.experiments.store.schema import APPLICATION, FORMAT, FORMAT_1
 
 FILE = "results.sqlite"
-FORMAT = 1
-APPLICATION = 0x4C4F5442
-
-# The first three tables only grow. The other four describe the campaign that was run last.
-SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {APPLICATION};
-PRAGMA user_version = {FORMAT};
-CREATE TABLE sessions (
-    id INTEGER PRIMARY KEY, started TEXT NOT NULL,
-    campaign TEXT NOT NULL, versions TEXT NOT NULL, machine TEXT NOT NULL
-);
-CREATE TABLE runs (
-    key TEXT PRIMARY KEY, session INTEGER NOT NULL, host TEXT NOT NULL, status TEXT NOT NULL,
-    flow_time REAL, lower_bound REAL, evaluations INTEGER NOT NULL, seconds REAL NOT NULL,
-    out_of_time INTEGER NOT NULL, batches INTEGER, message TEXT NOT NULL, terms TEXT NOT NULL,
-    trace BLOB NOT NULL, answer BLOB NOT NULL
-);
-CREATE TABLE reference (
-    basis TEXT PRIMARY KEY, session INTEGER NOT NULL, status TEXT NOT NULL,
-    flow_time REAL, lower_bound REAL, cut_at REAL, message TEXT NOT NULL, answer BLOB NOT NULL
-);
-CREATE TABLE instances (
-    name TEXT PRIMARY KEY, model TEXT NOT NULL, size INTEGER NOT NULL,
-    basis TEXT NOT NULL, data TEXT NOT NULL
-);
-CREATE TABLE algorithms (
-    label TEXT PRIMARY KEY, name TEXT NOT NULL, kind TEXT NOT NULL, parameters TEXT NOT NULL,
-    plugin TEXT, fingerprint TEXT NOT NULL
-);
-CREATE TABLE slots (
-    id INTEGER PRIMARY KEY, instance TEXT NOT NULL, algorithm TEXT NOT NULL,
-    seed INTEGER, key TEXT NOT NULL
-);
-CREATE TABLE skips (instance TEXT NOT NULL, algorithm TEXT NOT NULL, reason TEXT NOT NULL);
-COMMIT;
-"""
+CHECKPOINT_SECONDS = 1.0
 
 
 @contextmanager
@@ -55,13 +22,35 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
     nothing = InputError(f"{folder}: there are no results here; lotbench run --out makes them")
     if not os.path.isfile(path):
         raise nothing
-    uri = f"{path.absolute().as_uri()}?mode=ro"
+    uri = read_only_uri(path.absolute())
     with _explained(path), closing(sqlite3.connect(uri, uri=True, timeout=30)) as database:
         database.row_factory = sqlite3.Row
         database.execute("BEGIN")
         if _is_new(database, path) or not database.execute("SELECT 1 FROM sessions").fetchone():
             raise nothing
+        if _format(database) < FORMAT:
+            migration.disguise(database)
         yield database
+
+
+@contextmanager
+def trying(folder: Path) -> Iterator[sqlite3.Connection]:
+    """The store as a run would find it. One of an older format is migrated in a private copy."""
+    with reading(folder) as database:
+        if _format(database) == FORMAT:
+            yield database
+            return
+        with closing(sqlite3.connect("")) as copy:
+            database.backup(copy)
+            copy.row_factory = sqlite3.Row
+            migration.migrate(copy)
+            yield copy
+
+
+def read_only_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so that of a Windows share goes into the path."""
+    rest = path.as_uri().removeprefix("file://")
+    return f"file://{rest}?mode=ro" if rest.startswith("/") else f"file:////{rest}?mode=ro"
 
 
 @contextmanager
@@ -76,19 +65,27 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
         lock.acquire()
     except Timeout:
         raise InputError(f"{folder}: another lotbench process is using this folder") from None
+    except NotImplementedError:
+        raise InputError(
+            f"{folder}: its file system has no locks, which the store needs; "
+            "run into a local folder, and copy that afterwards"
+        ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot hold results: {error.strerror}") from None
     try:
         with _explained(path), closing(sqlite3.connect(path, timeout=30)) as database:
             database.row_factory = sqlite3.Row
             if _is_new(database, path):
-                database.executescript(SCHEMA)
+                database.executescript(FORMAT_1)
             verify(database)
+            if _format(database) < FORMAT:
+                migration.migrate(database)
             # A commit then survives the death of the process without waiting for the disk.
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = NORMAL")
             try:
-                yield database
+                with _checkpoints(path):
+                    yield database
             finally:
                 with suppress(
                     sqlite3.Error
@@ -100,16 +97,37 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
         lock.release()
 
 
+@contextmanager
+def _checkpoints(path: Path) -> Iterator[None]:
+    """Keep moving the log into the file itself, which is all that users copy after a kill."""
+    finished = threading.Event()
+
+    def keep_up() -> None:
+        with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+            while not finished.wait(CHECKPOINT_SECONDS):
+                with suppress(sqlite3.Error):  # the writer reports a full disk
+                    database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
+    thread = threading.Thread(target=keep_up, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        thread.join()
+
+
+def _format(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
 def verify(database: sqlite3.Connection) -> None:
     if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
         raise sqlite3.DatabaseError(verdict.splitlines()[-1])
 
 
 def _is_new(database: sqlite3.Connection, path: Path) -> bool:
-    owner, version = (
-        database.execute(f"PRAGMA {name}").fetchone()[0]
-        for name in ("application_id", "user_version")
-    )
+    owner, version = database.execute("PRAGMA application_id").fetchone()[0], _format(database)
     if version > FORMAT:
         raise InputError(
             f"{path}: has format {version}, from a newer lotbench; this one reads up to {FORMAT}. "

@@ -12,7 +12,8 @@ from lotbench.algorithms.result import FAILURES
 from lotbench.experiments.campaign import natural
 from lotbench.experiments.references import Knowledge, gap
 from lotbench.experiments.store import database
-from lotbench.experiments.store.writer import read_knowledge, unpack_answer, unpack_trace
+from lotbench.experiments.store.knowledge import read_knowledge
+from lotbench.experiments.store.packing import unpack_answer, unpack_trace
 from lotbench.problems.arrays import Floats
 from lotbench.problems.schedule import Schedule
 
@@ -38,6 +39,7 @@ class Row:
     out_of_time: bool
     message: str
     key: str
+    out_of_budget: bool = False
 
     @property
     def failed(self) -> bool:
@@ -114,7 +116,7 @@ def _read(connection: sqlite3.Connection) -> Contents:
     names = {name: name for name in (*subjects, *algorithms)}  # so that rows share their strings
     for run in connection.execute(
         "SELECT instance, algorithm, seed, key, session, status, flow_time, evaluations, seconds, "
-        "batches, out_of_time, message FROM slots LEFT JOIN runs USING (key)"
+        "batches, out_of_time, out_of_budget, message FROM slots LEFT JOIN runs USING (key)"
     ):
         if run["status"] is None:
             missing += 1
@@ -174,4 +176,5 @@ def _row(run: sqlite3.Row, subject: Subject, label: str) -> Row:
         out_of_time=bool(run["out_of_time"]),
         message=run["message"],
         key=run["key"],
+        out_of_budget=bool(run["out_of_budget"]),
     )

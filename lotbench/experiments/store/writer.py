@@ -1,76 +1,76 @@
-"""Writes a campaign and its runs to the database. ``results.py`` reads them back."""
+"""Writes a campaign and its runs to the database."""
 
 import array
 import datetime
 import json
-import platform
 import sqlite3
-import zlib
-from collections import defaultdict
-from contextlib import suppress
-from importlib import metadata
 from typing import Any
 
-import numpy as np
-
-from lotbench import __version__
+from lotbench.algorithms.parameters import with_defaults
 from lotbench.algorithms.result import FAILURES, Result
+from lotbench.experiments import identity
+from lotbench.experiments.campaign import Tags
+from lotbench.experiments.environment import describe_environment
+from lotbench.experiments.fingerprints import digest
 from lotbench.experiments.isolation.job import Outcome
-from lotbench.experiments.parameter_grids import describe
-from lotbench.experiments.plan import Plan
-from lotbench.experiments.references import Knowledge, proved_bound
-from lotbench.problems.arrays import Floats
+from lotbench.experiments.parameter_grids import Variant
+from lotbench.experiments.plan import Plan, Subject
+from lotbench.experiments.references import Knowledge
+from lotbench.experiments.store.knowledge import read_knowledge
+from lotbench.experiments.store.packing import as_json, insert, pack_answer, pack_trace
 
-LIBRARIES = ("numpy", "scipy", "numba", "pymoo", "cma", "deap", "joblib")
+CAMPAIGN_TABLES = ("instances", "algorithms", "slots", "skips")
+
+
+def find_run(database: sqlite3.Connection, lineage: str, seconds: float) -> sqlite3.Row | None:
+    """The run with this time limit, or else one that would have gone the same way under it."""
+    found: sqlite3.Row | None = database.execute(
+        "SELECT key, status, flow_time FROM runs WHERE lineage = :lineage AND "
+        "(key = :key OR NOT read_clock AND seconds < :seconds) ORDER BY key = :key DESC, key",
+        {"lineage": lineage, "key": identity.key_of(lineage, seconds), "seconds": seconds},
+    ).fetchone()
+    return found
 
 
 class Store:
     def __init__(self, database: sqlite3.Connection, plan: Plan, workers: str) -> None:
-        """Make the plan the store's campaign. Earlier runs stay, and count if they match."""
         self._database = database
         campaign = {**plan.options.model_dump(), "seeds": plan.campaign.seeds, "workers": workers}
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        versions, machine = describe_environment().values()
         with database:
             self._session = database.execute(
                 "INSERT INTO sessions VALUES (NULL, ?, ?, ?, ?)",
-                (started, _json(campaign), _json(_versions()), _json(_machine())),
+                (started, as_json(campaign), as_json(versions), as_json(machine)),
             ).lastrowid
-            self._describe(plan)
 
-    def _describe(self, plan: Plan) -> None:
-        def slot(number: int) -> tuple[Any, ...]:
-            pairing, seed = plan.at(number)
-            return (
-                number,
-                pairing.subject.instance.name,
-                pairing.variant.label,
-                seed,
-                pairing.key(seed),
-            )
+    def describe(self, plan: Plan, retry_failed: bool) -> None:
+        """Make the plan the store's campaign. Earlier runs stay, and count if they match."""
 
-        instances = ((s.instance, s.basis) for s in plan.subjects)
-        variants = ((v, v.algorithm) for v in plan.campaign.variants)
-        contents = {
-            "instances": ((i.name, i.model, i.size, b, _json(i.to_dict())) for i, b in instances),
-            "algorithms": (
-                (
-                    v.label,
-                    a.name,
-                    a.kind,
-                    _json(v.parameters),
-                    a.origin,
-                    plan.parcels[a.name].fingerprint,
-                )
-                for v, a in variants
-            ),
-            "slots": map(slot, plan.slots()),
-            "skips": iter(plan.skipped),
-        }
-        for table, rows in contents.items():
-            self._database.execute(f"DELETE FROM {table}")
-            columns = self._database.execute(f"SELECT * FROM {table}").description
-            marks = ", ".join("?" * len(columns))
-            self._database.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+        def slot(number: int) -> dict[str, Any]:
+            (pairing, seed), lineage = plan.at(number), plan.lineage(number)
+            kept = self.find(lineage, plan.options.seconds, retry_failed)
+            return {
+                "id": number,
+                "instance": pairing.subject.instance.name,
+                "algorithm": pairing.variant.label,
+                "seed": seed,
+                "key": kept["key"] if kept else identity.key_of(lineage, plan.options.seconds),
+                "budget": pairing.budget,
+            }
+
+        skips = (dict(zip(("instance", "algorithm", "reason"), skip)) for skip in plan.skipped)
+        with (database := self._database):
+            for table in CAMPAIGN_TABLES:
+                database.execute(f"DELETE FROM {table}")
+            insert(database, "instances", (_instance(plan, subject) for subject in plan.subjects))
+            insert(database, "algorithms", (_algorithm(plan, v) for v in plan.campaign.variants))
+            insert(database, "slots", map(slot, plan.slots()))
+            insert(database, "skips", skips)
+
+    def find(self, lineage: str, seconds: float, retry_failed: bool) -> sqlite3.Row | None:
+        found = find_run(self._database, lineage, seconds)
+        return None if found and retry_failed and found["status"] in FAILURES else found
 
     def pending(self, retry_failed: bool) -> "array.array[int]":
         """The slots to run: one for each key that has no run yet."""
@@ -81,84 +81,88 @@ class Store:
         )
         return array.array("q", (row[0] for row in rows))
 
+    def versions_used(self) -> list[dict[str, str]]:
+        """By the runs that the campaign already has."""
+        rows = self._database.execute(
+            "SELECT DISTINCT coalesce(workers.versions, sessions.versions) FROM slots "
+            "JOIN runs USING (key) JOIN sessions ON sessions.id = session "
+            "LEFT JOIN workers ON workers.id = worker"
+        )
+        return [json.loads(row[0]) for row in rows]
+
     def knowledge(self) -> dict[str, Knowledge]:
         return read_knowledge(self._database)
 
     def references(self) -> dict[str, sqlite3.Row]:
-        query = "SELECT basis, status, cut_at FROM reference"
+        query = "SELECT basis, status, flow_time, lower_bound, cut_at, method FROM reference"
         return {row["basis"]: row for row in self._database.execute(query)}
 
-    def save_run(self, key: str, outcome: Outcome) -> None:
-        r = outcome.result
-        self._put(
-            "runs", key, self._session, outcome.host, r.status, r.flow_time, r.lower_bound,
-            min(r.evaluations, 2**63 - 1), r.seconds, r.out_of_time, len(r.sizes) or None,
-            r.message, _json(r.terms), np.array(r.trace, dtype="<f8").tobytes(), _answer(r),
-        )  # fmt: skip
-
-    def save_reference(self, basis: str, r: Result, cut_at: float | None) -> None:
-        """``cut_at`` is the time limit that cut it short, if one did."""
-        values = r.status, r.flow_time, r.lower_bound, cut_at, r.message, _answer(r)
-        self._put("reference", basis, self._session, *values)
-
-    def _put(self, table: str, *values: Any) -> None:
-        marks = ", ".join("?" * len(values))
+    def save_run(self, lineage: str, seconds: float, outcome: Outcome) -> None:
+        r, versions, machine = (
+            outcome.result,
+            *map(outcome.environment.get, ("versions", "machine")),
+        )
+        worker = {
+            "id": digest(versions, machine),
+            "versions": as_json(versions),
+            "machine": as_json(machine),
+        }
+        run = {
+            **self._shared(r),
+            "key": identity.key_of(lineage, seconds),
+            "lineage": lineage,
+            "host": outcome.environment["machine"]["host"],
+            "worker": worker["id"],
+            "evaluations": r.evaluations,
+            "seconds": r.seconds,
+            "out_of_time": r.out_of_time,
+            "out_of_budget": r.out_of_budget,
+            "read_clock": r.read_clock,
+            "batches": len(r.sizes) or None,
+            "terms": as_json(r.terms),
+            "trace": pack_trace(r),
+        }
         with self._database:
-            self._database.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", values)
+            self._database.execute(
+                "INSERT OR IGNORE INTO workers VALUES (:id, :versions, :machine)", worker
+            )
+            insert(self._database, "runs", [run])
+
+    def save_reference(self, basis: str, r: Result, cut_at: float | None, method: str) -> None:
+        """``cut_at`` is the time limit that cut it short, if one did."""
+        row = {"basis": basis, "cut_at": cut_at, "method": method, "prover": r.prover}
+        with self._database:
+            insert(self._database, "reference", [self._shared(r) | row])
+
+    def _shared(self, r: Result) -> dict[str, Any]:
+        values = {key: getattr(r, key) for key in ("status", "flow_time", "lower_bound", "message")}
+        return values | {"session": self._session, "answer": pack_answer(r)}
 
 
-def read_knowledge(database: sqlite3.Connection) -> dict[str, Knowledge]:
-    """By basis, what the references and the campaign's runs show. Plug-ins' bounds do not count."""
-    known: dict[str, Knowledge] = defaultdict(Knowledge)
-    for basis, flow_time, bound, status, plugin in database.execute(
-        "SELECT basis, flow_time, lower_bound, status, NULL FROM reference UNION ALL "
-        "SELECT basis, flow_time, lower_bound, status, plugin FROM slots JOIN runs USING (key) "
-        "JOIN instances ON instances.name = instance JOIN algorithms ON label = algorithm"
-    ):
-        known[basis].add(flow_time, proved_bound(status, bound) if plugin is None else 0.0)
-    return known
-
-
-def unpack_trace(blob: bytes) -> Floats:
-    """Rows of evaluations, seconds and flow time."""
-    return np.frombuffer(blob, dtype="<f8").reshape(-1, 3)
-
-
-def unpack_answer(blob: bytes) -> dict[str, Any]:
-    """The plan and its schedule."""
-    try:
-        return json.loads(zlib.decompress(blob))
-    except zlib.error as error:
-        raise sqlite3.DatabaseError(str(error)) from None
-
-
-def _answer(result: Result) -> bytes:
-    schedule = result.schedule and result.schedule.to_dict()
-    return zlib.compress(_json({"plan": result.plan, "schedule": schedule}).encode(), 1)
-
-
-def _json(data: Any) -> str:
-    return json.dumps(data, separators=(",", ":"), default=describe)
-
-
-def _versions() -> dict[str, str]:
-    versions = {"lotbench": __version__, "python": platform.python_version()}
-    for library in LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
-    return versions
-
-
-def _machine() -> dict[str, Any]:
-    import psutil
-
-    processor = platform.machine()
-    with suppress(OSError, StopIteration), open("/proc/cpuinfo") as file:
-        processor = next(line for line in file if "model name" in line).partition(":")[2].strip()
+def _instance(plan: Plan, subject: Subject) -> dict[str, Any]:
+    instance = subject.instance
+    tags = plan.campaign.tags.get(instance.name, Tags())
     return {
-        "host": platform.node(),
-        "system": f"{platform.system()} {platform.release()}",
-        "processor": processor,
-        "cores": psutil.cpu_count(),
-        "memory_gb": round(psutil.virtual_memory().total / 2**30, 1),
+        "name": instance.name,
+        "model": instance.model,
+        "size": instance.size,
+        "basis": subject.basis,
+        "data": as_json(instance.to_dict()),
+        "family": tags.family,
+        "factors": as_json(tags.factors),
+    }
+
+
+def _algorithm(plan: Plan, variant: Variant) -> dict[str, Any]:
+    algorithm = variant.algorithm
+    return {
+        "label": variant.label,
+        "name": algorithm.name,
+        "kind": algorithm.kind,
+        "parameters": as_json(variant.parameters),
+        "used": as_json(with_defaults(algorithm, variant.parameters)),
+        "plugin": algorithm.origin,
+        "fingerprint": plan.parcels[algorithm.name].fingerprint,
+        "budgeted": algorithm.budgeted,
+        "tuning": as_json(variant.tuning) if variant.tuning else None,
     }

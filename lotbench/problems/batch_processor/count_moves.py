@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, routine
 from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, make
 from lotbench.problems.spaces.size_moves import pick
@@ -99,35 +99,40 @@ def pass_round(k: Constants, plan: Floats, h: int, length: int, u: Floats) -> No
         h, out = h + (1 if u[10] < 0.5 else -1), into
 
 
-@kernel
-def mutate(k: Constants, plans: Floats, moves: Ints, draws: Floats) -> Floats:
+@routine
+def mutate(k: Constants, parent: Floats, u: Floats, plan: Floats) -> float:
+    """The move's index follows the draws."""
     intervals, items = k.demand.shape
-    children, spare = plans.copy(), np.zeros((2, items), np.int64)
-    for row in range(len(plans) if intervals > 1 else 0):
-        plan, move, u = children[row], moves[row], draws[row]
-        h = 1 + pick(u[0], intervals - 1)
-        reach = 1 + pick(u[3] ** 3, intervals - 1)
-        first, other = h * items, max(h - reach, 0) * items
-        keep = first + pick(u[1], items)
-        if move == ADD:
-            plan[keep] += 1
-        elif move == DROP:
-            plan[keep] -= 1
-        elif move == SHIFT:
-            step = 1 if u[2] < 0.5 else -1
-            plan[keep] += step
-            plan[other + keep - first] -= step
-        elif move == REFILL:
-            for g in range(items):
-                plan[first + g] = np.floor(plan[first + g] * u[4 + g % 6] * 1.5)
-            plan[keep] += 1
-        elif move in (TRADE, CYCLE):
-            pass_round(k, plan, h, 2 if move == TRADE else 3, u)
-        else:
-            keep = first + exchange(plan, first, items, u[1], u[2])
-            if move == SHAKE:
-                exchange(plan, other, items, u[4], u[5])
-                if u[6] < 0.5:
-                    exchange(plan, pick(u[7], intervals) * items, items, u[8], u[9])
-        settle(k, plan, move > EXCHANGE, keep, spare)
-    return children
+    if len(parent) != len(plan):
+        return np.nan
+    for entry in range(len(plan)):
+        plan[entry] = parent[entry]
+    if intervals == 1:
+        return len(plan)
+    move, spare = int(u[DRAWS]), np.zeros((2, items), np.int64)
+    h = 1 + pick(u[0], intervals - 1)
+    reach = 1 + pick(u[3] ** 3, intervals - 1)
+    first, other = h * items, max(h - reach, 0) * items
+    keep = first + pick(u[1], items)
+    if move == ADD:
+        plan[keep] += 1
+    elif move == DROP:
+        plan[keep] -= 1
+    elif move == SHIFT:
+        step = 1 if u[2] < 0.5 else -1
+        plan[keep] += step
+        plan[other + keep - first] -= step
+    elif move == REFILL:
+        for g in range(items):
+            plan[first + g] = np.floor(plan[first + g] * u[4 + g % 6] * 1.5)
+        plan[keep] += 1
+    elif move in (TRADE, CYCLE):
+        pass_round(k, plan, h, 2 if move == TRADE else 3, u)
+    else:
+        keep = first + exchange(plan, first, items, u[1], u[2])
+        if move == SHAKE:
+            exchange(plan, other, items, u[4], u[5])
+            if u[6] < 0.5:
+                exchange(plan, pick(u[7], intervals) * items, items, u[8], u[9])
+    settle(k, plan, move > EXCHANGE, keep, spare)
+    return len(plan)

@@ -5,24 +5,27 @@ most that the interval could hold and use. Batches that would be empty are dropp
 that do not fit, the least rewarding first; their parts are carried to the interval before.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from lotbench import limits
 from lotbench.errors import InputError
-from lotbench.jit import kernel
+from lotbench.jit import Routine, routine
 from lotbench.problems.arrays import Floats, Ints, as_rows
 from lotbench.problems.batch_processor import count_moves
 from lotbench.problems.batch_processor.count_moves import DRAWS, MOVES, REFILL, settle
 from lotbench.problems.batch_processor.evaluator import Constants
+
+MOST_BATCHES = limits.QUANTITY
 
 
 class CountSpace:
     moves: tuple[str, ...] = MOVES
     basic_moves = 4
     continuous = False
+    draws = DRAWS
 
     def __init__(self, constants: Constants) -> None:
         self.constants = k = constants
@@ -33,9 +36,14 @@ class CountSpace:
         wanted = np.cumsum(k.demand[::-1], axis=0)[::-1]
         most = np.minimum(np.ceil(wanted / k.capacity), np.floor(k.room[:, None] / k.slots))
         self.levels = most.ravel()[self.items :] + 1
+        self.routines = {
+            "decode": Routine(_decode, _Genes(k, self.levels)),
+            "check": Routine(_check, k),
+            "mutate": Routine(count_moves.mutate, k),
+        }
 
     def decode(self, vectors: Floats) -> Floats:
-        return _decode(self.constants, vectors, self.levels)
+        return self.routines["decode"].over_rows(vectors, vectors, self.width)
 
     def encode(self, plans: Floats) -> Floats:
         vectors = np.full((len(plans), self.n_var), 0.5)
@@ -49,7 +57,7 @@ class CountSpace:
                 f"a batch processor's plan has a count for each interval and item, {self.width} "
                 f"in all, not {rows.shape[1]}"
             )
-        bad = (rows < 0) | (rows > limits.QUANTITY) | (rows != np.floor(rows))
+        bad = (rows < 0) | (rows > MOST_BATCHES) | (rows != np.floor(rows))
         if bad.any():
             raise InputError(f"batch counts must be whole numbers from 0 up, not {rows[bad][0]:g}")
         return rows, single
@@ -66,7 +74,8 @@ class CountSpace:
         return self.mutate(rng, self.decode(vectors), np.full(count, REFILL))
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
-        return count_moves.mutate(self.constants, plans, moves, rng.random((len(plans), DRAWS)))
+        draws = np.column_stack([rng.random((len(plans), DRAWS)), moves])
+        return self.routines["mutate"].over_rows(plans, draws, self.width)
 
     def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
         """One parent, with a run of intervals taken from the other."""
@@ -81,13 +90,26 @@ class CountSpace:
         return plans[:, : self.items].astype(np.int64) @ weights
 
 
-@kernel
-def _decode(k: Constants, vectors: Floats, levels: Floats) -> Floats:
+class _Genes(NamedTuple):
+    shop: Constants
+    levels: Floats
+
+
+@routine
+def _decode(genes: _Genes, vector: Floats, _: Floats, plan: Floats) -> float:
+    k, levels = genes
     items = k.demand.shape[1]
-    plans, spare = np.zeros((len(vectors), k.demand.size)), np.zeros((2, items), np.int64)
-    for row in range(len(vectors)):
-        for gene in range(len(levels)):
-            level = np.floor(min(max(vectors[row, gene], 0.0), 1.0) * levels[gene])
-            plans[row, items + gene] = min(level, levels[gene] - 1)
-        settle(k, plans[row], False, -1, spare)
-    return plans
+    for gene in range(len(levels)):
+        level = np.floor(min(max(vector[gene], 0.0), 1.0) * levels[gene])
+        plan[items + gene] = min(level, levels[gene] - 1)
+    settle(k, plan, False, -1, np.zeros((2, items), np.int64))
+    return len(plan)
+
+
+@routine
+def _check(k: Constants, plan: Floats, _: Floats, __: Floats) -> float:
+    """The plan's length, or 0 if ``read`` would refuse it."""
+    for count in plan:
+        if not 0 <= count <= MOST_BATCHES or count != np.floor(count):
+            return 0
+    return len(plan) if len(plan) == k.demand.size else 0

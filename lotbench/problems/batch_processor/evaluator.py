@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, routine
 from lotbench.problems.arrays import Floats, Ints
 
 ITEM, SIZE, COUNT = range(3)
@@ -100,21 +100,24 @@ def make(k: Constants, h: int, plan: Floats, carried: Ints, made: Ints) -> int:
     return passed
 
 
-@kernel
-def measure(k: Constants, plans: Floats) -> tuple[Floats, Floats]:
-    """Flow times, and overflow: positive if some interval is too short for its batches."""
+@routine
+def score(model: tuple[Constants, float], plan: Floats, _: Floats, out: Floats) -> float:
+    """Unless it is empty, ``out`` gets the flow time and the overflow over the last due date.
+
+    The overflow is positive if some interval is too short for its batches.
+    """
+    k, horizon = model
     intervals, items = k.demand.shape
-    flow_time, overflow = np.zeros(len(plans)), np.zeros(len(plans))
-    carried, made = np.zeros(items, np.int64), np.zeros(items, np.int64)
-    groups = np.zeros((2 * items, 3), np.int64)
-    for row in range(len(plans)):
-        plan = plans[row]
-        for h in range(intervals - 1, -1, -1):
-            passed = make(k, h, plan, carried, made)
-            cost, excess, _, _ = interval_cost(k, h, made, groups)
-            flow_time[row] += cost + passed * k.lengths[h]
-            overflow[row] += max(excess, 0.0)
-    return flow_time, overflow
+    stock, groups = np.zeros((2, items), np.int64), np.zeros((2 * items, 3), np.int64)
+    flow_time = overflow = 0.0
+    for h in range(intervals - 1, -1, -1):
+        passed = make(k, h, plan, stock[0], stock[1])
+        cost, excess, _count, _opener = interval_cost(k, h, stock[1], groups)
+        flow_time += cost + passed * k.lengths[h]
+        overflow += max(excess, 0.0)
+    if len(out):
+        out[0], out[1] = flow_time, overflow / horizon
+    return -overflow / horizon if overflow > 0 else flow_time
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from lotbench import limits, registry
 from lotbench.fields import Range
+from lotbench.jit import Routine
 from lotbench.problems.arrays import TOLERANCE, Floats
 from lotbench.problems.batch_processor import checker, evaluator
 from lotbench.problems.batch_processor.counts import CountSpace
@@ -39,12 +40,16 @@ class BatchProcessorProblem(Problem):
         self.constants = evaluator.Constants(
             instance.capacity, times, setups, times + setups, lengths, room, demand
         )
+        self._score = Routine(evaluator.score, (self.constants, float(self.due_dates[-1])))
         ceiling = 2 * instance.size * self.due_dates[-1]
         super().__init__(instance, CountSpace(self.constants), 1, ceiling)
 
     def compute(self, plans: Floats) -> Scores:
-        flow_time, overflow = evaluator.measure(self.constants, plans)
-        return Scores(flow_time, overflow[:, None] / self.due_dates[-1])
+        scores = self._score.over_rows(plans, plans, 2)
+        return Scores(scores[:, 0].copy(), scores[:, 1:])
+
+    def scorer(self) -> Routine | None:
+        return self._score if self.keeps_evaluator_of(BatchProcessorProblem) else None
 
     def schedule(self, plan: Floats) -> Schedule:
         laid_out = evaluator.lay_out(self.constants, np.array(plan, dtype=np.float64))

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, routine
 from lotbench.problems.arrays import Floats
+from lotbench.problems.sizing import Deadline, verdict_on
 
 # The rows of Constants.machines, the layers of a work array, and the two halves of a state.
 TIME, SETUP, LEARNING, CARRY = range(4)
@@ -133,3 +134,14 @@ def measure(k: Constants, sizes: Floats) -> tuple[Floats, Floats, Floats]:
             batches += 1
         flow_time[row], span[row] = pack(k, sizes[row], batches, work)
     return flow_time, span, work
+
+
+@routine
+def score(model: tuple[Constants, Deadline], sizes: Floats, _: Floats, __: Floats) -> float:
+    k, deadline = model
+    memory = np.zeros((6, len(sizes) + 1, k.machines.shape[1]))
+    state, work = memory[:2], memory[2:]
+    for j in range(len(sizes)):
+        run_batch(k, sizes[j], j, state, work)
+    flow_time, span = pack(k, sizes, len(sizes), work)
+    return verdict_on(deadline, flow_time, span, 0.0)

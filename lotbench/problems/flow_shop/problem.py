@@ -6,6 +6,7 @@ import numpy as np
 
 from lotbench import limits, registry
 from lotbench.fields import Parts, Range
+from lotbench.jit import Routine
 from lotbench.problems.arrays import Floats
 from lotbench.problems.checker import Verdict
 from lotbench.problems.flow_shop import checker, evaluator
@@ -32,6 +33,11 @@ class FlowShopProblem(SizingProblem):
 
     def measure(self, sizes: Floats) -> tuple[Floats, ...]:
         return evaluator.measure(self.constants, sizes)[:2]
+
+    def scorer(self) -> Routine | None:
+        if not self.keeps_evaluator_of(FlowShopProblem):
+            return None
+        return Routine(evaluator.score, (self.constants, self.deadline))
 
     def schedule(self, plan: Floats) -> Schedule:
         sizes = self.sizes_of(plan)

@@ -5,11 +5,12 @@ to the demand. The moves know nothing of any model.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.jit import helper, kernel, routine
+from lotbench.problems.arrays import Floats
 
 MOVES = (
     "move parts", "split", "merge", "swap neighbours",
@@ -19,6 +20,11 @@ MOVE, SPLIT, MERGE, SWAP, MOVE_FAR, CHANGE_N, INSERT, REMOVE, BEND, RELOCATE, RI
 BASIC_MOVES = 4
 DRAWS = 8
 LEAST_WEIGHT = 1e-12
+
+
+class Shape(NamedTuple):
+    parts: float
+    whole: bool
 
 
 @helper
@@ -154,8 +160,9 @@ def local_move(plan: Floats, batches: int, move: int, u: Floats, whole: bool) ->
 
 
 @helper
-def stretch(plan: Floats, batches: int, target: int, whole: bool, spare: Floats) -> None:
+def stretch(plan: Floats, batches: int, target: int) -> None:
     """Resample the profile of sizes to ``target`` batches."""
+    spare = np.zeros(batches)
     load(spare, plan)
     for j in range(target):
         position = j * (batches - 1) / max(target - 1, 1)
@@ -179,9 +186,7 @@ def bend(plan: Floats, batches: int, u: Floats, parts: float, whole: bool) -> No
 
 
 @helper
-def global_move(
-    plan: Floats, batches: int, move: int, u: Floats, parts: float, whole: bool, spare: Floats
-) -> int:
+def global_move(plan: Floats, batches: int, move: int, u: Floats, parts: float, whole: bool) -> int:
     """Apply a move after which the sizes need scaling; return the new number of batches."""
     room = len(plan) - batches
     if move == BEND:
@@ -189,7 +194,7 @@ def global_move(
     elif move == CHANGE_N:
         step = 1 + int(0.3 * batches * u[0] ** 3)
         target = min(max(batches + (step if u[1] < 0.5 else -step), 1), len(plan))
-        stretch(plan, batches, target, whole, spare)
+        stretch(plan, batches, target)
         batches = target
     elif move == REMOVE:
         count = min(1 + (u[2] < 0.4), batches - 1)
@@ -212,21 +217,20 @@ def global_move(
     return batches
 
 
-@kernel
-def mutate(
-    plans: Floats, moves: Ints, draws: Floats, width: int, parts: float, whole: bool
-) -> Floats:
-    children = np.zeros((len(plans), width))
-    spare = np.zeros(width)
-    for row in range(len(plans)):
-        plan, move, u = children[row], moves[row], draws[row]
-        batches = load(plan, plans[row])
-        if CHANGE_N <= move <= BEND:
-            batches = global_move(plan, batches, move, u, parts, whole, spare)
-        else:
-            batches = local_move(plan, batches, move, u, whole)
-        respread(plan, batches, parts, whole, u[7])
-    return children
+@routine
+def mutate(k: Shape, parent: Floats, u: Floats, plan: Floats) -> float:
+    """The move's index follows the draws."""
+    batches, move = load(plan, parent), int(u[DRAWS])
+    if batches == 0:
+        return math.nan
+    if CHANGE_N <= move <= BEND:
+        batches = global_move(plan, batches, move, u, k.parts, k.whole)
+    else:
+        batches = local_move(plan, batches, move, u, k.whole)
+        if k.whole and len(parent) <= len(plan):
+            return batches  # these moves keep whole sizes whole, and their sum
+    respread(plan, batches, k.parts, k.whole, u[7])
+    return batches
 
 
 @kernel

@@ -11,15 +11,20 @@ import numpy as np
 from numpy.random import Generator
 
 from lotbench.errors import InputError
-from lotbench.jit import kernel
+from lotbench.jit import Routine, kernel, routine
 from lotbench.problems.arrays import TOLERANCE, Floats, Ints, as_rows
 from lotbench.problems.spaces import size_moves
-from lotbench.problems.spaces.size_moves import share_out
+from lotbench.problems.spaces.size_moves import Shape, share_out
+
+SIGN, FRACTION, TOTAL, ROUNDED = range(1, 5)
+ROUNDING = 1e-6
+"""Real sizes whose sum is so near the demand, as printed or float32 ones are, are rescaled."""
 
 
 class SizeSpace:
     moves: tuple[str, ...] = size_moves.MOVES
     basic_moves = size_moves.BASIC_MOVES
+    draws = size_moves.DRAWS
 
     def __init__(self, parts: int, max_batches: int, whole: bool) -> None:
         self.parts = parts
@@ -27,9 +32,12 @@ class SizeSpace:
         self.n_var = max_batches + 1
         self.whole = whole
         self.continuous = not whole
+        shape = Shape(float(parts), bool(whole))
+        steps = {"decode": _decode, "check": _check, "mutate": size_moves.mutate}
+        self.routines = {name: Routine(step, shape) for name, step in steps.items()}
 
     def decode(self, vectors: Floats) -> Floats:
-        return _decode(vectors, float(self.parts), self.whole)
+        return self.routines["decode"].over_rows(vectors, vectors, vectors.shape[1] - 1)
 
     def encode(self, plans: Floats) -> Floats:
         batches = int(self.niches(plans).max(initial=0))
@@ -39,8 +47,11 @@ class SizeSpace:
 
     def read(self, plans: Any) -> tuple[Floats, bool]:
         rows, single = as_rows(plans, "sizes", pad=True)
-        row, fault = _first_fault(rows, float(self.parts), self.whole)
-        if fault:
+        faults = self.routines["check"].over_rows(rows, rows, 1)[:, 0]
+        if not faults.any():
+            return rows, single
+        if (bad := np.flatnonzero((faults > 0) & (faults != ROUNDED))).size:
+            row, fault = bad[0], int(faults[bad[0]])
             sizes = ", ".join(f"{size:.10g}" for size in np.trim_zeros(rows[row], "b")[:20])
             rule = (
                 "must all be positive",
@@ -48,7 +59,7 @@ class SizeSpace:
                 f"must add up to parts = {self.parts}, not {rows[row].sum():.12g}",
             )[fault - 1]
             raise InputError(f"sizes = [{sizes}]: {rule}")
-        return rows, single
+        return rows * np.where(faults, self.parts / rows.sum(axis=1), 1.0)[:, None], single
 
     def trim(self, plan: Floats) -> Floats:
         return plan[: np.count_nonzero(plan)]
@@ -63,7 +74,7 @@ class SizeSpace:
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
         draws = rng.random((len(plans), size_moves.DRAWS))
-        return size_moves.mutate(plans, moves, draws, self.width, float(self.parts), self.whole)
+        return self.routines["mutate"].over_rows(plans, np.column_stack([draws, moves]), self.width)
 
     def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
         draws = rng.random((len(first), size_moves.DRAWS))
@@ -73,17 +84,14 @@ class SizeSpace:
         return np.count_nonzero(plans, axis=1)
 
 
-@kernel
-def _decode(vectors: Floats, parts: float, whole: bool) -> Floats:
-    width = vectors.shape[1] - 1
-    plans = np.zeros((len(vectors), width))
-    for row in range(len(vectors)):
-        batches = min(1 + int(min(max(vectors[row, 0], 0.0), 1.0) * width), width)
-        plan, weights = plans[row], vectors[row, 1 + width - batches :]
-        for j in range(batches):
-            plan[j] = min(max(weights[j], 0.0), 1.0)
-        share_out(plan, batches, parts, whole, 0.5)
-    return plans
+@routine
+def _decode(k: Shape, vector: Floats, _: Floats, plan: Floats) -> float:
+    width = len(vector) - 1
+    batches = min(1 + int(min(max(vector[0], 0.0), 1.0) * width), width)
+    for j in range(batches):
+        plan[j] = min(max(vector[1 + width - batches + j], 0.0), 1.0)
+    share_out(plan, batches, k.parts, k.whole, 0.5)
+    return batches
 
 
 @kernel
@@ -101,18 +109,23 @@ def _encode(plans: Floats, width: int, whole: bool) -> Floats:
     return vectors
 
 
-@kernel
-def _first_fault(plans: Floats, parts: float, whole: bool) -> tuple[int, int]:
-    """The first bad row and what is wrong with it: 1 a sign, 2 a fraction, 3 the total."""
-    for row in range(len(plans)):
-        total, ended = 0.0, False
-        for size in plans[row]:
-            if size < 0 or (ended and size > 0):
-                return row, 1
-            if whole and size != np.floor(size):
-                return row, 2
-            ended = size == 0
-            total += size
-        if abs(total - parts) > TOLERANCE * parts:
-            return row, 3
-    return 0, 0
+@routine
+def _check(k: Shape, plan: Floats, _: Floats, fault: Floats) -> float:
+    """The number of batches, or minus the plan's fault, which also goes into ``fault[:1]``."""
+    total, batches, found = 0.0, 0, 0
+    for j in range(len(plan)):
+        if plan[j] == 0:
+            continue
+        if not plan[j] > 0 or batches < j:
+            found = SIGN
+            break
+        if k.whole and plan[j] != np.floor(plan[j]):
+            found = FRACTION
+            break
+        total += plan[j]
+        batches += 1
+    if not found and abs(total - k.parts) > TOLERANCE * k.parts:
+        found = ROUNDED if abs(total - k.parts) <= ROUNDING * k.parts and not k.whole else TOTAL
+    if len(fault):
+        fault[0] = found
+    return -found if found else batches

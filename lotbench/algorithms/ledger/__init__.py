@@ -1,0 +1,1 @@
+"""A run's count, best plan and trace, in memory that Python and compiled code share."""

@@ -1,0 +1,34 @@
+"""How a ledger lies in memory: a fixed book, and a body that can grow."""
+
+import ctypes
+
+WHOLE = (
+    "lock",  # first, so that the book's address is the lock's
+    "evaluations", "budget", "out_of_budget", "out_of_time", "read_clock",
+    "traced", "slot", "rows", "body", "on_disk",
+    # The rest holds addresses, but for the sizes. A routine's is 0 until it has been needed.
+    "process", "clock", "counter", "counter_by_pointer", "python", "enter",
+    "score", "model", "decode", "check", "mutate", "decode_data", "check_data", "mutate_data",
+    "next_float", "generator", "n_var", "width", "draws", "moves",
+)  # fmt: skip
+REAL = ("started", "seconds", "ceiling", "best_fitness", "to_trace")
+
+
+class Book(ctypes.Structure):
+    _fields_ = [
+        *((name, ctypes.c_int64) for name in WHOLE),
+        *((name, ctypes.c_double) for name in REAL),
+    ]
+
+
+# The body is a matrix, so that adding rows moves nothing. The best plan is written to the first two
+# columns in turn: a process that is killed in the middle of one leaves the other whole.
+TRACE, COLUMNS = 2, 5
+"""The trace's three columns start at TRACE: evaluations, seconds and flow time."""
+FOUND_AT, FOUND_AFTER, FITNESS, LENGTH, PLAN = range(5)
+"""The rows of a plan's column."""
+UNLIMITED = 2**62
+TRACE_STEP = 1e-7
+"""Smaller relative gains get no point of their own in the trace, but for the last."""
+VECTORS, PLANS, MUTATE, DONE, ELAPSED = range(5)
+"""What compiled code can ask for."""

@@ -1,0 +1,14 @@
+"""Numba compilation that is lazy, cached outside the package, and off the clock.
+
+``@kernel`` marks a function that Python calls, ``@helper`` one that compiled code calls by name,
+and ``@routine`` one that it calls by address. Numba is not imported until the first of them runs.
+"""
+
+from lotbench.jit.cache import PACKAGE, cache_folder
+from lotbench.jit.kernels import announce_if_cold, helper, kernel, load_numba
+from lotbench.jit.routines import Routine, routine
+
+__all__ = [
+    "PACKAGE", "Routine", "announce_if_cold", "cache_folder", "helper", "kernel", "load_numba",
+    "routine",
+]  # fmt: skip

@@ -1,0 +1,129 @@
+"""What compiled code needs in order to work with addresses. Importing this imports Numba."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import carray, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from lotbench.jit.kernels import kernel
+
+WORD = ir.IntType(64)
+STACK_FLOATS = 32
+
+
+def _words(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """Whole numbers as they are, and each contiguous array as its address and its size."""
+    words = []
+    for kind, value in zip(kinds, values):
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, value)
+            words += [builder.ptrtoint(array.data, WORD), array.nitems]
+        else:
+            words.append(context.cast(builder, value, kind, types.int64))
+    return words
+
+
+def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    code, arguments = values
+    words = _words(context, builder, signature.args[1], cgutils.unpack_tuple(builder, arguments))
+    kind = ir.FunctionType(context.get_value_type(signature.return_type), [WORD] * len(words))
+    return builder.call(builder.inttoptr(code, kind.as_pointer()), words)
+
+
+@intrinsic
+def call(_: Any, code: Any, arguments: Any) -> Any:
+    """Call a C function that returns a float, with a tuple of whole numbers and arrays."""
+    return types.float64(types.int64, arguments), _call
+
+
+@intrinsic
+def call_python(_: Any, target: Any, arguments: Any) -> Any:
+    """Like ``call``, for the ``id`` of a Python function. Its exceptions pass through."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        python = context.get_python_api(builder)
+        given = cgutils.unpack_tuple(builder, values[1])
+        words = _words(context, builder, signature.args[1], given)
+        gil = python.gil_ensure()
+        boxed = [python.long_from_longlong(word) for word in words]
+        answer = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), boxed)
+        for number in boxed:
+            python.decref(number)
+        with builder.if_then(cgutils.is_null(builder, answer), likely=False):
+            python.gil_release(gil)
+            context.call_conv.return_exc(builder)
+        value = python.float_as_double(answer)
+        python.decref(answer)
+        python.gil_release(gil)
+        return value
+
+    return types.float64(types.int64, arguments), generate
+
+
+@intrinsic
+def pointer(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], cgutils.voidptr_t)
+
+    return types.voidptr(types.int64), generate
+
+
+@intrinsic
+def stack_floats(_: Any) -> Any:
+    """Room for ``STACK_FLOATS`` numbers until the caller returns, at no cost."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), STACK_FLOATS)
+
+    return types.CPointer(types.float64)(), generate
+
+
+@intrinsic
+def exchange(_: Any, address: Any, value: Any) -> Any:
+    """Put a word at the address and return the one that was there, as one step."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.inttoptr(values[0], WORD.as_pointer())
+        return builder.atomic_rmw("xchg", place, values[1], "acq_rel")
+
+    return types.int64(types.int64, types.int64), generate
+
+
+@intrinsic
+def nanoseconds(_: Any, counter: Any, by_pointer: Any) -> Any:
+    """Call the C function behind ``time.perf_counter``, in either of its two forms."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        slot = cgutils.alloca_once_value(builder, WORD(0))
+        kind = ir.FunctionType(WORD, [slot.type])  # the older form ignores its argument
+        returned = builder.call(builder.inttoptr(values[0], kind.as_pointer()), [slot])
+        return builder.select(values[1], builder.load(slot), returned)
+
+    return types.int64(types.int64, types.boolean), generate
+
+
+@intrinsic
+def _load(_: Any, place: Any) -> Any:
+    """``place[0]``, which Numba gets wrong for a tuple that holds a boolean."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.unpack_value(builder, place.dtype, values[0])
+
+    return place.dtype(place), generate
+
+
+def entry_to(routine: Any) -> Any:
+    """A routine with the arguments of a C function."""
+
+    def entry(constants: Any, a: Any, a_size: int, b: Any, b_size: int, c: Any, c_size: int) -> Any:
+        return routine(_load(constants), carray(a, a_size), carray(b, b_size), carray(c, c_size))
+
+    return entry
+
+
+@kernel
+def call_rows(code: int, constants: int, first: Any, second: Any, out: Any) -> None:
+    for row in range(len(out)):
+        call(code, (constants, first[row], second[row], out[row]))

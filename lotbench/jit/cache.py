@@ -1,0 +1,59 @@
+"""Where compiled code is kept, and when it is out of date."""
+
+import atexit
+import functools
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent.parent
+IMPORT = re.compile(rb"^from lotbench\.([\w.]+) import (\([^)]*|.*)", re.M)
+COMPILED = re.compile(rb"^@(helper|kernel|routine|intrinsic)|^import numba", re.M)
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """``LOTBENCH_CACHE``, else the user's cache folder, else a temporary one."""
+    from platformdirs import user_cache_path
+
+    folder = Path(os.environ.get("LOTBENCH_CACHE") or user_cache_path("lotbench")).absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="lotbench-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def kernel_folder() -> Path:
+    """One for each installation of the package."""
+    tag = hashlib.sha256(os.fsencode(PACKAGE)).hexdigest()[:12]
+    return cache_folder() / "kernels" / tag
+
+
+@functools.cache
+def code_digest(module: str) -> str:
+    """Of a module and whatever its compiled code can take from others.
+
+    Numba's own cache misses a changed helper or constant in another file.
+    """
+    sources: dict[Path, bytes] = {}
+    waiting = [*_files(module.removeprefix("lotbench.")), *(PACKAGE / "jit").glob("*.py")]
+    while waiting:
+        if (path := waiting.pop()) in sources:
+            continue
+        sources[path] = path.read_bytes()
+        if COMPILED.search(sources[path]):
+            for home, names in IMPORT.findall(sources[path]):
+                waiting += _files(home.decode(), *re.findall(r"\w+", names.decode()))
+    return hashlib.sha256(b"".join(sources[path] for path in sorted(sources))).hexdigest()[:16]
+
+
+def _files(module: str, *names: str) -> list[Path]:
+    home = PACKAGE.joinpath(*module.split("."))
+    candidates = [home.with_suffix(".py"), *(home / f"{name}.py" for name in names)]
+    return [path for path in candidates if path.is_file()]

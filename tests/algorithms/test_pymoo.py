@@ -1,0 +1,104 @@
+import contextlib
+import copy
+
+import numpy as np
+import pytest
+from pymoo.algorithms.soo.nonconvex.brkga import BRKGA
+from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.algorithms.soo.nonconvex.es import ES
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.optimize import minimize
+
+import lotbench
+from lotbench.algorithms.evolutionary import pymoo_operators as operators
+from lotbench.algorithms.run import OutOfBudget
+from tests.support import small
+
+
+def cmaes():
+    from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
+
+    return CMAES()
+
+
+BY_HAND = {
+    "ga": (
+        {"pop_size": 20},
+        lambda: GA(
+            20,
+            operators.PlanSampling(),
+            crossover=operators.PlanCrossover(0.9),
+            mutation=operators.PlanMutation(0.9),
+            eliminate_duplicates=False,
+        ),
+    ),
+    "de": ({"pop_size": 20}, lambda: DE(20)),
+    "pso": ({}, PSO),
+    "es": ({"pop_size": 5}, lambda: ES(pop_size=5)),
+    "cmaes": ({}, cmaes),
+    "brkga": ({"n_elites": 5, "n_offsprings": 20, "n_mutants": 5}, lambda: BRKGA(5, 20, 5)),
+}
+
+
+@pytest.mark.parametrize("tight", [False, True])
+@pytest.mark.parametrize("name", BY_HAND)
+def test_ours_is_no_worse_than_minimize_with_restarts(name, tight):
+    """With the same seeds the two are the same search, but that our CMA-ES sees violations."""
+    problem, (given, build) = small("learning", 3, parts=40, tight=tight).problem(), BY_HAND[name]
+    run = lotbench.Run(problem, budget=2500)
+    with contextlib.suppress(OutOfBudget):
+        while True:
+            minimize(run.problem, build(), seed=int(run.rng.integers(1, 2**31)))
+    ours = lotbench.solve(problem, name, evaluations=2500, **given).flow_time
+    assert ours <= run.best_flow_time * (1.01 if name == "cmaes" and tight else 1)
+
+
+def test_cmaes_finds_a_plan_where_few_are_feasible():
+    assert lotbench.solve("medium-learning-6", "cmaes", evaluations=5000).status == "feasible"
+
+
+def test_ctrl_c_within_cmaes_ends_the_run(monkeypatch):
+    import cma
+
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cma.CMAEvolutionStrategy, "tell", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        lotbench.solve(small("learning"), "cmaes", evaluations=300)
+
+
+def watched(name, **given):
+    seen = []
+
+    def note(searcher):
+        seen.append((searcher.n_gen, searcher.termination.perc))
+
+    lotbench.pymoo_algorithm(name, GA, pop_size=10, eliminate_duplicates=False, callback=note)
+    lotbench.solve(small("learning", parts=60), name, evaluations=100, **copy.deepcopy(given))
+    return zip(*seen)
+
+
+def test_a_users_termination_restarts_the_search():
+    generations, _ = watched("short-ga", termination=["n_gen", 4])
+    assert generations == (1, 2, 3, 4, 1, 2, 3, 4, 1, 2)
+
+
+def test_progress_moves_with_the_budget():
+    _, progress = watched("long-ga")
+    assert progress == pytest.approx(np.arange(1, 11) / 10)
+
+
+def test_only_keywords_that_have_an_effect_are_taken():
+    with pytest.raises(lotbench.InputError, match="'popsize'; did you mean pop_size"):
+        lotbench.pymoo_algorithm("deaf", DE, popsize=10)
+    lotbench.pymoo_algorithm("own-de", DE, pop_size=10)
+    instance = small("learning", parts=60)
+    with pytest.raises(lotbench.InputError, match="unknown parameter 'f'"):
+        lotbench.solve(instance, "own-de", f=0.9)
+    own, ours, other = (
+        lotbench.solve(instance, name, evaluations=200, pop_size=10, F=F).trace[-1][::2]
+        for name, F in (("own-de", 0.9), ("de", 0.9), ("de", 0.5))
+    )
+    assert own == ours != other
