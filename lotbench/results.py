@@ -1,20 +1,57 @@
-"""A campaign's results, read back from its folder, with each run's gap."""
+"""The public front of campaigns: run one, and read its results."""
 
 import dataclasses
 import functools
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lotbench.algorithms.result import FAILURES
 from lotbench.experiments.campaign import Source, read_campaign
-from lotbench.experiments.plan import Plan
-from lotbench.experiments.references import gap
-from lotbench.experiments.runner import Progress, run_plan
-from lotbench.experiments.store.reader import Contents, Row, Skip, read
+from lotbench.experiments.runner import Progress, run
 from lotbench.problems.schedule import Schedule
 
 if TYPE_CHECKING:
     import pandas
+
+    from lotbench.analysis.study import Study
+    from lotbench.experiments.store.reader import Skip
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Row:
+    """One run. ``docs/reports.md`` explains the fields, which are the first columns of the CSV."""
+
+    instance: str
+    algorithm: str
+    seed: int | None
+    status: str
+    flow_time: float | None
+    reference: float | None
+    reference_kind: str | None
+    gap_percent: float | None
+    evaluations: int
+    seconds: float
+    model: str
+    lower_bound: float | None
+    bound_gap_percent: float | None
+    batches: int | None
+    out_of_time: bool
+    message: str
+    key: str
+    out_of_budget: bool = False
+    anytime_score: float | None = None
+    family: str | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.status in FAILURES
+
+    @property
+    def cause(self) -> str:
+        """The message without its traceback."""
+        return self.message.partition("\n")[0]
 
 
 def run_campaign(
@@ -36,15 +73,14 @@ def run_campaign(
         retry_failed: Repeat the runs that ended as ``error``, ``timeout`` or ``crashed``.
         progress: Called as ``progress(stage, done, total)`` after each run.
     """
-    plan = Plan(read_campaign(campaign))
-    run_plan(plan, Path(out), jobs, scheduler, retry_failed, progress)
+    run(read_campaign(campaign), Path(out), jobs, scheduler, retry_failed, progress)
     return Results(Path(out))
 
 
 def open_results(folder: str | os.PathLike[str]) -> "Results":
     """The results that ``run_campaign`` or ``lotbench run`` left in a folder, finished or not."""
     results = Results(Path(folder))
-    results._contents  # noqa: B018 (so that a bad folder is reported here)
+    results._study  # noqa: B018 (so that a bad folder is reported here)
     return results
 
 
@@ -54,61 +90,75 @@ class Results:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
 
-    @property
+    @functools.cached_property
     def rows(self) -> list[Row]:
         """One per finished run, by instance, algorithm and seed."""
-        return self._contents.rows
+        runs = self._study.runs[[field.name for field in dataclasses.fields(Row)]].astype(object)
+        return [Row(*values) for values in runs.where(runs.notna(), None).to_numpy().tolist()]
 
     @property
-    def skipped(self) -> list[Skip]:
+    def skipped(self) -> "list[Skip]":
         """The pairings that an algorithm does not support."""
-        return self._contents.skipped
+        return self._study.contents.skipped
 
     @property
     def missing(self) -> int:
         """How many runs are not finished yet."""
-        return self._contents.missing
+        return self._study.contents.missing
 
-    def frame(self) -> "pandas.DataFrame":
-        """The rows as a DataFrame."""
-        import pandas
+    def frame(
+        self, *, algorithms: Sequence[str] = (), evaluations: int | None = None
+    ) -> "pandas.DataFrame":
+        """The rows as a DataFrame, with a column for each scalar field and factor of the instances.
 
-        columns = {f.name: [getattr(r, f.name) for r in self.rows] for f in dataclasses.fields(Row)}
-        whole = {key: pandas.array(columns[key], dtype="Int64") for key in ("seed", "batches")}
-        return pandas.DataFrame(columns | whole)
+        Args:
+            algorithms: Only these, in this order.
+            evaluations: Read the runs at this smaller budget, from their traces.
+        """
+        return self._select(algorithms, evaluations).frame()
 
     def trace_frame(self) -> "pandas.DataFrame":
         """Every improvement of every run as a DataFrame."""
-        import pandas
-
-        records = [
-            (
-                row.instance,
-                row.algorithm,
-                row.seed,
-                int(count),
-                seconds,
-                value,
-                gap(value, row.reference),
-            )
-            for row, trace in self._contents.traces(self.rows)
-            for count, seconds, value in trace.tolist()
-        ]
-        names = ["instance", "algorithm", "seed", "evaluations", "seconds", "flow_time"]
-        return pandas.DataFrame(records, columns=[*names, "gap_percent"]).astype({"seed": "Int64"})
+        names = ["instance", "algorithm", "seed"]
+        traces = self._study.traces.join(self._study.runs[names], on="run")
+        traces = traces.rename(columns={"gap": "gap_percent"}).reset_index(drop=True)
+        return traces[[*names, "evaluations", "seconds", "flow_time", "gap_percent"]]
 
     def schedule(self, row: Row) -> Schedule | None:
         """The best schedule of a run."""
-        return self._contents.schedule("runs", "key", row.key)
+        return self._study.contents.schedules([row.key])[0]
 
-    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
-        """Write the HTML report, by default to ``report.html`` in the folder."""
+    def report(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        by: Sequence[str] = (),
+        algorithms: Sequence[str] = (),
+        evaluations: int | None = None,
+    ) -> Path:
+        """Write the HTML report, by default to ``report.html`` in the folder.
+
+        ``by`` names one or two fields for a table and a figure. The others are as for ``frame``.
+        """
         from lotbench.reports.page import write_report
 
-        return write_report(
-            self._contents, self.folder / "report.html" if path is None else Path(path)
-        )
+        path = self.folder / "report.html" if path is None else Path(path)
+        return write_report(self._select(algorithms, evaluations), path, _names(by))
 
     @functools.cached_property
-    def _contents(self) -> Contents:
-        return read(self.folder)
+    def _study(self) -> "Study":
+        from lotbench.analysis.study import Study
+        from lotbench.experiments.store.reader import read
+
+        return Study(read(self.folder))
+
+    def _select(self, algorithms: Sequence[str], evaluations: int | None) -> "Study":
+        from lotbench.analysis.study import Study
+
+        if not algorithms and evaluations is None:
+            return self._study
+        return Study(self._study.contents, _names(algorithms), evaluations)
+
+
+def _names(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

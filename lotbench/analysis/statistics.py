@@ -1,90 +1,55 @@
-"""Rank tests over instances, after Demsar (2006). The seeds of an instance are one observation."""
+"""Rank tests after Demsar (2006), and confidence intervals. SciPy's slow modules load late."""
 
-import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
 from lotbench.problems.arrays import Floats
 
 ALPHA = 0.05
-LEAST_INSTANCES = 6
-"""With five, even a win on every one has p = 0.0625 in the two-sided Wilcoxon test."""
+MOST_EXACT = 300
+"""Up to so many observations, Wilcoxon's p is from the exact distribution."""
 
 
-@dataclass(frozen=True)
-class Pair:
-    first: int
-    second: int
-    wins: int
-    losses: int
-    p: float
-    adjusted: float
-    effect: float
-    """The rank-biserial correlation: 1 if the first is better wherever they differ, -1 if worse."""
+def friedman(ranks: Floats) -> tuple[float, float]:
+    """The statistic, corrected for ties, and p, for observations by algorithms."""
+    from scipy.stats import friedmanchisquare
+
+    statistic, p = friedmanchisquare(*ranks.T)
+    return float(statistic), float(p)
 
 
-@dataclass(frozen=True)
-class Tests:
-    mean_ranks: list[float]
-    statistic: float | None
-    p: float | None
-    """Friedman's test, which takes three algorithms or more."""
-    pairs: dict[tuple[int, int], Pair]
-    critical_difference: float
-
-    @property
-    def differ(self) -> bool:
-        return (self.pairs[0, 1].p if self.p is None else self.p) < ALPHA
-
-    def significant(self, pair: Pair) -> bool:
-        return self.differ and pair.adjusted < ALPHA
-
-
-def obstacle(scores: Floats) -> str | None:
-    """Why nothing can be tested, for a table of instances by algorithms."""
-    instances, algorithms = scores.shape
-    if algorithms < 2:
-        return "there is only one algorithm"
-    if not np.ptp(scores, axis=1).any():
-        return "the algorithms tie on every instance"
-    if instances < LEAST_INSTANCES:
-        return f"there are too few instances ({instances}; a test needs {LEAST_INSTANCES})"
-    return None
-
-
-def run_tests(scores: Floats) -> Tests:
-    """Lower scores are better."""
-    instances, algorithms = scores.shape
-    statistic = p = None
-    if algorithms > 2:
-        statistic, p = map(float, stats.friedmanchisquare(*scores.T))
-    indices = list(itertools.combinations(range(algorithms), 2))
-    leads = [np.round(scores[:, b] - scores[:, a], 9) for a, b in indices]
-    raw = [wilcoxon(lead) for lead in leads]
-    pairs = {
-        (a, b): Pair(
-            a, b, int((lead > 0).sum()), int((lead < 0).sum()), p_ab, adjusted, rank_biserial(lead)
-        )
-        for (a, b), lead, p_ab, adjusted in zip(indices, leads, raw, holm(raw))
-    }
-    ranks = stats.rankdata(scores, axis=1).mean(axis=0).tolist()
-    return Tests(ranks, statistic, p, pairs, critical_difference(algorithms, instances))
+def signed_ranks(differences: Floats) -> tuple[Floats, Floats]:
+    """Ranks and signs. Zeros are ranked too, but one is dropped if their number is odd."""
+    zeros = np.flatnonzero(differences == 0)
+    kept = np.delete(differences, zeros[: len(zeros) % 2])
+    return pd.Series(np.abs(kept)).rank().to_numpy(), np.sign(kept)
 
 
 def wilcoxon(differences: Floats) -> float:
-    """The two-sided p-value of the signed-rank test. Ties between the two are dropped."""
-    differences = differences[differences != 0]
-    return float(stats.wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0
+    """The two-sided p-value of the signed-rank test, given the ranks, whether they tie or not.
+
+    The ranks of zeros are split evenly between the sides, so only the others' signs can vary.
+    """
+    ranks, signs = signed_ranks(differences)
+    smaller = min(ranks[signs > 0].sum(), ranks[signs < 0].sum())
+    ranks = ranks[signs != 0]
+    if len(ranks) > MOST_EXACT:
+        return math.erfc((ranks.sum() / 2 - smaller) / math.sqrt(ranks @ ranks / 2))
+    chances = np.zeros(round(2 * smaller) + 1)  # of each sum of doubled ranks, which are whole
+    chances[0] = 1.0
+    for rank in np.round(2 * ranks).astype(int):
+        chances[rank:] += chances[: max(len(chances) - rank, 0)].copy()
+        chances /= 2
+    return min(2 * float(chances.sum()), 1.0)
 
 
 def rank_biserial(differences: Floats) -> float:
-    differences = differences[differences != 0]
-    ranks = stats.rankdata(np.abs(differences))
-    return float(ranks @ np.sign(differences) / ranks.sum()) if len(ranks) else 0.0
+    ranks, signs = signed_ranks(differences)
+    return float(ranks @ signs / ranks.sum()) if len(ranks) else 0.0
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -94,7 +59,34 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return np.minimum(adjusted, 1.0).tolist()
 
 
-def critical_difference(algorithms: int, instances: int) -> float:
+def critical_difference(algorithms: int, observations: int) -> float:
     """Nemenyi's: mean ranks further apart than this differ at the level ``ALPHA``."""
-    q = stats.studentized_range.ppf(1 - ALPHA, algorithms, np.inf) / math.sqrt(2)
-    return float(q * math.sqrt(algorithms * (algorithms + 1) / (6 * instances)))
+    from scipy.stats import studentized_range
+
+    q = studentized_range.ppf(1 - ALPHA, algorithms, np.inf) / math.sqrt(2)
+    return float(q * math.sqrt(algorithms * (algorithms + 1) / (6 * observations)))
+
+
+def cliques(ranks: Sequence[float], difference: float) -> list[tuple[int, int]]:
+    """The first and last index of each longest run of sorted ranks within the difference."""
+    found: list[tuple[int, int]] = []
+    for first, rank in enumerate(ranks):
+        last = max(i for i, other in enumerate(ranks) if other - rank < difference)
+        if last > first and (not found or last > found[-1][1]):
+            found.append((first, last))
+    return found
+
+
+def confidence_interval(gaps: pd.Series, groups: Any) -> tuple[float, float]:
+    """Student's 95% interval for the mean, with one observation for each of three groups or more.
+
+    The standard error is the cluster-robust one. For groups of one size it is that of their means.
+    """
+    deviations = (gaps - gaps.mean()).groupby(groups).sum().to_numpy()
+    if (count := len(deviations)) < 3:
+        return math.nan, math.nan
+    from scipy.special import stdtrit
+
+    error = math.sqrt(deviations @ deviations * count / (count - 1)) / len(gaps)
+    half = float(stdtrit(count - 1, 1 - ALPHA / 2)) * error
+    return max(gaps.mean() - half, 0.0), gaps.mean() + half  # no gap is negative

@@ -15,9 +15,18 @@ from lotbench.errors import InputError, InternalError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0: done. 1: no feasible schedule, or a check or a run failed. 2: bad input."""
+    try:
+        return _main(arguments)
+    except KeyboardInterrupt:
+        saved = "A campaign's finished runs are saved, and the same command goes on."
+        print(f"Interrupted. {saved}", file=sys.stderr)
+        return 130
+
+
+def _main(arguments: Sequence[str] | None) -> int:
     from cyclopts import App, CycloptsError, Parameter
 
-    from lotbench.cli import campaigns, catalogue, checks, single
+    from lotbench.cli import campaigns, catalogue, checks, reports, single
     from lotbench.cli.output import Messages, say
 
     for stream in (sys.stdout, sys.stderr):
@@ -38,8 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "solve": single.solve,
         "evaluate": single.evaluate,
         "run": campaigns.run,
-        "report": campaigns.report,
-        "export": campaigns.export,
+        "report": reports.report,
+        "export": reports.export,
         "check": checks.check,
         "generate": catalogue.generate,
         "reproduce": checks.reproduce,
@@ -57,9 +66,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InternalError as error:
         say(f"internal error: {error}. One of the two is wrong, so do not publish these figures.")
         return 1
-    except KeyboardInterrupt:
-        say("Interrupted. A campaign's finished runs are saved, and the same command goes on.")
-        return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has had enough
         return 141

@@ -32,7 +32,7 @@ def list_names(topic: Topic | None = None, /, *, plugin: tuple[Path, ...] = ()) 
     for number, name in enumerate([topic] if topic else topics):
         print(end="\n" * bool(number))
         header, *rows = topics[name](known)
-        print_table(header, rows, (0, 1, 4) if name == "instances" else range(9))
+        print_table(header, rows, (0, 1, 2, 5) if name == "instances" else range(9))
 
 
 def _problems(known: "Registry") -> Iterator[list[str]]:
@@ -49,13 +49,19 @@ def _algorithms(known: "Registry") -> Iterator[list[str]]:
 def _instances(known: "Registry") -> Iterator[list[str]]:
     from lotbench.files.instances import bundled, bundled_references, read_instances
 
-    yield ["instance", "model", "parts", "flow time", "reference", "bound"]
+    yield ["instance", "model", "variant", "parts", "flow time", "reference", "bound"]
     for data in bundled().values():
         [instance] = read_instances(data, known)
         stored = bundled_references()[instance.content_key]
         kind = "optimal" if stored["status"] == "optimal" else "best-known"
         values = f"{stored['flow_time']:.3f}", kind, f"{stored['lower_bound']:.3f}"
-        yield [instance.name, instance.model, str(instance.size), *values]
+        yield [
+            instance.name,
+            instance.model,
+            getattr(instance, "variant", ""),
+            str(instance.size),
+            *values,
+        ]
 
 
 def _campaigns(_: "Registry") -> Iterator[list[str]]:

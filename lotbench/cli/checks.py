@@ -30,6 +30,7 @@ def reproduce() -> int:
     """Recompute the four papers' tables, and compare each figure with the print."""
     from lotbench.experiments.reproduce import figures
 
+    print("Deterioration and the flow shop are scored in their published variants.\n")
     count = failed = 0
     for source, group in itertools.groupby(figures(), key=lambda figure: figure.source):
         rows = []

@@ -2,12 +2,13 @@
 
 import logging
 import sys
+import textwrap
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lotbench.reports.tables import Grid
+    from lotbench.reports.grid import Grid
 
 
 def say(text: str) -> None:
@@ -38,8 +39,8 @@ def print_table(
 
 def print_grid(grid: "Grid") -> None:
     print(grid.title)
-    print_table(grid.header, ([cell.text for cell in row] for row in grid.rows), [grid.names])
-    print(*grid.notes, "", sep="\n")
+    print_table(grid.header, ([cell.text for cell in row] for row in grid.rows), grid.texts)
+    print(*(textwrap.fill(note, 100) for note in grid.notes), "", sep="\n")
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def solve(
         row: The name of the instance, in a table of several.
         json: Print one JSON object.
         plot: Draw the Gantt chart into this .svg, .pdf or .png file.
-        csv: Save the schedule into this CSV file.
+        csv: Save the schedule into this .csv, .tsv or .xlsx file.
     """
     from lotbench.algorithms import solve as library
 
@@ -96,7 +96,7 @@ def evaluate(
         row: The name of the instance, in a table of several.
         json: Print one JSON object.
         plot: Draw the Gantt chart into this .svg, .pdf or .png file.
-        csv: Save the schedule into this CSV file.
+        csv: Save the schedule into this .csv, .tsv or .xlsx file.
     """
     from lotbench.algorithms import solve as library
     from lotbench.files.plans import parse_sizes, read_plan
@@ -144,12 +144,18 @@ def _present(
     title = f"{problem.instance.name}: {result.status}"
     if result.flow_time is not None:
         title += f", flow time {result.flow_time:.10g}"
+    variant = {"variant": problem.instance.variant} if hasattr(problem.instance, "variant") else {}
+    if variant.get("variant") == "published":
+        title += ", published variant"
+    caption = title
+    if "flow_time_on_schedule" in result.terms:
+        caption += f"; {result.terms['flow_time_on_schedule']:.10g} as scheduled"
     try:
         if result.schedule:
-            _save(result.schedule, title, plot, csv)
+            _save(result.schedule, caption, plot, csv)
     finally:  # neither a file that cannot be written nor a closed pipe may cost the other output
         if json:
-            print(jsonlib.dumps(result.to_dict()))
+            print(jsonlib.dumps(result.to_dict() | variant, default=str))
         else:
             _print(title, result)
     if result.message:
@@ -175,36 +181,31 @@ def _print(title: str, result: "Result") -> None:
         )
     if not (schedule := result.schedule):
         return
-    named, routed = schedule.batches[0].item is not None, schedule.machines > 1
-    rows = [
-        [
-            *(
-                text if machine == 1 else ""
-                for text in [
-                    str(number),
-                    *[str(batch.item)] * named,
-                    f"{batch.size:.8g}" if batch.size != int(batch.size) else str(int(batch.size)),
-                ]
-            ),
-            *[str(machine)] * routed,
-            *(f"{time:.4f}" for time in operation),
-        ]
-        for number, batch in enumerate(schedule.batches, 1)
-        for machine, operation in enumerate(batch.operations, 1)
-    ]
-    print()
-    print_table(
-        ["batch", *["item"] * named, "size", *["machine"] * routed, "setup", "start", "end"],
-        rows,
-        (),
+    rows = []
+    for number, batch in enumerate(schedule.batches, 1):
+        size = str(int(batch.size)) if batch.size == int(batch.size) else f"{batch.size:.8g}"
+        about = [str(number), str(batch.item), size]
+        for machine, operation in batch.route():
+            rows.append([*about, machine, *(f"{time:.4f}" for time in operation)])
+            about = ["", "", ""]
+    header, first = (
+        ["batch", "item", "size", "machine", "setup", "start", "end"],
+        schedule.batches[0],
     )
+    unused = {
+        "item": first.item is None,
+        "machine": first.machine is None and schedule.machines == 1,
+    }
+    kept = [place for place, name in enumerate(header) if not unused.get(name)]
+    print()
+    print_table([header[i] for i in kept], ([row[i] for i in kept] for row in rows), ())
 
 
 def _save(schedule: "Schedule", title: str, plot: Path | None, csv: Path | None) -> None:
-    from lotbench.files.writers import schedule_csv, write_file
+    from lotbench.files.writers import schedule_table, write_table
 
     if csv:
-        write_file(csv, schedule_csv(schedule))
+        write_table(csv, schedule_table(schedule), "schedule")
     if plot:
         from lotbench.reports import gantt, style
 

@@ -23,6 +23,7 @@ from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
 from lotbench.plugins import with_plugins
 from lotbench.problems.instance import Instance, Record
 from lotbench.registry import Registry
+from lotbench.wording import natural
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 LISTS = ("instances", "algorithms", "plugins")
@@ -81,12 +82,6 @@ class Campaign:
     """By the name of an instance."""
 
 
-def natural(name: str) -> tuple[Any, ...]:
-    """A sort key under which item-2 comes before item-10."""
-    pieces = re.split("([0-9]+)", name.casefold())
-    return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], name
-
-
 def read_campaign(source: Source) -> Campaign:
     path, place, data = _open(source)
     faults = Faults()
@@ -137,13 +132,15 @@ def _sort_keys(data: Any, place: str, faults: Faults) -> tuple[dict[str, list[An
         raise InputError(f"{place}: this is no campaign; one lists instances and algorithms")
     lists: dict[str, list[Any]] = {}
     rest, seeding = Pairs(), Pairs()
-    keys = [*LISTS, "seeds", *Options.model_fields]
+    keys = [*LISTS, "seeds", "families", *Options.model_fields]
     for written, value in pairs:
         key = fold(str(written))
         if key not in map(fold, keys):
             faults.add(f"{place}: {unknown('key', written, keys)}")
         elif key in lists:
             faults.add(f"{place}: the key {key} is repeated, with {show(value)}")
+        elif key == "families":
+            lists[key] = [value]
         elif key in LISTS:
             single = pairs_of(value) is not None or not isinstance(value, list | tuple)
             lists[key] = [value] if single else list(value)
@@ -152,7 +149,7 @@ def _sort_keys(data: Any, place: str, faults: Faults) -> tuple[dict[str, list[An
     for key in LISTS[:2]:
         if not lists.get(key):
             faults.add(f"{place}: {key} is {'empty' if key in lists else 'missing'}")
-    return {key: lists.get(key, []) for key in LISTS}, rest, seeding
+    return {key: lists.get(key, []) for key in (*LISTS, "families")}, rest, seeding
 
 
 def _seeds(pairs: Pairs, place: str) -> list[int]:

@@ -32,6 +32,7 @@ class Knowledge:
     def admit(self, result: Result, trusted: bool, who: str) -> Result:
         """Take in a result. Only built-ins may prove; a plug-in's false claim is its error."""
         bound = proved_bound(result.status, result.lower_bound)
+        trusted = trusted and result.prover is None
         if not trusted and self.best < bound * (1 - AGREEMENT):
             message = f"it claims a bound of {bound!r}, but a plan of {self.best!r} exists"
             result = dataclasses.replace(result, status="error", lower_bound=None, message=message)

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from lotbench import limits
 from lotbench.algorithms.result import FAILURES
 from lotbench.experiments import backends, references
+from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.environment import describe_environment, differences
 from lotbench.experiments.isolation.job import Parcel
 from lotbench.experiments.plan import Plan
@@ -25,8 +26,8 @@ Progress = Callable[[str, int, int], None]
 """Told the stage, how much of it is done, and how much there is."""
 
 
-def run_plan(
-    plan: Plan,
+def run(
+    campaign: Campaign,
     out: Path,
     jobs: int | None,
     scheduler: str | None,
@@ -35,6 +36,7 @@ def run_plan(
 ) -> None:
     from joblib import cpu_count
 
+    plan = Plan(campaign)
     if jobs is None or jobs == -1:
         jobs = int(cpu_count())
     jobs = checked("jobs", jobs, Annotated[int, Range(1, limits.JOBS)])

@@ -5,6 +5,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Mapping
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
@@ -136,3 +137,16 @@ def _build(record: Placed, known: registry.Registry, path: Path, default_name: s
     instance = reading.build(model.instance_type, rest)
     name = "".join(c if c.isprintable() else "?" for c in tidy(default_name))[:200]
     return instance if instance.name else instance.model_copy(update={"name": name})
+
+
+def bundled_family(name: str, content_key: str) -> str | None:
+    """The family of a paper's instance, in whichever campaign it appears."""
+    if bundled_references().get(content_key, {}).get("name") != name:
+        return None
+    families = _paper_families().items()
+    return next((f for f, patterns in families if any(fnmatch(name, p) for p in patterns)), None)
+
+
+@functools.cache
+def _paper_families() -> dict[str, list[str]]:
+    return read_document(bundled_campaigns()["papers"])["families"]

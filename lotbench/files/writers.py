@@ -67,13 +67,27 @@ def csv_text(rows: Iterable[Sequence[Any]], separator: str = ",") -> str:
     return "".join(lines)
 
 
-def schedule_csv(schedule: Schedule) -> str:
+def write_table(path: Path, rows: Table, title: str) -> None:
+    """As a workbook, as tab-separated text or as CSV, by the suffix."""
+    suffix = path.suffix.lower()
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods"):
+        raise InputError(f"{path}: a table is written as .csv, .tsv or .xlsx")
+    if suffix == ".xlsx":
+        write_file(path, _workbook({title: rows}))
+    elif suffix in (".tsv", ".tab"):
+        write_file(path, csv_text(([_plain(cell, "tsv") for cell in row] for row in rows), "\t"))
+    else:
+        write_file(path, csv_text(rows))
+
+
+def schedule_table(schedule: Schedule) -> Table:
     """One row for each batch and machine."""
     rows: Table = [["batch", "item", "size", "machine", "setup_start", "start", "end"]]
     for number, batch in enumerate(schedule.batches, 1):
-        for machine, operation in enumerate(batch.operations, 1):
-            rows.append([number, batch.item, batch.size, machine, *operation])
-    return csv_text(rows)
+        for machine, operation in batch.route():
+            name = int(machine) if batch.machine is None else machine
+            rows.append([number, batch.item, batch.size, name, *operation])
+    return rows
 
 
 def instance_files(instances: Sequence[Instance], path: Path) -> dict[Path, str | bytes]:
@@ -135,9 +149,24 @@ def _workbook(tables: dict[str, Table]) -> bytes:
     for title, rows in tables.items():
         sheet = book.create_sheet(title)
         for number, column in enumerate(zip(*rows), 1):
-            width = 2 + max(len(str(cell)) for cell in column)
+            width = 2 + min(max(len(str(cell)) for cell in column), 60)
             sheet.column_dimensions[get_column_letter(number)].width = width
         for row in rows:
-            sheet.append([as_text(cell) for cell in row])
+            sheet.append(
+                [_text_cell(sheet, cell) if isinstance(cell, str) else cell for cell in row]
+            )
     book.save(data)
     return data.getvalue()
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    """Typed as text, and marked so that it stays text when it is edited."""
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    escaped = as_text(text) if text.startswith("'") else text  # the reader takes one mark off
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", escaped))
+    cell.data_type = "s"
+    if as_text(text) != text:
+        cell.quotePrefix = True
+    return cell

@@ -1,4 +1,4 @@
-"""The kinds of chart that compare algorithms."""
+"""The kinds of chart that compare algorithms. Each algorithm's marks carry its place as an id."""
 
 import math
 from collections.abc import Sequence
@@ -9,113 +9,142 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from lotbench.analysis.curves import Curve
-from lotbench.reports.style import WIDTH, Look, gap_axis, log_axis, number
+from lotbench.analysis.statistics import cliques
+from lotbench.reports.style import WIDTH, framed, gap_axis, log_axis, look
 
 PER_PANEL = 5
 PER_ROW = 3
+LEAST_FOR_BOX = 5
+Labels = tuple[str, str]
 
 
-def lines(
-    curves: dict[str, Curve],
-    looks: dict[str, Look],
-    x_label: str,
-    y_label: str,
-    gaps: bool = True,
-    steps: bool = True,
-) -> Figure:
-    """Curves in the given order, a few to a panel, on common axes."""
+def lines(curves: dict[str, Curve], order: Sequence[str], labels: Labels, gaps: bool) -> Figure:
+    """All curves in one frame, with no legend: the page has one that switches them on and off."""
+    axes = framed(WIDTH * 0.66, 3.5, (0.7, 0.15, 0.1, 0.5))
+    for name in reversed(curves):
+        _draw(axes, curves[name], name, order.index(name))
+    _scale(axes, curves, gaps)
+    _label(axes, labels)
+    return axes.figure  # type: ignore[return-value]
+
+
+def panels(curves: dict[str, Curve], order: Sequence[str], labels: Labels, gaps: bool) -> Figure:
+    """For print: a few curves to a panel, each with its legend, on common axes."""
     names = list(curves)
-    panels = math.ceil(len(names) / PER_PANEL)
-    each, columns = math.ceil(len(names) / panels), 2 if panels == 4 else min(panels, PER_ROW)
-    rows = math.ceil(panels / columns)
-    figure = Figure(
-        figsize=(WIDTH if columns > 1 else 6, 0.2 + rows * (2.9 + 0.17 * each)),
-        layout="constrained",
-    )
-    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-    shown = [curve.band[1] if curve.band else curve.y for curve in curves.values()]
-    values = np.concatenate([*shown, *(curve.y for curve in curves.values())])
-    for panel, axes in enumerate(grid.flat):
-        group = names[panel * each : (panel + 1) * each]
-        if not group:
-            axes.set_visible(False)
-            continue
-        handles = [
-            _draw(axes, curves[name], looks[name], place, steps) for place, name in enumerate(group)
-        ]
+    count = math.ceil(len(names) / PER_PANEL)
+    each, columns = math.ceil(len(names) / count), 2 if count == 4 else min(count, PER_ROW)
+    rows = math.ceil(count / columns)
+    size = WIDTH if columns > 1 else 6, 0.2 + rows * (2.9 + 0.17 * each)
+    figure = Figure(figsize=size, layout="constrained")
+    for panel in range(math.ceil(len(names) / each)):
+        axes, group = figure.add_subplot(rows, columns, panel + 1), names[panel * each :][:each]
+        handles = [_draw(axes, curves[name], name, order.index(name)) for name in group]
+        texts = [look(name).label for name in group]
         axes.legend(
-            handles,
-            [looks[name].label for name in group],
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            fontsize=8,
-            labelspacing=0.25,
+            handles, texts, loc="lower left", bbox_to_anchor=(0, 1), fontsize=8, labelspacing=0.25
         )
-        axes.set_xlabel(x_label)
-        axes.tick_params(labelbottom=True)
-        axes.grid()
-    axes, x = grid[0, 0], curves[names[0]].x
-    log_axis(axes, "x")
-    if not steps:
-        ticks = [x[0]]
-        for size in x[1:]:
-            ticks += [size] * bool(np.log(size / ticks[-1]) > 0.2 * np.log(x[-1] / x[0]))
-        axes.set_xticks(ticks, map(number, ticks))
+        _scale(axes, curves, gaps)
+        axes.set(xlabel=labels[0], ylabel="" if panel % columns else labels[1])
+    return figure
+
+
+def _label(axes: Axes, labels: Labels) -> None:
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+    axes.xaxis.set_label_coords(0.5, -0.095)
+    axes.yaxis.set_label_coords(-0.09, 0.5)
+
+
+def _scale(axes: Axes, curves: dict[str, Curve], gaps: bool) -> None:
+    x = next(iter(curves.values())).x
+    log_axis(axes, x[0], x[-1])
     if gaps:
-        gap_axis(axes, "y", float(np.nanmax(values, initial=0)))
+        shown = [edge for curve in curves.values() for edge in (curve.y, *(curve.band or ()))]
+        gap_axis(axes, "y", float(np.nanmax(shown, initial=0)))
     else:
         axes.set_ylim(-3, 103)
-    for axes in grid[:, 0]:
-        axes.set_ylabel(y_label)
-    return figure
+    axes.grid()
 
 
-def _draw(axes: Axes, curve: Curve, look: Look, place: int, steps: bool) -> Line2D:
+def _draw(axes: Axes, curve: Curve, name: str, place: int) -> Line2D:
     """Solid while the algorithm ran, and dotted from there on."""
+    colour, marker, _ = look(name)
     last = min(int(np.searchsorted(curve.x, curve.end)), len(curve.x) - 1)
     x, y = curve.x[: last + 1], curve.y[: last + 1]
-    axes.plot(curve.x[last:], curve.y[last:], color=look.color, lw=1, ls=":")
+    if last < len(curve.x) - 1:
+        rest = curve.x[last:], curve.y[last:]
+        axes.add_artist(Line2D(*rest, color=colour, lw=1, ls=":", gid=f"series-{place}"))
     if curve.band:
         low, high = (edge[: last + 1] for edge in curve.band)
-        axes.fill_between(x, low, high, step="post", color=look.color, alpha=0.15, lw=0)
-    # Staggered markers keep curves that coincide apart.
-    marks = [*range(2 + 3 * place, last - 2, 15), last] if steps else None
-    style = "steps-post" if steps else "default"
-    return axes.plot(
-        x, y, color=look.color, marker=look.marker, ms=4, lw=1.3, markevery=marks, drawstyle=style
-    )[0]
+        axes.fill_between(
+            x, low, high, step="post", color=colour, alpha=0.15, lw=0, gid=f"band-{place}"
+        )
+    marks = [*range(2 + 3 * (place % 5), last - 2, 15), last]  # staggered, where curves coincide
+    line = Line2D(
+        x, y, color=colour, marker=marker, ms=4, lw=1.3, markevery=marks, gid=f"series-{place}"
+    )
+    line.set_drawstyle("steps-post")
+    axes.add_artist(line)
+    return line
 
 
-def spread(gaps: dict[str, list[float]], looks: dict[str, Look], label: str) -> Figure:
-    """Boxes from quartile to quartile, with whiskers to the best and the worst run."""
-    figure = Figure(figsize=(WIDTH, 0.9 + 0.26 * len(gaps)), layout="constrained")
-    axes = figure.subplots()
+def levels(
+    means: dict[str, list[float]],
+    ticks: list[str],
+    order: Sequence[str],
+    labels: Labels,
+    legend: bool,
+) -> Figure:
+    """A line for each algorithm over evenly spaced levels. NaN leaves a point out."""
+    if legend:
+        axes = Figure(
+            figsize=(WIDTH, max(3.8, 0.8 + 0.2 * len(means))), layout="constrained"
+        ).subplots()
+    else:
+        axes = framed(WIDTH * 0.66, 3.5, (0.7, 0.15, 0.1, 0.5))
+    handles = []
+    for name, values in means.items():
+        colour, marker, _ = look(name)
+        gid = f"series-{order.index(name)}"
+        handles += axes.plot(values, color=colour, marker=marker, ms=4.5, lw=1.3, gid=gid)
+    gap_axis(axes, "y", float(np.nanmax(list(means.values()), initial=0)))
+    step = math.ceil(sum(len(tick) + 3 for tick in ticks) / 75)
+    axes.set_xticks(range(0, len(ticks), step), ticks[::step])
+    axes.set_xlim(-0.3, len(ticks) - 0.7)
+    axes.grid()
+    _label(axes, labels)
+    if legend:
+        texts = [look(name).label for name in means]
+        axes.legend(handles, texts, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+    return axes.figure  # type: ignore[return-value]
+
+
+def spread(gaps: dict[str, list[float]], texts: list[str], label: str, fitted: bool) -> Figure:
+    """Boxes from quartile to quartile, with whiskers to the ends; a few runs are just points."""
+    height = 0.7 + 0.24 * len(gaps)
+    if fitted:
+        axes = Figure(figsize=(WIDTH, height + 0.3), layout="constrained").subplots()
+    else:
+        axes = framed(WIDTH, height, (0.3 + 0.08 * max(map(len, texts)), 0.15, 0.1, 0.5))
     for place, (name, values) in enumerate(gaps.items()):
-        best, lower, median, upper, worst = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
-        colour = looks[name].color
-        axes.plot([best, worst], [place] * 2, color=colour, lw=1, marker="|")
-        axes.barh(place, upper - lower, 0.6, lower, color=colour, alpha=0.35)
-        axes.plot(median, place, color=looks[name].color, marker=looks[name].marker, ms=6)
-    gap_axis(axes, "x", max(map(max, gaps.values())))
-    axes.set_yticks(range(len(gaps)), [looks[name].label for name in gaps])
+        colour, marker, _ = look(name)
+        if len(values) >= LEAST_FOR_BOX:
+            best, lower, median, upper, worst = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+            axes.add_artist(Line2D([best, worst], [place] * 2, color=colour, lw=1, marker="|"))
+            box = Line2D([lower, upper], [place] * 2, color=colour, lw=10, alpha=0.35)
+            box.set_solid_capstyle("butt")
+            axes.add_artist(box)
+            values = [median]
+        axes.add_artist(
+            Line2D(values, [place] * len(values), color=colour, marker=marker, ms=6, lw=0)
+        )
+    gap_axis(axes, "x", max(max(values, default=0) for values in gaps.values()))
+    axes.set_yticks(range(len(gaps)), texts)
     axes.set(ylim=(len(gaps) - 0.4, -0.6), xlabel=label, axisbelow=True)
     axes.grid(axis="x")
-    return figure
+    return axes.figure  # type: ignore[return-value]
 
 
-def cliques(ranks: Sequence[float], difference: float) -> list[tuple[int, int]]:
-    """The first and last index of each longest run of sorted ranks within the difference."""
-    found: list[tuple[int, int]] = []
-    for first, rank in enumerate(ranks):
-        last = max(i for i, other in enumerate(ranks) if other - rank < difference)
-        if last > first and (not found or last > found[-1][1]):
-            found.append((first, last))
-    return found
-
-
-def critical_difference(
-    mean_ranks: dict[str, float], difference: float, looks: dict[str, Look]
-) -> Figure:
+def critical_difference(mean_ranks: dict[str, float], difference: float) -> Figure:
     names = sorted(mean_ranks, key=mean_ranks.__getitem__)
     ranks, count = [mean_ranks[name] for name in names], len(names)
     bars, half = cliques(ranks, difference), math.ceil(count / 2)
@@ -130,14 +159,14 @@ def critical_difference(
         axes.plot(
             [rank, rank, end],
             [0, y, y],
-            color=looks[name].color,
-            marker=looks[name].marker,
+            color=look(name).color,
+            marker=look(name).marker,
             lw=1.2,
             ms=5,
             markevery=[2],
             clip_on=False,
         )
-        text = f"{looks[name].label} ({rank:.2f})"
+        text = f"{look(name).label} ({rank:.2f})"
         offset = (-7 if left else 7, 0)
         axes.annotate(
             text,
@@ -165,5 +194,5 @@ def critical_difference(
     axes.xaxis.tick_top()
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.spines["top"].set_visible(True)
-    axes.set_title(f"mean rank (1 is best); critical difference {difference:.2f}", size=9)
+    axes.set_title(f"mean rank (1 is best); critical difference {difference:.2f}", size=9, pad=22)
     return figure

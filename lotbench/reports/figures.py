@@ -1,114 +1,135 @@
-"""Which figures a campaign gets, and their captions. Use these within ``style.drawing()``."""
+"""Which figures a model gets, and their captions. Use these within ``style.drawing()``."""
 
+import math
+import textwrap
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from lotbench.analysis import curves
-from lotbench.analysis.comparison import CHARGE_NOTE, PENALTY, Block, Comparison, sound
-from lotbench.experiments.store.reader import Contents, Row
-from lotbench.reports import charts
+from lotbench.analysis import curves, factors
+from lotbench.analysis.findings import Finding
+from lotbench.analysis.schedules import best_schedules
+from lotbench.reports import charts, sentences
 from lotbench.reports.gantt import gantt
-from lotbench.reports.style import Look, looks
-from lotbench.reports.tables import DAGGER
-from lotbench.reports.verdict import Finding
+from lotbench.reports.style import look, short
+from lotbench.wording import level, listed
 
 GAP_TO = {"optimal": "optimum", "best-known": "best known"}
 MOST_ALGORITHMS = 30
-BANDS = (
-    "A line is the mean over instances and seeds, dotted once all its runs have ended. "
-    "A band goes from the best seed to the worst."
-)
-NO_PLAN_YET = (
-    "Until a run has a feasible plan, it counts as the worst gap on its instance "
-    f"plus {PENALTY:g} points."
-)
+MOST_LEVELS = 40
 
 
 class Picture(NamedTuple):
     name: str
     caption: str
     figure: Figure
+    switched: bool = False
+    """Whether the page's legend switches its lines."""
 
 
-def of_model(results: Contents, comparison: Comparison, finding: Finding) -> Iterator[Picture]:
-    block = Block(finding.block.instances, finding.block.algorithms[:MOST_ALGORITHMS])
-    styles, notes = _marked(comparison, block)
-    notes += [f"Only the best {MOST_ALGORITHMS} algorithms are drawn."] * (block != finding.block)
-    kinds = {comparison.subjects[name].known.kind for name in block.instances}
+def drawn(finding: Finding) -> list[str]:
+    """The algorithms in the figures."""
+    best = finding.block.algorithms[:MOST_ALGORITHMS]
+    return [name for name in finding.block.shown if name in best]
+
+
+def of_model(finding: Finding, alone: bool) -> Iterator[Picture]:
+    """A figure that travels ``alone`` has its own legend, and its caption within it."""
+    kinds = {subject.known.kind for subject in finding.block.subjects}
     to = f"gap to {' or '.join(text for kind, text in GAP_TO.items() if kind in kinds)} (%)"
+    notes = sentences.budget_notes(finding.study)
+    if len(finding.block.members) > MOST_ALGORITHMS:
+        notes.append(f"Only the best {MOST_ALGORITHMS} algorithms are drawn.")
+    for make in (_over_effort, _by_levels, _final_gaps, _ranks):
+        for picture in make(finding, to, alone):
+            caption = " ".join([picture.caption, *notes])
+            if alone:
+                caption = f"{finding.model}, {sentences.instances(finding.block)}. {caption}"
+                lines = textwrap.fill(caption, int(17 * picture.figure.get_figwidth()))
+                picture.figure.supxlabel(lines, size=7, color="#555555")
+            yield picture._replace(caption=caption)
 
-    def picture(name: str, caption: str, figure: Figure, *more: str) -> Picture:
-        """What changes the meaning of the numbers goes into the figure, which may travel alone."""
-        if notes or more:
-            figure.supxlabel("\n".join([*more, *notes]), size=7, color="#555555")
-        return Picture(name, caption, figure)
 
-    over_evaluations, over_time, ecdf = curves.progress(results, comparison, block)
+def _over_effort(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
+    names, chart = drawn(finding), charts.panels if alone else charts.lines
+    progress = curves.progress(finding.block, names)
     for name, unit, lines in (
-        ("evaluations", "evaluations", over_evaluations),
-        ("time", "seconds", over_time),
+        ("evaluations", "evaluations", progress.over_evaluations),
+        ("time", "seconds", progress.over_time),
     ):
-        if lines:
-            figure = charts.lines(lines, styles, unit, to)
-            yield picture(f"gap-by-{name}", f"Gap against {name}. {BANDS}", figure, NO_PLAN_YET)
-    if ecdf:
+        empty = [label for label, curve in lines.items() if math.isnan(curve.y[-1])]
+        lines = {label: curve for label, curve in lines.items() if label not in empty}
+        if not lines:
+            continue
+        said = [f"Median gap of all runs against {name}, from where more than half have a plan."]
+        if any(curve.end < curve.x[-2] for curve in lines.values()):
+            said.append("A line is dotted once all its runs have ended.")
+        if any(curve.band for curve in lines.values()):
+            said.append("A band goes from the best seed's median to the worst's.")
+        if empty:
+            said.append(f"Too few runs found a plan to draw {listed(empty)}.")
+        if name == "time":
+            said.append("Times compare implementations as well as methods.")
+            if len(finding.study.machines) > 1:
+                said.append(sentences.machines(finding.study))
+        figure = chart(lines, names, (unit, f"median {to}"), True)
+        yield Picture(f"gap-by-{name}", " ".join(said), figure, True)
+    if progress.ecdf:
         caption = "ECDF: the share of nine target gaps, from 10% to 0.001%, that runs have reached."
-        figure = charts.lines(ecdf, styles, "evaluations", "targets reached (%)", gaps=False)
-        yield picture("ecdf", caption, figure)
-    finals = {
-        a: [comparison.gap(row) for row in comparison.runs(block.instances, a)]
-        for a in block.algorithms
-    }
-    caption = "Final gaps of all runs: median, quartiles, best and worst."
-    yield picture("final-gaps", caption, charts.spread(finals, styles, to))
-    caption = f"Mean final gap against instance size, in up to {curves.SIZES} groups."
-    figure = charts.lines(curves.over_size(comparison, block), styles, "parts", to, steps=False)
-    yield picture("gap-by-size", caption, figure)
-    yield from of_ranks(comparison, finding)
+        figure = chart(progress.ecdf, names, ("evaluations", "targets reached (%)"), False)
+        yield Picture("ecdf", caption, figure, True)
 
 
-def _marked(comparison: Comparison, block: Block) -> tuple[dict[str, Look], list[str]]:
-    """The looks, with a dagger on each algorithm whose gaps include charges; and the footnote."""
-    styles, notes = looks(comparison), []
-    for name in block.algorithms:
-        if not all(map(sound, comparison.runs(block.instances, name))):
-            styles[name] = styles[name]._replace(label=styles[name].label + DAGGER)
-            notes = [f"{DAGGER} {CHARGE_NOTE}"]
-    return styles, notes
+def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
+    names = drawn(finding)
+    chosen = {"-".join(found.keys): found for found in finding.breakdowns}
+    for name, found in (chosen or {"size": factors.by_size(finding.study, finding.model)}).items():
+        cells = found.cells[found.cells.index.isin(names, level="algorithm")]
+        if not (1 < len(found.levels) <= MOST_LEVELS and cells.complete.any()):
+            continue
+        table = cells["mean"].where(cells.complete).unstack().reindex(range(len(found.levels)))
+        means = {label: table[label].tolist() for label in names if label in table}
+        ticks = [short(", ".join(map(level, values)), 20) for values in found.levels]
+        caption = f"Mean final gap by {' and '.join(found.keys)}."
+        if not cells.complete.all():
+            caption += " A point is left out where some of its runs lack a plan."
+        figure = charts.levels(means, ticks, names, (", ".join(found.keys), f"mean {to}"), alone)
+        yield Picture(f"gap-by-{name}", caption, figure, True)
 
 
-def of_ranks(comparison: Comparison, finding: Finding) -> Iterator[Picture]:
+def _final_gaps(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
+    table, runs = finding.standings.loc[drawn(finding)], finding.block.runs
+    if table.plans.max() < charts.LEAST_FOR_BOX:
+        return
+    gaps = {name: runs.gap[runs.algorithm == name].dropna().tolist() for name in table.index}
+    texts = [
+        look(s.Index).label + ("" if s.complete else f" ({s.plans} of {s.runs} runs)")
+        for s in table.itertuples()
+    ]
+    caption = "Final gaps: median, quartiles, best and worst."
+    if not table.complete.all():
+        caption += " Where a count is given, the other runs have no plan and are not drawn."
+    yield Picture("final-gaps", caption, charts.spread(gaps, texts, to, alone))
+
+
+def _ranks(finding: Finding, _: str, __: bool) -> Iterator[Picture]:
     """Only where Friedman's test finds a difference is there anything to draw."""
-    tests, names = finding.tests, finding.block.algorithms
+    tests, names = finding.tests, finding.block.members
     if tests and tests.p is not None and tests.differ and len(names) <= MOST_ALGORITHMS:
-        styles = looks(comparison)
         caption = (
             "Critical-difference diagram. A bar joins algorithms that Nemenyi's test cannot tell "
             "apart at the 5% level. It is a coarser test than the pairwise ones."
         )
-        figure = charts.critical_difference(
-            dict(zip(names, tests.mean_ranks)), tests.critical_difference, styles
-        )
+        if tests.observations < len(finding.block.instances):
+            caption += f" The ranks are over {tests.observations} families."
+        if not all(finding.equal_budgets(names[0], name) for name in names[1:]):
+            caption += " Not all of these algorithms had the same budget."
+        figure = charts.critical_difference(tests.mean_ranks, tests.critical_difference)
         yield Picture("critical-difference", caption, figure)
 
 
-def best_schedule(results: Contents, comparison: Comparison, instance: str) -> Picture | None:
-    subject = comparison.subjects[instance]
-    rows: list[Row] = [
-        r for a in comparison.contents.algorithms for r in comparison.cells.get((instance, a), [])
-    ]
-    best = min((r for r in rows if r.gap_percent == 0), key=lambda r: not sound(r), default=None)
-    schedule = (
-        results.schedule("runs", "key", best.key)
-        if best
-        else results.schedule("reference", "basis", subject.basis)
-    )
-    if schedule is None:
-        return None
-    kind = "proved optimal" if subject.known.kind == "optimal" else "best known"
-    caption = (
-        f"{instance}: flow time {subject.known.best:,.3f} ({kind}), {len(schedule.batches)} batches"
-    )
-    return Picture(f"gantt-{instance}", caption, gantt(schedule, caption))
+def schedules(finding: Finding, most: int | None = None) -> Iterator[Picture]:
+    for best in best_schedules(finding.study, finding.model, most):
+        title = sentences.schedule_title(best)
+        yield Picture(f"gantt-{best.subject.name}", title, gantt(best.schedule, title))

@@ -1,114 +1,163 @@
-"""A schedule as a Gantt chart."""
+"""A schedule as a Gantt chart.
 
-from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+It is drawn straight onto a figure, in inches. Axes with ticks would take most of a report's time.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter
+from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
 
 from lotbench.problems.schedule import Schedule
 from lotbench.reports.style import WIDTH, short
+from lotbench.wording import natural
 
 # Paul Tol's light colours, on which black figures can be read.
 FILLS = ("#77AADD", "#EE8866", "#44BB99", "#EEDD88", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00")
-SETUP, DUE = "#DDDDDD", "#AA3377"
-BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
-"""For a size that is wider than its bar."""
-LEFT, RIGHT, TOP, BOTTOM = 0.95, 0.3, 0.55, 0.85
-"""Margins in inches."""
-MOST_SHAPES = 600
-"""More bars than this are drawn as pixels, to keep the file small."""
+SETUP, DUE, INK = "#DDDDDD", "#AA3377", "#444444"
+LEFT, RIGHT, TOP, BOTTOM = 0.95, 0.3, 0.5, 0.75
+"""Margins."""
+DIGIT = 0.064
+"""The width of one in a label."""
+MOST_BARS = 300
+"""More than this are drawn as pixels, to keep the file small."""
+Point = tuple[float, float]
+
+
+@dataclass
+class _Sheet:
+    figure: Figure
+    first: float
+    last: float
+    lane: float
+    """Its height."""
+
+    def x(self, time: float) -> float:
+        return LEFT + (WIDTH - LEFT - RIGHT) * (time - self.first) / (self.last - self.first)
+
+    def y(self, lane: float) -> float:
+        return self.figure.get_figheight() - TOP - self.lane * (lane + 0.6)
+
+    def bar(self, start: float, end: float, lane: int, half: float) -> list[Point]:
+        return _box(self.x(start), self.x(end), self.y(lane - half), self.y(lane + half))
+
+    def write(self, x: float, y: float, text: str, size: float = 8, **style: Any) -> None:
+        style = {"ha": "center", "va": "center"} | style
+        self.figure.add_artist(
+            Text(x, y, text, size=size, transform=self.figure.dpi_scale_trans, **style)
+        )
+
+    def add(self, kind: Any, shapes: list[Any], **style: Any) -> None:
+        many = len(shapes) > MOST_BARS
+        style |= {"linewidths": 0.1 if many else style.get("linewidths", 0.4), "rasterized": many}
+        self.figure.add_artist(kind(shapes, transform=self.figure.dpi_scale_trans, **style))
 
 
 def gantt(schedule: Schedule, title: str) -> Figure:
-    items = sorted({batch.item for batch in schedule.batches}, key=str)
-    fill = {item: FILLS[i % len(FILLS)] for i, item in enumerate(items)}
-    lanes = schedule.machines
-    height = TOP + BOTTOM + min(0.55 * lanes, 12)
-    figure = Figure(figsize=(WIDTH, height))
-    axes = figure.add_axes(
-        (LEFT / WIDTH, BOTTOM / height, 1 - (LEFT + RIGHT) / WIDTH, 1 - (TOP + BOTTOM) / height)
-    )
-    first = min(operation.setup_start for operation in schedule.batches[0].operations)
-    last = max(schedule.due_dates[-1], schedule.batches[-1].end)
-    first = min(first, schedule.due_dates[0])
-    span = max(last - first, 1e-9 * abs(last))
-    axes.set(xlim=(first - 0.01 * span, last + 0.01 * span), ylim=(lanes - 0.5, -0.5))
-    points = 72 * (WIDTH - LEFT - RIGHT) / span  # per unit of time
-    bars = [(m, b, o) for b in schedule.batches for m, o in enumerate(b.operations)]
-    many = len(bars) > MOST_SHAPES / 2
-    for shapes, colours in (
-        ([_bar(o.setup_start, o.start, m, 0.22) for m, _, o in bars], [SETUP]),
-        ([_bar(o.start, o.end, m, 0.38) for m, _, o in bars], [fill[b.item] for _, b, _ in bars]),
-    ):
-        axes.add_collection(
-            PolyCollection(
-                shapes,
-                facecolors=colours,
-                edgecolors="#444444",
-                linewidths=0.1 if many else 0.4,
-                rasterized=many,
-            ),
-            autolim=False,
-        )
-    free = [-float("inf")] * lanes
-    for lane, batch, operation in bars if len(bars) < 2000 else []:
-        middle, room = (
-            (operation.start + operation.end) / 2,
-            (operation.end - operation.start) * points,
-        )
-        text = f"{batch.size:.3g}" if batch.size < 100 else f"{batch.size:.0f}"
-        upright = room > 4.6 * len(text)
-        if upright or (middle - free[lane]) * points > 7:
-            axes.text(
-                middle,
-                lane,
-                text,
-                ha="center",
-                va="center",
-                size=7,
-                rotation=0 if upright else 90,
-                bbox=None if upright or room > 8 else BACKING,
-            )
-            free[lane] = middle
-    _due_dates(axes, schedule.due_dates, points)
-    axes.set_yticks(
-        range(lanes), [f"machine {m + 1}" for m in range(lanes)] if lanes > 1 else ["machine"]
-    )
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.12g}"))
-    axes.set_xlabel("time", labelpad=2)
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
-    figure.text(LEFT / WIDTH, 1 - 0.08 / height, short(title, 120), va="top", size=10)
-    _legend(figure, fill)
+    steps = [(n, b, name, o) for n, b in enumerate(schedule.batches) for name, o in b.route()]
+    lanes = {name: lane for lane, name in enumerate(sorted({s[2] for s in steps}, key=natural))}
+    first = min(schedule.due_dates[0], *(operation.setup_start for *_, operation in steps))
+    last = max(schedule.due_dates[-1], *(operation.end for *_, operation in steps))
+    margin, depth = 0.01 * max(last - first, 1e-9 * abs(last)), min(0.6 * len(lanes), 12)
+    figure = Figure(figsize=(WIDTH, TOP + depth + BOTTOM))
+    sheet = _Sheet(figure, first - margin, last + margin, depth / len(lanes))
+    fills, keys = _colours(schedule)
+    setups = [sheet.bar(o.setup_start, o.start, lanes[name], 0.16) for _, _, name, o in steps]
+    sheet.add(PolyCollection, setups, facecolors=SETUP, edgecolors=INK)
+    bars = [sheet.bar(o.start, o.end, lanes[name], 0.28) for _, _, name, o in steps]
+    sheet.add(PolyCollection, bars, facecolors=[fills[s[0]] for s in steps], edgecolors=INK)
+    _routes(sheet, schedule, lanes)
+    _sizes(sheet, schedule, lanes)
+    _time_axis(sheet, schedule.due_dates)
+    named = schedule.batches[0].machine is not None
+    for name, lane in lanes.items():
+        text = short(name, 12) if named else f"machine {name}" if len(lanes) > 1 else "machine"
+        sheet.write(LEFT - 0.06, sheet.y(lane), text, 9, ha="right")
+    size = min(10, 1050 / max(len(title := short(title, 150)), 1))
+    sheet.write(LEFT, figure.get_figheight() - 0.15, title, size, ha="left")
+    _legend(sheet, [*keys, ("setup", SETUP)])
     return figure
 
 
-def _bar(start: float, end: float, lane: int, half: float) -> list[tuple[float, float]]:
-    return [(start, lane - half), (end, lane - half), (end, lane + half), (start, lane + half)]
+def _box(left: float, right: float, low: float, high: float) -> list[Point]:
+    return [(left, low), (right, low), (right, high), (left, high)]
 
 
-def _due_dates(axes: Axes, due_dates: tuple[float, ...], points: float) -> None:
-    axes.vlines(due_dates, -0.5, axes.get_ylim()[0], colors=DUE, linestyles="dashed", linewidth=1)
-    taken = float("inf")
-    for due_date in reversed(due_dates):
-        if (taken - due_date) * points > 42:
-            axes.text(
-                due_date, -0.53, f"{due_date:.7g}", color=DUE, size=7, ha="center", va="bottom"
-            )
-            taken = due_date
+def _colours(schedule: Schedule) -> tuple[list[str], list[tuple[str, str]]]:
+    """Each batch's colour, and the legend's entries."""
+    items = sorted({str(b.item) for b in schedule.batches if b.item is not None}, key=natural)
+    if 0 < len(items) <= len(FILLS):
+        fill = dict(zip(items, FILLS))
+        keys = [(f"item {short(item, 10)}", colour) for item, colour in fill.items()]
+        return [fill.get(str(batch.item), FILLS[0]) for batch in schedule.batches], keys
+    if schedule.machines == 1:
+        return [FILLS[0]] * len(schedule.batches), [("batch, with its size", FILLS[0])]
+    fills = [FILLS[number % len(FILLS)] for number in range(len(schedule.batches))]
+    what = "item" if items else "size"
+    return fills, [(f"batch, with its {what}; it keeps its colour along its route", FILLS[0])]
 
 
-def _legend(figure: Figure, fill: dict[str | None, str]) -> None:
-    entries = [
-        (Patch(color=colour), "batch, with its size" if item is None else f"item {short(item, 12)}")
-        for item, colour in fill.items()
+def _routes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
+    """A line from each operation's end to the start of the batch's next."""
+    links = [
+        [
+            (sheet.x(a.end), sheet.y(lanes[here] + 0.28)),
+            (sheet.x(b.start), sheet.y(lanes[there] - 0.28)),
+        ]
+        for batch in schedule.batches
+        for (here, a), (there, b) in pairwise(batch.route())
     ]
-    if len(entries) > len(FILLS):  # the colours repeat, so they name nothing
-        entries = [(Patch(color=FILLS[0]), f"batches of {len(fill)} items, with their sizes")]
-    others = [(Patch(color=SETUP), "setup"), (Line2D([], [], color=DUE, ls="--"), "due date")]
-    handles, labels = zip(*entries, *others)
-    figure.legend(
-        handles, labels, loc="lower center", ncols=10, fontsize=8, columnspacing=1, handlelength=1.4
+    sheet.add(LineCollection, links, colors=INK, linewidths=0.5)
+
+
+def _sizes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
+    """Once for each batch: within its first bar, or else above it if there is room."""
+    free = dict.fromkeys(lanes, -math.inf)
+    by_item = schedule.machines > 1 and len({batch.item for batch in schedule.batches}) > len(FILLS)
+    for batch in sorted(schedule.batches[:2000], key=lambda batch: batch.start):
+        name, operation = batch.route()[0]
+        text = f"{batch.size:.3g}" if batch.size < 100 else f"{batch.size:.0f}"
+        text = short(str(batch.item), 8) if by_item else text
+        left, right, half = sheet.x(operation.start), sheet.x(operation.end), DIGIT * len(text) / 2
+        middle = (left + right) / 2
+        if right - left > 2 * half + 0.02:
+            sheet.write(middle, sheet.y(lanes[name]), text, 7)
+        elif middle - half > free[name] + 0.02 and sheet.lane > 0.4:
+            sheet.write(middle, sheet.y(lanes[name] - 0.28) + 0.07, text, 7)
+            free[name] = middle + half
+
+
+def _time_axis(sheet: _Sheet, due_dates: tuple[float, ...]) -> None:
+    base, top = BOTTOM - 0.06, sheet.figure.get_figheight() - TOP
+    longest = len(f"{max(abs(sheet.first), abs(sheet.last)):.0f}")
+    ticks = MaxNLocator(9 if longest < 8 else 4, steps=[1, 2, 5, 10]).tick_values(
+        sheet.first, sheet.last
     )
+    marks = [[(LEFT, base), (WIDTH - RIGHT, base)]]
+    for time in (tick for tick in ticks if sheet.first <= tick <= sheet.last):
+        marks.append([(sheet.x(time), base), (sheet.x(time), base - 0.05)])
+        sheet.write(sheet.x(time), base - 0.15, f"{time + 0.0:.12g}", 9)
+    sheet.add(LineCollection, marks, colors="black", linewidths=0.8)
+    sheet.write(LEFT - 0.2, base - 0.15, "time", 9, ha="right")
+    dues = [[(sheet.x(date), base), (sheet.x(date), top)] for date in due_dates]
+    sheet.add(LineCollection, dues, colors=DUE, linestyles="dashed", linewidths=1)
+    taken = math.inf
+    for date in reversed(due_dates):
+        text = f"{date:.7g}" if taken < math.inf else f"due date {date:.7g}"
+        if sheet.x(date) + 0.1 < taken:
+            sheet.write(sheet.x(date) + 0.05, top + 0.07, text, 7, color=DUE, ha="right")
+            taken = sheet.x(date) + 0.05 - DIGIT * len(text)
+
+
+def _legend(sheet: _Sheet, keys: list[tuple[str, str]]) -> None:
+    x, boxes = LEFT, []
+    for text, _ in keys:
+        boxes.append(_box(x, x + 0.14, 0.13, 0.23))
+        sheet.write(x + 0.19, 0.175, text, ha="left")
+        x += 0.34 + 0.06 * len(text)
+    sheet.add(PolyCollection, boxes, facecolors=[colour for _, colour in keys], edgecolors=INK)

@@ -1,7 +1,9 @@
 """What all figures share: colours, type, and turning a figure into a file."""
 
+import colorsys
+import hashlib
 import io
-import itertools
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +12,10 @@ from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
-from lotbench.analysis.comparison import Comparison
 from lotbench.errors import InputError
 from lotbench.files.writers import write_file
 
@@ -23,6 +25,11 @@ COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255",
     "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#CC6677", "#777777", "#EE3377",
     "#663333", "#DDCC77", "#6699CC", "#225555",
+)  # fmt: skip
+BUILT_IN = (
+    "memetic", "ga", "annealing", "de", "pso", "cmaes", "exact", "es", "brkga", "deap-ga",
+    "deap-mu-plus-lambda", "lagrange", "exhaustive", "full-sweep", "random", "greedy-sweep",
+    "fill-and-carry", "fill-and-sort",
 )  # fmt: skip
 MARKERS = "osD^vPX<>ph"
 FORMATS = ("svg", "pdf", "png")
@@ -38,6 +45,7 @@ SETTINGS = {
     "svg.hashsalt": "lotbench",
     "pdf.fonttype": 42,
     "savefig.dpi": 150,
+    "axes.titley": 1.0,  # or Matplotlib measures every label to place the title
 }
 
 
@@ -47,11 +55,24 @@ class Look(NamedTuple):
     label: str
 
 
-def looks(comparison: Comparison) -> dict[str, Look]:
-    """The algorithms that ran most widely get the colours that differ most."""
-    labels = sorted(comparison.contents.algorithms, key=lambda a: -len(comparison.coverage[a]))
-    styles = map(Look, itertools.cycle(COLOURS), itertools.cycle(MARKERS), map(short, labels))
-    return dict(zip(labels, styles))
+def look(label: str) -> Look:
+    """From the label alone, so that an algorithm looks the same in every campaign."""
+    if label in BUILT_IN:
+        place = BUILT_IN.index(label)
+        return Look(COLOURS[place], MARKERS[place % len(MARKERS)], label)
+    hue, shade, marker = hashlib.sha256(label.encode(errors="replace")).digest()[:3]
+    colour = to_hex(colorsys.hls_to_rgb(hue / 256, 0.28 + 0.1 * (shade % 3), 0.85))
+    return Look(colour, MARKERS[marker % len(MARKERS)], short(label))
+
+
+def framed(width: float, height: float, margins: tuple[float, float, float, float]) -> Axes:
+    """Axes on a new figure, with the left, right, top and bottom margins in inches.
+
+    Matplotlib's own layout would draw every figure twice.
+    """
+    left, right, top, bottom = margins
+    box = left / width, bottom / height, 1 - (left + right) / width, 1 - (top + bottom) / height
+    return Figure(figsize=(width, height)).add_axes(box)
 
 
 @contextmanager
@@ -74,18 +95,26 @@ def number(value: float, _: Any = None) -> str:
     return f"{value:g}"
 
 
-def log_axis(axes: Axes, which: str) -> None:
-    getattr(axes, f"set_{which}scale")("log")
-    axis = getattr(axes, f"{which}axis")
-    axis.set_major_formatter(FuncFormatter(number))
-    axis.set_minor_formatter(FuncFormatter(lambda *_: ""))
+def log_axis(axes: Axes, low: float, high: float) -> None:
+    axes.set_xscale("log")
+    decades = range(math.ceil(math.log10(low)), math.floor(math.log10(high)) + 1)
+    _ticks(axes.xaxis, [10.0**power for power in decades])
+    axes.set_xlim(low / 1.15, high * 1.15)
 
 
 def gap_axis(axes: Axes, which: str, largest: float) -> None:
     """Logarithmic, but linear below 0.01 so that a gap of zero has its place."""
+    top = max(1.6 * largest, 0.1)
     getattr(axes, f"set_{which}scale")("symlog", linthresh=0.01, linscale=0.6)
-    getattr(axes, f"set_{which}lim")(-0.002, max(1.6 * largest, 0.1))
-    getattr(axes, f"{which}axis").set_major_formatter(FuncFormatter(number))
+    decades = range(-2, math.floor(math.log10(top)) + 1)
+    _ticks(getattr(axes, f"{which}axis"), [0, *(10.0**power for power in decades)])
+    getattr(axes, f"set_{which}lim")(-0.002, top)
+
+
+def _ticks(axis: Any, places: list[float]) -> None:
+    axis.set_major_locator(FixedLocator(places))
+    axis.set_major_formatter(FuncFormatter(number))
+    axis.set_minor_locator(NullLocator())
 
 
 def render(figure: Figure, kind: str) -> bytes:

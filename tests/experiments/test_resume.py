@@ -21,7 +21,7 @@ LONG = {
     "instances": ["small-learning-1", "small-flow-shop-1"],
     "algorithms": ["annealing", "memetic"],
     "seeds": 12,
-    "evaluations": 2500,
+    "evaluations": 40_000,
 }
 SHORT = {"instances": ["paper-learning"], "algorithms": ["random"], "evaluations": 50}
 PLUGIN = """
@@ -71,6 +71,7 @@ def test_a_campaign_that_is_killed_twice_ends_like_an_unbroken_one(tmp_path):
         assert process.returncode == status
         wait_until(lambda children=children: all(map(gone, children)), 20)
         assert saved <= finished(out) < 48
+        saved = finished(out)
     left = 48 - finished(out)
     resumed, made = counting(campaign, out)
     assert made == left
@@ -173,8 +174,9 @@ def test_a_store_of_format_1_opens_whole_and_can_be_added_to(cli, tmp_path):
     found = list(csv.DictReader(cli("export", "out").out.splitlines()))
     assert [{key: row[key] for key in expected[0]} for row in found] == expected
     results = lotbench.open_results(folder)
-    for row, trace in results._contents.traces(r for r in results.rows if r.flow_time):
-        assert trace[-1, 2] == row.flow_time
+    ends = results.trace_frame().groupby(["instance", "algorithm", "seed"], dropna=False).last()
+    assert sorted(ends.flow_time) == sorted(r.flow_time for r in results.rows if r.flow_time)
+    for row in (r for r in results.rows if r.flow_time):
         assert len(results.schedule(row).batches) == row.batches
     assert "numba" in results.report().read_text()
     assert len(lotbench.run_campaign(SHORT, folder).rows) == 1

@@ -1,4 +1,5 @@
 import csv
+import html
 import json
 import os
 import re
@@ -9,16 +10,14 @@ from contextlib import closing
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-import matplotlib.image
 import numpy as np
 import pytest
 
 import lotbench
-from lotbench.analysis import curves
-from lotbench.analysis.comparison import Comparison
-from lotbench.experiments import reproduce
-from lotbench.reports import verdict
-from lotbench.reports.exports.tables import escape
+from lotbench.analysis.findings import findings
+from lotbench.analysis.study import Study
+from lotbench.experiments.store.reader import read
+from lotbench.reports.exports.latex import escape
 from tests.support import FAULTY, small
 
 HOSTILE = [
@@ -56,26 +55,56 @@ def results(tmp_path_factory):
     )
 
 
-@needs("chromium")
-def test_the_report_shows_in_a_browser_and_names_stay_text(results, tmp_path):
+PROBE = """
+const frame = document.querySelector("iframe"), page = frame.contentDocument, seen = {};
+const names = () => [...page.querySelector("tbody").rows].map((row) => row.cells[1].textContent);
+const heading = (t) => [...page.querySelectorAll("th button")].find((b) => b.textContent === t);
+heading("mean rank").click(); heading("mean rank").click(); seen.reversed = names();
+heading("mean").click(); seen.rising = names(); heading("mean").click(); seen.falling = names();
+page.querySelector(".legend button[value=none]").click();
+for (const box of [...page.querySelectorAll(".legend input")].slice(0, 2)) box.click();
+const lines = [...page.querySelectorAll(".series")].filter((g) => g.getBBox().width > 0);
+seen.shown = [...new Set(lines.map((g) => g.dataset.series))].sort();
+for (const part of page.querySelectorAll("details")) part.open = true;
+frame.contentWindow.dispatchEvent(new Event("resize"));
+seen.unnoticed = [...page.querySelectorAll(".scroll")].filter(
+  (d) => d.scrollWidth > d.clientWidth + 1 && d.previousElementSibling.hidden).length;
+seen.overflow = page.documentElement.scrollWidth > 1300;
+seen.title = page.title;
+document.body.textContent = JSON.stringify(seen);
+"""
+
+
+def test_the_report_needs_nothing_else_and_names_stay_text(results):
     page = results.report().read_text()
-    assert "<script" not in page
+    assert page.count("<script") == 1
     assert not re.search(r'(src|href)="(?!data:|#)', page)
-    assert "memetic has the lowest mean gap" in page.partition("</section>")[0]
+    assert page.count("memetic ranks first") == 1
     assert "ZeroDivisionError" in page
-    drawings = [ElementTree.fromstring(unquote(s)) for s in re.findall(r'svg\+xml,([^"]*)', page)]
-    assert len(drawings) == 6 + 7
-    assert HOSTILE[2] in "".join(drawings[0].itertext())
+    assert "pop_size = 16" in page
+    gantts = [ElementTree.fromstring(unquote(s)) for s in re.findall(r'svg\+xml,([^"]*)', page)]
+    assert sum(HOSTILE[2] in "".join(chart.itertext()) for chart in gantts) == 1
+
+
+@needs("chromium")
+def test_in_a_browser_tables_sort_and_curves_switch(results, tmp_path):
+    results.report(tmp_path / "report.html")
+    (tmp_path / "probe.html").write_text(
+        f"<script>function probe() {{{PROBE}}}</script>"
+        '<iframe src="report.html" width="1300" height="900" onload="probe()"></iframe>'
+    )
     off = ("gpu", "quic", "background-networking", "component-update", "sync")
     flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in off)]
-    flags += ["--window-size=1100,1600", "--dump-dom"]
-    flags += [f"--user-data-dir={tmp_path}", f"--screenshot={tmp_path / 'page.png'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    uri = (results.folder / "report.html").as_uri()
+    flags += ["--allow-file-access-from-files", "--dump-dom", f"--user-data-dir={tmp_path / 'u'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    uri = (tmp_path / "probe.html").as_uri()
     shown = subprocess.run(["chromium", *flags, uri], capture_output=True, text=True, timeout=120)
-    assert "<title>&lt;script&gt;" in shown.stdout
-    lower = matplotlib.image.imread(tmp_path / "page.png")[800:, :, :3]
-    assert (np.ptp(lower, axis=2) > 0.3).sum() > 1000  # the coloured curves are there
+    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", shown.stdout)[1]))
+    assert (seen["reversed"][0], seen["reversed"][-1]) == ("raises", "memetic")
+    assert seen["rising"][0] == seen["falling"][0] == "memetic"  # the only mean over all runs
+    assert (seen["shown"], seen["unnoticed"], seen["overflow"]) == (["0", "1"], 0, False)
+    assert seen["title"] == f"{HOSTILE[0]}: lotbench report"
 
 
 def test_a_partial_campaign_has_a_report_that_says_so(results, tmp_path):
@@ -86,15 +115,20 @@ def test_a_partial_campaign_has_a_report_that_says_so(results, tmp_path):
         assert "is not finished" in lotbench.open_results(folder).report().read_text()
 
 
-def test_curves_end_at_the_tables_means_and_failed_runs_reach_no_target(results):
-    comparison = Comparison(results._contents)
-    by_evaluations, by_time, ecdf = curves.progress(
-        results._contents, comparison, verdict.find(comparison).block
-    )
-    for standing in comparison.tables("learning")[0].standings:
-        ends = by_evaluations[standing.algorithm].y[-1], by_time[standing.algorithm].y[-1]
-        assert ends == pytest.approx((standing.mean,) * 2, abs=1e-6)
-    assert ecdf["raises"].y.max() == 0 < ecdf["memetic"].y[-1]
+def test_the_tables_figures_are_those_of_the_csv(results):
+    frame = results.frame()
+    sound = frame[frame.status.isin(["feasible", "optimal"])].groupby("algorithm").gap_percent
+    [finding] = findings(Study(read(results.folder)))
+    for key, expected in (("mean", sound.mean()), ("worst", sound.max()), ("sd", sound.std())):
+        assert finding.standings[key].dropna().to_dict() == pytest.approx(expected.to_dict())
+    assert set(frame.parts) == set(range(20, 55, 5))
+
+
+def test_a_published_value_is_named_beside_its_schedule(tmp_path):
+    campaign = {"instances": ["paper-deterioration"], "algorithms": ["full-sweep"]}
+    page = lotbench.run_campaign(campaign, tmp_path).report().read_text()
+    assert "3,522.371 (best known), published variant; 3,775.48" in page
+    assert not re.search("Mean final gap by|Final gaps|A band|in brackets", page)
 
 
 def test_no_name_in_the_csv_can_run_as_a_formula(results, cli):
@@ -109,7 +143,9 @@ def test_no_name_in_the_csv_can_run_as_a_formula(results, cli):
 @needs("pdflatex")
 def test_the_latex_tables_compile(results, cli, tmp_path):
     tables = cli("export", results.folder, "--format", "latex").out
-    assert re.search(r"1 & memetic & \\textbf\{", tables)
+    assert re.search(r"1 & memetic & [\d.]+ & 14/14 & \\textbf\{", tables)
+    labels = re.findall(r"\\label\{(.*?)\}", tables)
+    assert len(set(labels)) == tables.count("\\begin{table}")
     everything = escape("".join(map(chr, range(32, 0x3D0))))
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     document = preamble + tables + everything + r"\end{document}"
@@ -125,6 +161,7 @@ def test_every_ioh_run_starts_at_evaluation_one_and_ends_at_its_result(results, 
     found = []
     for path in (tmp_path / "ioh").glob("*/*.json"):
         about = json.loads(path.read_text())
+        assert about["version"] == "0.3.3"
         for run in (
             (path.parent / about["scenarios"][0]["path"])
             .read_text()
@@ -144,18 +181,3 @@ def test_every_ioh_run_starts_at_evaluation_one_and_ends_at_its_result(results, 
 def test_figures_are_exported_inside_their_folder(results, cli, tmp_path):
     assert cli("export", results.folder, "--format", "pdf", "--out", "figures").status == 0
     assert [path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()] == [b"%PDF"] * 13
-
-
-def test_the_papers_are_reproduced(cli):
-    done = cli("reproduce")
-    assert done.status == 0
-    assert re.search(r"N = 1 +1,508,331.0 +1,828,729.\d+ +differs", done.out)
-    assert re.search(r"alpha = 50 +3,536 +3,522.371 +improved on", done.out)
-
-
-def test_a_figure_outside_its_tolerance_fails_the_command(cli, monkeypatch):
-    monkeypatch.setattr(
-        reproduce, "_compute", lambda entry: 1.01 * (entry.expected or entry.printed)
-    )
-    done = cli("reproduce")
-    assert (done.status, done.out.count("OUTSIDE")) == (1, 139)

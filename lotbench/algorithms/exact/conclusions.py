@@ -5,12 +5,12 @@ import math
 from numpy.typing import ArrayLike
 
 from lotbench.algorithms.run import Run
+from lotbench.wording import rounded_up
 
 
 def round_up(value: float) -> str:
     """To seven digits, and upward, so that a due date typed from a message does work."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 6)
-    return f"{math.ceil(value / unit * (1 - 1e-12)) * unit:.7g}"
+    return f"{float(rounded_up(value, 7)):.7g}"
 
 
 def span_of(run: Run, sizes: ArrayLike | None) -> float:

@@ -11,8 +11,9 @@ def read_knowledge(database: sqlite3.Connection) -> dict[str, Knowledge]:
     known: dict[str, Knowledge] = defaultdict(Knowledge)
     for basis, flow_time, bound, status, plugin in database.execute(
         "SELECT basis, flow_time, lower_bound, status, prover FROM reference UNION ALL "
-        "SELECT basis, flow_time, lower_bound, status, plugin FROM slots JOIN runs USING (key) "
-        "JOIN instances ON instances.name = instance JOIN algorithms ON label = algorithm"
+        "SELECT basis, flow_time, lower_bound, status, coalesce(plugin, prover) "
+        "FROM slots JOIN runs USING (key) JOIN instances ON instances.name = instance "
+        "JOIN algorithms ON label = algorithm"
     ):
         known[basis].add(flow_time, proved_bound(status, bound) if plugin is None else 0.0)
     return known

@@ -17,7 +17,7 @@ def disguise(database: sqlite3.Connection) -> None:
     database.execute("PRAGMA temp_store = MEMORY")
     for table, columns in ADDED_IN_2.items():
         added = ", ".join(f"NULL AS {name}" for name in columns)
-        database.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {added}, rowid FROM main.{table}")
+        database.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {added} FROM main.{table}")
     database.execute("CREATE TEMP TABLE workers (id, versions, machine)")
 
 

@@ -1,57 +1,34 @@
-"""Reads a campaign back from its folder, with each run's gap."""
+"""Reads a campaign back from its folder, as plain data and DataFrames."""
 
-import dataclasses
 import json
 import math
 import sqlite3
-from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lotbench.algorithms.result import FAILURES
-from lotbench.experiments.campaign import natural
-from lotbench.experiments.references import Knowledge, gap
+import numpy as np
+import pandas as pd
+
+from lotbench.experiments.references import Knowledge, proved_bound
 from lotbench.experiments.store import database
 from lotbench.experiments.store.knowledge import read_knowledge
 from lotbench.experiments.store.packing import unpack_answer, unpack_trace
-from lotbench.problems.arrays import Floats
+from lotbench.files.instances import bundled_family
+from lotbench.problems.arrays import TOLERANCE
+from lotbench.problems.instance import content_key_of
 from lotbench.problems.schedule import Schedule
+from lotbench.wording import natural
+
+RUNS = """
+SELECT instance, algorithm, seed, key, budget, session, worker, status, flow_time, evaluations,
+    seconds, batches, out_of_time, out_of_budget, message, trace
+FROM slots LEFT JOIN runs USING (key)
+"""
+NUMBERS = {"flow_time": float, "seconds": float, "evaluations": np.int64, "budget": float}
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
-class Row:
-    """One run. ``docs/reports.md`` explains the fields, which are the columns of the CSV export."""
-
-    instance: str
-    algorithm: str
-    seed: int | None
-    status: str
-    flow_time: float | None
-    reference: float | None
-    reference_kind: str | None
-    gap_percent: float | None
-    evaluations: int
-    seconds: float
-    model: str
-    lower_bound: float | None
-    bound_gap_percent: float | None
-    batches: int | None
-    out_of_time: bool
-    message: str
-    key: str
-    out_of_budget: bool = False
-
-    @property
-    def failed(self) -> bool:
-        return self.status in FAILURES
-
-    @property
-    def cause(self) -> str:
-        """The message without its traceback."""
-        return self.message.partition("\n")[0]
-
-
-@dataclasses.dataclass
+@dataclass
 class Subject:
     """An instance of the campaign, and what is known of its optimum."""
 
@@ -61,7 +38,11 @@ class Subject:
     basis: str
     data: dict[str, Any]
     known: Knowledge
-    note: str
+    note: str = ""
+    family: str | None = None
+    factors: dict[str, Any] = field(default_factory=dict)
+    claimed_by: str | None = None
+    """The plug-in whose own proof method calls the best plan optimal."""
 
 
 class Skip(NamedTuple):
@@ -70,111 +51,130 @@ class Skip(NamedTuple):
     reason: str
 
 
-@dataclasses.dataclass
+@dataclass
 class Contents:
-    rows: list[Row]
+    runs: pd.DataFrame
+    """The finished ones, by instance, algorithm and seed, numbered from 0."""
+    traces: pd.DataFrame
+    """Every improvement: ``run``, ``evaluations``, ``seconds`` and ``flow_time``, in that order."""
     subjects: dict[str, Subject]
     algorithms: dict[str, dict[str, Any]]
     skipped: list[Skip]
     missing: int
     sessions: list[dict[str, Any]]
-    """Those in which the rows were made, and the last."""
-    folder: Path = Path()
+    """Those in which the runs were made, and the last."""
+    workers: list[dict[str, Any]]
+    """The versions and machines that made the runs, each with its number of ``runs``."""
+    folder: Path
 
     @property
     def campaign(self) -> dict[str, Any]:
         return self.sessions[-1]["campaign"]
 
-    def traces(self, rows: Iterable[Row]) -> Iterator[tuple[Row, Floats]]:
+    def schedules(self, keys: list[str]) -> list[Schedule | None]:
+        """Each key is that of a run, or the basis of a reference."""
+        query = (
+            "SELECT answer FROM runs WHERE key = :key "
+            "UNION ALL SELECT answer FROM reference WHERE basis = :key"
+        )
         with database.reading(self.folder) as connection:
-            for row in rows:
-                found = connection.execute("SELECT trace FROM runs WHERE key = ?", (row.key,))
-                yield row, unpack_trace(found.fetchone()[0])
-
-    def schedule(self, table: str, column: str, key: str) -> Schedule | None:
-        with database.reading(self.folder) as connection:
-            query = f"SELECT answer FROM {table} WHERE {column} = ?"
-            found = connection.execute(query, (key,)).fetchone()
-            data = found and unpack_answer(found[0])["schedule"]
-        return Schedule.from_dict(data) if data else None
+            rows = [connection.execute(query, {"key": key}).fetchone() for key in keys]
+            found = [row and unpack_answer(row[0])["schedule"] for row in rows]
+        return [Schedule.from_dict(data) if data else None for data in found]
 
 
 def read(folder: Path) -> Contents:
     with database.reading(folder) as connection:
         database.verify(connection)
-        return dataclasses.replace(_read(connection), folder=folder)
+        subjects, algorithms = _subjects(connection), _algorithms(connection)
+        cursor = connection.execute(RUNS)
+        slots = pd.DataFrame(
+            map(tuple, cursor), columns=[c[0] for c in cursor.description], dtype=object
+        )
+        skipped = {Skip(*row) for row in connection.execute("SELECT * FROM skips")}
+        refused = slots.status == "skipped"
+        skipped |= set(map(Skip, *slots[refused][["instance", "algorithm", "message"]].T.values))
+        order = {name: n for n, name in enumerate(sorted({*subjects, *algorithms}, key=natural))}
+        runs = _tidy(slots[slots.status.notna() & ~refused], order)
+        sessions = _documents(connection, "sessions ORDER BY id")
+        workers = _workers(runs, sessions, _documents(connection, "workers"))
+    return Contents(
+        runs.drop(columns="trace"),
+        _traces(runs.trace.tolist()),
+        subjects,
+        algorithms,
+        sorted(skipped, key=lambda skip: (order[skip.instance], order[skip.algorithm])),
+        int(slots.status.isna().sum()),
+        [s for s in sessions if s is sessions[-1] or (runs.session == s["id"]).any()],
+        workers,
+        folder.absolute(),
+    )
 
 
-def _read(connection: sqlite3.Connection) -> Contents:
-    algorithms = {
-        row["label"]: {**row, "parameters": json.loads(row["parameters"])}
-        for row in connection.execute("SELECT * FROM algorithms ORDER BY rowid")
-    }
-    subjects = _subjects(connection)
-    skipped = {Skip(*row) for row in connection.execute("SELECT * FROM skips")}
-    rows, missing, used = [], 0, set()
-    names = {name: name for name in (*subjects, *algorithms)}  # so that rows share their strings
-    for run in connection.execute(
-        "SELECT instance, algorithm, seed, key, session, status, flow_time, evaluations, seconds, "
-        "batches, out_of_time, out_of_budget, message FROM slots LEFT JOIN runs USING (key)"
-    ):
-        if run["status"] is None:
-            missing += 1
-        elif run["status"] == "skipped":
-            skipped.add(Skip(run["instance"], run["algorithm"], run["message"]))
-        else:
-            rows.append(_row(run, subjects[run["instance"]], names[run["algorithm"]]))
-            used.add(run["session"])
-    order = {name: place for place, name in enumerate(sorted(names, key=natural))}
-    rows.sort(key=lambda row: (order[row.instance], order[row.algorithm], row.seed or 0))
-    sessions = [
-        {**row, **{key: json.loads(row[key]) for key in ("campaign", "versions", "machine")}}
-        for row in connection.execute("SELECT * FROM sessions ORDER BY id")
+def _tidy(runs: pd.DataFrame, order: dict[str, int]) -> pd.DataFrame:
+    runs = runs.astype(NUMBERS | {"seed": "Int64", "batches": "Int64"})
+    flags = {key: runs[key].eq(1) for key in ("out_of_time", "out_of_budget")}
+    return runs.assign(**flags).sort_values(
+        ["instance", "algorithm", "seed"],
+        key=lambda column: column if column.name == "seed" else column.map(order),
+        ignore_index=True,
+    )
+
+
+def _traces(blobs: list[bytes]) -> pd.DataFrame:
+    points = unpack_trace(b"".join(blobs))
+    lengths = np.array([len(blob) // (3 * points.itemsize) for blob in blobs], dtype=np.int64)
+    return pd.DataFrame(
+        {
+            "run": np.repeat(np.arange(len(blobs)), lengths),
+            "evaluations": points[:, 0].astype(np.int64),
+            "seconds": points[:, 1],
+            "flow_time": points[:, 2],
+        }
+    )
+
+
+def _documents(connection: sqlite3.Connection, source: str) -> list[dict[str, Any]]:
+    packed = ("campaign", "versions", "machine", "parameters", "used", "tuning")
+    return [
+        {
+            key: json.loads(value) if key in packed and value else value
+            for key, value in dict(row).items()
+        }
+        for row in connection.execute(f"SELECT * FROM {source}")
     ]
-    sessions = [s for s in sessions if s["id"] in used or s is sessions[-1]]
-    skips = sorted(skipped, key=lambda skip: (order[skip.instance], order[skip.algorithm]))
-    return Contents(rows, subjects, algorithms, skips, missing, sessions)
+
+
+def _algorithms(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
+    rows = sorted(_documents(connection, "algorithms"), key=lambda row: natural(row["label"]))
+    for row in rows:
+        if row["budgeted"] is None:  # in format 1 the kind decided
+            row["budgeted"] = row["kind"] not in ("published", "exact")
+    return {row["label"]: row for row in rows}
+
+
+def _workers(
+    runs: pd.DataFrame, sessions: list[dict[str, Any]], workers: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Format 1 knew only the client, which stands in."""
+    makers = {row["id"]: row for row in [*sessions, *workers]}
+    counts = runs.worker.where(runs.worker.notna(), runs.session).value_counts(sort=False)
+    return [makers[maker] | {"runs": count} for maker, count in counts.items()]
 
 
 def _subjects(connection: sqlite3.Connection) -> dict[str, Subject]:
-    known = read_knowledge(connection)
-    for name, basis in connection.execute("SELECT name, basis FROM instances"):
-        known[basis].insist(f"on {name}")
-    return {
-        row["name"]: Subject(
-            row["name"], row["model"], row["size"], row["basis"], json.loads(row["data"]),
-            known[row["basis"]], row["message"] or "",
-        )
-        for row in connection.execute(
-            "SELECT instances.*, message FROM instances LEFT JOIN reference USING (basis) "
-            "ORDER BY instances.rowid"
-        )
-    }  # fmt: skip
-
-
-def _row(run: sqlite3.Row, subject: Subject, label: str) -> Row:
-    known = subject.known
-    reference = known.best if known.kind else None
-    bound = known.bound if 0 < known.bound < math.inf else None
-    if known.kind == "optimal":
-        reference = bound
-    return Row(
-        instance=subject.name,
-        algorithm=label,
-        seed=run["seed"],
-        status=run["status"],
-        flow_time=run["flow_time"],
-        reference=reference,
-        reference_kind=known.kind,
-        gap_percent=gap(run["flow_time"], reference),
-        evaluations=run["evaluations"],
-        seconds=run["seconds"],
-        model=subject.model,
-        lower_bound=bound,
-        bound_gap_percent=gap(run["flow_time"], bound),
-        batches=run["batches"],
-        out_of_time=bool(run["out_of_time"]),
-        message=run["message"],
-        key=run["key"],
-        out_of_budget=bool(run["out_of_budget"]),
-    )
+    known, subjects = read_knowledge(connection), []
+    for row in connection.execute(
+        "SELECT instances.*, status, lower_bound, message, prover "
+        "FROM instances LEFT JOIN reference USING (basis)"
+    ):
+        name, data, knowledge = row["name"], json.loads(row["data"]), known[row["basis"]]
+        knowledge.insist(f"on {name}")
+        claim = proved_bound(row["status"], row["lower_bound"])
+        subject = Subject(name, row["model"], row["size"], row["basis"], data, knowledge)
+        subject.note, subject.factors = row["message"] or "", json.loads(row["factors"] or "{}")
+        subject.family = row["family"] or bundled_family(name, content_key_of(data))
+        if knowledge.kind and math.isclose(claim, knowledge.best, rel_tol=TOLERANCE):
+            subject.claimed_by = row["prover"]
+        subjects.append(subject)
+    return {subject.name: subject for subject in sorted(subjects, key=lambda s: natural(s.name))}

@@ -44,10 +44,11 @@ ADDED_IN_2 = {
         "lineage": "TEXT",
         "read_clock": "INTEGER",
         "out_of_budget": "INTEGER",
+        "prover": "TEXT",  # the plug-in whose proof method made the claim
     },
     "reference": {
         "method": "TEXT",  # the fingerprint of exact
-        "prover": "TEXT",  # the plug-in whose proof method made the claim
+        "prover": "TEXT",
     },
     "instances": {"family": "TEXT", "factors": "TEXT"},
     "algorithms": {"used": "TEXT", "budgeted": "INTEGER", "tuning": "TEXT"},

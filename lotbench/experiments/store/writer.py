@@ -130,12 +130,15 @@ class Store:
 
     def save_reference(self, basis: str, r: Result, cut_at: float | None, method: str) -> None:
         """``cut_at`` is the time limit that cut it short, if one did."""
-        row = {"basis": basis, "cut_at": cut_at, "method": method, "prover": r.prover}
+        row = {"basis": basis, "cut_at": cut_at, "method": method}
         with self._database:
             insert(self._database, "reference", [self._shared(r) | row])
 
     def _shared(self, r: Result) -> dict[str, Any]:
-        values = {key: getattr(r, key) for key in ("status", "flow_time", "lower_bound", "message")}
+        values = {
+            key: getattr(r, key)
+            for key in ("status", "flow_time", "lower_bound", "message", "prover")
+        }
         return values | {"session": self._session, "answer": pack_answer(r)}
 
 

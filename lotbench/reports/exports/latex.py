@@ -1,22 +1,22 @@
-"""The runs as CSV, and the report's tables as LaTeX."""
+"""The report's tables as LaTeX."""
 
-import dataclasses
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
-from lotbench.analysis.comparison import Comparison
-from lotbench.experiments.store.reader import Contents, Row
-from lotbench.files.writers import csv_text
-from lotbench.reports import tables as grids
-from lotbench.reports import verdict
-from lotbench.reports.tables import Grid
+from lotbench.analysis import factors
+from lotbench.analysis.findings import findings
+from lotbench.analysis.study import Study
+from lotbench.reports import records, tables
+from lotbench.reports.grid import Grid
 
 ALGORITHMS_PER_TABLE = 6
 ROWS_PER_TABLE = 36
 SPECIAL = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "`": "{`}",
-    "[": "{[}", "]": "{]}", "*": "{*}", grids.DAGGER: r"\textsuperscript{\dag}",
+    "[": "{[}", "]": "{]}", "*": "{*}", tables.DAGGER: r"\textsuperscript{\dag}",
     "\u00df": r"{\ss}", "\u00f8": r"{\o}", "\u00d8": r"{\O}", "\u00e6": r"{\ae}",
     "\u00c6": r"{\AE}",
     "\u0153": r"{\oe}", "\u0142": r"{\l}", "\u0141": r"{\L}", "\u2013": "--", "\u2014": "---",
@@ -32,26 +32,30 @@ GREEK = dict(
 )
 
 
-def as_csv(results: Contents) -> str:
-    names = [field.name for field in dataclasses.fields(Row)]
-    read = ["cause" if name == "message" else name for name in names]  # one line for each run
-    return csv_text([names, *([getattr(row, name) for name in read] for row in results.rows)])
+def _grids(study: Study, by: Sequence[str]) -> Iterator[Grid | None]:
+    for finding in findings(study, by):
+        for table in finding.tables:
+            yield tables.summary(finding.model, *table)
+            yield tables.anytime(finding.model, *table)
+        for found in [*finding.breakdowns, factors.by_instance(study, finding.model)]:
+            yield from tables.breakdown(study, found).split(ALGORITHMS_PER_TABLE)
+        yield tables.pairwise(finding)
+    yield records.tuning(study)
 
 
-def as_latex(results: Contents) -> str:
-    comparison = Comparison(results)
-    tables: list[Grid | None] = []
-    for model in comparison.models:
-        tables += [grids.summary(table) for table in comparison.tables(model)]
-        tables += grids.by_instance(comparison, model, ALGORITHMS_PER_TABLE)
-        if finding := verdict.find(comparison, model):
-            tables.append(verdict.pairwise(finding, model))
-    unfinished = f" The campaign lacks {results.missing} runs." * bool(results.missing)
-    parts = [
-        _table(grid, first, unfinished)
-        for grid in filter(None, tables)
-        for first in range(0, len(grid.rows), ROWS_PER_TABLE)
-    ]
+def as_latex(study: Study, by: Sequence[str] = ()) -> str:
+    missing = study.contents.missing
+    remark = f" The campaign lacks {missing} runs." if missing else ""
+    parts, labels = [], Counter[str]()
+    for grid in filter(None, _grids(study, by)):
+        for first in range(0, len(grid.rows), ROWS_PER_TABLE):
+            label = "tab:" + re.sub("[^a-z0-9]+", "-", grid.name.lower()).strip("-")
+            labels[label] += 1
+            parts.append(
+                _table(
+                    grid, first, remark, label + (f":{labels[label]}" if labels[label] > 1 else "")
+                )
+            )
     # LaTeX holds only so many floats that it has not placed yet.
     parts = [part + "\\clearpage\n" * (number % 12 == 0) for number, part in enumerate(parts, 1)]
     return "\n".join(["% Needs \\usepackage{booktabs}.\n", *parts])
@@ -73,8 +77,14 @@ def escape(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(pieces)) if "--" in text else "".join(pieces)
 
 
-def _table(grid: Grid, first: int, remark: str) -> str:
-    columns = "".join("l" if i == grid.names else "r" for i in range(len(grid.header)))
+def _column(grid: Grid, place: int) -> str:
+    if place not in grid.texts:
+        return "r"
+    return "p{2.6cm}" if max(len(row[place].text) for row in grid.rows) > 40 else "l"
+
+
+def _table(grid: Grid, first: int, remark: str, label: str) -> str:
+    columns = "".join(_column(grid, place) for place in range(len(grid.header)))
     rows = [
         " & ".join(f"\\textbf{{{escape(c.text)}}}" if c.best else escape(c.text) for c in row)
         + r" \\"
@@ -85,7 +95,7 @@ def _table(grid: Grid, first: int, remark: str) -> str:
         [
             r"\begin{table}[htbp]",
             r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-            f"\\caption{{{escape(caption)}}}\\smallskip",
+            f"\\caption{{{escape(caption)}}}\\label{{{label}}}\\smallskip",
             r"\makebox[\textwidth]{%",  # a wide table stays centred
             f"\\begin{{tabular}}{{{columns}}}",
             r"\toprule",

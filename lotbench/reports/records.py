@@ -1,0 +1,115 @@
+"""The tables that say what was run, so that it can be repeated."""
+
+import json
+import math
+from collections import Counter, defaultdict
+from typing import Any
+
+from lotbench.analysis.study import Study
+from lotbench.reports.grid import Cell, Grid
+from lotbench.wording import level, percent, plural
+
+
+def _grid(
+    name: str, title: str, header: list[str], rows: list[list[str]], figures: tuple[int, ...] = ()
+) -> Grid:
+    """Without the columns that are empty throughout."""
+    kept = [i for i in range(len(header)) if not rows or any(row[i] for row in rows)]
+    texts = tuple(place for place, column in enumerate(kept) if column not in figures)
+    cells = [
+        [Cell(row[i], order=_order(row[i]) if i in figures else None) for i in kept] for row in rows
+    ]
+    return Grid(name, title, [header[i] for i in kept], cells, texts)
+
+
+def _order(text: str) -> float | None:
+    try:
+        return float(text.replace(",", "").removeprefix("<"))
+    except ValueError:
+        return None
+
+
+def _settings(values: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in values.items())
+
+
+def skipped(study: Study) -> Grid:
+    reasons = defaultdict(list)
+    for skip in study.contents.skipped:
+        if skip.algorithm in study.algorithms:
+            reasons[skip.algorithm].append(skip.reason)
+    rows = [
+        [name, str(len(own)), Counter(own).most_common(1)[0][0]] for name, own in reasons.items()
+    ]
+    return _grid(
+        "skipped", "Skipped pairings", ["algorithm", "instances", "commonest reason"], rows, (1,)
+    )
+
+
+def instances(study: Study) -> Grid:
+    rows = []
+    for s in study.subjects.values():
+        kind = s.known.kind or (
+            "proved infeasible" if math.isinf(s.known.bound) else "no plan found"
+        )
+        values = (f"{v:,.3f}" if 0 < v < math.inf else "-" for v in (s.known.best, s.known.bound))
+        data = _settings({key: value for key, value in s.data.items() if key != "name"})
+        rows.append([s.name, s.family or "", kind, *values, s.note.partition("\n")[0], data])
+    header = ["instance", "family", "reference", "value", "bound", "note", "data"]
+    return _grid("instances", "Instances", header, rows, (3, 4))
+
+
+def algorithms(study: Study) -> Grid:
+    rows = []
+    for label, a in study.algorithms.items():
+        used = _settings(a["used"] or a["parameters"])
+        if a["used"] is None:
+            used = f"{used} (its defaults were not recorded)".strip()
+        rows.append([label, a["name"], used, a["plugin"] or "built in", a["fingerprint"][:12]])
+    header = ["label", "algorithm", "parameters, with the defaults", "source", "digest of its code"]
+    return _grid("algorithms", "Algorithms", header, rows)
+
+
+def workers(study: Study) -> Grid:
+    counts: Counter[tuple[str, str]] = Counter()
+    for worker in study.contents.workers:
+        m = worker["machine"]
+        machine = f"{m['system']}, {m['processor']}, {m['cores']} cores, {m['memory_gb']} GB"
+        versions = ", ".join(f"{name} {version}" for name, version in worker["versions"].items())
+        counts[machine, versions] += worker["runs"]
+    rows = [[*about, f"{runs:,}"] for about, runs in counts.items()]
+    return _grid("workers", "Where the runs were made", ["machine", "versions", "runs"], rows, (2,))
+
+
+def tuning(study: Study) -> Grid:
+    rows = []
+    for label, algorithm in study.algorithms.items():
+        if t := algorithm["tuning"]:
+            trials = f"{t['trials']} ({t['pruned']} dropped early, {t['failed']} failed)"
+            effort = f"{plural(t['runs'], 'run')} on {plural(t['instances'], 'instance')}, "
+            effort += plural(t["evaluations"], "evaluation")
+            mattered = ", ".join(f"{key} {share:.0%}" for key, share in t["importance"].items())
+            winner = ", ".join(f"{key} = {level(value)}" for key, value in t["winner"].items())
+            gaps = percent(t["default_gap"]), percent(t["winner_gap"])
+            rows.append([label, winner or "the defaults", trials, effort, *gaps, mattered])
+    header = [
+        "algorithm",
+        "winner",
+        "trials",
+        "effort",
+        "gap, defaults",
+        "gap, winner",
+        "what mattered",
+    ]
+    grid = _grid("tuning", "Tuning, on the training instances", header, rows, (4, 5))
+    grid.notes = [
+        "Gaps are means in %, on the instances that chose the winner, so they flatter it. A dash "
+        "means that some run found no plan. What mattered is Optuna's PED-ANOVA importance."
+    ]
+    return grid
+
+
+def seeds(numbers: list[int]) -> str:
+    if len(numbers) > 3 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"{numbers[0]} to {numbers[-1]}"
+    return ", ".join(map(str, numbers))

@@ -1,0 +1,190 @@
+"""The answer in words: who ranks first, and whether that can be claimed."""
+
+from lotbench.analysis.comparison import Block
+from lotbench.analysis.findings import Finding, tally
+from lotbench.analysis.schedules import Best
+from lotbench.analysis.significance import LEAST_OBSERVATIONS, Tests
+from lotbench.analysis.study import Study
+from lotbench.experiments.store.reader import Subject
+from lotbench.wording import listed, percent, plural, rounded_up
+
+
+def reference(kind: str, block: Block) -> str:
+    if kind == "optimal":
+        return "the proved optimum"
+    if all(claimants := [subject.claimed_by or "" for subject in block.subjects]):
+        return f"the best known value (optimal according to {listed(sorted(set(claimants)))})"
+    if (distance := block.farthest_from_bound) is None:
+        return "the best known value (not proved, and with no bound)"
+    return f"the best known value (within {rounded_up(distance, 2)}% of optimal)"
+
+
+def is_published(subject: Subject) -> bool:
+    return subject.data.get("variant") == "published"
+
+
+def variant(subjects: list[Subject]) -> str:
+    if not (count := sum(map(is_published, subjects))):
+        return ""
+    return (
+        ", published variant" if count == len(subjects) else f", {count} in the published variant"
+    )
+
+
+def instances(block: Block) -> str:
+    return plural(len(block.instances), "instance") + variant(block.subjects)
+
+
+def budget_notes(study: Study) -> list[str]:
+    if study.read_at is None:
+        return []
+    return [
+        f"Read from the traces at {study.read_at:,} evaluations. An algorithm that plans by its "
+        "budget, as annealing and memetic do, would have run differently with this one."
+    ]
+
+
+def machines(study: Study) -> str:
+    named = listed(study.machines, 4)
+    return f"The times come from different machines, so compare them with care: {named}."
+
+
+def efforts(finding: Finding, first: str, second: str) -> str:
+    """What each of the two spent, or nothing if they had the same budget."""
+    if finding.equal_budgets(first, second):
+        return ""
+    table, counted = finding.standings, finding.study.counted
+    if first not in counted or second not in counted:
+        return f"{first if second in counted else second} has no budget of evaluations"
+    return f"{table.evaluations[first]:,.0f} evaluations against {table.evaluations[second]:,.0f}"
+
+
+def _unequal(finding: Finding, first: str, second: str) -> str:
+    spent = efforts(finding, first, second)
+    return f", at unequal budgets ({spent})" if spent else ""
+
+
+def _leaders(finding: Finding) -> list[str]:
+    return [name for name in finding.block.algorithms if finding.standings["rank"][name] == 1]
+
+
+def headline(finding: Finding) -> str:
+    names, leaders, table = finding.block.algorithms, _leaders(finding), finding.standings
+    first = table.loc[names[0]]
+    if not first.plans:
+        return "No algorithm found a plan."
+    gap = f"a mean gap of {percent(first['mean'])}%"
+    if not first.complete:
+        gap += f" over the {first.plans} of its {first.runs} runs that found a plan"
+    if len(names) == 1:
+        return f"{names[0]} has {gap}; there is nothing to compare it with."
+    if len(leaders) == len(names):
+        return f"No algorithm is best: all {len(names)} have the same mean rank."
+    runner_up = names[len(leaders)]
+    ahead = (
+        f"mean rank {first.mean_rank:.2f} against {table.mean_rank[runner_up]:.2f} for {runner_up}"
+    )
+    if len(leaders) == 1:
+        caveat = _unequal(finding, names[0], runner_up)
+        return f"{names[0]} ranks first, with {ahead}{caveat}. It has {gap}."
+    odd = [name for name in leaders if not finding.equal_budgets(name, runner_up)]
+    caveat = f", whose budget was unequal to that of {listed(odd)}" if odd else ""
+    return f"{listed(leaders)} share the first rank, with {ahead}{caveat}."
+
+
+def significance(finding: Finding) -> str:
+    names, leaders, tests = finding.block.algorithms, _leaders(finding), finding.tests
+    if len(names) == 1:
+        return ""
+    if tests is None:
+        return f"No significance is claimed: {_obstacle(finding)}."
+    friedman = "" if tests.p is None else f"Friedman p {p_value(tests.p, '= ')}"
+    if not tests.differ:
+        return f"The differences are not significant ({friedman})."
+    if len(leaders) == len(names):
+        return "No lead is claimed."
+    first, second = names[0], names[len(leaders)]
+    closest = tests.pairs[first, second]
+    wilcoxon = f"Wilcoxon with Holm's correction, p {p_value(closest.adjusted, '= ')}"
+    verdict = (
+        "is significant at the 5% level"
+        if closest.significant
+        else "is not significant at the 5% level"
+    )
+    if closest.significant and closest.effect < 0:
+        verdict = "is in the ranks only: head to head it is significantly worse"
+    evidence = "; ".join(filter(None, [friedman, wilcoxon]))
+    caveat = _unequal(finding, first, second)
+    text = f"The lead of {first} over {second} {verdict} ({evidence}){caveat}."
+    return " ".join([text, *_others_beaten(finding, tests, first, names[len(leaders) + 1 :])])
+
+
+def _others_beaten(finding: Finding, tests: Tests, first: str, others: list[str]) -> list[str]:
+    beaten = [
+        n for n in others if tests.pairs[first, n].significant and tests.pairs[first, n].effect > 0
+    ]
+    fair = [name for name in beaten if finding.equal_budgets(first, name)]
+    unfair = [f"{name} ({efforts(finding, first, name)})" for name in beaten if name not in fair]
+    said = [f"It is significantly better than {listed(fair)}."] if fair else []
+    if unfair:
+        said.append(f"At unequal budgets, it is significantly better than {listed(unfair)}.")
+    return said
+
+
+def _obstacle(finding: Finding) -> str:
+    count, observations = len(finding.block.instances), finding.observations
+    if observations >= LEAST_OBSERVATIONS:
+        return "the algorithms tie on every instance"
+    if observations < count:
+        return (
+            f"the {count} instances form only {plural(observations, 'family', 'families')}, "
+            f"and a test needs {LEAST_OBSERVATIONS}"
+        )
+    return f"there are too few instances ({count}; a test needs {LEAST_OBSERVATIONS})"
+
+
+def scope(finding: Finding) -> str:
+    block, table = finding.block, finding.standings
+    text = f"This covers {plural(len(block.members), 'algorithm')} on {instances(block)}."
+    if outside := [name for name in table.index if name not in block.members]:
+        text += f" Left out, for not having run on all of them: {listed(outside)}."
+    if not table.complete[block.members].all():
+        text += (
+            " On each instance, an algorithm with runs that lack a plan ranks behind those without."
+        )
+    return " ".join([text, *budget_notes(finding.study)])
+
+
+def p_value(p: float, equals: str = "") -> str:
+    return "< 0.001" if p < 0.001 else f"{equals}{p:.3f}"
+
+
+def count_of_runs(study: Study) -> str:
+    found, said = tally(study), []
+    said.append(f"{found.failed:,} failed")
+    if found.without_plan:
+        said.append(f"{found.without_plan:,} found no plan")
+    if hopeless := found.on_infeasible:
+        said[-1] += (
+            f" ({sum(hopeless.values()):,} of them on {listed(list(hopeless))}, proved infeasible)"
+        )
+    for count, what in (
+        (found.out_of_time, "stopped at the time limit"),
+        (found.cut_off, "cut off by the budget"),
+        (study.contents.missing, "still to run"),
+    ):
+        if count:
+            said.append(f"{count:,} {what}")
+    text = f"{plural(found.runs, 'run')}: {', '.join(said)}"
+    if skipped := sum(skip.algorithm in study.algorithms for skip in study.contents.skipped):
+        text += f"; {plural(skipped, 'unsupported pairing')} skipped"
+    return f"{text}."
+
+
+def schedule_title(best: Best) -> str:
+    subject = best.subject
+    kind = "proved optimal" if subject.known.kind == "optimal" else "best known"
+    text = f"{subject.name}: flow time {subject.known.best:,.3f} ({kind}){variant([subject])}"
+    if best.on_schedule is not None:
+        text += f"; {best.on_schedule:,.3f} as scheduled"
+    return f"{text}; {plural(len(best.schedule.batches), 'batch', 'batches')}"
