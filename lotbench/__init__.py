@@ -22,21 +22,32 @@ if TYPE_CHECKING:
     from lotbench.problems.batch_processor.instance import (
         BatchProcessorInstance as BatchProcessorInstance,
     )
+    from lotbench.problems.checker import Verdict as Verdict
     from lotbench.problems.deterioration import DeteriorationInstance as DeteriorationInstance
     from lotbench.problems.flow_shop.instance import FlowShopInstance as FlowShopInstance
     from lotbench.problems.generate import generate as generate
     from lotbench.problems.instance import Instance as Instance
     from lotbench.problems.learning import LearningInstance as LearningInstance
+    from lotbench.problems.learning_wear import LearningWearInstance as LearningWearInstance
     from lotbench.problems.problem import Problem as Problem
+    from lotbench.problems.problem import Scores as Scores
     from lotbench.problems.schedule import Batch as Batch
     from lotbench.problems.schedule import Operation as Operation
     from lotbench.problems.schedule import Schedule as Schedule
+    from lotbench.problems.schedule import Work as Work
+    from lotbench.problems.shop import ShopProblem as ShopProblem
     from lotbench.problems.single_machine import SingleMachineInstance as SingleMachineInstance
     from lotbench.problems.single_machine import SingleMachineProblem as SingleMachineProblem
     from lotbench.problems.sizing import SizingInstance as SizingInstance
     from lotbench.problems.sizing import SizingProblem as SizingProblem
+    from lotbench.problems.spaces.decoded import Space as Space
+    from lotbench.problems.spaces.labelled import ItemSizes as ItemSizes
+    from lotbench.problems.spaces.labelled import MachineSizes as MachineSizes
+    from lotbench.problems.spaces.permutations import Permutations as Permutations
+    from lotbench.problems.steps.problem import StepProblem as StepProblem
     from lotbench.registry import algorithm as algorithm
     from lotbench.registry import problem as problem
+    from lotbench.registry import proof as proof
     from lotbench.results import Results as Results
     from lotbench.results import open_results as open_results
     from lotbench.results import run_campaign as run_campaign
@@ -54,12 +65,19 @@ _HOMES = {
     "problems.generate": ["generate"],
     "problems.instance": ["Instance"],
     "problems.learning": ["LearningInstance"],
-    "problems.problem": ["Problem"],
-    "problems.schedule": ["Batch", "Operation", "Schedule"],
+    "problems.problem": ["Problem", "Scores"],
+    "problems.schedule": ["Batch", "Operation", "Schedule", "Work"],
     "problems.single_machine": ["SingleMachineInstance", "SingleMachineProblem"],
     "problems.sizing": ["SizingInstance", "SizingProblem"],
     "results": ["Results", "open_results", "run_campaign"],
-    "registry": ["algorithm", "problem"],
+    "problems.steps.problem": ["StepProblem"],
+    "problems.learning_wear": ["LearningWearInstance"],
+    "problems.checker": ["Verdict"],
+    "problems.shop": ["ShopProblem"],
+    "problems.spaces.decoded": ["Space"],
+    "problems.spaces.labelled": ["ItemSizes", "MachineSizes"],
+    "problems.spaces.permutations": ["Permutations"],
+    "registry": ["algorithm", "problem", "proof"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

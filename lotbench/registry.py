@@ -26,6 +26,7 @@ ENTRY_POINT_GROUP = "lotbench.plugins"
 BUILT_IN_MODULES = (
     "problems.learning",
     "problems.deterioration",
+    "problems.learning_wear",
     "problems.flow_shop.problem",
     "problems.batch_processor.problem",
     "algorithms.published.exhaustive",
@@ -33,6 +34,9 @@ BUILT_IN_MODULES = (
     "algorithms.published.sweeps",
     "algorithms.published.filling",
     "algorithms.exact.solver",
+    "algorithms.exact.single_machine.methods",
+    "algorithms.exact.flow_shop.search",
+    "algorithms.exact.batch_processor.carry",
     "algorithms.evolutionary.pymoo_searchers",
     "algorithms.evolutionary.deap_searchers",
     "algorithms.evolutionary.baselines",
@@ -250,6 +254,35 @@ def problem(
         return problem_type
 
     return register_problem
+
+
+@dataclass(frozen=True)
+class Proof:
+    problem_type: type
+    function: Callable[..., Any]
+    plugin: str | None
+    """How the method is named beside its claims, unless it is one of lotbench's."""
+
+
+def proof(problem_type: "type[Problem]") -> Callable[[Target], Target]:
+    """Register ``function(run)`` as the way in which ``exact`` treats a model of your own.
+
+    It hands in plans with ``run.submit`` and bounds with ``run.certify``. Its claims are shown as
+    the plug-in's.
+    """
+
+    def register_proof(function: Target) -> Target:
+        built_in = function.__module__.startswith("lotbench.")
+        if problem_type.__module__.startswith("lotbench.") and not built_in:
+            raise InputError(
+                f"{problem_type.__name__} has its own proof method; "
+                'register yours with @lotbench.algorithm(name, kind="exact")'
+            )
+        plugin = None if built_in else f"the plug-in's {function.__name__}"
+        problem_type.proof = Proof(problem_type, function, plugin)
+        return function
+
+    return register_proof
 
 
 @functools.cache

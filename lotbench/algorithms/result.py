@@ -54,6 +54,7 @@ class Result:
         rest = {
             "out_of_time": self.out_of_time,
             "out_of_budget": self.out_of_budget,
+            "prover": self.prover,
             "message": self.message,
             "batches": batches,
         }
@@ -98,6 +99,9 @@ def conclude(run: Run, algorithm: str, deterministic: bool) -> Result:
         "algorithm": algorithm,
         "message": note,
     }
+    if run.prover and run.lower_bound is not None:
+        claim = f"the proof or bound rests on {run.prover}, which lotbench cannot verify"
+        fields |= {"prover": run.prover, "message": f"{note}; {claim}" if note else claim}
     flow_time, bound, plan = run.best_flow_time, run.lower_bound, run.best_plan
     if plan is None or math.isinf(flow_time):
         if bound == math.inf:

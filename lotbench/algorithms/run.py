@@ -61,6 +61,7 @@ class Run:
         self.problem: Any = self.model.charged_to(self)
         self.ledger = Ledger(budget, problem.ceiling, file)
         self.lower_bound: float | None = None
+        self.prover: str | None = None
         self.note = ""
         self._book, self._budget, self._seconds = self.ledger.book, budget, seconds
         self._book.seconds = math.inf if seconds is None else seconds

@@ -17,7 +17,19 @@ from lotbench.stopwatch import clock, untimed
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS = {"cache": True, "error_model": "numpy"}
-HELPER_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+MAKERS = {
+    "zeros",
+    "empty",
+    "full",
+    "ones",
+    "copy",
+    "append",
+    "carray",
+    "view",
+    "mutate",
+    "evaluate_plans",
+}
+"""The calls by which our compiled code comes to own an array."""
 COMPILING = "Compiling with Numba. This happens once, and is not charged to any run."
 
 _log = logging.getLogger("lotbench")
@@ -38,10 +50,18 @@ def kernel(function: Function) -> Function:
         nonlocal compiled
         if compiled is None:
             with compiling(code_digest(function.__module__)) as numba:
-                compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+                compiled = numba.njit(nogil=True, cache=True, **options_for(function))(function)
         return compiled(*arguments)
 
     return cast(Function, call)
+
+
+def options_for(function: Callable[..., Any]) -> dict[str, Any]:
+    """Counting references to arrays can take longer than the work, to run and to compile. It is
+    switched off for a function that neither makes an array nor returns one."""
+    returned = str(function.__annotations__.get("return"))
+    counts = bool(MAKERS.intersection(function.__code__.co_names)) or "ndarray" in returned
+    return {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": counts}
 
 
 @contextmanager
@@ -50,7 +70,8 @@ def compiling(digest: str) -> Iterator[Any]:
     with untimed(), _lock:
         numba = load_numba()
         while _new_helpers:
-            numba.extending.register_jitable(**HELPER_OPTIONS)(_new_helpers.pop())
+            function = _new_helpers.pop()
+            numba.extending.register_jitable(**options_for(function))(function)
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder() / digest)
         try:
             yield numba

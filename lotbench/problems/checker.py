@@ -25,12 +25,12 @@ class Verdict:
 
 def time_rounding(schedule: Schedule) -> float:
     """The error that a time on this schedule can carry from floating-point arithmetic."""
-    largest = max(schedule.due_dates[-1], abs(schedule.batches[0].start))
+    largest = max(schedule.due_dates[-1], abs(schedule.start))
     return 16 * sys.float_info.epsilon * largest
 
 
 def time_tolerance(schedule: Schedule) -> float:
-    span = schedule.due_dates[-1] - schedule.batches[0].start
+    span = schedule.due_dates[-1] - schedule.start
     return 1.001 * TOLERANCE * abs(span) + time_rounding(schedule)
 
 
@@ -38,15 +38,15 @@ def check_timeline(schedule: Schedule, setups: Sequence[Sequence[float]]) -> lis
     """What breaks the rules of any shop. ``setups[j][m]`` is batch j's setup on machine m."""
     slack = time_tolerance(schedule)
     violations = []
-    if schedule.batches[0].start < -slack:
-        violations.append(f"the first batch starts at {schedule.batches[0].start:.10g}, before 0")
-    free = [-math.inf] * schedule.machines
+    if schedule.start < -slack:
+        violations.append(f"the first batch starts at {schedule.start:.10g}, before 0")
+    free: dict[str, float] = {}
     for number, (batch, needed) in enumerate(zip(schedule.batches, setups), 1):
         arrived = -math.inf
-        for machine, operation in enumerate(batch.operations):
-            if operation.start - needed[machine] < free[machine] - slack:
+        for setup, (machine, operation) in zip(needed, batch.route()):
+            if operation.start - setup < free.get(machine, -math.inf) - slack:
                 violations.append(
-                    f"batch {number} leaves no room for its setup on machine {machine + 1}"
+                    f"batch {number} leaves no room for its setup on machine {machine}"
                 )
             if operation.start < arrived - slack:
                 violations.append(f"batch {number} is on two machines at once")
@@ -59,9 +59,12 @@ def check_timeline(schedule: Schedule, setups: Sequence[Sequence[float]]) -> lis
 def check_common_due_date(schedule: Schedule, parts: int, setups: Sequence[float]) -> Verdict:
     """Check a schedule with one due date, and add up size x (due date - start)."""
     violations = check_timeline(schedule, [setups] * len(schedule.batches))
+    violations += wrong_total(schedule, parts)
+    return Verdict(schedule.flow_time(), parts * time_rounding(schedule), violations)
+
+
+def wrong_total(schedule: Schedule, parts: int) -> list[str]:
     made = math.fsum(batch.size for batch in schedule.batches)
     if abs(made - parts) > 2 * TOLERANCE * parts:
-        violations.append(f"the sizes add up to {made:.10g}, not {parts}")
-    due_date = schedule.due_dates[-1]
-    flow_time = math.fsum(batch.size * (due_date - batch.start) for batch in schedule.batches)
-    return Verdict(flow_time, parts * time_rounding(schedule), violations)
+        return [f"the sizes add up to {made:.10g}, not {parts}"]
+    return []

@@ -5,7 +5,7 @@ Yusriski, Sukoyo, Samadhi and Halim. ``docs/models.md`` gives the equations.
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from lotbench.problems.generate import draw, tighten
 from lotbench.problems.schedule import Schedule
 from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
 from lotbench.problems.sizing import Deadline, verdict_on
+from lotbench.problems.steps.problem import State, StepRule
 
 # Far past the wear limit the recurrence overflows. Such plans are infeasible whatever they score.
 MOST_WEAR = 1e6
@@ -97,12 +98,42 @@ def _score(model: tuple[Constants, Deadline], sizes: Floats, _: Floats, __: Floa
     return verdict_on(deadline, flow_time, use + (len(sizes) - 1) * k.setup, excess)
 
 
+def wear(shop: Any, use: float) -> float:
+    """What wear adds to the time per part, in plain Python."""
+    age = min(use / shop.weibull_scale, MOST_WEAR ** (1 / shop.weibull_shape))
+    return shop.wear_time * age**shop.weibull_shape
+
+
 @registry.problem("deterioration", DeteriorationInstance)
-class DeteriorationProblem(SingleMachineProblem):
+class DeteriorationProblem(StepRule, SingleMachineProblem):
     """One machine that wears by a Weibull law, whole or real sizes."""
 
     instance: DeteriorationInstance
     extra_constraints = 1
+
+    @staticmethod
+    def start(instance: DeteriorationInstance) -> State:
+        """The processing time so far."""
+        return (0.0,)
+
+    @staticmethod
+    def step(
+        instance: DeteriorationInstance, state: State, size: float, done: float
+    ) -> tuple[float, float, State]:
+        duration = size * (instance.processing_time + wear(instance, state[0]))
+        return instance.setup_time, duration, (state[0] + duration,)
+
+    @staticmethod
+    def limits(instance: DeteriorationInstance, state: State) -> tuple[float, ...]:
+        return (state[0] / instance.weibull_scale - 1,)
+
+    @staticmethod
+    def boxes(
+        instance: DeteriorationInstance, low: State, high: State, size: float, done: float
+    ) -> tuple[float, float, State, State]:
+        """Less use is never worse, so the high end is not needed."""
+        duration = size * (instance.processing_time + wear(instance, low[0]))
+        return instance.setup_time, duration, (low[0] + duration,), (math.inf,)
 
     def prepare(self) -> None:
         i = self.instance
@@ -128,8 +159,7 @@ class DeteriorationProblem(SingleMachineProblem):
         i = self.instance
         times, use = [], 0.0
         for size in sizes:
-            age = min(use / i.weibull_scale, MOST_WEAR ** (1 / i.weibull_shape))
-            times.append(i.processing_time + i.wear_time * age**i.weibull_shape)
+            times.append(i.processing_time + wear(i, use))
             use += times[-1] * size
         return times
 

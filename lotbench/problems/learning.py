@@ -17,6 +17,7 @@ from lotbench.problems.arrays import Floats
 from lotbench.problems.generate import draw, tighten
 from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
 from lotbench.problems.sizing import Deadline, verdict_on
+from lotbench.problems.steps.problem import State, StepRule
 
 
 class LearningInstance(SingleMachineInstance):
@@ -139,11 +140,43 @@ def _score(
     return verdict_on(deadline, flow_time, span, 0.0)
 
 
+def learn(shop: LearningInstance, time: float, lost: float, size: float, done: float) -> float:
+    """``after_batch``'s time per part in plain Python. It rises with ``time`` and with ``lost``."""
+    slope, setup = -math.log2(shop.learning_rate), shop.setup_time
+    ratio = (time * lost + setup) / shop.forgetting_time
+    power = slope * (1 - slope) * math.log1p(ratio) / math.log1p(setup / time)
+    forgotten = math.exp(min(power * math.log(size), 100.0)) - 1
+    following = shop.processing_time * ((1 + done + size) ** -slope + forgotten)
+    return min(max(following, shop.min_processing_time), shop.max_processing_time)
+
+
 @registry.problem("learning", LearningInstance)
-class LearningProblem(SingleMachineProblem):
+class LearningProblem(StepRule, SingleMachineProblem):
     """One machine, learning and forgetting, whole parts."""
 
     instance: LearningInstance
+
+    @staticmethod
+    def start(instance: LearningInstance) -> State:
+        """The time per part, and the sum of s / T over the batches done."""
+        return instance.processing_time, 0.0
+
+    @staticmethod
+    def step(
+        instance: LearningInstance, state: State, size: float, done: float
+    ) -> tuple[float, float, State]:
+        (time, lost), setup = state, instance.setup_time
+        return setup, size * time, (learn(instance, time, lost, size, done), lost + setup / time)
+
+    @staticmethod
+    def boxes(
+        instance: LearningInstance, low: State, high: State, size: float, done: float
+    ) -> tuple[float, float, State, State]:
+        """The corners bound the next state; only the sum of s / T falls as the time rises."""
+        setup = instance.setup_time
+        least = learn(instance, low[0], low[1], size, done), low[1] + setup / high[0]
+        most = learn(instance, high[0], high[1], size, done), high[1] + setup / low[0]
+        return setup, size * low[0], least, most
 
     def prepare(self) -> None:
         i = self.instance

@@ -3,7 +3,7 @@
 import copy
 import functools
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pymoo.core.problem import Problem as PymooProblem
@@ -16,6 +16,7 @@ from lotbench.problems.checker import Verdict
 from lotbench.problems.instance import Instance
 from lotbench.problems.schedule import Schedule
 from lotbench.problems.spaces.space import Space
+from lotbench.registry import Proof
 
 
 class Scores(NamedTuple):
@@ -33,6 +34,13 @@ class Problem(PymooProblem, ABC):
     """
 
     instance: Any
+    proof: ClassVar[Proof | None] = None
+    """Set by ``lotbench.proof``."""
+
+    scored_by: ClassVar[tuple[str, ...]] = (
+        "compute", "fitness", "measure", "longest_span", "unit_times", "prepare", "work",
+        "start", "step", "limits",
+    )  # fmt: skip
 
     def __init__(self, instance: Instance, space: Space, constraints: int, ceiling: float) -> None:
         super().__init__(n_var=space.n_var, n_obj=1, n_ieq_constr=constraints, xl=0.0, xu=1.0)
@@ -66,7 +74,7 @@ class Problem(PymooProblem, ABC):
 
     def keeps_evaluator_of(self, model: type) -> bool:
         """Whether this is that model, or a subclass that scores plans in the same way."""
-        names = ("compute", "measure", "unit_times", "fitness", "prepare", "longest_span")
+        names = model.scored_by  # type: ignore[attr-defined]
         return all(getattr(type(self), n, None) is getattr(model, n, None) for n in names)
 
     def decode(self, vectors: Any) -> Floats:

@@ -1,6 +1,7 @@
 """A plan laid out in time."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,6 +57,10 @@ class Schedule:
     def machines(self) -> int:
         return len(self.batches[0].operations)
 
+    @property
+    def start(self) -> float:
+        return min(batch.start for batch in self.batches)
+
     def flow_time(self) -> float:
         """Read off the start times, against the last due date."""
         return math.fsum(batch.size * (self.due_dates[-1] - batch.start) for batch in self.batches)
@@ -75,3 +80,43 @@ class Schedule:
             for b in data["batches"]
         )
         return cls(tuple(batches), tuple(data["due_dates"]))
+
+
+class Work(NamedTuple):
+    """A batch before it is laid out. In a flow shop, it has a duration for each machine."""
+
+    size: float
+    duration: float | Sequence[float]
+    setup: float | Sequence[float] = 0.0
+    """Before the batch; one number stands for every machine."""
+    item: str | None = None
+    machine: str | None = None
+
+
+def leads(work: Sequence[Work]) -> Iterator[list[tuple[float, float, float]]]:
+    """From the last batch to the first, each as late as can be: how long before the due date each
+    operation's setup starts, it starts and it ends. A far due date then costs no precision."""
+    taken: dict[tuple[str | None, int], float] = {}
+    for _, duration, setup, _, machine in reversed(work):
+        durations: Any = duration if hasattr(duration, "__len__") else [duration]
+        setups: Any = setup if hasattr(setup, "__len__") else [setup] * len(durations)
+        route, start = [], 0.0
+        for stage in reversed(range(len(durations))):
+            end = max(start, taken.get((machine, stage), 0.0))
+            start = end + durations[stage]
+            taken[machine, stage] = start + setups[stage]
+            route.append((taken[machine, stage], start, end))
+        yield route[::-1]
+
+
+def pack_backward(work: Sequence[Work], due_date: float) -> Schedule:
+    """Batches in processing order, laid out so that they end at the due date."""
+    batches = []
+    for job, route in zip(reversed(work), leads(work)):
+        operations = tuple(
+            Operation(*(float(due_date - lead) for lead in times)) for times in route
+        )
+        item, machine = (None if name is None else str(name) for name in (job.item, job.machine))
+        size = job.size if isinstance(job.size, int) else float(job.size)
+        batches.append(Batch(size, operations, item, machine))
+    return Schedule(tuple(reversed(batches)), (due_date,))

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lotbench.errors import InputError
 from lotbench.fields import Duration
 from lotbench.problems.arrays import Floats
 from lotbench.problems.checker import Verdict, check_common_due_date, time_tolerance
-from lotbench.problems.schedule import Batch, Operation, Schedule
+from lotbench.problems.schedule import Schedule, Work, pack_backward
 from lotbench.problems.sizing import SizingInstance, SizingProblem
 
 
@@ -28,8 +29,21 @@ class SingleMachineProblem(SizingProblem):
         """The same for one plan, for the checker. Write it apart from ``unit_times`` if you can."""
         return self.unit_times(np.array([sizes], dtype=np.float64))[0].tolist()
 
+    def _unit_times(self, sizes: Floats) -> Floats:
+        expected = (
+            f"{type(self).__name__}.unit_times gets a matrix with a plan in each row, padded with "
+            f"zeros, and must return a matrix of the same shape, here {sizes.shape}"
+        )
+        try:
+            times = np.asarray(self.unit_times(sizes), dtype=np.float64)
+        except (TypeError, ValueError, IndexError) as error:
+            raise InputError(f"{expected}; it raised {type(error).__name__}: {error}") from error
+        if times.shape not in (sizes.shape, (1, sizes.shape[1])):  # one row may serve all plans
+            raise InputError(f"{expected}, not {times.shape}")
+        return times
+
     def measure(self, sizes: Floats) -> tuple[Floats, ...]:
-        work = self.unit_times(sizes) * sizes
+        work = self._unit_times(sizes) * sizes
         done = np.cumsum(sizes, axis=1)
         setups = self.instance.setup_time * (sizes > 0)
         setups[:, 0] = 0.0
@@ -39,15 +53,10 @@ class SingleMachineProblem(SizingProblem):
     def schedule(self, plan: Floats) -> Schedule:
         sizes = self.sizes_of(plan)
         times = self.unit_times(np.array([sizes], dtype=np.float64))[0].tolist()
-        due_date, setup = self.instance.due_date, self.instance.setup_time
-        batches = []
-        lead = 0.0  # counted back from the due date, so that a far due date costs no precision
-        for size, time in zip(reversed(sizes), reversed(times)):
-            end = due_date - lead
-            lead += size * time
-            batches.append(Batch(size, (Operation(due_date - lead - setup, due_date - lead, end),)))
-            lead += setup
-        return Schedule(tuple(reversed(batches)), (due_date,))
+        work = [
+            Work(size, size * time, self.instance.setup_time) for size, time in zip(sizes, times)
+        ]
+        return pack_backward(work, self.instance.due_date)
 
     def check(self, schedule: Schedule) -> Verdict:
         verdict = check_common_due_date(schedule, self.instance.parts, [self.instance.setup_time])

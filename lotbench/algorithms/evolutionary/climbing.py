@@ -23,8 +23,8 @@ class Memory(NamedTuple):
 @helper
 def _key(plan: Floats) -> int:
     key = 0
-    for entry in plan:
-        key = (key + int(entry) + 1) * 0x1E3779B97F4A7C15
+    for bits in plan.view(np.int64):
+        key = (key + (bits ^ bits >> 32) + 1) * 0x1E3779B97F4A7C15
         key ^= key >> 29
     return key | 1 << 62  # never 0, which marks an empty place
 

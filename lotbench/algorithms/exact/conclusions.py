@@ -13,27 +13,28 @@ def round_up(value: float) -> str:
     return f"{float(rounded_up(value, 7)):.7g}"
 
 
-def span_of(run: Run, sizes: ArrayLike | None) -> float:
-    """The time from the plan's first start to the due date. It does not count as an evaluation."""
-    return float(run.problem.measure(run.problem.space.read(sizes)[0])[1][0])
+def shortest_span(run: Run, sizes: ArrayLike | None) -> float:
+    """From the plan's first start to the due date; infinity if it breaks another constraint."""
+    _, span, *others = run.problem.measure(run.model.space.read(sizes)[0])
+    return math.inf if any(other[0] > 0 for other in others) else float(span[0])
 
 
 def certify_late(run: Run, span: float, shortest: bool = True) -> None:
     """No plan meets the due date. Some plan takes ``span``: the least there is, if ``shortest``."""
     due_date = run.problem.instance.due_date
-    advice = (
-        f"the earliest due date that would work is {round_up(span)}"
-        if shortest
-        else f"a due date of {round_up(span)} would work"
-    )
-    run.certify(math.inf, f"no plan fits between time 0 and due_date = {due_date:.10g}; {advice}")
+    if math.isinf(span) and shortest:
+        return run.certify(math.inf, "every plan breaks a constraint other than the due date")
+    advice = ""
+    if shortest:
+        advice = f"; the earliest due date that would work is {round_up(span)}"
+    elif math.isfinite(span):
+        advice = f"; a due date of {round_up(span)} would work"
+    run.certify(math.inf, f"no plan fits between time 0 and due_date = {due_date:.10g}{advice}")
 
 
 def certify_searched(run: Run, least_span: float) -> None:
     """Every plan has been accounted for, and ``least_span`` was the shortest."""
     if math.isfinite(run.best_flow_time):
         run.certify(run.best_flow_time)
-    elif math.isfinite(least_span):
-        certify_late(run, least_span)
     else:
-        run.certify(math.inf, "every plan breaks a constraint other than the due date")
+        certify_late(run, least_span)

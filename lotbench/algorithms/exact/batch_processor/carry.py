@@ -8,12 +8,14 @@ import math
 
 import numpy as np
 
+from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry_kernels as kernels
 from lotbench.algorithms.exact.conclusions import round_up
 from lotbench.algorithms.run import Run
 from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
+from lotbench.registry import proof
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
@@ -43,8 +45,10 @@ def enumerate_all(run: Run) -> None:
         run.note = "the plans would not fit in memory"
 
 
+@proof(BatchProcessorProblem)
 def prove(run: Run) -> None:
     """Sweep with a beam of states, and widen it until it has had to drop none."""
+    plans.search(run, 100 * run.problem.n_var)
     k = run.problem.constants
     nothing = np.zeros_like(k.demand[:1])
     run.certify(

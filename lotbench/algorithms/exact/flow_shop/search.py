@@ -8,13 +8,16 @@ import math
 
 import numpy as np
 
-from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, span_of
+from lotbench.algorithms.exact import plans
+from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, shortest_span
 from lotbench.algorithms.exact.flow_shop import bound as bounds
 from lotbench.algorithms.run import Run
 from lotbench.jit import kernel
 from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SETUP, SLOPE, Constants
+from lotbench.problems.flow_shop.problem import FlowShopProblem
+from lotbench.registry import proof
 
 MOST_PARTS = 60
 """Past this the search has no hope, and is not begun."""
@@ -28,14 +31,18 @@ def enumerate_all(run: Run) -> None:
     _search(run, no_weights, np.zeros((2, parts + 1, 1)), no_levels, math.inf)
 
 
+@proof(FlowShopProblem)
 def prove(run: Run) -> None:
     problem = run.problem
+    plans.search(run, 10 * problem.instance.parts**2 if problem.integer_sizes else plans.SEARCH)
+    if problem.space.continuous:
+        plans.polish(run)
     shop = bounds.relax(problem)
     weights, ahead = zip(
         *(bounds.best_bound(shop, span, lambda: run.done) for span in (False, True))
     )
     run.certify(ahead[FLOW][0, 0])
-    shortest = span_of(run, run.best_plan)
+    shortest = shortest_span(run, run.best_plan)
     if ahead[SPAN][0, 0] > problem.longest_span:
         certify_late(run, shortest, shortest=False)
     if problem.integer_sizes and problem.instance.parts <= MOST_PARTS:

@@ -6,44 +6,33 @@ shortest path is a lower bound. Refining drops the arcs that only poor paths use
 whose histories differ, which raises the bound.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.single_machine import graph_kernels as kernels
-from lotbench.algorithms.exact.single_machine.graph_kernels import Costs, Cutoffs, Nodes
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.algorithms.exact.single_machine import layers
+from lotbench.algorithms.exact.single_machine.layout import BOX, ENDS, Arcs, Cutoffs, Dynamics
+from lotbench.algorithms.exact.single_machine.splitting import CORNER, Fineness
+from lotbench.problems.arrays import Floats
+from lotbench.problems.steps.rule import STATE, Rule
 
-MOST_ARCS = 100_000_000
-MOST_NODES = 2_500_000
-MOST_ARCS_IN_LAYER = 3_000_000
-
-
-class Dynamics(Protocol):
-    """How a model's state moves."""
-
-    layers: int
-    first_time: float
-    costs: Costs
-    boxed: bool
-    """Whether both ends of a box count. If not, less is always better, and only low ends do."""
-    memory_weight: float
-    """How much a relative error in the memory matters, beside one in the time."""
-
-    def advance(self, nodes: Floats, sources: Nodes, layer: int) -> Floats:
-        """For a batch from each source to the layer, a box around the states that it can give."""
-
-    def settle(self, nodes: Floats) -> None:
-        """Fill in the model's own columns of new nodes."""
+MOST_ARCS = 40_000_000
+"""Of 20 bytes each."""
+MOST_NODES = 1_500_000
+MOST_LINKS = 12_000_000
+MOST_IN_LAYER = 50_000
+MOST_ARRIVALS = 1_500_000
 
 
 class Path(NamedTuple):
     cost: float
     span: float
     sizes: list[int]
-    """In layers."""
+    boxes: Floats
+    """Of the nodes from which its batches start."""
     ahead: Floats
     """For every node, the least weighted sum from there on."""
 
@@ -54,89 +43,98 @@ class TooLarge(Exception):
 
 @dataclass
 class Graph:
+    rule: Rule
     dynamics: Dynamics
-    costs: Costs
     firsts: list[int]
     """Each layer's first node, then the number of nodes."""
-    arcs: list[tuple[Ints, Nodes]]
-    """By layer: where each node's incoming arcs start, and their sources."""
-    marks: Floats
-    """Each node's least time, its layer and its greatest time."""
+    arcs: list[Arcs]
+    """By layer."""
+    nodes: Floats
+    """Each one's layer and box."""
+    links: int = 0
+    """How many it took to make it."""
 
     @classmethod
-    def complete(cls, dynamics: Dynamics, costs: Costs) -> "Graph":
-        """One node per layer and every arc. Its times are unknown until it is refined."""
-        count = dynamics.layers + 1
-        everything = np.arange(count, dtype=np.int32)
-        arcs = [(np.array([0, layer]), everything) for layer in range(count)]
-        return cls(
-            dynamics, costs, list(range(count + 1)), arcs, np.tile([0.0, 0.0, np.inf], (count, 1))
-        )
+    def complete(cls, rule: Rule, dynamics: Dynamics) -> "Graph":
+        """One node per layer and every arc, at no cost until it is refined."""
+        count, states = rule.instance.parts + 1, dynamics.states
+        everything, free = np.arange(count, dtype=np.int32), np.zeros(count)
+        arcs = [Arcs(np.array([0, layer]), everything, free, free) for layer in range(count)]
+        box = np.repeat([[-np.inf, np.inf]] * count, states, axis=1)
+        return cls(rule, dynamics, list(range(count + 1)), arcs, np.column_stack([everything, box]))
+
+    @property
+    def crowding(self) -> float:
+        """The share of the room that it takes."""
+        counts = [int(arcs.offsets[-1]) for arcs in self.arcs]
+        return max(sum(counts) / MOST_ARCS, len(self.nodes) / MOST_NODES, self.links / MOST_LINKS)
 
     def shortest(self, by_cost: float, by_span: float) -> Path:
-        paths = np.full((len(self.marks), 6), np.inf)
-        paths[:, :2] = self.marks[:, :2]
-        paths[self.firsts[-2] :, 2:5] = 0.0
-        for layer in range(self.dynamics.layers, 0, -1):
-            kernels.relax(
-                self.costs, by_cost, by_span, layer, self.firsts[layer], *self.arcs[layer], paths
-            )
-        node, sizes = 0, []
-        while paths[node, 5] < np.inf:
-            node, before = int(paths[node, 5]), node
-            sizes.append(int(paths[node, 1] - paths[before, 1]))
-        return Path(paths[0, 3], paths[0, 4], sizes, paths[:, 2].copy())
+        paths = np.full((len(self.nodes), 4), np.inf)
+        paths[self.firsts[-2] :, :3] = 0.0
+        for layer in range(len(self.arcs) - 1, 0, -1):
+            layers.relax(self.arcs[layer], self.firsts[layer], by_cost, by_span, paths)
+        visited = [0]
+        while paths[visited[-1], 3] < np.inf:
+            visited.append(int(paths[visited[-1], 3]))
+        sizes = np.diff(self.nodes[visited, 0]).astype(int).tolist()
+        return Path(
+            paths[0, 1], paths[0, 2], sizes, self.nodes[visited[:-1], 1:], paths[:, 0].copy()
+        )
 
     def refined(
-        self, ahead: Floats, cut: Cutoffs, fineness: Floats, stop: Callable[[], bool]
+        self, ahead: Floats, cut: Cutoffs, fine: Fineness, growth: float, stop: Callable[[], bool]
     ) -> "Graph | None":
         """A finer graph, without the paths that ``ahead`` shows to pass a cutoff; None if stopped.
 
-        ``ahead`` holds, for each node, lower bounds on the cost, priced cost and span to come.
+        ``ahead`` holds, for each node, lower bounds on the cost, priced cost and span to come. A
+        layer gets at most ``growth`` times the nodes that it had. This graph's arcs are used up.
         """
-        dynamics, old_firsts = self.dynamics, self.firsts
-        pieces = kernels.COUNTS if fineness[kernels.BY_COUNT] else kernels.PIECES
-        nodes = np.zeros((min(pieces * old_firsts[-1], MOST_NODES), kernels.COLUMNS))
-        nodes[0, : kernels.MEMORY_LOW] = dynamics.first_time
-        dynamics.settle(nodes[:1])
-        children = np.zeros(old_firsts[-1] + 1, dtype=np.int64)
-        children[1] = 1
-        found = np.empty(MOST_ARCS_IN_LAYER, dtype=np.int32)
-        firsts, arcs, total = [0, 1], [self.arcs[0]], 0
-        for layer in range(1, dynamics.layers + 1):
+        work, firsts, arcs, total = self._work(), [0, 1], [self.arcs[0]], 0
+        typical = self.firsts[-1] / len(self.arcs)
+        for layer in range(1, len(self.arcs)):
             if stop():
                 return None
-            old, end = old_firsts[layer], old_firsts[layer + 1]
-            if total > MOST_ARCS or firsts[-1] + pieces * (end - old) > len(nodes):
-                raise TooLarge
-            groups = kernels.gather(
-                self.costs, cut, layer, *self.arcs[layer], ahead[old:end], children, nodes, found
+            first, end = self.firsts[layer : layer + 2]
+            most = min(math.ceil(growth * max(end - first, typical)), MOST_IN_LAYER)
+            old = self.arcs[layer]
+            count = layers.refine_layer(
+                self.dynamics, cut, fine, layer, old, first, ahead, most, work
             )
-            if not len(groups):
+            offsets = work.made.offsets[: count + 1].copy()
+            if count == layers.NO_ROOM or (total := total + offsets[-1]) > MOST_ARCS:
                 raise TooLarge
-            if layer < dynamics.layers:
-                images = dynamics.advance(nodes, found[: groups[-1]], layer)
-                if dynamics.boxed:
-                    kernels.confine(groups, images, self.marks[old:end])
-            else:  # nothing follows the last batch, so one node serves
-                images, fineness = np.ones((groups[-1], 4)), np.zeros(4)
-            offsets, sources = kernels.split(
-                self.costs,
-                cut.price,
-                layer,
-                groups,
-                found,
-                images,
-                fineness,
-                nodes,
-                firsts[-1],
-                children[old:],
-            )
-            arcs.append((offsets, sources))
-            firsts.append(firsts[-1] + len(offsets) - 1)
-            dynamics.settle(nodes[firsts[-2] : firsts[-1]])
-            total += len(sources)
-        marks = nodes[: firsts[-1]].take(
-            [kernels.TIME_LOW, kernels.LAYER, kernels.TIME_HIGH], axis=1
+            self.arcs[layer] = self.arcs[0]
+            arcs.append(Arcs(offsets, *(column[: offsets[-1]].copy() for column in work.made[1:])))  # type: ignore[arg-type]
+            firsts.append(firsts[-1] + count)
+        nodes = work.nodes[: firsts[-1], : BOX + 2 * self.dynamics.states].copy()
+        return Graph(self.rule, self.dynamics, firsts, arcs, nodes, int(work.counts[1]))
+
+    def _work(self) -> layers.Work:
+        """With the first node in it. Pages that are never touched take no memory."""
+        ends, box, most = 2 * self.dynamics.states, first_box(self.rule), MOST_ARRIVALS
+        work = layers.Work(
+            nodes=np.zeros((MOST_NODES, BOX + len(box))),
+            links=np.zeros((MOST_LINKS, layers.LINK)),
+            heads=np.zeros(len(self.nodes), np.int64),
+            counts=np.array([1, 2]),
+            tried=np.zeros((MOST_NODES, 3), np.int64),
+            arrivals=np.zeros((most, ENDS + ends)),
+            pieces=np.zeros((MOST_IN_LAYER, CORNER + ENDS + ends)),
+            out=np.zeros(2 + self.dynamics.ways * (STATE + ends)),
+            made=Arcs(
+                np.zeros(most, np.int64), np.zeros(most, np.int32), np.zeros(most), np.zeros(most)
+            ),
+            homes=np.zeros(most, np.int64),
+            passages=np.zeros((most, layers.LINK)),
         )
-        return Graph(dynamics, self.costs, firsts, arcs, marks)
+        work.nodes[0, BOX:], work.heads[0] = box, 1
+        return work
+
+
+def first_box(rule: Rule) -> Floats:
+    """The start as a box, with what the rule prepares from it."""
+    ends, compiled = 2 * len(rule.start), rule.on_boxes
+    box = np.array([[*rule.start, *rule.start]], dtype=float)
+    prepared = compiled.prepare.over_rows(box, np.zeros((1, 2)), ends + compiled.prepared)
+    return np.append(box, prepared[0, ends:])

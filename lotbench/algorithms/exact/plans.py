@@ -1,0 +1,38 @@
+"""Good plans for the exact methods to prune against."""
+
+from contextlib import suppress
+
+from lotbench.algorithms.evolutionary import memetic
+from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
+from lotbench.algorithms.nlp import Programme
+from lotbench.algorithms.run import OutOfBudget, Run
+from lotbench.problems.arrays import Floats
+
+SEARCH = 100_000
+"""The evaluations for the best plan where no proof is expected."""
+
+
+def search(run: Run, evaluations: int = SEARCH, share: float = 0.5) -> None:
+    """Look for a good plan, in at most a share of the time, so that a bound can follow."""
+    run.submit(run.problem.space.sketch(run.rng, 1)[0])
+    with run.share_of_time(share):
+        memetic.search(run, min(evaluations, SEARCH))
+
+
+def improve(run: Run, plans: Floats, evaluations: int = 1000) -> None:
+    """A short descent from each plan of sizes that fits the encoding."""
+    space = run.problem.space
+    with suppress(OutOfBudget):
+        for plan in plans[space.niches(plans) <= space.width]:
+            start = space.decode(space.encode(plan[None]))
+            climber = Climber(run, run.evaluations + evaluations)
+            climber.descend(start, run.evaluate_plans(start), evaluations)
+
+
+def polish(run: Run) -> None:
+    """The last digits of a best plan that lies on a kink, where coarse slopes mislead."""
+    with run.share_of_time(0.6):
+        for step in (1e-8, 1e-9, 1e-10) * 2:
+            if (best := run.best_plan) is not None and len(best) <= POLISHED_BATCHES:
+                shaken = best * (1 + 1e-5 * run.rng.standard_normal(len(best)))
+                Programme(run, shaken, step=step).solve(iterations=400, accuracy=1e-15)

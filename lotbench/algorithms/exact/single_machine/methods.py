@@ -1,0 +1,75 @@
+"""How ``exact`` treats the models with one machine. They share one engine."""
+
+import math
+
+import numpy as np
+
+from lotbench.algorithms.exact import plans
+from lotbench.algorithms.exact.conclusions import certify_late
+from lotbench.algorithms.exact.single_machine import histories
+from lotbench.algorithms.run import Run
+from lotbench.problems.deterioration import DeteriorationProblem
+from lotbench.problems.learning import LearningProblem
+from lotbench.problems.steps.problem import StepProblem
+from lotbench.problems.steps.tracing import Obstacle
+from lotbench.registry import proof
+from lotbench.stopwatch import untimed
+
+MOST_PARTS = 6_000
+"""The first graph has an arc for every two numbers of parts."""
+
+
+def _on_the_graph(run: Run, *weights: tuple[float, ...]) -> None:
+    from lotbench.algorithms.exact.single_machine import refinement
+
+    parts = run.problem.instance.parts
+    plans.search(run, 100 * parts)
+    if parts > MOST_PARTS:
+        run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
+    else:
+        refinement.prove(run, lambda found: plans.improve(run, found), *weights)  # type: ignore[arg-type]
+
+
+@proof(StepProblem)
+def any_rule(run: Run) -> None:
+    problem = run.problem
+    if not problem.integer_sizes:
+        run.note = "a step rule gets bounds for whole sizes only"
+        return plans.search(run, share=1.0)
+    obstacle = problem.obstacle
+    try:
+        with untimed():
+            obstacle = obstacle or not problem.rule.on_boxes
+    except Obstacle as error:
+        obstacle = str(error)
+    if obstacle:
+        run.note = f"the rule cannot be run on intervals: {obstacle}"
+        plans.search(run, 50 * problem.instance.parts, share=0.3)
+        return histories.prove(run)
+    if problem.boxes and not type(problem).__module__.startswith("lotbench."):
+        run.prover = f"the plug-in's {type(problem).__name__}.boxes"
+    return _on_the_graph(run)
+
+
+@proof(LearningProblem)
+def learning(run: Run) -> None:
+    # Part x waits for at least x parts, and takes at least the time without forgetting.
+    k, practice = run.problem.constants, run.problem.tables.practice[:-1]
+    run.certify(np.maximum(k.first * practice, k.fastest) @ np.arange(1, len(practice) + 1))
+    _on_the_graph(run)
+
+
+@proof(DeteriorationProblem)
+def deterioration(run: Run) -> None:
+    k = run.problem.constants
+    run.submit([k.parts])  # one batch has neither setups nor wear, so no plan is shorter
+    if math.isinf(run.best_flow_time):
+        return certify_late(run, k.parts * k.first)
+    run.certify(k.first * k.parts**2 / 2)  # no wear, no setups, and batches as small as may be
+    if run.problem.integer_sizes and k.parts <= MOST_PARTS:
+        return (
+            _on_the_graph(run, (k.parts, -1.0, 0.0, 0.0, 1.0))
+            if k.published
+            else _on_the_graph(run)
+        )
+    plans.search(run, plans.SEARCH // 4)

@@ -1,0 +1,219 @@
+"""Arithmetic on intervals, as pairs of floats.
+
+Each result holds every value other than NaN that the same operation gives, in floating point, for
+numbers within the arguments. An interval of NaNs is empty. Rounding to nearest never changes the
+order of two results, so the basic operations need no allowance. The library's functions may err in
+the last place, and get one unless the argument is a single number.
+"""
+
+import math
+
+import numpy as np
+
+from lotbench.jit import helper
+
+Interval = tuple[float, float]
+EMPTY = (math.nan, math.nan)
+WHOLE = (-math.inf, math.inf)
+ULPS = 1e-15
+
+
+@helper
+def least(a: float, b: float) -> float:
+    """Like ``min``, but NaN if either is."""
+    return a if a < b or a != a else b
+
+
+@helper
+def greatest(a: float, b: float) -> float:
+    return a if a > b or a != a else b
+
+
+@helper
+def _between(low: float, high: float, a: Interval, b: Interval) -> Interval:
+    """An end is NaN if an argument is empty, or where infinities cancel."""
+    if low == low and high == high:
+        return low, high
+    if a[0] != a[0] or b[0] != b[0] or (a[0] == a[1] and b[0] == b[1]):
+        return EMPTY
+    return WHOLE
+
+
+@helper
+def _corners(p: float, q: float, r: float, s: float, a: Interval, b: Interval) -> Interval:
+    return _between(least(least(p, q), least(r, s)), greatest(greatest(p, q), greatest(r, s)), a, b)
+
+
+@helper
+def _widened(low: float, high: float) -> Interval:
+    return low * (1 - math.copysign(ULPS, low)), high * (1 + math.copysign(ULPS, high))
+
+
+@helper
+def within(a: Interval, low: float, high: float) -> Interval:
+    if a[0] > high or a[1] < low:
+        return EMPTY
+    return greatest(a[0], low), least(a[1], high)
+
+
+@helper
+def monotone(a: Interval, at_low: float, at_high: float) -> Interval:
+    """For a function that only rises or only falls, from its values at the two ends."""
+    if a[0] == a[1]:
+        return at_low, at_low
+    return _widened(least(at_low, at_high), greatest(at_low, at_high))
+
+
+@helper
+def add(a: Interval, b: Interval) -> Interval:
+    return _between(a[0] + b[0], a[1] + b[1], a, b)
+
+
+@helper
+def subtract(a: Interval, b: Interval) -> Interval:
+    return _between(a[0] - b[1], a[1] - b[0], a, b)
+
+
+@helper
+def multiply(a: Interval, b: Interval) -> Interval:
+    if a[0] >= 0 and b[0] >= 0:
+        low, high = a[0] * b[0], a[1] * b[1]  # 0 x infinity has no value, and needs no room
+        return low if low == low else 0.0, high if high == high else 0.0
+    return _corners(a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1], a, b)
+
+
+@helper
+def divide(a: Interval, b: Interval) -> Interval:
+    if b[0] <= 0 <= b[1] and a[0] == a[0]:  # zero has two signs, and so two infinities
+        return EMPTY if a[0] == a[1] == b[0] == b[1] else WHOLE
+    return _corners(a[0] / b[0], a[0] / b[1], a[1] / b[0], a[1] / b[1], a, b)
+
+
+@helper
+def raised(a: float, b: float) -> float:
+    """Unlike C's ``pow``, it does not turn NaN into 1."""
+    return a**b if a == a and b == b else math.nan
+
+
+@helper
+def power(a: Interval, b: Interval) -> Interval:
+    if a[0] != a[0] or b[0] != b[0] or (a[0] == a[1] and b[0] == b[1] and a[0] != 0):
+        value = raised(a[0], b[0])
+        return value, value
+    if a[0] <= 0 and (b[0] != b[1] or b[0] == np.floor(b[0]) or a[0] == -math.inf):
+        if b[0] == b[1] and b[0] % 2 == 0:
+            a = absolute(a)
+        elif b[0] == b[1] and b[0] % 2 == 1 and (b[0] > 0 or a[1] < 0):
+            return monotone(a, a[0] ** b[0], a[1] ** b[0])
+        elif a[0] < 0 or b[0] < 0:
+            return WHOLE
+    elif a[1] < 0:
+        return EMPTY
+    low, high = max(a[0], 0.0), a[1]
+    if b[0] == b[1]:
+        return monotone((low, high), low ** b[0], high ** b[0])
+    if low >= 1 and b[0] >= 0:
+        return _widened(low ** b[0], high ** b[1])
+    ends = _corners(low ** b[0], low ** b[1], high ** b[0], high ** b[1], a, b)
+    return _widened(ends[0], ends[1])
+
+
+@helper
+def minimum(a: Interval, b: Interval) -> Interval:
+    return least(a[0], b[0]), least(a[1], b[1])
+
+
+@helper
+def maximum(a: Interval, b: Interval) -> Interval:
+    return greatest(a[0], b[0]), greatest(a[1], b[1])
+
+
+@helper
+def absolute(a: Interval) -> Interval:
+    return greatest(greatest(a[0], -a[1]), 0.0), greatest(-a[0], a[1])
+
+
+@helper
+def floor_divide(a: Interval, b: Interval) -> Interval:
+    if a[0] == a[1] and b[0] == b[1] and b[0] != 0:
+        return a[0] // b[0], a[0] // b[0]
+    if b[0] == b[1] and b[0] > 0 and a[1] - a[0] < math.inf and max(-a[0], a[1]) < 1e15 * b[0]:
+        return a[0] // b[0], a[1] // b[0]
+    quotient = divide(a, b)
+    low, high = _widened(quotient[0], quotient[1])
+    return np.floor(low) - 1, np.floor(high)
+
+
+@helper
+def remainder(a: Interval, b: Interval) -> Interval:
+    if a[0] != a[0] or b[0] != b[0]:
+        return EMPTY
+    if b[0] == b[1] and (a[0] == a[1] or (a[1] - a[0] < b[0] / 2 and a[0] % b[0] <= a[1] % b[0])):
+        return a[0] % b[0], a[1] % b[0]
+    return min(b[0], 0.0), max(b[1], 0.0)
+
+
+@helper
+def wave(a: Interval, at_low: float, at_high: float, crest: float) -> Interval:
+    """For a sine or cosine, which is 1 at ``crest``."""
+    if a[0] == a[1] or a[0] != a[0]:
+        return at_low, at_low
+    if not max(-a[0], a[1]) < 1e6:
+        return -1.0, 1.0
+    low, high = monotone(a, at_low, at_high)
+    first, last = (a[0] - crest) / math.pi - 1e-9, (a[1] - crest) / math.pi + 1e-9
+    if 2 * np.floor(last / 2) >= first:
+        high = 1.0
+    if 2 * np.floor((last - 1) / 2) + 1 >= first:
+        low = -1.0
+    return low, high
+
+
+@helper
+def tangent(a: Interval) -> Interval:
+    cosine = wave(a, np.cos(a[0]), np.cos(a[1]), 0.0)
+    return WHOLE if cosine[0] <= 0 <= cosine[1] else monotone(a, np.tan(a[0]), np.tan(a[1]))
+
+
+@helper
+def truth(holds: bool, a: float, b: float) -> float:
+    """A comparison as a number. One with NaN has no value."""
+    return (1.0 if holds else 0.0) if a == a and b == b else math.nan
+
+
+@helper
+def less(a: Interval, b: Interval) -> Interval:
+    return truth(a[1] < b[0], a[0], b[0]), truth(a[0] < b[1], a[0], b[0])
+
+
+@helper
+def less_equal(a: Interval, b: Interval) -> Interval:
+    return truth(a[1] <= b[0], a[0], b[0]), truth(a[0] <= b[1], a[0], b[0])
+
+
+@helper
+def equal(a: Interval, b: Interval) -> Interval:
+    surely, maybe = a[0] == a[1] == b[0] == b[1], a[0] <= b[1] and b[0] <= a[1]
+    return truth(surely, a[0], b[0]), truth(maybe, a[0], b[0])
+
+
+@helper
+def jump(a: Interval) -> Interval:
+    """The slope of a stepped function whose values are ``a``."""
+    return (0.0, 0.0) if a[0] == a[1] else WHOLE
+
+
+@helper
+def centre(a: Interval, slope: Interval) -> float:
+    """The point of ``a`` from which the mean value theorem gives the highest lower bound."""
+    if slope[0] >= 0 or slope[1] <= 0:
+        return a[0] if slope[0] >= 0 else a[1]
+    share = slope[0] / (slope[0] - slope[1])
+    return min(a[0] + (share if share == share else 0.5) * (a[1] - a[0]), a[1])
+
+
+@helper
+def at_least(a: Interval, b: Interval) -> Interval:
+    """``a`` with the low end of ``b``, if that is better. ``b`` holds only up to rounding."""
+    low = b[0] - 1e-12 * (abs(b[0]) + abs(b[1]))
+    return (min(low, a[1]) if a[0] < low < math.inf else a[0]), a[1]
