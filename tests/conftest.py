@@ -26,3 +26,13 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return call
+
+
+@pytest.fixture
+def poor_start(monkeypatch):
+    """Without the searcher's help, which alone finds most small optima and so hides a bad bound."""
+    from lotbench.algorithms.exact import plans
+
+    monkeypatch.setattr(plans, "SEARCH", 1)
+    monkeypatch.setattr(plans, "improve", lambda *_: None)
+    monkeypatch.setattr(plans, "polish", lambda *_: None)

@@ -56,6 +56,13 @@ def deterioration(draw, extreme=False, whole=True):
 
 
 @st.composite
+def learning_wear(draw, extreme=False, whole=True):
+    worn = draw(deterioration(extreme))
+    wear = {key: getattr(worn, key) for key in ("wear_time", "weibull_scale", "weibull_shape")}
+    return lotbench.LearningWearInstance(**draw(learning(extreme)).model_dump(), **wear)
+
+
+@st.composite
 def flow_shop(draw, extreme=False, whole=True):
     machines = range(draw(st.integers(1, 4)))
     slopes = st.floats(0, 1 if extreme else 0.6, exclude_max=True)
@@ -102,5 +109,5 @@ def batch_processor(draw, extreme=False, whole=True):
 
 
 def instances(extreme=False, whole=True):
-    models = learning, deterioration, flow_shop, batch_processor
+    models = learning, deterioration, learning_wear, flow_shop, batch_processor
     return st.one_of(*(model(extreme, whole) for model in models))

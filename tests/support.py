@@ -21,6 +21,7 @@ PUBLISHED = json.loads((DATA / "published.json").read_text())["rows"]
 SHAPES = {
     "learning": {"parts": 14},
     "deterioration": {"parts": 14, "integer_sizes": True},
+    "learning-wear": {"parts": 14},
     "flow-shop": {"parts": 10, "integer_sizes": True},
     "batch-processor": {"items": 3, "due_dates": 4},
 }

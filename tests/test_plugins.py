@@ -95,7 +95,9 @@ def test_what_a_script_defines_runs_in_parallel_and_is_known_by_its_code(tmp_pat
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
 def test_every_example_passes_the_check(cli, path):
-    done = cli("check", path)
+    done = cli(
+        "check", path, *(["--instance", path.with_suffix(".toml")] if "ageing" in path.name else [])
+    )
     assert (done.status, "% above the optimum" in done.out) == (0, True), done.out
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from lotbench.algorithms.ledger.memory import TracePoint
 from lotbench.algorithms.run import Run
-from lotbench.errors import InternalError
+from lotbench.errors import InputError, InternalError, show
 from lotbench.problems.arrays import TOLERANCE, Floats
+from lotbench.problems.checker import Verdict
 from lotbench.problems.problem import Problem
 from lotbench.problems.schedule import Schedule
 
@@ -64,7 +65,14 @@ class Result:
 def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str, Any]:
     """A result's fields for a plan that the evaluator found feasible, if the checker agrees."""
     schedule = problem.schedule(plan)
-    verdict = problem.check(schedule)
+    if not isinstance(schedule, Schedule):
+        raise InputError(
+            f"{type(problem).__name__}.schedule must return a Schedule, not {show(schedule)}"
+        )
+    if not isinstance(verdict := problem.check(schedule), Verdict):
+        raise InputError(
+            f"{type(problem).__name__}.check must return a Verdict, not {show(verdict)}"
+        )
     where = f"on {problem.instance.name or problem.instance.model}, for the plan {plan.tolist()}"
     if verdict.violations:
         raise InternalError(

@@ -145,7 +145,7 @@ class Run:
             return fitness
         rows, single = self.model.vector_rows(vectors)
         self._connect("decode", single)
-        return self._fitness(self.model.space.decode(rows) if len(rows) else rows, single)
+        return self._fitness(self.model.decode_rows(rows) if len(rows) else rows, single)
 
     def evaluate_plans(self, plans: Any) -> Any:
         """Like ``evaluate``, for sizes in processing order, or a batch processor's counts.
@@ -292,7 +292,7 @@ class Run:
         """The scores, and the fitness of as many rows as the budget turned out to cover."""
         if not len(plans):
             return self.model.counted(plans), np.empty(0)
-        scores = self._outer.charge(plans) if self._outer else self.model.compute(plans)
+        scores = self._outer.charge(plans) if self._outer else self.model.checked_scores(plans)
         fitness = self.model.fitness(scores)
         if math.isnan(fitness.min()) or math.isnan(scores.constraints.max(initial=0.0)):
             raise InternalError(f"the {self.model.instance.model} evaluator returned NaN")

@@ -20,6 +20,7 @@ from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
 from lotbench.jit import load_numba
 from lotbench.problems.accounts import charging
+from lotbench.problems.arrays import Floats
 from lotbench.problems.instance import Instance
 from lotbench.problems.problem import Problem
 from lotbench.problems.schedule import Schedule
@@ -69,22 +70,36 @@ def solve(
 def evaluate(instance: Source, plan: Any) -> Result:
     """Score one plan: a list of sizes in processing order, or a ``Schedule``."""
     problem = as_problem(instance)
-    schedule = plan
     if not isinstance(plan, Schedule):
         rows, single = problem.plan_rows(plan)
         if not single:
             raise InputError(f"evaluate takes one plan, not {len(rows)}")
-        row, scores = problem.space.trim(rows[0]), problem.counted(rows)
-        if scores.constraints.max() <= 0:
-            answer = checked_answer(problem, row, float(scores.flow_time[0]))
-            return Result("feasible", evaluations=1, **answer)
-        schedule = problem.schedule(row)
+        return score_plan(problem, rows[0])
+    return _judge(problem, plan, refused=False)
+
+
+def score_plan(problem: Problem, plan: Floats) -> Result:
+    """For a plan that is known to be one of the problem's."""
+    row, scores = problem.space.trim(plan), problem.counted(plan[None])
+    if scores.constraints.max(initial=0.0) > 0:
+        return _judge(problem, problem.schedule(row), refused=True)
+    return Result(
+        "feasible", evaluations=1, **checked_answer(problem, row, float(scores.flow_time[0]))
+    )
+
+
+def _judge(problem: Problem, schedule: Schedule, refused: bool) -> Result:
     verdict = problem.check(schedule)
-    if verdict.violations or schedule is not plan:
+    if verdict.violations or refused:
         message = "; ".join(verdict.violations[:10]) or "a limit is passed by a hair"
         return Result("infeasible", evaluations=1, schedule=schedule, message=message)
     return Result(
-        "feasible", verdict.flow_time, evaluations=1, schedule=schedule, terms=verdict.terms
+        "feasible",
+        verdict.flow_time,
+        evaluations=1,
+        schedule=schedule,
+        terms=verdict.terms,
+        message=verdict.remark,
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from lotbench.cli.output import print_table
+from lotbench.cli.output import own_options, print_table
 from lotbench.errors import InputError
 
 if TYPE_CHECKING:
@@ -91,6 +91,7 @@ def generate(
     format: Literal["toml", "json", "csv", "tsv", "xlsx"] | None = None,
     plugin: tuple[Path, ...] = (),
     force: bool = False,
+    **own: str,
 ) -> None:
     """Write seeded random instances, which also serve as templates.
 
@@ -109,32 +110,35 @@ def generate(
         format: For a folder or standard output. By default toml, or csv to print several.
         plugin: A Python file that registers the model.
         force: Overwrite files that exist with other contents.
+        own: Any other option of the model's generator, as in --jobs 20.
     """
     from lotbench import limits
     from lotbench.fields import Range, checked
-    from lotbench.files.writers import file_stem, instance_files, write_file
+    from lotbench.files.instances import readable_files
+    from lotbench.files.writers import file_stem, write_file
     from lotbench.plugins import with_plugins
     from lotbench.problems.generate import generate_from
 
-    chosen = with_plugins(plugin).model(model)
+    known = with_plugins(plugin)
+    chosen = known.model(model)
     options = {
         "parts": parts, "variant": variant, "integer_sizes": integer_sizes or None,
         "machines": machines, "items": items, "due_dates": due_dates,
     }  # fmt: skip
-    options = {key: value for key, value in options.items() if value is not None}
+    options = {key: value for key, value in options.items() if value is not None} | own_options(own)
     seeds = range(seed, seed + checked("count", count, Annotated[int, Range(1, limits.GENERATED)]))
     instances = [generate_from(chosen, each, tight, options) for each in seeds]
     kind = format or ("csv" if count > 1 and not out else "toml")
     if out and out.suffix and not out.is_dir():
         if format and out.suffix.lower() != f".{format}":
             raise InputError(f"--out {out} and --format {format} disagree")
-        files = instance_files(instances, out)
+        files = readable_files(instances, out, known)
     elif out and kind in ("toml", "json"):
         files = {}
         for instance in instances:
-            files |= instance_files([instance], out / f"{file_stem(instance.name)}.{kind}")
+            files |= readable_files([instance], out / f"{file_stem(instance.name)}.{kind}", known)
     else:
-        files = instance_files(instances, (out or Path()) / f"{file_stem(model)}.{kind}")
+        files = readable_files(instances, (out or Path()) / f"{file_stem(model)}.{kind}", known)
     if out is None:
         if len(files) > 1 or kind == "xlsx":
             raise InputError(f"these instances cannot be printed as {kind}; give --out")

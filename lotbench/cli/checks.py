@@ -4,21 +4,23 @@ import itertools
 import textwrap
 from pathlib import Path
 
-from lotbench.cli.output import print_table
+from lotbench.cli.output import own_options, print_table
 
 
-def check(plugin_file: Path, /) -> int:
+def check(plugin_file: Path, /, *, instance: tuple[str, ...] = (), **own: str) -> int:
     """Try a plug-in on small instances: it must run, stop on its budget and repeat for a seed.
 
     Args:
         plugin_file: A Python file that registers algorithms or models.
+        instance: Try it on this instance too, as for a model with no generator. May be repeated.
+        own: Options for the generators of its models, as in --jobs 5.
     """
     from lotbench.experiments.check import check_file
     from lotbench.jit import announce_if_cold
 
     announce_if_cold()
     passed = True
-    for line in check_file(plugin_file):
+    for line in check_file(plugin_file, instance, own_options(own)):
         print(
             f"{'ok  ' if line.passed else 'FAIL'} {line.subject}: {line.text.rstrip()}", flush=True
         )

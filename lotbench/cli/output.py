@@ -1,11 +1,12 @@
 """Printing. Results go to standard output, and all else to standard error; no text is markup."""
 
+import json
 import logging
 import sys
 import textwrap
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lotbench.reports.grid import Grid
@@ -74,3 +75,15 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
             bar.update(stages[stage], completed=done)
 
         yield advance
+
+
+def parsed(text: str) -> Any:
+    """A value from the command line: a number, true, false or a list if it reads as one."""
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+
+def own_options(given: dict[str, str]) -> dict[str, Any]:
+    return {key.replace("-", "_"): parsed(text) for key, text in given.items()}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from lotbench.cli.output import print_table, say
+from lotbench.cli.output import parsed, print_table, say
 from lotbench.errors import InputError, Unsupported, show
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def evaluate(
     if plan is None and not isinstance(problem, SizingProblem):
         raise InputError(
             f"{instance}: sizes alone are no plan for this model; give --plan FILE, "
-            "a table with the columns item, size and either start or due_date"
+            "a table with a row for each batch, as solve --csv writes one"
         )
     given = read_plan(plan, problem) if plan else parse_sizes(sizes or "")
     return _present(problem, library.evaluate(problem, given), json, plot, csv)
@@ -132,10 +132,7 @@ def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set {show(text)}: must be a name and a value, as in pop_size=20")
-    try:
-        return key.strip(), jsonlib.loads(value)
-    except (ValueError, RecursionError):
-        return key.strip(), value
+    return key.strip(), parsed(value)
 
 
 def _present(

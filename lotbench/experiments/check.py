@@ -1,7 +1,7 @@
 """Tries a plug-in file on small instances, and says what to mend."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 from lotbench import plugins, registry
 from lotbench.algorithms.result import FAILURES, Result
 from lotbench.algorithms.solve import Settings, settings_for
-from lotbench.errors import InputError, InternalError
+from lotbench.errors import InputError, InternalError, unknown
 from lotbench.experiments.isolation.job import Job, Parcel
 from lotbench.experiments.isolation.pool import Pool
 from lotbench.experiments.references import Knowledge, gap, proved_bound
+from lotbench.files.instances import read_instances
 from lotbench.files.text import read_bytes
-from lotbench.problems.generate import generate_from
+from lotbench.problems.generate import generate_from, generator_options
 from lotbench.problems.instance import Instance
+from lotbench.problems.problem import Problem
 from lotbench.wording import percent
 
 EVALUATIONS = 2_000
@@ -35,7 +37,7 @@ class Line(NamedTuple):
     text: str
 
 
-def check_file(path: Path) -> Iterator[Line]:
+def check_file(path: Path, sources: Sequence[str], options: dict[str, Any]) -> Iterator[Line]:
     read_bytes(path)  # a file that is not there is bad input, not a failed check
     try:
         known = plugins.with_plugins([path])
@@ -47,8 +49,12 @@ def check_file(path: Path) -> Iterator[Line]:
         yield Line(
             False, path.name, 'it registers nothing; put @lotbench.algorithm("name") on a function'
         )
+    given = [instance for source in sources for instance in read_instances(source, known)]
+    taken = [key for m in known.models.values() if m.file for key in generator_options(m)]
+    for key in options.keys() - taken:
+        raise InputError(unknown("option for the generators in this file", key, taken))
     with Pool() as pool:
-        trial = _Trial(pool, known)
+        trial = _Trial(pool, known, given, options)
         for entry in entries:
             if isinstance(entry, registry.Algorithm):
                 yield from trial.of_algorithm(entry, entry.name, list(known.models.values()))
@@ -57,22 +63,36 @@ def check_file(path: Path) -> Iterator[Line]:
 
 
 class _Trial:
-    def __init__(self, pool: Pool, known: registry.Registry) -> None:
-        self.pool, self.known = pool, known
+    def __init__(
+        self, pool: Pool, known: registry.Registry, given: list[Instance], options: dict[str, Any]
+    ) -> None:
+        self.pool, self.known, self.given, self.options = pool, known, given, options
         self._optima: dict[str, Knowledge] = {}
+
+    def instances(self, model: registry.Model) -> list[Instance]:
+        """Those given, and one of each small shape that the generator takes, or of its own."""
+        taken = generator_options(model).keys()
+        own = {key: value for key, value in self.options.items() if key in taken and model.file}
+        shapes = [shape | own for shape in SHAPES if shape.keys() <= taken] or [own]
+        made = []
+        if model.instance_type.problem_type.generate.__func__ is not Problem.generate.__func__:  # type: ignore[attr-defined]
+            made = [generate_from(model, 1, False, shape) for shape in shapes]
+        made += [instance for instance in self.given if instance.model == model.name]
+        return list({instance.content_key: instance for instance in made}.values())
 
     def of_model(self, model: registry.Model) -> Iterator[Line]:
         """Searching it makes the checker compare itself with the evaluator."""
         try:
-            if not _instances(model):
-                raise InputError("it has no generator that takes parts")
+            instances = self.instances(model)
+            obstacle = instances and getattr(instances[0].problem(), "obstacle", None)
         except Exception as error:
-            yield Line(
-                False,
-                model.name,
-                f"no instance can be made to try it on; mend its generate method: {error}",
-            )
+            yield Line(False, model.name, f"no instance can be made to try it on: {error}")
             return
+        if not instances:
+            yield Line(False, model.name, "it has no generate method; name a file with --instance")
+            return
+        if obstacle:
+            yield Line(True, model.name, f"it runs in plain Python only: {obstacle}")
         yield from self.of_algorithm(self.known.algorithm("annealing"), model.name, [model])
 
     def of_algorithm(
@@ -89,7 +109,7 @@ class _Trial:
         for model in models:
             instances: list[Instance] = []
             with suppress(Exception):  # reported with the model
-                instances = [] if algorithm.wrong_model(model.name) else _instances(model)
+                instances = [] if algorithm.wrong_model(model.name) else self.instances(model)
             for instance in instances:
                 job = Job(
                     Parcel.of(model),
@@ -159,15 +179,6 @@ class _Trial:
         elif result.out_of_budget:
             cut = " (cut off by the budget; if it ends by itself, register it with budgeted=False)"
         return f"runs, stops, repeats; {found} after {result.evaluations:,} evaluations{cut}"
-
-
-def _instances(model: registry.Model) -> list[Instance]:
-    found = {}
-    for shape in SHAPES:
-        with suppress(InputError):
-            instance = generate_from(model, 1, False, shape)
-            found[instance.content_key] = instance
-    return list(found.values())
 
 
 def _same(first: Result, second: Result) -> bool:

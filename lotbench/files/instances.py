@@ -3,8 +3,10 @@
 import functools
 import json
 import os
+import tempfile
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from lotbench.errors import Faults, InputError, show, unknown
 from lotbench.files import sheets, tables
 from lotbench.files.records import Placed, Reading, unplaced
 from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
+from lotbench.files.writers import instance_files, write_file
 from lotbench.problems.instance import Instance
 
 DATA = Path(__file__).parent.parent / "data"
@@ -150,3 +153,26 @@ def bundled_family(name: str, content_key: str) -> str | None:
 @functools.cache
 def _paper_families() -> dict[str, list[str]]:
     return read_document(bundled_campaigns()["papers"])["families"]
+
+
+def readable_files(
+    instances: list[Instance], path: Path, known: registry.Registry
+) -> dict[Path, str | bytes]:
+    """The files that hold the instances, once they have been seen to read back as the same."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            files = instance_files(instances, path)
+        except InputError:
+            raise
+        except (TypeError, ValueError):  # a value that the format cannot hold
+            files = {}
+        for each, content in files.items():
+            write_file(Path(folder, each.name), content)
+        with suppress(InputError):
+            again = read_instances(path.name, known, Path(folder))
+            if [i.content_key for i in again] == [i.content_key for i in instances]:
+                return files
+    raise InputError(
+        f"{path}: instances of {instances[0].model} cannot be read back from a {path.suffix} file, "
+        "so none is written; use .json or .toml"
+    )

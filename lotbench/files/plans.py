@@ -1,8 +1,11 @@
 """Reads a user's own plan: a table of batches, or what ``solve`` wrote as CSV or JSON."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any
+
+import numpy as np
 
 from lotbench import limits
 from lotbench.errors import Faults, InputError, show, unknown
@@ -10,23 +13,37 @@ from lotbench.fields import DueDate, Range
 from lotbench.files import sheets, tables
 from lotbench.files.numbers import Notation, parse_number
 from lotbench.files.records import Placed, Reading
-from lotbench.files.text import Pairs, fold, pairs_of, read_document
+from lotbench.files.text import fold, pairs_of, read_document
 from lotbench.problems.batch_processor.instance import ItemName
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 from lotbench.problems.instance import Record
 from lotbench.problems.problem import Problem
 from lotbench.problems.schedule import Batch, Operation, Schedule
+from lotbench.problems.shop import ShopProblem
+from lotbench.problems.sizing import SizingProblem
 
-DERIVED = ("batch", "setup_start", "end", "operations")
-"""Columns of a saved schedule that follow from the others, and are not read."""
+Time = Annotated[float, Range(-limits.LATEST_DUE_DATE, limits.LATEST_DUE_DATE)]
 
 
-class PlannedBatch(Record):
+class Times(Record):
+    setup_start: Time | None = None
+    start: Time | None = None
+    end: Time | None = None
+
+
+class PlannedBatch(Times):
+    """A batch, or in a table one of its operations."""
+
     size: Annotated[float, Range(0, limits.QUANTITY, open_low=True)]
+    batch: ItemName | None = None
     item: ItemName | None = None
-    start: Annotated[float, Range(-limits.LATEST_DUE_DATE, limits.LATEST_DUE_DATE)] | None = None
     due_date: DueDate | None = None
-    machine: Annotated[int, Range(1, limits.MACHINES)] = 1
+    machine: ItemName | None = None
+    operations: tuple[Times, ...] = ()
+
+
+Planned = list[tuple[str, PlannedBatch]]
+"""Each with its place in the file."""
 
 
 def parse_sizes(text: str) -> list[float]:
@@ -42,30 +59,86 @@ def parse_sizes(text: str) -> list[float]:
 
 
 def read_plan(path: Path, problem: Problem) -> list[float] | Schedule:
-    """Sizes in processing order; for a batch processor, a whole schedule."""
-    faults, batches = Faults(), []
+    """A plan of the problem's space; or a schedule, where the times are part of the answer."""
+    faults, rows = Faults(), []
     for record in _records(path, faults):
         with faults.collect():
-            pairs = pairs_of(record.value)
-            kept = pairs and Pairs(p for p in pairs if fold(p[0]) not in map(fold, DERIVED))
-            batch = Reading(record.place).build(PlannedBatch, kept or record.value)
-            if batch.machine == 1:
-                batches.append((record.place, batch))
-    if not batches and not faults.found:
+            rows.append((record.place, Reading(record.place).build(PlannedBatch, record.value)))
+    if not rows and not faults.found:
         faults.add(f"{path}: there are no batches")
     if isinstance(problem, BatchProcessorProblem):
-        return _schedule(problem, batches, faults)
+        return _schedule(problem, rows, faults)
     faults.raise_any()
-    sizes = [batch.size for _, batch in batches]
+    model = problem.schedule(
+        problem.space.trim(problem.space.sample(np.random.default_rng(0), 1)[0])
+    )
+    batches = _batches(rows, model)
     with faults.collect(f"{path}: "):
-        problem.space.read(sizes)
-    faults.raise_any()
-    return sizes
+        return _plan(problem, batches, model)
+    raise InputError(*faults.found)
+
+
+def _batches(rows: Planned, model: Schedule) -> list[Batch]:
+    """Times that are not given are NaN. ``model`` is any schedule of the problem."""
+    named = model.batches[0].machine is not None
+    groups: list[list[PlannedBatch]] = []
+    for _, row in rows:
+        # A row for a later machine of the route belongs to the batch above it.
+        stage = (
+            row.machine.rpartition(".")[2]
+            if row.machine and (model.machines > 1 or not named)
+            else "1"
+        )
+        if stage == "1" or row.operations or not groups:
+            groups.append([row])
+        else:
+            groups[-1].append(row)
+    batches = []
+    for group in groups:
+        first = group[0]
+        steps = ((t.setup_start, t.start, t.end) for t in first.operations or group)
+        operations = tuple(
+            Operation(*(math.nan if t is None else t for t in step)) for step in steps
+        )
+        machine = first.machine if named else None
+        if machine and model.machines > 1 and not first.operations:
+            machine = machine.rpartition(".")[0]
+        batches.append(Batch(first.size, operations, first.item, machine))
+    return batches
+
+
+def _plan(problem: Problem, batches: list[Batch], model: Schedule) -> list[float] | Schedule:
+    space: Any = problem.space
+    given = Schedule(tuple(batches), model.due_dates)
+    timed = all(
+        len(b.operations) == model.machines and not np.isnan(b.operations).any() for b in batches
+    )
+    if hasattr(space, "plan_from"):
+        return list(space.read(space.plan_from(batches))[0][0])
+    if isinstance(problem, SizingProblem):
+        sizes = space.read([batch.size for batch in batches])[0][0]
+        own = problem.schedule(sizes).batches
+        if len(own) == len(sizes) and np.allclose([batch.size for batch in own], sizes):
+            # In a flow shop other times are a choice. Stale ones, from before an edit, are not.
+            chosen = timed and model.machines > 1 and not problem.check(given).violations
+            same = chosen and np.allclose(
+                [b.operations for b in own], [b.operations for b in batches], 1e-12
+            )
+            return given if chosen and not same else list(sizes)
+    if isinstance(problem, ShopProblem) and type(problem).check is ShopProblem.check:
+        raise InputError(
+            f"{type(space).__name__} cannot tell a plan from its batches; give it plan_from"
+        )
+    if not timed:
+        raise InputError(
+            "for this model, every batch needs setup_start, start and end on each machine"
+        )
+    return given
 
 
 def _records(path: Path, faults: Faults) -> list[Placed]:
     if path.suffix.lower() in sheets.SUFFIXES:
-        columns = tables.Columns.of([PlannedBatch], DERIVED)
+        columns = tables.Columns.of([PlannedBatch])
         pages = sheets.read_sheets(path, columns.recognised)
         filled = [page for page in pages if tables.header_row(page, columns) is not None]
         if len(filled) > 1 or not pages:
@@ -79,9 +152,7 @@ def _records(path: Path, faults: Faults) -> list[Placed]:
     return [Placed(entry, f"{path}, batch {number}") for number, entry in enumerate(data, 1)]
 
 
-def _schedule(
-    problem: BatchProcessorProblem, batches: list[tuple[str, PlannedBatch]], faults: Faults
-) -> Schedule:
+def _schedule(problem: BatchProcessorProblem, batches: Planned, faults: Faults) -> Schedule:
     """From start times if every batch has one; else packed backward from the batches' due dates."""
     items, dates = {item.name: item for item in problem.instance.items}, problem.due_dates
     timed = any(batch.start is not None for _, batch in batches)

@@ -16,11 +16,13 @@ from lotbench.problems.schedule import Schedule
 @dataclass
 class Verdict:
     flow_time: float
-    rounding: float
+    rounding: float = 0.0
     """How far ``flow_time`` may be off only because the times are floating-point numbers."""
     violations: list[str] = field(default_factory=list)
     terms: dict[str, float] = field(default_factory=dict)
     """Named figures that go with the flow time."""
+    remark: str = ""
+    """What the reader should know about a schedule that is feasible."""
 
 
 def time_rounding(schedule: Schedule) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from lotbench import registry
-from lotbench.errors import InputError, unknown
+from lotbench.errors import InputError, show, unknown
 from lotbench.fields import Seed, checked, complaints
 from lotbench.problems.instance import Instance
 from lotbench.problems.sizing import SizingInstance, SizingProblem
@@ -31,23 +31,39 @@ def generate(model: str, *, seed: int = 0, tight: bool = False, **options: Any) 
 def generate_from(
     model: registry.Model, seed: int, tight: bool, options: dict[str, Any]
 ) -> Instance:
-    maker = model.instance_type.problem_type.generate
-    known = dict(list(inspect.signature(maker, eval_str=True).parameters.items())[2:])
+    maker, known = model.instance_type.problem_type.generate, generator_options(model)
+    options = dict(options)
     for key, value in options.items():
         if key not in known:
             raise InputError(unknown(f"option for {model.name}", key, known))
         if known[key].annotation is not inspect.Parameter.empty:
-            checked(key, value, known[key].annotation)
+            options[key] = checked(key, value, known[key].annotation)
+    for key, option in known.items():
+        if option.default is option.empty and key not in options:
+            raise InputError(
+                f"generate {model.name}: the option {key} has no default and is not set"
+            )
     try:
         instance = maker(np.random.default_rng(checked("seed", seed, Seed)), tight, **options)
     except ValidationError as error:
         raise InputError(*complaints(error, lambda _: f"generate {model.name}")) from None
+    if not isinstance(instance, model.instance_type):
+        expected = model.instance_type.__name__
+        raise InputError(f"{model.name}: generate must return a {expected}, not {show(instance)}")
     words = [
-        key.partition("_")[0] if value is True else str(value)
+        key.partition("_")[0] if value is True else str(getattr(value, "value", value))
         for key in known
         if (value := options.get(key))
     ]
-    return instance.replace(name="-".join([model.name, *words, *["tight"] * tight, f"s{seed}"]))
+    if tight:
+        words.append("tight")
+    return instance.replace(name="-".join([model.name, *words, f"s{seed}"]))
+
+
+def generator_options(model: registry.Model) -> dict[str, inspect.Parameter]:
+    maker = model.instance_type.problem_type.generate
+    listed = list(inspect.signature(maker, eval_str=True).parameters.values())[2:]
+    return {option.name: option for option in listed if option.kind is not option.VAR_KEYWORD}
 
 
 def draw(rng: np.random.Generator, low: float, high: float) -> float:

@@ -48,9 +48,9 @@ class LearningWearProblem(StepProblem):
         return max(super().default_max_batches(), LearningProblem(self.instance).max_batches)
 
     @classmethod
-    def generate(
+    def generate(  # type: ignore[override]
         cls, rng: np.random.Generator, tight: bool, parts: Parts = 50
-    ) -> LearningWearInstance:  # type: ignore[override]
+    ) -> LearningWearInstance:
         learning = LearningProblem.generate(rng, False, parts)
         time = learning.processing_time
         instance = LearningWearInstance(

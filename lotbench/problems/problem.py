@@ -80,8 +80,17 @@ class Problem(PymooProblem, ABC):
     def decode(self, vectors: Any) -> Floats:
         """The plan of a vector, or a matrix of plans. Entries are clipped to [0, 1]."""
         rows, single = self.vector_rows(vectors)
-        plans = self.space.decode(rows)
+        plans = self.decode_rows(rows)
         return self.space.trim(plans[0]) if single else plans
+
+    def decode_rows(self, vectors: Floats) -> Floats:
+        plans = self.space.decode(vectors)
+        if np.ndim(plans) != 2 or len(plans) != len(vectors):
+            raise InputError(
+                f"{type(self.space).__name__}.decode gets a matrix with a vector in each row, and "
+                f"must return one with a plan in each: {len(vectors)} rows, not {np.shape(plans)}"
+            )
+        return plans
 
     def encode(self, plans: Any) -> Floats:
         """A vector that decodes to the plan, or a matrix of them."""
@@ -143,7 +152,18 @@ class Problem(PymooProblem, ABC):
         if not len(plans):
             return Scores(np.empty(0), np.empty((0, self.n_ieq_constr)))
         accountant = self.accountant
-        return accountant.charge(plans) if accountant else self.compute(plans)
+        return accountant.charge(plans) if accountant else self.checked_scores(plans)
+
+    def checked_scores(self, plans: Floats) -> Scores:
+        """``compute``, with a plain message if a model returns the wrong thing."""
+        scores, expected = self.compute(plans), ((len(plans),), (len(plans), self.n_ieq_constr))
+        found = tuple(map(np.shape, scores)) if isinstance(scores, tuple) else np.shape(scores)
+        if found != expected:
+            raise InputError(
+                f"{type(self).__name__}.compute must return Scores(flow_time, constraints) with a "
+                f"row for each plan, here of the shapes {expected}, not {found}"
+            )
+        return Scores(*map(np.asarray, scores))
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out["F"], out["G"] = self.counted(self.space.decode(self.vector_rows(x)[0]))
+        out["F"], out["G"] = self.counted(self.decode_rows(self.vector_rows(x)[0]))

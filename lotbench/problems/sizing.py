@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from lotbench import limits
+from lotbench.errors import InputError
 from lotbench.fields import DueDate, Parts, Range, checked
 from lotbench.jit import helper
 from lotbench.problems.arrays import TOLERANCE, Floats
@@ -67,12 +68,23 @@ class SizingProblem(Problem):
         """
 
     def compute(self, plans: Floats) -> Scores:
-        flow_time, span, *others = self.measure(plans)
+        flow_time, span, *others = self._measured(plans)
         constraints = np.empty((len(plans), self.n_ieq_constr))
         constraints[:, 0] = (span - self.longest_span) / self.instance.due_date
         for column, values in enumerate(others, 1):
             constraints[:, column] = values
         return Scores(flow_time, constraints)
+
+    def _measured(self, sizes: Floats) -> tuple[Floats, ...]:
+        columns, count = self.measure(sizes), 2 + self.extra_constraints
+        found = [np.shape(column) for column in columns] if np.iterable(columns) else []
+        if found[:1] != [(len(sizes),)] or len(found) != count or not set(found) <= {found[0], ()}:
+            raise InputError(
+                f"{type(self).__name__}.measure gets a matrix with a plan in each row, and must "
+                f"return {count} arrays with a value for each plan, here of shape ({len(sizes)},): "
+                f"flow times, spans and any further constraints. It returned the shapes {found}"
+            )
+        return columns
 
     @property
     def longest_span(self) -> float:
@@ -96,7 +108,7 @@ class SizingProblem(Problem):
             vectors = np.ones((2, batches + 1))
             vectors[1, 1:] = np.arange(1, batches + 1) / batches
             sizes = SizeSpace(parts, batches, self.integer_sizes).decode(vectors)
-            values = np.array([np.min(column) for column in self.measure(sizes)[:2]])
+            values = np.array([np.min(column) for column in self._measured(sizes)[:2]])
             at[values < best * (1 - 1e-6)] = batches
             best = np.minimum(best, values)
             batches = max(batches + 1, int(1.15 * batches))

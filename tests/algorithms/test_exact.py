@@ -7,19 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.algorithms.exact import solver
-from lotbench.algorithms.exact.single_machine import graph, refinement, wear_table
-from lotbench.algorithms.exact.single_machine.dynamics import WearDynamics
+from lotbench.algorithms.exact.single_machine import graph
 from lotbench.algorithms.run import Run
 from tests import strategies
 from tests.support import CASES, SHAPES, near, small
-
-
-@pytest.fixture
-def poor_start(monkeypatch):
-    """Without the searcher's help, which alone would find most small optima."""
-    monkeypatch.setattr(solver, "SEARCH", 1)
-    monkeypatch.setattr(solver, "_improve", lambda run, plans: None)
 
 
 @pytest.mark.parametrize("case", CASES["optima"])
@@ -108,7 +99,7 @@ def test_a_search_cut_short_at_any_point_has_a_valid_bound(poor_start, monkeypat
 def test_running_out_of_room_gives_a_bound_and_no_proof(monkeypatch):
     instance = lotbench.generate("learning", parts=100, seed=0)
     optimum = lotbench.solve(instance, "exact").flow_time
-    monkeypatch.setattr(graph, "MOST_ARCS", 8_000)
+    monkeypatch.setattr(graph, "MOST_ARCS", 12_000)
     result = lotbench.solve(instance, "exact")
     assert (result.status, result.message) == ("feasible", "the proof would not fit in memory")
     assert 0.8 * optimum < result.lower_bound < optimum
@@ -122,7 +113,7 @@ def test_a_bound_for_real_sizes_lies_below_the_whole_size_optimum(poor_start, mo
     assert 0 < bound <= lotbench.solve(whole, "exhaustive").flow_time
 
 
-@pytest.mark.parametrize("model", list(SHAPES)[:3])
+@pytest.mark.parametrize("model", list(SHAPES)[:4])
 @pytest.mark.parametrize("algorithm", ["exact", "exhaustive"])
 def test_an_infeasible_instance_names_the_earliest_due_date_that_works(model, algorithm):
     instance = small(model).replace(due_date=1)
@@ -151,29 +142,3 @@ def test_rounding_beside_a_huge_setup_does_not_raise_the_bound(setup):
         lotbench.BatchProcessorInstance(capacity=2, items=items, orders=orders), "exact"
     )
     assert (result.status, result.flow_time) == ("optimal", 2e-6)
-
-
-@settings(max_examples=300)
-@given(
-    instance=strategies.deterioration() | strategies.deterioration(extreme=True),
-    squeeze=st.floats(0.8, 1.05),
-)
-def test_the_table_and_the_labels_for_wear_equal_exhaustive(
-    poor_start, monkeypatch, instance, squeeze
-):
-    monkeypatch.setattr(refinement, "CROWDED", 0)
-    if schedule := lotbench.solve(instance, "exhaustive").schedule:
-        span = instance.due_date - schedule.batches[0].start
-        instance = instance.replace(due_date=min(max(squeeze * span, 1e-6), 1e15))
-    truth, result = (lotbench.solve(instance, name) for name in ("exhaustive", "exact"))
-    assert (result.status, result.flow_time) == (truth.status, near(truth.flow_time))
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_the_table_alone_is_a_tight_bound_for_whole_and_real_sizes(seed):
-    variant = ("physical", "published")[seed % 2]
-    for whole, room in ((True, 0.998), (False, 0.99)):
-        instance = small("deterioration", seed, parts=60, variant=variant, integer_sizes=whole)
-        table = wear_table.build(WearDynamics(instance.problem()), 0.0, lambda: False)
-        best = lotbench.solve(instance, "memetic").flow_time
-        assert room * best < table.ahead[0, 0] <= best * (1 + 1e-12)

@@ -60,6 +60,7 @@ def test_memetic_comes_close_to_a_proved_optimum_far_past_enumeration(model):
     shape = {
         "learning": {"parts": 150},
         "deterioration": {"parts": 200},
+        "learning-wear": {"parts": 80},
         "flow-shop": {"parts": 18},
     }
     instance = small(model, 77, **shape.get(model, {"items": 4, "due_dates": 10}))

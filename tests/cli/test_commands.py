@@ -65,7 +65,7 @@ def test_bad_input_exits_2_with_a_message(cli, line, message):
 
 @pytest.mark.parametrize("model", SHAPES)
 def test_a_generated_table_is_solved_drawn_saved_and_checked(cli, tmp_path, model):
-    options = [] if model in ("learning", "batch-processor") else ["--integer-sizes", "--parts", 12]
+    options = [] if "integer_sizes" not in SHAPES[model] else ["--integer-sizes", "--parts", 12]
     assert cli("generate", model, *options, "--count", 2, "--out", "shop.xlsx").status == 0
     assert "pick one with --row" in cli("solve", "shop.xlsx").err
     instance = ["shop.xlsx", "--row", lotbench.load_all("shop.xlsx")[1].name, "--json"]

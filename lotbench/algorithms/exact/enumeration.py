@@ -6,6 +6,7 @@ prefixes is doubled once for each of the last few. Its rows do not wait on each 
 this faster than a plain depth-first walk.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -15,7 +16,8 @@ from lotbench.algorithms.exact.conclusions import certify_searched
 from lotbench.algorithms.run import Run
 from lotbench.jit import helper, kernel
 from lotbench.problems import deterioration, learning
-from lotbench.problems.arrays import Floats
+from lotbench.problems.arrays import Floats, as_rows
+from lotbench.problems.sizing import SizingProblem
 
 DOUBLED = 9
 HEADS = 1 << 12
@@ -31,8 +33,19 @@ def enumerate_all(run: Run) -> None:
         _drive(run, _walk_learning, problem.constants, problem.tables)
     elif type(problem) is deterioration.DeteriorationProblem:
         _drive(run, _walk_deterioration, problem.constants)
-    else:
+    elif isinstance(problem, SizingProblem):
         _score_all(run)
+    else:
+        _score_listed(run)
+
+
+def _score_listed(run: Run) -> None:
+    """For a space that lists its own plans. They come from the model, so they are not checked."""
+    plans = iter(run.problem.space.all_plans())
+    while chunk := list(itertools.islice(plans, 512)):
+        run.problem.counted(as_rows(chunk, "the plans of all_plans", pad=True)[0])
+    feasible = math.isfinite(run.best_flow_time)
+    run.certify(run.best_flow_time, "" if feasible else "every plan breaks a constraint")
 
 
 def _drive(run: Run, walk: Callable[..., None], *model: object) -> None:

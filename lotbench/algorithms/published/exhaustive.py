@@ -13,6 +13,7 @@ from lotbench.problems.flow_shop.problem import FlowShopProblem
 from lotbench.problems.learning import LearningProblem
 from lotbench.problems.problem import Problem
 from lotbench.problems.sizing import SizingProblem
+from lotbench.problems.spaces.decoded import lists_plans
 from lotbench.registry import algorithm
 
 LONGEST = 86_400.0
@@ -22,7 +23,9 @@ LONGEST = 86_400.0
 def countable(problem: Problem) -> str | None:
     if isinstance(problem, SizingProblem) and not problem.integer_sizes:
         return "real sizes cannot be enumerated"
-    if not isinstance(problem, SizingProblem | BatchProcessorProblem):
+    if not (
+        isinstance(problem, SizingProblem | BatchProcessorProblem) or lists_plans(problem.space)
+    ):
         return "it cannot list this model's plans"
     return too_many(problem, LONGEST)
 
@@ -31,10 +34,12 @@ def estimated_seconds(problem: Problem) -> float:
     """From fixed, cautious rates, so that what is refused does not depend on the machine."""
     if isinstance(problem, BatchProcessorProblem):
         return 10 ** min(carry.log_effort(problem)[1], 99) * 1e-7
+    if lists_plans(problem.space):  # with no count, it is tried until its time is up
+        return min(getattr(problem.space, "count", None) or 20_000, 10**99) * 5e-5
     if not isinstance(problem, SizingProblem) or not problem.integer_sizes:
         return math.inf
     parts = problem.instance.parts
-    per_plan = 2e-7 * parts
+    per_plan = (3e-6 if getattr(problem, "obstacle", None) else 2e-7) * parts
     if type(problem) in (LearningProblem, DeteriorationProblem):
         per_plan = 2.5e-8
     elif type(problem) is FlowShopProblem:
@@ -47,6 +52,9 @@ def too_many(problem: Problem, seconds: float) -> str | None:
         return None
     if isinstance(problem, BatchProcessorProblem):
         count = f"up to 10^{math.ceil(carry.log_effort(problem)[0])}"
+    elif lists_plans(problem.space):
+        listed = getattr(problem.space, "count", None) or 0
+        count = f"{listed:,}" if 0 < listed < 10**20 else "very many"
     else:
         power = problem.instance.parts - 1
         count = f"2^{power} = {2**power:,}" if power < 100 else f"2^{power}"

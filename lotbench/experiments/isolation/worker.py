@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from lotbench.algorithms.result import Result
-from lotbench.algorithms.solve import evaluate, execute
+from lotbench.algorithms.solve import execute, score_plan
 from lotbench.errors import InputError, InternalError, Unsupported
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.isolation.job import Job
@@ -60,7 +60,7 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
             model, beside = job.model.open()
             problem = _problem(model.instance_type(**job.instance), job.max_batches)
             if job.algorithm is None:
-                return evaluate(problem, job.plan)
+                return score_plan(problem, np.array(job.plan, dtype=float))
             algorithm = job.algorithm.open(beside)[0]
             journal.give_notice(problem.content_key)
         return execute(problem, algorithm, job.settings, journal.ledger)

@@ -159,9 +159,9 @@ class Rule:
         text = writer.write(ways, bounding)
         digest = hashlib.sha256((text + code_digest(INTERVALS)).encode()).hexdigest()[:24]
         module = _load(digest, text)
-        constants = np.array([*writer.constants, 0.0]), np.array(writer.tables or [[0.0]])
-        routines = (Routine(f, constants, digest) for f in (module.prepare, module.advance))
-        return Compiled(*routines, writer.prepared, len(ways))  # type: ignore[call-arg]
+        constants = np.array([*writer.constants, 0.0]), np.array(writer.tables or [np.zeros(1)])
+        prepare, advance = (Routine(f, constants, digest) for f in (module.prepare, module.advance))
+        return Compiled(prepare, advance, writer.prepared, len(ways))
 
     def _outputs(self, step: Any, limits: Any, state: Any, size: Any, done: Any) -> list[Any]:
         fault = (
@@ -188,7 +188,7 @@ class Rule:
         """As compiled code does it: an overflow is infinity, and what has no value is NaN."""
         try:
             floats = tuple(map(np.float64, state)), np.float64(size), np.float64(done)
-            return self._outputs(*self._lenient, *floats)
+            return self._outputs(self._lenient[0], self._lenient[1], *floats)
         except InputError:
             raise
         except (ArithmeticError, ValueError, TypeError) as error:
@@ -216,7 +216,7 @@ class Rule:
         for value in self._sequence(values, length, fault):
             if not isinstance(value, NUMBERS) and getattr(value, "shape", None) != ():
                 raise InputError(f"{self.name}: {fault}, but it holds {show(value)}")
-        return values  # type: ignore[no-any-return]
+        return values
 
 
 @functools.cache

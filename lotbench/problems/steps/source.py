@@ -180,10 +180,10 @@ class Writer:
 
 def _on_columns(kind: str, columns: list[Floats]) -> Floats:
     """Entry by entry with the C library's functions, which NumPy's own may not match exactly."""
-    scalar = {"power": math.pow}.get(kind, getattr(math, kind.replace("arc", "a"), None))
+    scalar: Any = {"power": math.pow}.get(kind, getattr(math, kind.replace("arc", "a"), None))
     with np.errstate(all="ignore"):
-        values = np.asarray(
-            (getattr(np, kind, None) or np.vectorize(scalar))(*columns), dtype=float
+        values: Floats = np.asarray(
+            (getattr(np, kind, None) or np.vectorize(scalar))(*columns), dtype=np.float64
         )
     if OPERATIONS[kind].slow and scalar:
         sound = np.isfinite(values)

@@ -32,7 +32,7 @@ from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.steps.rule import DURATION, LIMIT, SETUP, STATE
 
 NODE, NEXT, LINK = 3, 4, 5
-"""A link holds the least cost, priced cost and span. Then come its new node, and the next link of its old one or 0."""
+"""A link holds the least cost, priced cost and span; its new node; and its old one's next link."""
 NO_ROOM = -1
 
 
@@ -57,7 +57,7 @@ class Work(NamedTuple):
 
 @helper
 def _arrive(k: Dynamics, node: int, layer: int, last: bool, work: Work, count: int) -> int:
-    """Add an arrival for each way that a batch from the node to the layer can go; count them all."""
+    """Add an arrival for each way that a batch from the node can go; count them all."""
     nodes, arrivals, out, width = work.nodes, work.arrivals, work.out, STATE + 2 * k.states
     out[1] = done = nodes[node, LAYER]
     out[0], box = layer - done, nodes.ctypes.data + node * nodes.strides[0] + 8 * BOX

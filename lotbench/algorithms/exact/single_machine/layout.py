@@ -12,9 +12,9 @@ LAYER, BOX = range(2)
 """A node is one row: its parts done, its box as low ends and high ends, and what the rule has
 prepared from that."""
 FLOW, PRICED, SPAN, THROUGH, SOURCE, COST, LENGTH, NUMBER, ENDS = range(9)
-"""An arrival is a batch that ends in the layer being made. Its row holds the least cost, priced cost
-and span with which it arrives; the least priced cost of a path through it; its arc's source, cost
-and span; its number; and its box. High ends are negated, so that less always makes a wider box."""
+"""An arrival is a batch that ends in the layer being made. Its row holds the least cost, priced
+cost and span with which it arrives; the least priced cost of a path through it; its arc's source,
+cost and span; its number; and its box, with high ends negated so that less always widens it."""
 MOST_LIMIT = TOLERANCE * (1 + 1e-6)
 
 
