@@ -77,7 +77,7 @@ def formula(rng, depth):
 @pytest.mark.parametrize("seed", range(5))
 def test_random_rules_get_the_optimum_of_enumeration(poor_start, seed):
     rng = random.Random(seed)
-    setup, time, x, y, limit = (formula(rng, 2) for _ in range(5))
+    setup, time, x, y = (formula(rng, 2) for _ in range(4))
     names = {"math": math, "np": np}
     exec(
         "def step(i, state, size, done):\n    x, y = state\n"

@@ -26,6 +26,8 @@ from lotbench.problems.steps.tracing import explain, trace
 LIMIT, SETUP, DURATION, STATE = range(4)
 """What a routine writes for a batch: its largest limit, its two times, and the state after it."""
 NO_LIMIT = -1.0
+MOST_CENTRED = 300
+"""Operations over all ways. Beyond this, sharper intervals would take minutes to compile."""
 UNDEFINED = 1e6
 """The violation of a plan for which the rule has no value. Its flow time is given as 0."""
 NUMBERS = (float, int, Symbol, numbers.Real)
@@ -101,6 +103,7 @@ class Rule:
     def on_boxes(self) -> Compiled:
         """A box is the states' low ends, then their high ends."""
         count, model, samples = len(self.start), self.model, self._samples()
+        room = MOST_CENTRED / self.on_numbers.ways
         step, limits, boxes = (
             rebound(f, symbols=True) for f in (model.step, model.limits, model.boxes)
         )
@@ -110,7 +113,9 @@ class Rule:
             if boxes is None:
                 centring = Centring(size, done, state, samples)
                 values = self._outputs(step, limits, state, size, done)
-                values = [centring.sharpen(v, place >= STATE) for place, v in enumerate(values)]
+                for place in (DURATION, SETUP, *range(STATE, len(values)), LIMIT):
+                    if len(size.recording.events) < room:
+                        values[place] = centring.sharpen(values[place], place >= STATE)
                 return [*values, *values[STATE:]]
             fault = "boxes must return a setup, a duration, and two states"
             found = boxes(self.instance, low, high, size, done)

@@ -8,7 +8,7 @@ many sizes follow one state. What depends on one whole number alone is looked up
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 

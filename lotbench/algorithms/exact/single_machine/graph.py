@@ -9,12 +9,19 @@ whose histories differ, which raises the bound.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.algorithms.exact.single_machine import layers
-from lotbench.algorithms.exact.single_machine.layout import BOX, ENDS, Arcs, Cutoffs, Dynamics
+from lotbench.algorithms.exact.single_machine.layout import (
+    BOX,
+    ENDS,
+    Arcs,
+    Cutoffs,
+    Dynamics,
+    Path,
+    TooLarge,
+)
 from lotbench.algorithms.exact.single_machine.splitting import CORNER, Fineness
 from lotbench.problems.arrays import Floats
 from lotbench.problems.steps.rule import STATE, Rule
@@ -25,20 +32,6 @@ MOST_NODES = 1_500_000
 MOST_LINKS = 12_000_000
 MOST_IN_LAYER = 50_000
 MOST_ARRIVALS = 1_500_000
-
-
-class Path(NamedTuple):
-    cost: float
-    span: float
-    sizes: list[int]
-    boxes: Floats
-    """Of the nodes from which its batches start."""
-    ahead: Floats
-    """For every node, the least weighted sum from there on."""
-
-
-class TooLarge(Exception):
-    pass
 
 
 @dataclass

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from lotbench.algorithms.exact.single_machine.graph import Path
-from lotbench.algorithms.exact.single_machine.layout import Dynamics
+from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path
 from lotbench.algorithms.exact.single_machine.splitting import Fineness
 from lotbench.algorithms.exact.single_machine.worth import Worth
 from lotbench.problems.steps.rule import Rule

@@ -37,11 +37,30 @@ class Dynamics(NamedTuple):
     by_done: float
 
 
+Weights = tuple[float, float, float, float, float]
+"""The last five fields of ``Dynamics``."""
+NO_MEMORY = "the proof would not fit in memory"
+
+
 class Cutoffs(NamedTuple):
     cost: float
     span: float
     price: float
     """The Lagrange multiplier of the span."""
+
+
+class Path(NamedTuple):
+    cost: float
+    span: float
+    sizes: list[int]
+    boxes: Floats
+    """Of the nodes from which its batches start."""
+    ahead: Floats
+    """For every node, the least weighted sum from there on."""
+
+
+class TooLarge(Exception):
+    pass
 
 
 class Arcs(NamedTuple):

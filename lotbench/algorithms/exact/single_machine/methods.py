@@ -1,12 +1,15 @@
 """How ``exact`` treats the models with one machine. They share one engine."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.conclusions import certify_late
-from lotbench.algorithms.exact.single_machine import histories
+from lotbench.algorithms.exact.single_machine import histories, refinement
+from lotbench.algorithms.exact.single_machine.layout import Weights
+from lotbench.algorithms.exact.single_machine.learning import bounds as for_learning
 from lotbench.algorithms.run import Run
 from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.learning import LearningProblem
@@ -17,17 +20,19 @@ from lotbench.stopwatch import untimed
 
 MOST_PARTS = 6_000
 """The first graph has an arc for every two numbers of parts."""
+MOST_FOR_LEARNING = 2_500
+"""Beyond this, its own graph has no room for its first cut, by the number of batches."""
 
 
-def _on_the_graph(run: Run, *weights: tuple[float, ...]) -> None:
-    from lotbench.algorithms.exact.single_machine import refinement
-
+def _on_the_graph(run: Run, weights: Weights = refinement.FLOW_TIME, own: Any = None) -> None:
     parts = run.problem.instance.parts
     plans.search(run, 100 * parts)
     if parts > MOST_PARTS:
         run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
-    else:
-        refinement.prove(run, lambda found: plans.improve(run, found), *weights)  # type: ignore[arg-type]
+        return
+    from lotbench.algorithms.exact.single_machine.any_rule import bounds
+
+    refinement.prove(run, own or bounds, weights)
 
 
 @proof(StepProblem)
@@ -56,7 +61,8 @@ def learning(run: Run) -> None:
     # Part x waits for at least x parts, and takes at least the time without forgetting.
     k, practice = run.problem.constants, run.problem.tables.practice[:-1]
     run.certify(np.maximum(k.first * practice, k.fastest) @ np.arange(1, len(practice) + 1))
-    _on_the_graph(run)
+    specialised = len(practice) <= MOST_FOR_LEARNING
+    _on_the_graph(run, own=for_learning.bounds if specialised else None)
 
 
 @proof(DeteriorationProblem)

@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from lotbench.algorithms.exact.single_machine.graph import Path
-from lotbench.algorithms.exact.single_machine.layout import MOST_LIMIT, Dynamics, charge
+from lotbench.algorithms.exact.single_machine.layout import MOST_LIMIT, Dynamics, Path, charge
 from lotbench.jit import helper, kernel
 from lotbench.jit.addresses import call
 from lotbench.problems.arrays import Floats

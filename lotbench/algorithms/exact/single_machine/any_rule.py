@@ -1,0 +1,68 @@
+"""Rising bounds for any step rule. Importing this imports Numba."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lotbench.algorithms.exact.single_machine.graph import Graph
+from lotbench.algorithms.exact.single_machine.guide import Guide
+from lotbench.algorithms.exact.single_machine.layout import (
+    NO_MEMORY,
+    Cutoffs,
+    Dynamics,
+    TooLarge,
+    Weights,
+)
+from lotbench.algorithms.exact.single_machine.refinement import (
+    MOST_PASSES,
+    Offer,
+    Target,
+    shortest_in_time,
+)
+from lotbench.algorithms.run import Run
+from lotbench.problems.steps.rule import Rule
+
+
+def dynamics_of(rule: Rule, weights: Weights) -> Dynamics:
+    compiled = rule.on_boxes
+    code, constants = compiled.advance.addresses
+    return Dynamics(
+        compiled.prepare.addresses[0], code, constants, len(rule.start), compiled.ways, *weights
+    )
+
+
+def bounds(
+    run: Run, weights: Weights, longest: float, target: Target, offer: Offer
+) -> Iterator[float]:
+    rule = run.problem.rule
+    dynamics = dynamics_of(rule, weights)
+    graph, guide = Graph.complete(rule, dynamics), Guide(rule, dynamics)
+    ahead = np.zeros((len(graph.nodes), 3))
+    cutoff, bound, price = target(), 0.0, 0.0
+    for _ in range(MOST_PASSES):
+        fine, growth = guide.fineness(bound, cutoff, price * longest if price else 0.0)
+        if bound and graph.crowding > 1 / growth:
+            cutoff, growth = bound + 0.6 * min(cutoff - bound, bound), min(growth, 1.5)
+            run.note = NO_MEMORY
+        try:
+            finer = graph.refined(
+                ahead, Cutoffs(cutoff, longest, price), fine, growth, lambda: run.done
+            )
+        except TooLarge:
+            run.note = NO_MEMORY
+            return
+        if finer is None:
+            return
+        grown, graph, before = len(finer.nodes) / len(graph.nodes), finer, bound
+        paths, ahead, price, bound = shortest_in_time(graph, longest, lambda: run.done)
+        if paths:
+            offer(paths)
+        cutoff = min(cutoff, target())
+        bound = min(max(bound, before), cutoff)
+        yield bound
+        if bound >= cutoff:
+            return
+        gap = min(cutoff - bound, bound)
+        guide.review(
+            paths[0], price, gap, (bound - before) / (gap + bound - before + 1e-300), grown
+        )

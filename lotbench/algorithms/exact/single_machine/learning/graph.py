@@ -1,0 +1,105 @@
+"""The graph of ``single_machine/graph.py``, in which nodes split and never merge."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path, TooLarge
+from lotbench.algorithms.exact.single_machine.learning import graph_kernels as kernels
+from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
+from lotbench.algorithms.exact.single_machine.learning.graph_kernels import Costs, Nodes
+from lotbench.problems.arrays import Floats, Ints
+
+MOST_ARCS = 100_000_000
+MOST_NODES = 2_500_000
+MOST_ARCS_IN_LAYER = 3_000_000
+
+
+@dataclass
+class Graph:
+    dynamics: LearningDynamics
+    costs: Costs
+    firsts: list[int]
+    """Each layer's first node, then the number of nodes."""
+    arcs: list[tuple[Ints, Nodes]]
+    """By layer: where each node's incoming arcs start, and their sources."""
+    marks: Floats
+    """Each node's least time, its layer and its greatest time."""
+
+    @classmethod
+    def complete(cls, dynamics: LearningDynamics, costs: Costs) -> "Graph":
+        """One node per layer and every arc. Its times are unknown until it is refined."""
+        count = dynamics.layers + 1
+        everything = np.arange(count, dtype=np.int32)
+        arcs = [(np.array([0, layer]), everything) for layer in range(count)]
+        return cls(
+            dynamics, costs, list(range(count + 1)), arcs, np.tile([0.0, 0.0, np.inf], (count, 1))
+        )
+
+    def shortest(self, by_cost: float, by_span: float) -> Path:
+        paths = np.full((len(self.marks), 6), np.inf)
+        paths[:, :2] = self.marks[:, :2]
+        paths[self.firsts[-2] :, 2:5] = 0.0
+        for layer in range(self.dynamics.layers, 0, -1):
+            kernels.relax(
+                self.costs, by_cost, by_span, layer, self.firsts[layer], *self.arcs[layer], paths
+            )
+        node, sizes = 0, []
+        while paths[node, 5] < np.inf:
+            node, before = int(paths[node, 5]), node
+            sizes.append(int(paths[node, 1] - paths[before, 1]))
+        return Path(paths[0, 3], paths[0, 4], sizes, np.empty(0), paths[:, 2].copy())
+
+    def refined(
+        self, ahead: Floats, cut: Cutoffs, fineness: Floats, stop: Callable[[], bool]
+    ) -> "Graph | None":
+        """A finer graph, without the paths that ``ahead`` shows to pass a cutoff; None if stopped.
+
+        ``ahead`` holds, for each node, lower bounds on the cost, priced cost and span to come.
+        """
+        dynamics, old_firsts = self.dynamics, self.firsts
+        pieces = kernels.COUNTS if fineness[kernels.BY_COUNT] else kernels.PIECES
+        nodes = np.zeros((min(pieces * old_firsts[-1], MOST_NODES), kernels.COLUMNS))
+        nodes[0, : kernels.MEMORY_LOW] = dynamics.first_time
+        dynamics.settle(nodes[:1])
+        children = np.zeros(old_firsts[-1] + 1, dtype=np.int64)
+        children[1] = 1
+        found = np.empty(MOST_ARCS_IN_LAYER, dtype=np.int32)
+        firsts, arcs, total = [0, 1], [self.arcs[0]], 0
+        for layer in range(1, dynamics.layers + 1):
+            if stop():
+                return None
+            old, end = old_firsts[layer], old_firsts[layer + 1]
+            if total > MOST_ARCS or firsts[-1] + pieces * (end - old) > len(nodes):
+                raise TooLarge
+            groups = kernels.gather(
+                self.costs, cut, layer, *self.arcs[layer], ahead[old:end], children, nodes, found
+            )
+            if not len(groups):
+                raise TooLarge
+            if layer < dynamics.layers:
+                images = dynamics.advance(nodes, found[: groups[-1]], layer)
+                kernels.confine(groups, images, self.marks[old:end])
+            else:  # nothing follows the last batch, so one node serves
+                images, fineness = np.ones((groups[-1], 4)), np.zeros(4)
+            offsets, sources = kernels.split(
+                self.costs,
+                cut.price,
+                layer,
+                groups,
+                found,
+                images,
+                fineness,
+                nodes,
+                firsts[-1],
+                children[old:],
+            )
+            arcs.append((offsets, sources))
+            firsts.append(firsts[-1] + len(offsets) - 1)
+            dynamics.settle(nodes[firsts[-2] : firsts[-1]])
+            total += len(sources)
+        marks = nodes[: firsts[-1]].take(
+            [kernels.TIME_LOW, kernels.LAYER, kernels.TIME_HIGH], axis=1
+        )
+        return Graph(dynamics, self.costs, firsts, arcs, marks)

@@ -1,0 +1,214 @@
+"""The compiled steps of the relaxed graph. See ``graph.py``."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.algorithms.exact.single_machine.layout import Cutoffs
+from lotbench.jit import helper, kernel
+from lotbench.problems.arrays import Floats, Ints
+
+Nodes = NDArray[np.int32]
+
+# A node is one row of numbers. The first four are a box around the states that it stands for:
+# the time per part, and whatever else the model remembers. Then come the least flow time, priced
+# flow time, span and number of batches with which it is reached, its layer, and two columns for the
+# model's own use.
+TIME_LOW, TIME_HIGH, MEMORY_LOW, MEMORY_HIGH, FLOW, PRICED, SPAN, COUNT = range(8)
+LAYER, OWN_LOW, OWN_HIGH, COLUMNS = range(8, 12)
+BY_TIME, BY_MEMORY, BY_SPAN, BY_COUNT = range(4)
+PIECES = 2
+COUNTS = 100
+"""The most pieces when a layer's only node is cut by the number of batches."""
+
+
+class Costs(NamedTuple):
+    """A batch from c to e parts done costs, at T per part and with the setup s,
+    T (e - c) (base + by_start c + by_end e) + s (flat + by_done c); the first has no setup."""
+
+    setup: float
+    base: float
+    by_start: float
+    by_end: float
+    flat: float
+    by_done: float
+
+
+@helper
+def arc(k: Costs, time: float, start: float, end: float) -> tuple[float, float]:
+    """The cost and the span of a batch between two layers."""
+    work = time * (end - start)
+    cost = work * (k.base + k.by_start * start + k.by_end * end)
+    if start == 0:
+        return cost, work
+    return cost + k.setup * (k.flat + k.by_done * start), work + k.setup
+
+
+@kernel
+def gather(
+    k: Costs, cut: Cutoffs, layer: int, offsets: Ints, sources: Nodes, ahead: Floats,
+    children: Ints, nodes: Floats, found: Nodes,
+) -> Ints:  # fmt: skip
+    """For each old node of a layer, the new nodes that may lead into it on a path worth keeping.
+
+    They go into ``found``; the result holds where each old node's share starts, or is empty if
+    ``found`` is too short.
+    """
+    groups, count = np.zeros(len(offsets), np.int64), 0
+    priced_cutoff = cut.cost + cut.price * cut.span if cut.price > 0 else np.inf
+    for old in range(len(offsets) - 1):
+        cost_left, priced_left = cut.cost - ahead[old, 0], priced_cutoff - ahead[old, 1]
+        span_left = cut.span - ahead[old, 2]
+        for a in range(offsets[old], offsets[old + 1] if cost_left > 0 else 0):
+            for node in range(children[sources[a]], children[sources[a] + 1]):
+                cost, span = arc(k, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
+                if (
+                    nodes[node, FLOW] + cost < cost_left
+                    and nodes[node, PRICED] + cost + cut.price * span < priced_left
+                    and nodes[node, SPAN] + span <= span_left
+                ):
+                    if count == len(found):
+                        return groups[:0]
+                    found[count] = node
+                    count += 1
+        groups[old + 1] = count
+    return groups
+
+
+@kernel
+def confine(groups: Ints, images: Floats, boxes: Floats) -> None:
+    """Cut each image down to the times of the old node that it leads into; kill it if it misses."""
+    for old in range(len(groups) - 1):
+        low, high = boxes[old, 0] * (1 - 1e-12), boxes[old, 2] * (1 + 1e-12)
+        for a in range(groups[old], groups[old + 1]):
+            if images[a, TIME_LOW] > high or images[a, TIME_HIGH] < low:
+                images[a, TIME_LOW] = np.inf
+            else:
+                images[a, TIME_LOW] = max(images[a, TIME_LOW], boxes[old, 0])
+                images[a, TIME_HIGH] = max(
+                    min(images[a, TIME_HIGH], boxes[old, 2]), images[a, TIME_LOW]
+                )
+
+
+@helper
+def position(axis: int, images: Floats, reach: Floats, a: int) -> float:
+    return images[a, 2 * axis] if axis < BY_SPAN else reach[a, axis]
+
+
+@helper
+def set_fences(low: Floats, high: Floats, fineness: Floats, fences: Floats) -> tuple[int, int]:
+    """Choose the axis that most needs cutting; return it and the number of pieces."""
+    fences[0] = 0.0
+    if fineness[BY_COUNT]:
+        pieces = min(int(high[BY_COUNT] - low[BY_COUNT]) + 1, len(fences))
+        for piece in range(1, pieces):
+            fences[piece] = low[BY_COUNT] + piece
+        return BY_COUNT, pieces
+    widest, need = 0, 0.0
+    for axis in range(BY_COUNT):
+        spread = high[axis] - low[axis] if axis == BY_SPAN else np.log(high[axis] / low[axis])
+        if spread * fineness[axis] > need:
+            widest, need = axis, spread * fineness[axis]
+    # Good paths have short times, so those are cut finer.
+    fences[1] = low[widest] * (high[widest] / low[widest]) ** (0.25 if widest == BY_TIME else 0.5)
+    return widest, PIECES if need >= 1 else 1
+
+
+@kernel
+def split(
+    k: Costs, price: float, layer: int, groups: Ints, found: Nodes, images: Floats,
+    fineness: Floats, nodes: Floats, first: int, children: Ints,
+) -> tuple[Ints, Nodes]:  # fmt: skip
+    """Make a layer's new nodes from row ``first`` on; return their offsets and their arcs' sources.
+
+    Each old node is cut along the axis on which its arcs differ most, if their spread times that
+    axis's ``fineness`` reaches one. An arc leads into every piece of time that its image meets, so
+    that a path which counts on a long time per part also pays for it. An image with infinite time
+    is a dead arc.
+    """
+    offsets = np.zeros(PIECES * len(groups) + COUNTS, np.int64)
+    sources = np.empty(PIECES * groups[-1], np.int32)
+    reach, pieces_of = np.empty((groups[-1], 4)), np.empty((groups[-1], 2), np.int64)
+    low, high, fences = np.empty(4), np.empty(4), np.empty(COUNTS)
+    sizes, place = np.zeros(COUNTS, np.int64), np.zeros(COUNTS, np.int64)
+    made = 0
+    for old in range(len(groups) - 1):
+        for axis in range(4):
+            low[axis], high[axis] = np.inf, 0.0
+        for a in range(groups[old], groups[old + 1]):
+            if images[a, TIME_LOW] < np.inf:
+                node = found[a]
+                cost, span = arc(k, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
+                reach[a, 0] = nodes[node, FLOW] + cost
+                reach[a, 1] = nodes[node, PRICED] + cost + price * span
+                reach[a, 2], reach[a, 3] = nodes[node, SPAN] + span, nodes[node, COUNT] + 1
+                for axis in range(4):
+                    value = position(axis, images, reach, a)
+                    low[axis], high[axis] = min(low[axis], value), max(high[axis], value)
+                high[BY_TIME] = max(high[BY_TIME], images[a, TIME_HIGH])
+        axis, pieces = BY_TIME, 0
+        if high[BY_TIME] > 0:
+            axis, pieces = set_fences(low, high, fineness, fences)
+        for piece in range(pieces):
+            sizes[piece] = 0
+        for a in range(groups[old], groups[old + 1]):
+            lowest, highest = 0, -1
+            if images[a, TIME_LOW] < np.inf:
+                value = position(axis, images, reach, a)
+                while lowest + 1 < pieces and fences[lowest + 1] <= value:
+                    lowest += 1
+                highest, value = lowest, images[a, TIME_HIGH] if axis == BY_TIME else value
+                while highest + 1 < pieces and fences[highest + 1] <= value:
+                    highest += 1
+            pieces_of[a, 0], pieces_of[a, 1] = lowest, highest + 1
+            for piece in range(lowest, highest + 1):
+                sizes[piece] += 1
+        for piece in range(pieces):
+            if sizes[piece]:
+                node = first + made
+                for column in range(LAYER):
+                    nodes[node, column] = np.inf
+                nodes[node, TIME_HIGH] = nodes[node, MEMORY_HIGH] = 0.0
+                nodes[node, LAYER] = layer
+                place[piece], offsets[made + 1] = offsets[made], offsets[made] + sizes[piece]
+                sizes[piece] = node
+                made += 1
+        for a in range(groups[old], groups[old + 1]):
+            for piece in range(pieces_of[a, 0], pieces_of[a, 1]):
+                node = sizes[piece]
+                sources[place[piece]] = found[a]
+                place[piece] += 1
+                shortest = fences[piece] if piece > pieces_of[a, 0] else images[a, TIME_LOW]
+                longest = fences[piece + 1] if piece + 1 < pieces_of[a, 1] else images[a, TIME_HIGH]
+                nodes[node, TIME_LOW] = min(nodes[node, TIME_LOW], shortest)
+                nodes[node, TIME_HIGH] = max(nodes[node, TIME_HIGH], longest)
+                nodes[node, MEMORY_LOW] = min(nodes[node, MEMORY_LOW], images[a, MEMORY_LOW])
+                nodes[node, MEMORY_HIGH] = max(nodes[node, MEMORY_HIGH], images[a, MEMORY_HIGH])
+                for column in range(4):
+                    nodes[node, FLOW + column] = min(nodes[node, FLOW + column], reach[a, column])
+        children[old + 1] = first + made
+    return offsets[: made + 1].copy(), sources[: offsets[made]].copy()
+
+
+@kernel
+def relax(
+    k: Costs, by_cost: float, by_span: float, layer: int, first: int,
+    offsets: Ints, sources: Nodes, paths: Floats,
+) -> None:  # fmt: skip
+    """One layer of the backward pass for the weighted sum of cost and span.
+
+    A row of ``paths`` holds a node's time and layer, then its best way on: the sum, the cost, the
+    span and the next node.
+    """
+    for index in range(len(offsets) - 1):
+        target = first + index
+        if paths[target, 2] == np.inf:
+            continue
+        for a in range(offsets[index], offsets[index + 1]):
+            node = sources[a]
+            cost, span = arc(k, paths[node, 0], paths[node, 1], layer)
+            total = paths[target, 2] + by_cost * cost + by_span * span
+            if total < paths[node, 2]:
+                paths[node, 2], paths[node, 5] = total, target
+                paths[node, 3], paths[node, 4] = paths[target, 3] + cost, paths[target, 4] + span
