@@ -49,10 +49,14 @@ if TYPE_CHECKING:
     from lotbench.registry import problem as problem
     from lotbench.registry import proof as proof
     from lotbench.results import Results as Results
+    from lotbench.results import merge as merge
     from lotbench.results import open_results as open_results
     from lotbench.results import run_campaign as run_campaign
+    from lotbench.sensitivity import Sweep as Sweep
+    from lotbench.sensitivity import sweep as sweep
 
 _HOMES = {
+    "sensitivity": ["Sweep", "sweep"],
     "algorithms.evolutionary.pymoo_plugin": ["pymoo_algorithm"],
     "algorithms.result": ["Result"],
     "algorithms.run": ["Run"],
@@ -69,7 +73,7 @@ _HOMES = {
     "problems.schedule": ["Batch", "Operation", "Schedule", "Work"],
     "problems.single_machine": ["SingleMachineInstance", "SingleMachineProblem"],
     "problems.sizing": ["SizingInstance", "SizingProblem"],
-    "results": ["Results", "open_results", "run_campaign"],
+    "results": ["Results", "merge", "open_results", "run_campaign"],
     "problems.steps.problem": ["StepProblem"],
     "problems.learning_wear": ["LearningWearInstance"],
     "problems.checker": ["Verdict"],

@@ -84,6 +84,14 @@ def open_results(folder: str | os.PathLike[str]) -> "Results":
     return results
 
 
+def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]) -> "Results":
+    """Join the results of several folders in the new folder ``out``. They are not changed."""
+    from lotbench.experiments.store.merging import merge_stores
+
+    merge_stores([Path(folder) for folder in folders], Path(out))
+    return Results(Path(out))
+
+
 class Results:
     """The runs of the campaign that was last run in a folder."""
 

@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _main(arguments: Sequence[str] | None) -> int:
     from cyclopts import App, CycloptsError, Parameter
 
-    from lotbench.cli import campaigns, catalogue, checks, reports, single
+    from lotbench.cli import campaigns, catalogue, checks, reports, single, sweeps
     from lotbench.cli.output import Messages, say
 
     for stream in (sys.stdout, sys.stderr):
@@ -49,6 +49,8 @@ def _main(arguments: Sequence[str] | None) -> int:
         "run": campaigns.run,
         "report": reports.report,
         "export": reports.export,
+        "merge": campaigns.merge,
+        "sweep": sweeps.sweep,
         "check": checks.check,
         "generate": catalogue.generate,
         "reproduce": checks.reproduce,

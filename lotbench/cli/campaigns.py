@@ -55,6 +55,19 @@ def run(
     return int(study.runs.failed.any() or study.runs.flow_time.isna().all())
 
 
+def merge(*folders: Path, out: Path) -> None:
+    """Join the results of several folders in a new one. The folders are not changed.
+
+    Args:
+        folders: Two or more folders of results.
+        out: The new folder.
+    """
+    from lotbench.experiments.store.merging import merge_stores
+
+    merge_stores(list(folders), out)
+    print_results(open_study(out))
+
+
 def _present(folder: Path, by: tuple[str, ...], no_report: bool) -> "Study":
     study = open_study(folder)
     try:
@@ -86,5 +99,8 @@ def _print_plan(plan: "Plan", finished: int) -> None:
     names = ", ".join(subject.instance.name for subject in plan.subjects)
     print(textwrap.fill(f"Instances: {names}", 100, break_on_hyphens=False), end="\n\n")
     print_table(["algorithm", "instances", "runs", "skipped", "why"], rows, (0, 4))
+    if tuned := [variant.label for variant in plan.campaign.variants if variant.ranges]:
+        effort = f"{plan.options.trials} trials each on {len(plan.campaign.training)} instances"
+        print(f"\nTuned first, with {effort}: {', '.join(tuned)}.")
     total = runs.total()
     print(f"\n{total:,} runs in all: {finished:,} finished, {total - finished:,} to run.")

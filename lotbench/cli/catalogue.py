@@ -82,6 +82,7 @@ def generate(
     seed: int = 0,
     count: int = 1,
     tight: bool = False,
+    tightness: float | None = None,
     variant: Literal["physical", "published"] | None = None,
     integer_sizes: bool = False,
     machines: int | None = None,
@@ -101,6 +102,7 @@ def generate(
         seed: Of the first instance.
         count: How many instances, with seeds counting up.
         tight: A due date that rules out the best plans of regular shapes. By default it is slack.
+        tightness: The same by degree, from 0 (the best such plan just fits) to 1 (the shortest).
         variant: For deterioration and flow-shop.
         integer_sizes: For deterioration and flow-shop.
         machines: For flow-shop.
@@ -110,7 +112,7 @@ def generate(
         format: For a folder or standard output. By default toml, or csv to print several.
         plugin: A Python file that registers the model.
         force: Overwrite files that exist with other contents.
-        own: Any other option of the model's generator, as in --jobs 20.
+        own: Any other option of the generator, or any field, as in --learning-rate 0.8.
     """
     from lotbench import limits
     from lotbench.fields import Range, checked
@@ -123,7 +125,7 @@ def generate(
     chosen = known.model(model)
     options = {
         "parts": parts, "variant": variant, "integer_sizes": integer_sizes or None,
-        "machines": machines, "items": items, "due_dates": due_dates,
+        "machines": machines, "items": items, "due_dates": due_dates, "tightness": tightness,
     }  # fmt: skip
     options = {key: value for key, value in options.items() if value is not None} | own_options(own)
     seeds = range(seed, seed + checked("count", count, Annotated[int, Range(1, limits.GENERATED)]))

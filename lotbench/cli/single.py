@@ -48,7 +48,7 @@ def solve(
     """
     from lotbench.algorithms import solve as library
 
-    known, problem = _prepare(instance, row, plugin, plot)
+    known, problem = prepare(instance, row, plugin, plot)
     chosen = known.algorithm(algorithm or library.best_for(problem, known))
     given = library.settings_for(chosen, seed, evaluations, seconds, dict(map(_setting, settings)))
     model = known.model(problem.instance.model)
@@ -104,7 +104,7 @@ def evaluate(
 
     if (sizes is None) == (plan is None):
         raise InputError("give either --sizes, as in --sizes 2,3, or --plan FILE")
-    _, problem = _prepare(instance, row, plugin, plot)
+    _, problem = prepare(instance, row, plugin, plot)
     if plan is None and not isinstance(problem, SizingProblem):
         raise InputError(
             f"{instance}: sizes alone are no plan for this model; give --plan FILE, "
@@ -114,7 +114,7 @@ def evaluate(
     return _present(problem, library.evaluate(problem, given), json, plot, csv)
 
 
-def _prepare(
+def prepare(
     source: str, row: str | None, plugins: tuple[Path, ...], plot: Path | None
 ) -> tuple["Registry", "Problem"]:
     from lotbench.files.instances import pick, read_instances

@@ -8,11 +8,13 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Annotated, Any
 
+from lotbench import limits
 from lotbench.errors import InputError, show
 from lotbench.experiments.isolation.job import Job, Outcome
 from lotbench.experiments.isolation.pool import Pool
+from lotbench.fields import Range, checked
 
 Tagged = Iterable[tuple[int, Job]]
 Outcomes = Generator[tuple[int, Outcome], None, None]
@@ -39,6 +41,17 @@ def _unordered(call: Callable[..., Any], jobs: Tagged, **options: Any) -> Outcom
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of tasks cancelled by an interruption
             outcomes.close()
+
+
+@contextmanager
+def chosen(jobs: int | None, scheduler: str | None) -> Iterator[tuple[Backend, str]]:
+    """With its description. By default there is a job for each core."""
+    from joblib import cpu_count
+
+    count = int(cpu_count()) if jobs is None or jobs == -1 else jobs
+    count = checked("jobs", count, Annotated[int, Range(1, limits.JOBS)])
+    with cluster(scheduler) if scheduler else local(count) as backend:
+        yield backend, "Dask" if scheduler else f"{count} local"
 
 
 @contextmanager

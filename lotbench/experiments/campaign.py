@@ -1,11 +1,8 @@
 """Reads a campaign, and reports all of its faults before anything runs."""
 
-import fnmatch
-import glob
 import os
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -15,18 +12,20 @@ from pydantic import model_validator
 from lotbench import limits
 from lotbench.algorithms.solve import DEFAULT_EVALUATIONS
 from lotbench.errors import Faults, InputError, show, unknown
+from lotbench.experiments.designs import Tags
+from lotbench.experiments.instance_lists import read_list, resolve, with_families
 from lotbench.experiments.parameter_grids import Variant, expand
 from lotbench.fields import Evaluations, OptionalName, Range, Seconds, Seed
-from lotbench.files.instances import DATA, bundled, bundled_campaigns, read_instances
+from lotbench.files.instances import bundled_campaigns
 from lotbench.files.records import Reading
-from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
+from lotbench.files.text import Pairs, fold, pairs_of, read_document
 from lotbench.plugins import with_plugins
 from lotbench.problems.instance import Instance, Record
 from lotbench.registry import Registry
 from lotbench.wording import natural
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
-LISTS = ("instances", "algorithms", "plugins")
+LISTS = ("instances", "algorithms", "plugins", "training")
 
 
 class Options(Record):
@@ -37,6 +36,7 @@ class Options(Record):
     reference_seconds: Annotated[float, Range(0, limits.SECONDS)] = 30.0
     memory_mb: Annotated[float, Range(1, 1e9)] | None = None
     evaluations_per_part: Annotated[float, Range(0, 1e7, open_low=True)] | None = None
+    trials: Annotated[int, Range(1, 100_000)] = 40
     max_batches: Annotated[int, Range(1, limits.BATCHES)] | None = None
 
     @model_validator(mode="after")
@@ -60,16 +60,6 @@ class _SeedList(Record):
 
 
 @dataclass(frozen=True)
-class Tags:
-    """What a campaign says of an instance, apart from its content."""
-
-    family: str | None = None
-    """Instances of one family are variations of each other, and count as one observation."""
-    factors: dict[str, Any] = field(default_factory=dict)
-    """Its levels in a design."""
-
-
-@dataclass(frozen=True)
 class Campaign:
     place: str
     options: Options
@@ -80,6 +70,7 @@ class Campaign:
     known: Registry
     tags: dict[str, Tags] = field(default_factory=dict)
     """By the name of an instance."""
+    training: list[Instance] = field(default_factory=list)
 
 
 def read_campaign(source: Source) -> Campaign:
@@ -94,11 +85,22 @@ def read_campaign(source: Source) -> Campaign:
     files = []
     for entry in lists["plugins"]:
         if isinstance(entry, str | os.PathLike):
-            files.append(_resolve(path, entry))
+            files.append(resolve(path, entry))
         else:
             faults.add(f"{place}: plugins: {show(entry)} is not the name of a file")
     known = with_plugins(dict.fromkeys(files), faults)
-    instances = _instances(lists["instances"], known, path, place, faults)
+    tagged, for_training = (
+        read_list(lists[key], known, path, f"{place}: {key}", faults)
+        for key in ("instances", "training")
+    )
+    instances, training = [i for i, _ in tagged], [i for i, _ in for_training]
+    tags = {instance.name: own for instance, own in tagged}
+    with faults.collect(f"{place}: families: "):
+        tags = (
+            with_families(tags, lists["families"][0])
+            if lists["families"] and not faults.found
+            else tags
+        )
     variants: list[Variant] = []
     for number, entry in enumerate(lists["algorithms"], 1):
         with faults.collect(f"{place}: algorithms[{number}]: "):
@@ -110,9 +112,28 @@ def read_campaign(source: Source) -> Campaign:
     if runs > limits.RUNS:
         faults.add(f"{place}: it has {runs:,} runs; the limit is {limits.RUNS:,}")
     faults.raise_any()
+    _check_tuning(place, variants, instances, training)
     options = options.model_copy(update={"name": options.name or path.stem})
     variants.sort(key=lambda variant: natural(variant.label))
-    return Campaign(place, options, instances, variants, seeds, known)
+    return Campaign(place, options, instances, variants, seeds, known, tags, training)
+
+
+def _check_tuning(
+    place: str, variants: list[Variant], instances: list[Instance], training: list[Instance]
+) -> None:
+    tuned = [variant.label for variant in variants if variant.ranges]
+    if tuned and not training:
+        raise InputError(f"{place}: training is missing; {tuned[0]} needs instances to be tuned on")
+    tested = {instance.content_key: instance.name for instance in instances}
+    if shared := [i for i in training if i.content_key in tested]:
+        raise InputError(
+            *(
+                f"{place}: training: {show(i.name)} is the test instance "
+                f"{show(tested[i.content_key])}; "
+                "tune on others, such as a design with another seed"
+                for i in shared
+            )
+        )
 
 
 def _open(source: Source) -> tuple[Path, str, Any]:
@@ -127,7 +148,7 @@ def _open(source: Source) -> tuple[Path, str, Any]:
 
 
 def _sort_keys(data: Any, place: str, faults: Faults) -> tuple[dict[str, list[Any]], Pairs, Pairs]:
-    """The three lists, the options, and what is said of the seeds."""
+    """The lists, the options, and what is said of the seeds."""
     if (pairs := pairs_of(data)) is None or any(fold(str(key)) == "model" for key, _ in pairs):
         raise InputError(f"{place}: this is no campaign; one lists instances and algorithms")
     lists: dict[str, list[Any]] = {}
@@ -163,63 +184,3 @@ def _seeds(pairs: Pairs, place: str) -> list[int]:
     if repeated := [seed for seed, uses in seeds.items() if uses > 1]:
         raise InputError(f"{place}: seeds: {repeated[0]} is listed twice")
     return sorted(seeds)
-
-
-def _resolve(campaign: Path, entry: str | os.PathLike[str]) -> Path:
-    """Relative to the campaign's file, with either kind of slash."""
-    return campaign.parent / os.path.expanduser(tidy(os.fspath(entry))).replace("\\", "/")
-
-
-def _instances(
-    entries: list[Any], known: Registry, path: Path, place: str, faults: Faults
-) -> list[Instance]:
-    found: dict[str, tuple[Instance, str]] = {}
-    for number, entry in enumerate(entries, 1):
-        here = f"{place}: instances[{number}]"
-        sources: list[Any] = []
-        with faults.collect(f"{here}: "):
-            sources = list(_matches(entry, path))
-        for source in sources:
-            with faults.collect("" if isinstance(source, Path) else f"{here}: "):
-                for instance in _read(source, known, path):
-                    origin = str(source) if isinstance(source, Path | str) else here
-                    first, other = found.setdefault(instance.name, (instance, origin))
-                    if first.content_key != instance.content_key:
-                        faults.add(
-                            f"{place}: two different instances have the name "
-                            f"{show(instance.name)}: {other} and {origin}"
-                        )
-    return [found[name][0] for name in sorted(found, key=natural)]
-
-
-def _matches(entry: Any, campaign: Path) -> Iterator[Any]:
-    """What an entry stands for: paths, bundled names, or itself."""
-    if not isinstance(entry, str | os.PathLike):
-        yield entry
-    elif os.path.isfile(path := _resolve(campaign, entry)):
-        yield path
-    elif not re.search(r"[*?\[]", text := tidy(os.fspath(entry))):
-        yield path if path.suffix and text not in bundled() else text
-    else:
-        pattern = os.path.expanduser(text).replace("\\", "/")
-        hits = [
-            campaign.parent / p
-            for p in glob.glob(pattern, root_dir=campaign.parent, recursive=True)
-        ]
-        # Excel keeps a lock file named ~$... beside an open workbook.
-        files = [p for p in hits if p.is_file() and p != campaign and not p.name.startswith("~$")]
-        names = fnmatch.filter(bundled(), text)
-        if campaign.is_relative_to(DATA) or (names and not Path(text).suffix):
-            files = []
-        if not (files or names):
-            raise InputError(f"{show(text)} matches no file and no bundled instance")
-        yield from sorted(files) or names
-
-
-def _read(source: Any, known: Registry, campaign: Path) -> list[Instance]:
-    if isinstance(source, Instance):
-        instances = [source]
-    else:
-        folder = Path() if isinstance(source, Path) else campaign.parent
-        instances = read_instances(source, known, folder)
-    return [i if i.name else i.replace(name=f"{i.model}-{i.content_key[:6]}") for i in instances]

@@ -4,12 +4,13 @@ import enum
 import itertools
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from lotbench import limits
 from lotbench.algorithms import parameters
 from lotbench.errors import Faults, InputError, show
+from lotbench.experiments.ranges import Allowed, read_ranges, some_setting
 from lotbench.fields import Name, checked
 from lotbench.files.text import fold, pairs_of, plain, tidy
 from lotbench.registry import Algorithm, Registry
@@ -22,6 +23,8 @@ class Variant:
     parameters: dict[str, Any]
     given: dict[str, Any]
     """The same before they became the algorithm's own types. This is what goes to a worker."""
+    ranges: dict[str, Allowed] = field(default_factory=dict)
+    """Of the parameters that are still to be tuned."""
     tuning: dict[str, Any] | None = None
     """How its parameters were found, if they were tuned."""
 
@@ -31,7 +34,7 @@ def expand(entry: Any, known: Registry) -> list[Variant]:
     pairs = pairs_of(entry)
     given: dict[str, Any] = {}
     for key, value in [("name", entry)] if pairs is None else pairs:
-        key = fold(key) if fold(str(key)) in ("name", "label") else str(key)
+        key = fold(key) if fold(str(key)) in ("name", "label", "tune") else str(key)
         if key in given:
             raise InputError(f"the key {key} is repeated, with {show(value)}")
         given[key] = plain(value)
@@ -39,6 +42,9 @@ def expand(entry: Any, known: Registry) -> list[Variant]:
         raise InputError("name is missing")
     algorithm = _find(given.pop("name"), known)
     label = checked("label", given.pop("label"), Name) if "label" in given else None
+    # An algorithm may have a parameter of that name, as in earlier releases.
+    own = "tune" in parameters.declared(algorithm)[0]
+    tune = None if own else given.pop("tune", None)
     grid = {key: values for key, values in given.items() if _is_grid(algorithm, key, values)}
     count = math.prod(map(len, grid.values()))
     if not 0 < count <= limits.VARIANTS:
@@ -50,10 +56,12 @@ def expand(entry: Any, known: Registry) -> list[Variant]:
     for choice in itertools.product(*grid.values()):
         with faults.collect():
             chosen = given | dict(zip(grid, choice))
-            values = parameters.validate(algorithm, chosen)
+            ranges = {} if tune is None else read_ranges(algorithm, chosen, tune)
+            values = parameters.validate(algorithm, some_setting(ranges) | chosen)
+            values = {key: values[key] for key in chosen}
             shown = ",".join(f"{k}={_brief(values[k])}" for k in sorted(grid if label else values))
             name = tidy(label or algorithm.name) + (f"[{shown}]" if shown else "")
-            variants.append(Variant(name, algorithm, values, chosen))
+            variants.append(Variant(name, algorithm, values, chosen, ranges))
     faults.raise_any()
     return variants
 

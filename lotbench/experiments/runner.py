@@ -5,18 +5,18 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from lotbench import limits
 from lotbench.algorithms.result import FAILURES
 from lotbench.experiments import backends, references
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.environment import describe_environment, differences
 from lotbench.experiments.isolation.job import Parcel
+from lotbench.experiments.parameter_grids import Variant
 from lotbench.experiments.plan import Plan
 from lotbench.experiments.store import database
 from lotbench.experiments.store.writer import Store, find_run
-from lotbench.fields import Range, checked
+from lotbench.experiments.tuning import Score, Tuner, load_optuna
 from lotbench.files.writers import file_stem
 from lotbench.jit import announce_if_cold
 
@@ -34,25 +34,30 @@ def run(
     retry_failed: bool,
     progress: Progress | None,
 ) -> None:
-    from joblib import cpu_count
-
-    plan = Plan(campaign)
-    if jobs is None or jobs == -1:
-        jobs = int(cpu_count())
-    jobs = checked("jobs", jobs, Annotated[int, Range(1, limits.JOBS)])
+    plan = Plan(_without_tuning(campaign))
+    if any(variant.ranges for variant in campaign.variants):
+        load_optuna()
     with ExitStack() as stack:
-        backend = stack.enter_context(
-            backends.cluster(scheduler) if scheduler else backends.local(jobs)
-        )
-        connection = stack.enter_context(database.writing(out))
-        store = Store(connection, plan, "Dask" if scheduler else f"{jobs} local")
+        backend, workers = stack.enter_context(backends.chosen(jobs, scheduler))
+        store = Store(stack.enter_context(database.writing(out)), plan, workers)
         store.describe(plan, retry_failed)
-        session = _Session(plan, store, backend, progress or (lambda *_: None))
+        session = _Session(
+            store, backend, progress or (lambda *_: None), retry_failed, out / "logs"
+        )
         if not scheduler:
             announce_if_cold()
-            session.compare_versions(describe_environment())
-        session.find_references(retry_failed)
-        session.run(retry_failed, out / "logs")
+        if len(plan.campaign.variants) < len(campaign.variants):
+            variants = [session.tuned(campaign, v) if v.ranges else v for v in campaign.variants]
+            plan = Plan(dataclasses.replace(campaign, variants=variants))
+            store.describe(plan, retry_failed)
+        session.begin(plan, None if scheduler else describe_environment())
+        session.find_references()
+        session.run()
+
+
+def _without_tuning(campaign: Campaign) -> Campaign:
+    """Until it has a winner, a variant that is being tuned has no runs to show."""
+    return dataclasses.replace(campaign, variants=[v for v in campaign.variants if not v.ranges])
 
 
 def count_finished(plan: Plan, out: Path, retry_failed: bool) -> int:
@@ -65,13 +70,44 @@ def count_finished(plan: Plan, out: Path, retry_failed: bool) -> int:
         return sum(row is not None and row["status"] not in unwanted for row in rows)
 
 
+@dataclasses.dataclass
 class _Session:
-    def __init__(
-        self, plan: Plan, store: Store, backend: backends.Backend, progress: Progress
-    ) -> None:
-        self.plan, self.store, self.backend, self.progress = plan, store, backend, progress
-        self.known = store.knowledge()
-        self._versions = store.versions_used()
+    store: Store
+    backend: backends.Backend
+    progress: Progress
+    retry_failed: bool
+    logs: Path
+
+    def tuned(self, campaign: Campaign, variant: Variant) -> Variant:
+        stage, trials = f"tuning {variant.label}", campaign.options.trials
+        return Tuner(campaign, variant, self._perform).tune(
+            lambda n: self.progress(stage, n, trials)
+        )
+
+    def _perform(self, plan: Plan) -> list[Score]:
+        """For tuning: runs that belong to no slot of the store's campaign."""
+        seconds, lineages = (
+            plan.options.seconds,
+            {plan.lineage(slot): slot for slot in plan.slots()},
+        )
+        lacking = [
+            s for own, s in lineages.items() if not self.store.find(own, seconds, self.retry_failed)
+        ]
+        if lacking:
+            with closing(self.backend((slot, plan.job(slot)) for slot in lacking)) as outcomes:
+                for slot, outcome in outcomes:
+                    self.store.save_run(plan.lineage(slot), seconds, outcome)
+        return [
+            Score(*self.store.find(plan.lineage(slot), seconds, False) or ())
+            for slot in plan.slots()
+        ]
+
+    def begin(self, plan: Plan, environment: dict[str, Any] | None) -> None:
+        """``environment`` is the workers', if that is known before they start."""
+        self.plan, self.known = plan, self.store.knowledge()
+        self._versions = self.store.versions_used()
+        if environment:
+            self.compare_versions(environment)
 
     def compare_versions(self, environment: dict[str, Any]) -> None:
         changed = [d for old in self._versions for d in differences(old, environment["versions"])]
@@ -83,7 +119,7 @@ class _Session:
                 ", ".join(dict.fromkeys(changed)),
             )
 
-    def find_references(self, retry_failed: bool) -> None:
+    def find_references(self) -> None:
         seconds, kept = self.plan.options.reference_seconds, self.store.references()
         exact = Parcel.of(self.plan.campaign.known.algorithm("exact"))
         work = []
@@ -92,7 +128,7 @@ class _Session:
                 more_time = row["cut_at"] is not None and row["cut_at"] < seconds
                 proved = row["status"] in ("optimal", "infeasible")
                 outdated = not proved and row["method"] != exact.fingerprint
-                if not (more_time or outdated or (retry_failed and row["status"] in FAILURES)):
+                if not (more_time or outdated or (self.retry_failed and row["status"] in FAILURES)):
                     continue
             if job := references.reference_job(subject, exact, seconds):
                 work.append((subject, job))
@@ -111,8 +147,8 @@ class _Session:
                     subject.basis, result, seconds if cut else None, exact.fingerprint
                 )
 
-    def run(self, retry_failed: bool, logs: Path) -> None:
-        pending = self.store.pending(retry_failed)
+    def run(self) -> None:
+        pending = self.store.pending(self.retry_failed)
         jobs = ((slot, self.plan.job(slot)) for slot in pending)
         with self._stage("runs", jobs, len(pending)) as outcomes:
             for slot, outcome in outcomes:
@@ -126,8 +162,8 @@ class _Session:
                 if outcome.log:
                     stem = file_stem(f"{name[:50]}--{label[:50]}--{seed or 0}")
                     with suppress(OSError):  # the run matters more than its log
-                        logs.mkdir(exist_ok=True)
-                        (logs / f"{stem}--{lineage[:8]}.log").write_text(
+                        self.logs.mkdir(exist_ok=True)
+                        (self.logs / f"{stem}--{lineage[:8]}.log").write_text(
                             outcome.log, encoding="utf-8"
                         )
                 self.store.save_run(

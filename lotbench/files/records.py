@@ -66,7 +66,7 @@ class Reading:
         self.refused: list[Path] = []
 
     def build(self, model: type[Model], data: Any) -> Model:
-        values = self._convert(data, model, ())
+        values = self.fields_of(model, data)
         if () in self.refused:
             raise InputError(*self.faults)
         try:
@@ -78,6 +78,9 @@ class Reading:
         if self.faults:
             raise InputError(*self.faults)
         return built
+
+    def fields_of(self, model: type[BaseModel], data: Any) -> Any:
+        return self._convert(data, model, ())
 
     def _place(self, path: Path) -> str:
         return self.places.get(path) or self._place(path[:-1])
@@ -153,3 +156,12 @@ class Reading:
                 annotation = Annotated[about.annotation, None, *about.metadata]  # type: ignore[name-defined]
                 values[key] = self._convert(item, annotation, (*path, key))
         return values
+
+
+def read_field(model: type[BaseModel], key: str, value: Any) -> Any:
+    """One field's value as a file may write it, such as ``"90%"``. It is not yet validated."""
+    reading = Reading("levels")
+    converted = reading.fields_of(model, {key: value})
+    if reading.faults:
+        raise InputError(*reading.faults)
+    return converted.get(key)

@@ -116,3 +116,9 @@ def _page(path: Path, values: Any, formulas: Any) -> Sheet:
     rows = _filled_rows(place, merged)
     texts = (cell for _, row in rows for cell in row if isinstance(cell, str))
     return Sheet(place, values.title, rows, Notation.of("", texts))
+
+
+def split_sheet(path: Path) -> tuple[Path, str]:
+    """``book.xlsx#Week 2`` as the file and the sheet's title, which is empty if none is named."""
+    found = re.fullmatch(r"(?is)(.*?\.xls[xm])#(.+)", str(path))
+    return (Path(found[1]), found[2]) if found and not path.is_file() else (path, "")

@@ -67,6 +67,13 @@ class Problem(PymooProblem, ABC):
         """A random instance. Keyword parameters are the options of ``lotbench generate``."""
         raise InputError("this model has no generator of instances")
 
+    @classmethod
+    def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:
+        """The instance with a due date of this tightness, from 0 to 1; for None, a slack one."""
+        if tightness is not None:
+            raise InputError(f"{instance.model} has no with_due_date, by which to make it tight")
+        return instance
+
     def scorer(self) -> Routine | None:
         """The evaluator for one plan, if it is compiled. The routine takes the plan as its first
         row, and returns the flow time; or, if any constraint is above zero, minus their sum."""

@@ -1,7 +1,8 @@
 """What the models with one item and one due date share: a plan is a list of sizes."""
 
+import math
 from abc import abstractmethod
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,9 @@ class SizingInstance(Instance):
 
     parts: Parts
     due_date: DueDate
+
+
+Sized = TypeVar("Sized", bound=SizingInstance)
 
 
 class Deadline(NamedTuple):
@@ -94,6 +98,14 @@ class SizingProblem(Problem):
     def deadline(self) -> Deadline:
         return Deadline(float(self.instance.due_date), self.longest_span)
 
+    @classmethod
+    def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:
+        unbound = instance.replace(due_date=limits.LATEST_DUE_DATE)
+        if tightness is not None:
+            return due_between(unbound, 1 - tightness)
+        slack = math.ceil(min(5 * regular_plans(unbound)[1], limits.LATEST_DUE_DATE))
+        return instance.replace(due_date=max(instance.due_date, slack))
+
     def default_max_batches(self) -> int:
         """Half as many again, plus four, as the N at which regular plans do best.
 
@@ -117,3 +129,24 @@ class SizingProblem(Problem):
     def sizes_of(self, plan: Floats) -> list[float]:
         sizes = self.space.trim(plan).tolist()
         return [int(size) for size in sizes] if self.integer_sizes else sizes
+
+
+def regular_plans(instance: SizingInstance) -> tuple[float, float]:
+    """Among plans of regular shapes, the least span, and the span of the least flow time."""
+    problem = instance.problem()
+    assert isinstance(problem, SizingProblem)
+    plans = problem.space.sketch(np.random.default_rng(0), 400)
+    plans[0], plans[0, 0] = 0.0, instance.parts
+    flow_time, span, *others = problem.measure(plans)
+    for constraint in others:
+        flow_time[constraint > 0] = span[constraint > 0] = np.inf
+    return float(span.min()), float(span[flow_time.argmin()])
+
+
+def due_between(instance: Sized, share: float) -> Sized:
+    """With the due date this share of the way from the one regular span to the other."""
+    shortest, of_best = regular_plans(instance)
+    if math.isinf(of_best):
+        raise InputError("no regular plan is feasible, so no due date can be set by them")
+    due_date = shortest + share * (of_best - shortest)
+    return instance.replace(due_date=float(np.ceil(1000 * due_date) / 1000))

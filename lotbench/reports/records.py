@@ -7,7 +7,7 @@ from typing import Any
 
 from lotbench.analysis.study import Study
 from lotbench.reports.grid import Cell, Grid
-from lotbench.wording import level, percent, plural
+from lotbench.wording import level, plural
 
 
 def _grid(
@@ -81,6 +81,10 @@ def workers(study: Study) -> Grid:
     return _grid("workers", "Where the runs were made", ["machine", "versions", "runs"], rows, (2,))
 
 
+def _brief(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else level(value)
+
+
 def tuning(study: Study) -> Grid:
     rows = []
     for label, algorithm in study.algorithms.items():
@@ -89,22 +93,15 @@ def tuning(study: Study) -> Grid:
             effort = f"{plural(t['runs'], 'run')} on {plural(t['instances'], 'instance')}, "
             effort += plural(t["evaluations"], "evaluation")
             mattered = ", ".join(f"{key} {share:.0%}" for key, share in t["importance"].items())
-            winner = ", ".join(f"{key} = {level(value)}" for key, value in t["winner"].items())
-            gaps = percent(t["default_gap"]), percent(t["winner_gap"])
-            rows.append([label, winner or "the defaults", trials, effort, *gaps, mattered])
-    header = [
-        "algorithm",
-        "winner",
-        "trials",
-        "effort",
-        "gap, defaults",
-        "gap, winner",
-        "what mattered",
-    ]
-    grid = _grid("tuning", "Tuning, on the training instances", header, rows, (4, 5))
+            winner = ", ".join(f"{key} = {_brief(value)}" for key, value in t["winner"].items())
+            gain = "-" if t["gain"] is None else f"{t['gain']:.3f}"
+            rows.append([label, winner or "the defaults", trials, effort, gain, mattered])
+    header = ["algorithm", "winner", "trials", "effort", "gain in %", "what mattered"]
+    grid = _grid("tuning", "Tuning, on the training instances", header, rows, (4,))
     grid.notes = [
-        "Gaps are means in %, on the instances that chose the winner, so they flatter it. A dash "
-        "means that some run found no plan. What mattered is Optuna's PED-ANOVA importance."
+        "The gain is the mean cut in flow time against the defaults, on the instances that chose "
+        "the winner, so it flatters; there is none if some run found no plan. What mattered is "
+        "Optuna's PED-ANOVA importance."
     ]
     return grid
 

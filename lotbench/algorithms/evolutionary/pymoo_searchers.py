@@ -3,7 +3,7 @@
 pymoo is imported inside each function, because listing the algorithms must stay quick.
 """
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from lotbench.algorithms.evolutionary.pymoo_driver import drive
 from lotbench.algorithms.run import Run
@@ -41,20 +41,33 @@ def ga(
 
 @algorithm("de", kind="pymoo", version="2")
 def de(
-    run: Run, pop_size: Swarm = 100, F: Annotated[float, Range(0, 2)] = 0.5, CR: Probability = 0.2
+    run: Run,
+    pop_size: Swarm = 100,
+    F: Annotated[float, Range(0, 2)] = 0.5,
+    CR: Probability = 0.2,
+    selection: Literal["best", "rand", "target-to-best"] = "best",
 ) -> None:
     """Differential evolution, DE/best/1/bin."""
     from pymoo.algorithms.soo.nonconvex.de import DE
 
-    drive(run, lambda: DE(pop_size=pop_size, F=F, CR=CR))
+    drive(run, lambda: DE(pop_size=pop_size, variant=f"DE/{selection}/1/bin", F=F, CR=CR))
 
 
 @algorithm("pso", kind="pymoo", version="2")
-def pso(run: Run, pop_size: Swarm = 25) -> None:
+def pso(
+    run: Run,
+    pop_size: Swarm = 25,
+    w: Probability = 0.9,
+    c1: Annotated[float, Range(0, 4)] = 2.0,
+    c2: Annotated[float, Range(0, 4)] = 2.0,
+    adaptive: bool = True,
+    max_velocity_rate: Annotated[float, Range(0, 1, open_low=True)] = 0.2,
+) -> None:
     """Particle swarm with adaptive weights."""
     from pymoo.algorithms.soo.nonconvex.pso import PSO
 
-    drive(run, lambda: PSO(pop_size=pop_size))
+    weights = {"w": w, "c1": c1, "c2": c2, "adaptive": adaptive}
+    drive(run, lambda: PSO(pop_size=pop_size, max_velocity_rate=max_velocity_rate, **weights))
 
 
 @algorithm("es", kind="pymoo", version="2")

@@ -9,7 +9,7 @@ from typing import Any
 from lotbench.algorithms.parameters import with_defaults
 from lotbench.algorithms.result import FAILURES, Result
 from lotbench.experiments import identity
-from lotbench.experiments.campaign import Tags
+from lotbench.experiments.designs import Tags
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.fingerprints import digest
 from lotbench.experiments.isolation.job import Outcome
@@ -25,7 +25,7 @@ CAMPAIGN_TABLES = ("instances", "algorithms", "slots", "skips")
 def find_run(database: sqlite3.Connection, lineage: str, seconds: float) -> sqlite3.Row | None:
     """The run with this time limit, or else one that would have gone the same way under it."""
     found: sqlite3.Row | None = database.execute(
-        "SELECT key, status, flow_time FROM runs WHERE lineage = :lineage AND "
+        "SELECT key, status, flow_time, evaluations FROM runs WHERE lineage = :lineage AND "
         "(key = :key OR NOT read_clock AND seconds < :seconds) ORDER BY key = :key DESC, key",
         {"lineage": lineage, "key": identity.key_of(lineage, seconds), "seconds": seconds},
     ).fetchone()

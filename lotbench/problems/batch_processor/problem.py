@@ -14,6 +14,7 @@ from lotbench.problems.batch_processor import checker, evaluator
 from lotbench.problems.batch_processor.counts import CountSpace
 from lotbench.problems.batch_processor.instance import BatchProcessorInstance, Item, Order
 from lotbench.problems.checker import Verdict
+from lotbench.problems.instance import Instance
 from lotbench.problems.problem import Problem, Scores
 from lotbench.problems.schedule import Batch, Operation, Schedule
 
@@ -70,6 +71,23 @@ class BatchProcessorProblem(Problem):
 
     def check(self, schedule: Schedule) -> Verdict:
         return checker.check(self.instance, schedule)
+
+    @classmethod
+    def with_due_date(cls, instance: BatchProcessorInstance, tightness: float | None) -> Instance:
+        """All dates move together, which changes the first interval alone."""
+        problem = cls(instance)
+        k, plans = problem.constants, problem.space.sketch(np.random.default_rng(0), 20)
+        if tightness is None:
+            length = max(np.ceil(k.demand.sum(axis=0) / k.capacity) @ k.slots, k.lengths[0])
+        else:
+            needs = plans[:, : len(k.slots)] @ k.slots - k.setups.min()
+            of_best = needs[problem.compute(plans).flow_time.argmin()]
+            length = of_best - tightness * (of_best - needs.min())
+        shift = float(np.ceil(1000 * (length - k.lengths[0])) / 1000)
+        orders = [
+            o.model_dump() | {"due_date": o.due_date + shift} for o in instance.orders if o.quantity
+        ]
+        return instance.replace(orders=orders)
 
     @classmethod
     def generate(  # type: ignore[override]

@@ -11,9 +11,9 @@ from lotbench.problems.arrays import Floats
 from lotbench.problems.checker import Verdict
 from lotbench.problems.flow_shop import checker, evaluator
 from lotbench.problems.flow_shop.instance import FlowShopInstance
-from lotbench.problems.generate import draw, regular_plans, tighten
+from lotbench.problems.generate import draw, tighten
 from lotbench.problems.schedule import Batch, Operation, Schedule
-from lotbench.problems.sizing import SizingProblem
+from lotbench.problems.sizing import SizingProblem, regular_plans
 
 
 @registry.problem("flow-shop", FlowShopInstance)

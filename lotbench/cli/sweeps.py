@@ -1,0 +1,95 @@
+"""The command ``sweep``."""
+
+import json as jsonlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotbench.cli.output import parsed, print_table, progress_bar, say
+from lotbench.cli.single import prepare
+from lotbench.errors import InputError, show
+from lotbench.wording import level
+
+if TYPE_CHECKING:
+    from lotbench.experiments.sweeping import Point
+
+
+def sweep(
+    instance: str,
+    /,
+    *,
+    vary: tuple[str, ...],
+    algorithm: str | None = None,
+    seed: int = 0,
+    evaluations: int = 20_000,
+    seconds: float | None = None,
+    jobs: int | None = None,
+    plugin: tuple[Path, ...] = (),
+    row: str | None = None,
+    json: bool = False,
+    plot: Path | None = None,
+    csv: Path | None = None,
+) -> int:
+    """Solve an instance for every level of one or two of its fields.
+
+    Args:
+        instance: A file, or the name of a bundled instance.
+        vary: A field and its levels, as in setup_time=0.5,1,2. May be given twice.
+        algorithm: By default, the best one that suits each point.
+        seed: Seeds the runs.
+        evaluations: A searcher's budget.
+        seconds: The time limit of each point. By default none for searchers, and 60 for the others.
+        jobs: How many points at once. By default, one per core.
+        plugin: A Python file that registers algorithms or models. May be repeated.
+        row: The name of the instance, in a table of several.
+        json: Print a list, with a JSON object for each point.
+        plot: Draw flow time and batches into this .svg, .pdf or .png file.
+        csv: Save the table into this .csv, .tsv or .xlsx file.
+    """
+    from lotbench.algorithms.result import FAILURES
+    from lotbench.experiments.sweeping import Method, solve_points
+    from lotbench.sensitivity import Sweep
+
+    known, problem = prepare(instance, row, plugin, plot)
+    if len(levels := dict(map(_levels, vary))) < len(vary):
+        raise InputError(f"--vary {show(vary[-1])}: that field is varied twice")
+    with progress_bar() as progress:
+        method = Method(algorithm, seed, evaluations, seconds, jobs)
+        points = solve_points(problem.instance, levels, known, method, progress)
+    try:
+        if csv:
+            Sweep(points).save(csv)
+        if plot:
+            Sweep(points).plot(plot)
+    finally:
+        if json:
+            print(jsonlib.dumps([point.result.to_dict() | point.levels for point in points]))
+        else:
+            _print(points)
+    return int(any(point.result.status in FAILURES for point in points))
+
+
+def _levels(text: str) -> tuple[str, list[Any]]:
+    key, equals, values = text.partition("=")
+    if not equals or not values.strip():
+        raise InputError(f"--vary {show(text)}: must be a field and levels, as in setup_time=1,2")
+    listed = parsed(f"[{values}]")
+    if not isinstance(listed, list):
+        listed = [parsed(value.strip()) for value in values.split(",")]
+    return key.strip().replace("-", "_"), listed
+
+
+def _print(points: "list[Point]") -> None:
+    from lotbench.reports.sensitivity import sweep_title
+
+    rows = []
+    for levels, _, result in points:
+        figures = (f"{v:,.3f}" if v else "-" for v in (result.flow_time, result.lower_bound))
+        rows.append(
+            [*map(level, levels.values()), result.status, *figures, str(len(result.sizes) or "-")]
+        )
+    print(sweep_title(points))
+    header = [*points[0].levels, "status", "flow time", "lower bound", "batches"]
+    print_table(header, rows, [len(points[0].levels)])
+    for levels, _, result in points:
+        if cause := result.message.partition("\n")[0]:
+            say(f"{', '.join(f'{key} = {level(v)}' for key, v in levels.items())}: {cause}")

@@ -1,0 +1,64 @@
+"""The public front of sweeps: how the best plan moves with one or two fields."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotbench import registry
+from lotbench.algorithms.solve import DEFAULT_EVALUATIONS, Source, as_problem
+from lotbench.experiments.runner import Progress
+from lotbench.experiments.sweeping import Method, Point, solve_points
+from lotbench.files.writers import write_table
+from lotbench.reports.sensitivity import draw_sweep, sweep_table
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True)
+class Sweep:
+    points: list[Point]
+    """Each has its ``levels``, its ``instance`` and its ``result``."""
+
+    def frame(self) -> "pandas.DataFrame":
+        """A row per point: its levels, status, flow time, bound, batches and sizes."""
+        import pandas
+
+        header, *rows = sweep_table(self.points)
+        return pandas.DataFrame(rows, columns=header).astype({"batches": "Int64"})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """The same table as a .csv, .tsv or .xlsx file."""
+        write_table(Path(path), sweep_table(self.points), "sweep")
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Flow time and batches against the first field, as a .svg, .pdf or .png file."""
+        draw_sweep(self.points, Path(path))
+
+
+def sweep(
+    instance: Source,
+    vary: Mapping[str, Any],
+    algorithm: str | None = None,
+    *,
+    seed: int = 0,
+    evaluations: int = DEFAULT_EVALUATIONS,
+    seconds: float | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Solve an instance for every level of one or two fields, in parallel.
+
+    Args:
+        instance: Whatever ``solve`` takes.
+        vary: The levels of each field, as in ``{"setup_time": [0.5, 1, 2]}``.
+        algorithm: By default, the best one for each point. The next three are as in ``solve``.
+        jobs: How many points at once; by default one per core.
+        progress: Called as ``progress(stage, done, total)`` after each point.
+    """
+    method = Method(algorithm, seed, evaluations, seconds, jobs)
+    return Sweep(
+        solve_points(as_problem(instance).instance, vary, registry.shared(), method, progress)
+    )
