@@ -125,7 +125,7 @@ def prepare(
 
         format_of(plot)
     known = with_plugins(plugins)
-    return known, pick(read_instances(source, known), row, source).problem()
+    return known, pick(read_instances(source, known, row=row), row, source).problem()
 
 
 def _setting(text: str) -> tuple[str, Any]:

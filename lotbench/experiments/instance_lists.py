@@ -83,7 +83,7 @@ def _matches(entry: Any, campaign: Path) -> Iterator[Any]:
     elif os.path.isfile(split_sheet(path := resolve(campaign, entry))[0]):
         yield path
     elif not re.search(r"[*?\[]", text := tidy(os.fspath(entry))):
-        yield path if path.suffix and text not in bundled() else text
+        yield path if split_sheet(path)[0].suffix and text not in bundled() else text
     else:
         pattern = os.path.expanduser(text).replace("\\", "/")
         hits = [

@@ -13,8 +13,10 @@ from typing import Any
 
 from lotbench import registry
 from lotbench.errors import Faults, InputError, show, unknown
-from lotbench.files import sheets, tables
-from lotbench.files.records import Placed, Reading, unplaced
+from lotbench.files import notices, sheets, tables
+from lotbench.files.columns import Columns
+from lotbench.files.layouts import find_layout
+from lotbench.files.records import Placed, Reading, Stranger, resembles, unplaced
 from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
 from lotbench.files.writers import instance_files, write_file
 from lotbench.problems.instance import Instance
@@ -30,9 +32,10 @@ def load(source: Source, name: str | None = None) -> Instance:
 
     Args:
         source: A ``.toml``, ``.json``, ``.csv``, ``.tsv`` or ``.xlsx`` file, or the others.
+            ``book.xlsx#Week 2`` is one sheet.
         name: Picks a row of a table that has several.
     """
-    return pick(load_all(source), name, source)
+    return pick(read_instances(source, registry.shared(), row=name), name, source)
 
 
 def load_all(source: Source) -> list[Instance]:
@@ -53,9 +56,16 @@ def pick(instances: list[Instance], name: str | None, source: object) -> Instanc
 
 
 def read_instances(
-    source: Source, known: registry.Registry, folder: Path = Path()
+    source: Source, known: registry.Registry, folder: Path = Path(), row: str | None = None
 ) -> list[Instance]:
-    """``folder`` is where a relative path starts."""
+    """``folder`` is where a relative path starts. ``row`` names the one row of a table to read."""
+    with notices.gathering(source if isinstance(source, str | os.PathLike) else ""):
+        return _read(source, known, folder, row)
+
+
+def _read(
+    source: Source, known: registry.Registry, folder: Path, row: str | None
+) -> list[Instance]:
     if isinstance(source, Mapping | Pairs):
         data = source if isinstance(source, Pairs) else dict(source)
         return [_build(Placed(data, "instance"), known, folder / "instance", "")]
@@ -64,9 +74,9 @@ def read_instances(
     path, text = folder / os.path.expanduser(source), os.fspath(source)
     if not os.path.isfile(path) and text in bundled():
         return [_build(Placed(bundled()[text], text), known, DATA, text)]
-    suffix = path.suffix.lower()
+    suffix = sheets.split_sheet(path)[0].suffix.lower()
     if suffix in sheets.SUFFIXES:
-        return _read_table(path, known)
+        return _read_table(path, known, row)
     if suffix in DOCUMENTS:
         return [_build(Placed(read_document(path), str(path)), known, path, path.stem)]
     if os.path.exists(path):
@@ -93,17 +103,28 @@ def bundled_campaigns() -> dict[str, Path]:
     return {path.stem: path for path in sorted((DATA / "campaigns").glob("*.toml"))}
 
 
-def _read_table(path: Path, known: registry.Registry) -> list[Instance]:
-    columns = tables.Columns.of((m.instance_type for m in known.models.values()), ["model"])
-    pages = sheets.read_sheets(path, columns.recognised)
+def _read_table(path: Path, known: registry.Registry, wanted: str | None) -> list[Instance]:
+    columns = Columns.of((m.instance_type for m in known.models.values()), ["model"])
+    pages, (file, title) = sheets.read_sheets(path, columns.recognised), sheets.split_sheet(path)
     # A workbook's other sheets hold items, orders or notes.
     chosen = [page for page in pages if _lists_instances(page, columns)] or pages[:1]
     faults, instances = Faults(), []
     records = [record for page in chosen for record in tables.read_records(page, columns, faults)]
-    for number, record in enumerate(records, 1):
+    stem = f"{file.stem}-{title}" if title else file.stem
+    named = [
+        (record, stem if len(records) == 1 else f"{stem}-{n}")
+        for n, record in enumerate(records, 1)
+    ]
+    if wanted is not None:  # the other rows may be unfinished
+        names = [
+            tidy(str(unplaced(dict(record.value).get("name", name)))) for record, name in named
+        ]
+        if tidy(wanted) not in names:
+            raise InputError(f"{path}: {unknown('row', wanted, names)}")
+        named = [entry for entry, name in zip(named, names) if name == tidy(wanted)]
+    for record, name in named:
         with faults.collect():
-            name = path.stem if len(records) == 1 else f"{path.stem}-{number}"
-            instances.append((_build(record, known, path, name), record.place))
+            instances.append((_build(record, known, file, name), record.place))
     uses = Counter(instance.name for instance, _ in instances)
     for instance, place in instances:
         if uses[instance.name] > 1:
@@ -114,13 +135,12 @@ def _read_table(path: Path, known: registry.Registry) -> list[Instance]:
     return [instance for instance, _ in instances]
 
 
-def _lists_instances(page: sheets.Sheet, columns: tables.Columns) -> bool:
-    top = tables.header_row(page, columns)
-    keys = [] if top is None else [columns.match(cell) for cell in page.rows[top][1]]
-    return (
-        any((key, None) in keys for key in ("model", "parts", "capacity"))
-        and sum(map(bool, keys)) > 1
-    )
+def _lists_instances(page: sheets.Sheet, columns: Columns) -> bool:
+    layout = find_layout(page, columns)
+    keys = [
+        key.name for cell in (layout.header if layout else ()) if (key := columns.match(cell.value))
+    ]
+    return len(keys) > 1 and any(key in keys for key in ("model", "parts", "capacity"))
 
 
 def _build(record: Placed, known: registry.Registry, path: Path, default_name: str) -> Instance:
@@ -129,6 +149,9 @@ def _build(record: Placed, known: registry.Registry, path: Path, default_name: s
     models = [value for key, value in pairs if fold(str(key)) == "model"]
     if len(models) != 1:
         fault = "the key model is repeated" if models else "model is missing"
+        for key, value in pairs:
+            if isinstance(value, Stranger) and resembles(key, "model"):
+                raise InputError(f"{value.place}: {unknown('key', key, ['model'])}")
         raise InputError(f"{record.place}: {fault}; give one of {', '.join(known.models)}")
     written = str(unplaced(models[0]))
     try:

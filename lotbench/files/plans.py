@@ -10,7 +10,9 @@ import numpy as np
 from lotbench import limits
 from lotbench.errors import Faults, InputError, show, unknown
 from lotbench.fields import DueDate, Range
-from lotbench.files import sheets, tables
+from lotbench.files import notices, sheets, tables
+from lotbench.files.columns import Columns
+from lotbench.files.layouts import find_layout
 from lotbench.files.numbers import Notation, parse_number
 from lotbench.files.records import Placed, Reading
 from lotbench.files.text import fold, pairs_of, read_document
@@ -61,9 +63,10 @@ def parse_sizes(text: str) -> list[float]:
 def read_plan(path: Path, problem: Problem) -> list[float] | Schedule:
     """A plan of the problem's space; or a schedule, where the times are part of the answer."""
     faults, rows = Faults(), []
-    for record in _records(path, faults):
-        with faults.collect():
-            rows.append((record.place, Reading(record.place).build(PlannedBatch, record.value)))
+    with notices.gathering(path):
+        for record in _records(path, faults):
+            with faults.collect():
+                rows.append((record.place, Reading(record.place).build(PlannedBatch, record.value)))
     if not rows and not faults.found:
         faults.add(f"{path}: there are no batches")
     if isinstance(problem, BatchProcessorProblem):
@@ -137,10 +140,10 @@ def _plan(problem: Problem, batches: list[Batch], model: Schedule) -> list[float
 
 
 def _records(path: Path, faults: Faults) -> list[Placed]:
-    if path.suffix.lower() in sheets.SUFFIXES:
-        columns = tables.Columns.of([PlannedBatch])
+    if sheets.split_sheet(path)[0].suffix.lower() in sheets.SUFFIXES:
+        columns = Columns.of([PlannedBatch])
         pages = sheets.read_sheets(path, columns.recognised)
-        filled = [page for page in pages if tables.header_row(page, columns) is not None]
+        filled = [page for page in pages if find_layout(page, columns) is not None]
         if len(filled) > 1 or not pages:
             raise InputError(f"{path}: a plan takes one sheet, not {len(filled)}")
         return tables.read_records((filled or pages)[0], columns, faults)

@@ -1,5 +1,7 @@
 """Turns loosely written keys and values into the fields of a pydantic model."""
 
+import difflib
+import re
 import types
 import typing
 from collections.abc import Callable, Iterable
@@ -10,6 +12,9 @@ from pydantic import BaseModel, ValidationError
 
 from lotbench.errors import InputError, show, unknown
 from lotbench.fields import Path, Range, complaints, spell
+from lotbench.files import units
+from lotbench.files.cells import Percentage, Unusable, advice_on, unusable
+from lotbench.files.notices import notice
 from lotbench.files.numbers import Notation, parse_number
 from lotbench.files.text import fold, pairs_of, tidy
 
@@ -26,6 +31,23 @@ class Placed:
     value: Any
     place: str
     notation: Notation = field(default_factory=Notation)
+    unit: str = ""
+    """As written in its column's header."""
+
+
+@dataclass(frozen=True)
+class Stranger:
+    """In a record from a table, stands for a cell under a header that is not one of ours."""
+
+    place: str
+    """Of the header."""
+
+
+@dataclass(frozen=True)
+class RowFault:
+    """In a record from a table, a fault that counts only if that row is read."""
+
+    text: str
 
 
 def unplaced(value: Any) -> Any:
@@ -53,6 +75,13 @@ def is_model(annotation: Any) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, BaseModel)
 
 
+def resembles(header: str, key: str) -> bool:
+    """Whether it is likely a misspelling of the key, or the key cut short."""
+    written, key = fold(re.split(r"[(\[]", header[:200])[0]), fold(key)
+    close = difflib.SequenceMatcher(None, written, key).ratio() >= 0.8
+    return close or sorted(written) == sorted(key) or (len(written) > 4 and key.startswith(written))
+
+
 class Reading:
     """Builds one model from raw data, and reports all of its faults together."""
 
@@ -64,11 +93,15 @@ class Reading:
         """Reads a list of records that is given as the name of a table."""
         self.faults: list[str] = []
         self.refused: list[Path] = []
+        self.times: dict[Path, str | None] = {}
+        """Each one's unit."""
 
     def build(self, model: type[Model], data: Any) -> Model:
         values = self.fields_of(model, data)
         if () in self.refused:
             raise InputError(*self.faults)
+        if not self.faults and (reason := units.to_one_unit(values, self.times)):
+            raise InputError(f"{self._place(())}: {reason}")
         try:
             built = model.model_validate(values)
         except ValidationError as error:
@@ -93,25 +126,26 @@ class Reading:
     def _convert(
         self, value: Any, annotation: Any, path: Path, notation: Notation | None = None
     ) -> Any:
-        if isinstance(value, Placed):
+        unit = ""
+        while isinstance(value, Placed):
             self.places[path] = value.place
-            return self._convert(value.value, annotation, path, value.notation)
+            value, notation, unit = value.value, value.notation, value.unit
         kind, metadata = unwrap(annotation)
+        found = unusable(value) if kind in (int, float, str) else None
+        if found := value if isinstance(value, Unusable) else found:
+            return self._refuse(path, found.shown, found.advice)
+        if kind in (int, float):
+            share = any(isinstance(note, Range) and note.share for note in metadata)
+            return self._number(value, path, notation or Notation(), unit, share)
         if is_model(kind):
             return self._record(value, kind, path)
         if (entry := entry_type(kind)) is not None:
             return self._list(value, entry, path)
         if not isinstance(value, str):
-            if kind is str and type(value) in (int, float):
+            if kind is str and type(value) in (int, float, Percentage):
                 return str(value)
             return value
         text = tidy(value)
-        if kind in (int, float):
-            share = any(isinstance(note, Range) and note.share for note in metadata)
-            try:
-                return parse_number(text, notation or Notation(), share)
-            except ValueError as error:
-                return self._refuse(path, text, str(error))
         if kind is bool:
             return (
                 TRUTHS[fold(text)]
@@ -121,6 +155,32 @@ class Reading:
         if typing.get_origin(kind) is Literal:
             return {fold(str(c)): c for c in typing.get_args(kind)}.get(fold(text), text)
         return text
+
+    def _number(self, value: Any, path: Path, notation: Notation, written: str, share: bool) -> Any:
+        number, marked, unit = value, isinstance(value, Percentage), units.unit_named(written)
+        if isinstance(value, str):
+            try:
+                number, marked = parse_number(tidy(value), notation, share), "%" in value
+            except ValueError as error:
+                return self._refuse(path, tidy(value), advice_on(tidy(value)) or str(error))
+        if type(number) not in (int, float, Percentage):
+            return number
+        if marked and not share:
+            shown = f"{self._place(path)} ({spell(path)}: {100 * number:g}% is {number:g})"
+            notice("read as plain numbers, though formatted as percentages", shown)
+        if unit == "%" and share:
+            if marked or number > 1 or number == 0:
+                return float(number) if marked else float(f"{number / 100:.15g}")
+            advice = (
+                f'write {100 * number:g} for {100 * number:g}%, or "{number:g}%" if that is meant'
+            )
+            return self._refuse(path, number, f"is ambiguous under the unit %; {advice}")
+        is_time = units.is_time(path)
+        if written and (unit in (None, "%") or (is_time and unit == "count" and written != "-")):
+            return self._refuse(path, number, f"cannot be read in the unit {show(written)}")
+        if is_time or unit not in (None, "count"):
+            self.times[path] = None if unit == "count" else unit
+        return float(number) if isinstance(number, Percentage) else number
 
     def _list(self, value: Any, entry: Any, path: Path) -> Any:
         if isinstance(value, str) and is_model(entry) and self.table:
@@ -133,6 +193,14 @@ class Reading:
             return self._refuse(path, value, "must be a list")
         return [self._convert(item, entry, (*path, index)) for index, item in enumerate(value)]
 
+    def _aside(self, header: str, item: RowFault | Stranger, lacking: list[str]) -> None:
+        if isinstance(item, RowFault):
+            self.faults.append(item.text)
+        elif meant := [key for key in lacking if resembles(header, key)]:
+            self.faults.append(f"{item.place}: {unknown('key', header, meant)}")
+        else:
+            notice("columns that are not lotbench's are ignored", show(header))
+
     def _record(self, value: Any, model: type[BaseModel], path: Path) -> Any:
         if isinstance(value, model):
             return value
@@ -142,7 +210,11 @@ class Reading:
             )
         keys = {fold(key): key for key in model.model_fields}
         values: dict[str, Any] = {}
+        lacking = keys.keys() - {fold(str(key)) for key, v in pairs if not isinstance(v, Stranger)}
         for written, item in pairs:
+            if isinstance(item, RowFault | Stranger):
+                self._aside(written, item, [keys[key] for key in lacking])
+                continue
             place = item.place if isinstance(item, Placed) else self._place(path)
             within = f"{spell(path)}: " if path else ""
             if (key := keys.get(fold(str(written)))) is None:

@@ -11,14 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from lotbench import limits
-from lotbench.errors import InputError
+from lotbench.errors import InputError, unknown
+from lotbench.files.cells import Percentage, Unusable, unusable
 from lotbench.files.numbers import Notation
-from lotbench.files.text import read_bytes, read_text, tidy
+from lotbench.files.text import fold, read_bytes, read_text, tidy
 
 WORKBOOKS = (".xlsx", ".xlsm")
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", *WORKBOOKS)
 DECIMAL_MARKS = {",": ".", ";": ",", "\t": "", "|": ""}
 MOST_CELLS = 5_000_000
+SUM_OF_COLUMN = re.compile(r"(?i)=(?:SUM\(|SUBTOTAL\(\d+,)\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)$")
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,25 @@ class Sheet:
     rows: list[tuple[int, list[Any]]]
     """The rows that hold anything, each with its number. An empty cell is None."""
     notation: Notation
+    hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
+    summed_rows: frozenset[int] = frozenset()
+    """Those with a formula that adds up a column."""
 
 
 def read_sheets(path: Path, recognised: Callable[[list[Any]], int]) -> list[Sheet]:
-    """``recognised`` counts the known headers in a row, which tells the separator."""
+    """``recognised`` counts the known headers in a row, which tells the separator.
+
+    The path may name one sheet of a workbook, as in ``book.xlsx#Week 2``.
+    """
+    path, title = split_sheet(path)
     if path.suffix.lower() in WORKBOOKS:
-        return _workbook(path)
+        pages = _workbook(path)
+        named = [page for page in pages if page.title == title]
+        named = named or [page for page in pages if fold(page.title) == fold(title)]
+        if title and not named:
+            raise InputError(f"{path}: {unknown('sheet', title, (page.title for page in pages))}")
+        return named if title else pages
     text = read_text(path)
     separators: Iterable[str] = DECIMAL_MARKS
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', text):
@@ -102,20 +117,39 @@ def _workbook(path: Path) -> list[Sheet]:
 
 
 def _page(path: Path, values: Any, formulas: Any) -> Sheet:
-    """A formula that was never calculated has no value; it stays as text, and is refused later."""
     for page in (values, formulas):
         page.reset_dimensions()  # the stated size is often wrong
-    merged = (
-        [
-            written if cell.value is None and cell.data_type != "str" else cell.value
-            for cell, written in zip(*pair)
-        ]
-        for pair in zip(values.iter_rows(), formulas.iter_rows(values_only=True))
-    )
+    summed = set()
+
+    def content(cell: Any, written: Any) -> Any:
+        if isinstance(written, str) and SUM_OF_COLUMN.match(written):
+            summed.add(cell.row)
+        if cell.value is None and written is not None and cell.data_type != "str":
+            advice = "is a formula that was never calculated; open the workbook and save it again"
+            return Unusable(str(getattr(written, "text", written)), advice)
+        if type(cell.value) in (int, float) and "%" in re.sub(
+            r'"[^"]*"|\\.', "", cell.number_format
+        ):
+            return Percentage(cell.value)
+        return unusable(cell.value, cell.number_format or "") or cell.value
+
+    pairs = zip(values.iter_rows(), formulas.iter_rows(values_only=True))
     place = f"{path}, sheet {values.title}"
-    rows = _filled_rows(place, merged)
+    rows = _filled_rows(place, (map(content, *pair) for pair in pairs))
     texts = (cell for _, row in rows for cell in row if isinstance(cell, str))
-    return Sheet(place, values.title, rows, Notation.of("", texts))
+    with values._get_source() as source:  # openpyxl's streaming reader drops what is hidden
+        tags = re.findall(rb'<(?:\w+:)?row\s[^>]*hidden="(?:1|true)"[^>]*>', source.read())
+    hidden = (int(found[1]) for tag in tags if (found := re.search(rb'\sr="(\d+)"', tag)))
+    unseen = values.sheet_state != "visible"
+    return Sheet(
+        place,
+        values.title,
+        rows,
+        Notation.of("", texts),
+        unseen,
+        frozenset(hidden),
+        frozenset(summed),
+    )
 
 
 def split_sheet(path: Path) -> tuple[Path, str]:

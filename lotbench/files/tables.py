@@ -1,109 +1,111 @@
-"""Sheets as lists of records: find the header, then read one record per row."""
+"""Sheets as lists of records."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from lotbench.errors import Faults, InputError, show, unknown
-from lotbench.files.records import Placed, entry_type, is_model
+from lotbench.errors import Faults, InputError, show
+from lotbench.files.columns import Columns, Key
+from lotbench.files.layouts import Cell, Layout, Line, column_name, find_layout, holds_units
+from lotbench.files.notices import notice
+from lotbench.files.records import Placed, RowFault, Stranger
 from lotbench.files.sheets import SUFFIXES, WORKBOOKS, Sheet, read_sheets
-from lotbench.files.text import Pairs, fold
+from lotbench.files.text import Pairs
 
-NUMBERED = re.compile(r"(.+?)[.#\[(]?(\d{1,4})[\])]?")
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The headers that a table may have."""
-
-    plain: dict[str, str]
-    numbered: dict[str, str]
-    """Lists, which take one column per entry: ``setup_times_1``, ``setup_times_2``, ..."""
-
-    @classmethod
-    def of(
-        cls,
-        models: Iterable[type[BaseModel]],
-        extra: Iterable[str] = (),
-    ) -> "Columns":
-        plain, numbered = {fold(key): key for key in extra}, {}
-        for model in models:
-            for key, about in model.model_fields.items():
-                entry = entry_type(about.annotation)
-                if entry is None or is_model(entry):
-                    plain[fold(key)] = key
-                else:
-                    numbered[fold(key)] = numbered[fold(key).removesuffix("s")] = key
-        return cls(plain, numbered)
-
-    def match(self, header: Any) -> tuple[str, int | None] | None:
-        folded = fold(str(header)[:200])
-        if folded in self.plain:
-            return self.plain[folded], None
-        found = NUMBERED.fullmatch(folded)
-        return (
-            (self.numbered[found[1]], int(found[2]))
-            if found and found[1] in self.numbered
-            else None
-        )
-
-    def recognised(self, row: list[Any]) -> int:
-        return sum(self.match(cell) is not None for cell in row if cell)
-
-    def names(self) -> list[str]:
-        return [*self.plain.values(), *{f"{key}_1" for key in self.numbered.values()}]
-
-
-def column_name(index: int) -> str:
-    """As a spreadsheet shows it: 0 is A, 26 is AA."""
-    return (column_name(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
-
-
-def header_row(sheet: Sheet, columns: Columns) -> int | None:
-    """Which of the sheet's rows is the header: the first with the most known keys."""
-    counts = [columns.recognised(cells) for _, cells in sheet.rows[:50]]
-    return counts.index(max(counts)) if any(counts) else None
+TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean)\b.{0,20}")
 
 
 def read_records(sheet: Sheet, columns: Columns, faults: Faults) -> list[Placed]:
-    """Each row below the header, as pairs of key and placed value. Empty cells are left out."""
-    if (top := header_row(sheet, columns)) is None:
+    """Each record, as pairs of key and placed value. Empty cells are left out."""
+    if (layout := find_layout(sheet, columns)) is None:
         raise InputError(
             f"{sheet.place}: found no header row with keys such as {', '.join(columns.names()[:4])}"
         )
-    header = sheet.rows[top][1]
-    keys = _read_header(sheet, top, columns, faults)
-    records = []
-    for number, cells in sheet.rows[top + 1 :]:
-        row, pairs = f"{sheet.place}, row {number}", Pairs()
-        lists: dict[str, dict[int, Placed]] = {}
-        for index, cell in enumerate(cells):
-            if cell is None:
-                continue
-            placed = Placed(_as_typed(cell), f"{row}, column {column_name(index)}", sheet.notation)
-            if index >= len(header) or header[index] is None:
-                hint = " (is a decimal comma splitting a number?)" * (
-                    sheet.notation.expected == "." and index >= len(header)
-                )
-                faults.add(f"{placed.place}: {show(cell)} stands under no header{hint}")
-            elif index in keys:
-                key, position = keys[index]
-                if position is None:
-                    pairs.append((key, placed))
-                else:
-                    lists.setdefault(key, {})[position] = placed
-        for key, entries in lists.items():
-            if gaps := set(range(1, max(entries) + 1)) - set(entries):
-                faults.add(f"{row}: {key}_{min(gaps)} is empty, but {key}_{max(entries)} is not")
-            pairs.append((key, Placed([entries[position] for position in sorted(entries)], row)))
-        records.append(Placed(pairs, row))
+    keys, lines = _read_header(sheet, layout, columns, faults), layout.lines
+    if lines and _is_units(lines[0], keys):
+        units, *lines = lines
+        notice("read as the units", units.place)
+        for index, key in keys.items():
+            if index < len(units.cells) and units.cells[index].value and not key.unit:
+                keys[index] = key._replace(unit=str(units.cells[index].value))
+    counts = [len(_ours(line, keys)) for line in lines]
+    records, fullest = [], max(counts, default=0)
+    for line, count in zip(lines, counts):
+        if not count and len(line.cells) <= len(layout.header):
+            notice("passed over, having nothing under lotbench's keys", line.place)
+        elif count < fullest and not layout.vertical and _is_total(sheet, line, keys):
+            notice("passed over as totals", line.place)
+        else:
+            records.append(_record(sheet, layout.header, keys, line))
+            for row in sorted(sheet.hidden_rows.intersection(cell.row for cell in line.cells)):
+                notice("read, though hidden", f"{sheet.place}, row {row}")
     if not records:
         raise InputError(f"{sheet.place}: there are no rows below the header")
+    if sheet.hidden:
+        notice("read, though hidden", sheet.place)
     return records
+
+
+def _ours(line: Line, keys: dict[int, Key]) -> dict[Key, Any]:
+    return {keys[i]: c.value for i, c in enumerate(line.cells) if i in keys and c.value is not None}
+
+
+def _is_units(line: Line, keys: dict[int, Key]) -> bool:
+    """Its name may be a label such as "Unit"."""
+    return holds_units(
+        [v for key, v in _ours(line, keys).items() if key.name not in ("name", "item")]
+    )
+
+
+def _is_total(sheet: Sheet, line: Line, keys: dict[int, Key]) -> bool:
+    """For a line that lacks something. One that names its model, or else its date, is a record."""
+    if any(key.name == _decisive(keys) for key in _ours(line, keys)):
+        return False
+    labelled = any(isinstance(c.value, str) and TOTAL.fullmatch(c.value) for c in line.cells)
+    return labelled or line.cells[0].row in sheet.summed_rows
+
+
+def _decisive(keys: dict[int, Key]) -> str:
+    return "model" if any(key.name == "model" for key in keys.values()) else "due_date"
+
+
+def _where(sheet: Sheet, cell: Cell) -> str:
+    return f"{sheet.place}, row {cell.row}, column {column_name(cell.column)}"
+
+
+def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) -> Placed:
+    pairs, lists = Pairs(), dict[str, dict[int, Placed]]()
+    for index, cell in enumerate(line.cells):
+        if cell.value is None:
+            continue
+        if index >= len(header) or header[index].value is None:
+            fault = f"{_where(sheet, cell)}: {show(cell.value)} stands under no header"
+            if sheet.notation.expected == "." and index >= len(header):
+                fault += " (is a decimal comma splitting a number?)"
+            if sheet.title and isinstance(
+                cell.value, str
+            ):  # in a workbook, nothing can have slipped
+                notice("passed over, having no header", _where(sheet, cell))
+            else:
+                pairs.append(("", RowFault(fault)))
+        elif (key := keys.get(index)) is None:
+            pairs.append((str(header[index].value), Stranger(_where(sheet, header[index]))))
+        else:
+            placed = Placed(_as_typed(cell.value), _where(sheet, cell), sheet.notation, key.unit)
+            if key.position is None:
+                pairs.append((key.name, placed))
+            else:
+                lists.setdefault(key.name, {})[key.position] = placed
+    for name, entries in lists.items():
+        if gaps := set(range(1, max(entries) + 1)) - set(entries):
+            fault = f"{line.place}: {name}_{min(gaps)} is empty, but {name}_{max(entries)} is not"
+            pairs.append(("", RowFault(fault)))
+        pairs.append(
+            (name, Placed([entries[position] for position in sorted(entries)], line.place))
+        )
+    return Placed(pairs, line.place)
 
 
 def _as_typed(cell: Any) -> Any:
@@ -111,24 +113,20 @@ def _as_typed(cell: Any) -> Any:
     return cell[1:] if isinstance(cell, str) and re.match(r"'+[=+\-@]", cell) else cell
 
 
-def _read_header(
-    sheet: Sheet, top: int, columns: Columns, faults: Faults
-) -> dict[int, tuple[str, int | None]]:
-    number, header = sheet.rows[top]
-    seen: dict[tuple[str, int | None], int] = {}
-    for index, cell in enumerate(header):
-        place = f"{sheet.place}, row {number}, column {column_name(index)}"
-        if cell is None:
+def _read_header(sheet: Sheet, layout: Layout, columns: Columns, faults: Faults) -> dict[int, Key]:
+    keys: dict[int, Key] = {}
+    seen: dict[tuple[str, int | None], Cell] = {}
+    for index, cell in enumerate(layout.header):
+        if cell.value is None or (key := columns.match(cell.value)) is None:
             continue
-        if (key := columns.match(cell)) is None:
-            faults.add(f"{place}: {unknown('key', cell, columns.names())}")
-        elif key in seen:
-            faults.add(f"{place}: the key {show(cell)} repeats column {column_name(seen[key])}")
-        elif key[1] == 0:
-            faults.add(f"{place}: {show(cell)}: columns are numbered from 1")
+        if first := seen.get(key[:2]):
+            other = f"row {first.row}" if layout.vertical else f"column {column_name(first.column)}"
+            faults.add(f"{_where(sheet, cell)}: the key {show(cell.value)} repeats {other}")
+        elif key.position == 0:
+            faults.add(f"{_where(sheet, cell)}: {show(cell.value)}: columns are numbered from 1")
         else:
-            seen[key] = index
-    return {index: key for key, index in seen.items()}
+            seen[key[:2]], keys[index] = cell, key
+    return keys
 
 
 def linked_table(holder: Path, reference: str, model: type[BaseModel]) -> list[Placed]:
@@ -143,12 +141,8 @@ def linked_table(holder: Path, reference: str, model: type[BaseModel]) -> list[P
         raise InputError(f"{show(reference)} must be a list, or name a .csv, .tsv or .xlsx file")
     path = holder.parent / file.replace("\\", "/") if file else holder
     columns = Columns.of([model])
-    sheets = read_sheets(path, columns.recognised)
-    if title:
-        titles = [sheet.title for sheet in sheets]
-        if not (sheets := [sheet for sheet in sheets if fold(sheet.title) == fold(title)]):
-            raise InputError(f"{path}: {unknown('sheet', title, titles)}")
-    elif len(sheets) > 1:
+    sheets = read_sheets(Path(f"{path}#{title}") if title else path, columns.recognised)
+    if len(sheets) > 1:
         sheets = [
             s
             for s in sheets

@@ -94,12 +94,18 @@ def load_numba() -> Any:
             clock.resume()
 
     class Announce(event.Listener):
+        depth = count = 0
+
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith("lotbench."):
+            function = started.data["dispatcher"].py_func
+            if not self.depth and function.__module__.startswith("lotbench"):
                 announce_compiling()
+                self.count += 1
+                _log.info("  compiling %s (%d)", function.__qualname__.strip("_"), self.count)
+            self.depth += 1
 
         def on_end(self, _: Any) -> None:
-            pass
+            self.depth -= 1
 
     event.register("numba:compiler_lock", StopClock())
     event.register("numba:compile", Announce())

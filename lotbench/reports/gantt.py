@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
@@ -52,10 +53,17 @@ class _Sheet:
             Text(x, y, text, size=size, transform=self.figure.dpi_scale_trans, **style)
         )
 
-    def add(self, kind: Any, shapes: list[Any], **style: Any) -> None:
+    def add(self, shapes: list[list[Point]], fill: str = "none", **style: Any) -> None:
+        """Lines, or with a fill, boxes. As one path, which is drawn much sooner than many."""
         many = len(shapes) > MOST_BARS
-        style |= {"linewidths": 0.1 if many else style.get("linewidths", 0.4), "rasterized": many}
-        self.figure.add_artist(kind(shapes, transform=self.figure.dpi_scale_trans, **style))
+        style = {"edgecolor": INK, "linewidth": 0.1 if many else 0.4} | style
+        points = [point for shape in shapes for point in shape]
+        codes = [Path.LINETO if n else Path.MOVETO for shape in shapes for n in range(len(shape))]
+        if shapes:
+            inches = self.figure.dpi_scale_trans
+            patch = PathPatch(Path(points, codes), facecolor=fill, transform=inches, **style)
+            patch.set_rasterized(many)
+            self.figure.add_artist(patch)
 
 
 def gantt(schedule: Schedule, title: str) -> Figure:
@@ -68,9 +76,10 @@ def gantt(schedule: Schedule, title: str) -> Figure:
     sheet = _Sheet(figure, first - margin, last + margin, depth / len(lanes))
     fills, keys = _colours(schedule)
     setups = [sheet.bar(o.setup_start, o.start, lanes[name], 0.16) for _, _, name, o in steps]
-    sheet.add(PolyCollection, setups, facecolors=SETUP, edgecolors=INK)
+    sheet.add(setups, SETUP)
     bars = [sheet.bar(o.start, o.end, lanes[name], 0.28) for _, _, name, o in steps]
-    sheet.add(PolyCollection, bars, facecolors=[fills[s[0]] for s in steps], edgecolors=INK)
+    for fill in dict.fromkeys(fills):
+        sheet.add([bar for bar, step in zip(bars, steps) if fills[step[0]] == fill], fill)
     _routes(sheet, schedule, lanes)
     _sizes(sheet, schedule, lanes)
     _time_axis(sheet, schedule.due_dates)
@@ -85,7 +94,7 @@ def gantt(schedule: Schedule, title: str) -> Figure:
 
 
 def _box(left: float, right: float, low: float, high: float) -> list[Point]:
-    return [(left, low), (right, low), (right, high), (left, high)]
+    return [(left, low), (right, low), (right, high), (left, high), (left, low)]
 
 
 def _colours(schedule: Schedule) -> tuple[list[str], list[tuple[str, str]]]:
@@ -112,7 +121,7 @@ def _routes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
         for batch in schedule.batches
         for (here, a), (there, b) in pairwise(batch.route())
     ]
-    sheet.add(LineCollection, links, colors=INK, linewidths=0.5)
+    sheet.add(links)
 
 
 def _sizes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
@@ -142,10 +151,10 @@ def _time_axis(sheet: _Sheet, due_dates: tuple[float, ...]) -> None:
     for time in (tick for tick in ticks if sheet.first <= tick <= sheet.last):
         marks.append([(sheet.x(time), base), (sheet.x(time), base - 0.05)])
         sheet.write(sheet.x(time), base - 0.15, f"{time + 0.0:.12g}", 9)
-    sheet.add(LineCollection, marks, colors="black", linewidths=0.8)
+    sheet.add(marks, edgecolor="black", linewidth=0.8)
     sheet.write(LEFT - 0.2, base - 0.15, "time", 9, ha="right")
     dues = [[(sheet.x(date), base), (sheet.x(date), top)] for date in due_dates]
-    sheet.add(LineCollection, dues, colors=DUE, linestyles="dashed", linewidths=1)
+    sheet.add(dues, edgecolor=DUE, linestyle="dashed", linewidth=1)
     taken = math.inf
     for date in reversed(due_dates):
         text = f"{date:.7g}" if taken < math.inf else f"due date {date:.7g}"
@@ -155,9 +164,8 @@ def _time_axis(sheet: _Sheet, due_dates: tuple[float, ...]) -> None:
 
 
 def _legend(sheet: _Sheet, keys: list[tuple[str, str]]) -> None:
-    x, boxes = LEFT, []
-    for text, _ in keys:
-        boxes.append(_box(x, x + 0.14, 0.13, 0.23))
+    x = LEFT
+    for text, colour in keys:
+        sheet.add([_box(x, x + 0.14, 0.13, 0.23)], colour)
         sheet.write(x + 0.19, 0.175, text, ha="left")
         x += 0.34 + 0.06 * len(text)
-    sheet.add(PolyCollection, boxes, facecolors=[colour for _, colour in keys], edgecolors=INK)

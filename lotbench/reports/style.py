@@ -1,6 +1,7 @@
 """What all figures share: colours, type, and turning a figure into a file."""
 
 import colorsys
+import gc
 import hashlib
 import io
 import math
@@ -80,7 +81,12 @@ def drawing() -> Iterator[None]:
     """Make and render figures in here, whatever the user's own Matplotlib settings are."""
     with matplotlib.style.context(SETTINGS, after_reset=True), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000)  # figures are many small objects, all in use until they are drawn
+        try:
+            yield
+        finally:
+            gc.set_threshold(*thresholds)
 
 
 def short(name: str, length: int = 34) -> str:

@@ -63,8 +63,9 @@ def assert_proved(kind, instance):
 FORMS = [
     "({} + {})", "({} - {})", "({} * {})", "({} / (0.3 + abs({})))", "min({}, {})", "max({}, {})",
     "math.sin({} + {})", "np.tanh({} - {})", "math.sqrt(abs({} - {}))",
-    "(abs({}) + 0.1) ** np.cos({})", "math.log1p({} ** 2 + abs({}))", "({} if x > y else {})", "({} if x - i.b < size else {})",
-    "({} % 3 + math.floor({}))",
+    "(abs({}) + 0.1) ** np.cos({})",
+    "math.log1p({} ** 2 + abs({}))", "({} if x > y else {})",
+    "({} if x - i.b < size else {})",    "({} % 3 + math.floor({}))",
 ]  # fmt: skip
 
 

@@ -12,9 +12,16 @@ SEARCH = 100_000
 """The evaluations for the best plan where no proof is expected."""
 
 
+def sketch(run: Run) -> None:
+    """The best of some plans of regular shapes, even if the time is up."""
+    shapes = run.problem.space.sketch(run.rng, min(SEARCH, 1000, 10**6 // run.problem.space.width))
+    run.submit(shapes[run.model.fitness(run.model.compute(shapes)).argmin()], len(shapes))
+
+
 def search(run: Run, evaluations: int = SEARCH, share: float = 0.5) -> None:
     """Look for a good plan, in at most a share of the time, so that a bound can follow."""
-    run.submit(run.problem.space.sketch(run.rng, 1)[0])
+    if run.best_plan is None:
+        run.submit(run.problem.space.sketch(run.rng, 1)[0])
     with run.share_of_time(share):
         memetic.search(run, min(evaluations, SEARCH))
 

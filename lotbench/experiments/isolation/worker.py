@@ -2,6 +2,7 @@
 
 import errno
 import faulthandler
+import gc
 import inspect
 import os
 import pickle
@@ -35,7 +36,7 @@ def main(folder: str) -> None:
         faulthandler.register(signal.SIGUSR1, all_threads=False)
     journal, home, streams = Journal(Path(folder)), os.getcwd(), (sys.stdout, sys.stderr)
     clock.on_change = journal.clock_stopped
-    me = os.getpid()
+    me, loaded = os.getpid(), 0
     answer: object = {"process": me, **describe_environment()}
     while os.getpid() == me:  # a process that a plug-in forked must not answer too
         with untimed():
@@ -46,6 +47,10 @@ def main(folder: str) -> None:
             except EOFError:
                 break
             sys.stdout, sys.stderr = streams
+            if len(sys.modules) > loaded + 50:  # or every collection would walk the libraries anew
+                gc.collect()
+                gc.freeze()
+                loaded = len(sys.modules)
             with suppress(OSError):
                 os.chdir(home)
         with np.errstate():

@@ -26,13 +26,14 @@ MOST_FOR_LEARNING = 2_500
 
 def _on_the_graph(run: Run, weights: Weights = refinement.FLOW_TIME, own: Any = None) -> None:
     parts = run.problem.instance.parts
-    plans.search(run, 100 * parts)
     if parts > MOST_PARTS:
+        plans.search(run, share=1.0)
         run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
         return
-    from lotbench.algorithms.exact.single_machine.any_rule import bounds
+    if own is None:
+        from lotbench.algorithms.exact.single_machine.any_rule import bounds as own
 
-    refinement.prove(run, own or bounds, weights)
+    refinement.prove(run, own, weights)
 
 
 @proof(StepProblem)

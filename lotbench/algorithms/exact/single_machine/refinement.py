@@ -15,6 +15,8 @@ from lotbench.problems.arrays import Floats
 CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
 MOST_PASSES = 400
+EASY_PARTS, EASY_SECONDS = 300, 0.7
+"""Such proofs seldom need the local search, which takes longer to compile than they do to run."""
 FLOW_TIME = (0.0, 0.0, 1.0, 0.0, 1.0)
 SPAN = (1.0, 0.0, 0.0, 1.0, 0.0)
 Target = Callable[[], float]
@@ -29,14 +31,25 @@ large, the cutoff is lowered: the proof is given up for a better bound.
 
 def prove(run: Run, bounds: Bounds, weights: Weights = FLOW_TIME) -> None:
     """Certify the best bound that time and memory allow."""
+    parts, searched = run.problem.instance.parts, False
+    plans.sketch(run)
+    if parts > EASY_PARTS or math.isinf(run.best_flow_time):
+        plans.search(run, 100 * parts)
+        searched = True
     if math.isinf(run.best_flow_time) and not _find_feasible(run, bounds):
         return
 
     def offer(paths: list[Path]) -> None:
+        nonlocal searched
         before, found = run.best_flow_time, [path.sizes for path in paths]
         for plan in found:
             run.submit(plan)
-        if run.best_flow_time > paths[0].cost * (1 + 1e-9) or run.best_flow_time < before:
+        if not searched and run.elapsed > EASY_SECONDS:
+            plans.search(run, 100 * parts, share=1.0)
+            searched = True
+        if searched and (
+            run.best_flow_time > paths[0].cost * (1 + 1e-9) or run.best_flow_time < before
+        ):
             plans.improve(run, run.model.space.read(found)[0])
 
     longest = run.problem.longest_span * (1 + 1e-13)
