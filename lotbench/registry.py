@@ -35,7 +35,7 @@ BUILT_IN_MODULES = (
     "algorithms.published.filling",
     "algorithms.exact.solver",
     "algorithms.exact.single_machine.methods",
-    "algorithms.exact.flow_shop.search",
+    "algorithms.exact.flow_shop.method",
     "algorithms.exact.batch_processor.carry",
     "algorithms.evolutionary.pymoo_searchers",
     "algorithms.evolutionary.deap_searchers",

@@ -1,7 +1,7 @@
 """What a run leaves behind, after the checker has re-scored its answer."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lotbench.algorithms.ledger.memory import TracePoint
@@ -91,6 +91,15 @@ def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str
 
 
 def conclude(run: Run, algorithm: str, deterministic: bool) -> Result:
+    return with_caveat(run.model, _result_of(run, algorithm, deterministic))
+
+
+def with_caveat(problem: Problem, result: Result) -> Result:
+    caveat = problem.caveat(result.status in ("optimal", "infeasible"))
+    return replace(result, message="; ".join(filter(None, [result.message, caveat])))
+
+
+def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
     book, note = run.ledger.book, str(run.note or "")[:10_000].encode(errors="replace").decode()
     cut_off = bool(deterministic and book.out_of_budget)
     if cut_off and not note:

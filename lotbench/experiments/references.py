@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from lotbench.algorithms.result import AGREEMENT, Result
+from lotbench.algorithms.result import AGREEMENT, Result, with_caveat
 from lotbench.algorithms.solve import Settings
 from lotbench.errors import InternalError
 from lotbench.experiments.isolation.job import Job, Parcel
@@ -71,7 +71,8 @@ def with_bundled_bound(subject: Subject, scored: Result) -> Result:
             f"but is {scored.status} with {scored.flow_time!r}. {scored.message}"
         )
     bound = scored.flow_time if stored["status"] == "optimal" else stored["lower_bound"]
-    return dataclasses.replace(scored, status=stored["status"], lower_bound=bound)
+    known = dataclasses.replace(scored, status=stored["status"], lower_bound=bound)
+    return with_caveat(subject.instance.problem(), known)
 
 
 def gap(flow_time: float | None, reference: float | None) -> float | None:

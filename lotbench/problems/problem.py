@@ -74,6 +74,10 @@ class Problem(PymooProblem, ABC):
             raise InputError(f"{instance.model} has no with_due_date, by which to make it tight")
         return instance
 
+    def caveat(self, proved: bool) -> str:
+        """What must be said beside a result, or beside a proof, for it not to claim too much."""
+        return ""
+
     def scorer(self) -> Routine | None:
         """The evaluator for one plan, if it is compiled. The routine takes the plan as its first
         row, and returns the flow time; or, if any constraint is above zero, minus their sum."""

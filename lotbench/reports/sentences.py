@@ -1,5 +1,7 @@
 """The answer in words: who ranks first, and whether that can be claimed."""
 
+from collections import Counter
+
 from lotbench.analysis.comparison import Block
 from lotbench.analysis.findings import Finding, tally
 from lotbench.analysis.schedules import Best
@@ -33,6 +35,17 @@ def variant(subjects: list[Subject]) -> str:
 
 def instances(block: Block) -> str:
     return plural(len(block.instances), "instance") + variant(block.subjects)
+
+
+def caveats(block: Block) -> list[str]:
+    """What the references came with, such as the timing rule for which a proof holds."""
+    counts = Counter(
+        s.note.partition("\n")[0] for s in block.subjects if s.note and not s.claimed_by
+    )
+    return [
+        f"On {plural(n, 'instance')}, of the reference: {note}."
+        for note, n in counts.most_common(3)
+    ]
 
 
 def budget_notes(study: Study) -> list[str]:

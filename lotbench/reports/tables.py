@@ -59,7 +59,9 @@ def summary(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid:
         list(columns),
         [list(row) for row in zip(*columns.values())],
         (1,),
-        [note for note, applies in notes.items() if applies] + sentences.budget_notes(block.study),
+        [note for note, applies in notes.items() if applies]
+        + sentences.caveats(block)
+        + sentences.budget_notes(block.study),
     )
 
 

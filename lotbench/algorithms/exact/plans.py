@@ -38,7 +38,7 @@ def improve(run: Run, plans: Floats, evaluations: int = 1000) -> None:
 
 def polish(run: Run) -> None:
     """The last digits of a best plan that lies on a kink, where coarse slopes mislead."""
-    with run.share_of_time(0.6):
+    with run.share_of_time(0.4):
         for step in (1e-8, 1e-9, 1e-10) * 2:
             if (best := run.best_plan) is not None and len(best) <= POLISHED_BATCHES:
                 shaken = best * (1 + 1e-5 * run.rng.standard_normal(len(best)))

@@ -8,12 +8,14 @@ from lotbench import limits, registry
 from lotbench.fields import Parts, Range
 from lotbench.jit import Routine
 from lotbench.problems.arrays import Floats
-from lotbench.problems.checker import Verdict
+from lotbench.problems.checker import Verdict, time_tolerance
 from lotbench.problems.flow_shop import checker, evaluator
 from lotbench.problems.flow_shop.instance import FlowShopInstance
 from lotbench.problems.generate import draw, tighten
 from lotbench.problems.schedule import Batch, Operation, Schedule
 from lotbench.problems.sizing import SizingProblem, regular_plans
+
+TIMING = "each start as late as passing the rest of the route without a wait allows"
 
 
 @registry.problem("flow-shop", FlowShopInstance)
@@ -50,7 +52,27 @@ class FlowShopProblem(SizingProblem):
         return Schedule(tuple(batches), (self.instance.due_date,))
 
     def check(self, schedule: Schedule) -> Verdict:
-        return checker.check(self.instance, schedule)
+        verdict = checker.check(self.instance, schedule)
+        if not verdict.violations:
+            own = self.schedule(np.array([batch.size for batch in schedule.batches], dtype=float))
+            ours, theirs = (np.array([b.operations for b in s.batches]) for s in (own, schedule))
+            if not np.allclose(ours, theirs, rtol=0, atol=1000 * time_tolerance(schedule)):
+                verdict.remark = (
+                    f"this schedule departs from the model's timing rule ({TIMING}), by which "
+                    f"these sizes give {own.flow_time():.10g} and start at {own.start:.10g}"
+                )
+        return verdict
+
+    def caveat(self, proved: bool) -> str:
+        i = self.instance
+        if not self.integer_sizes and not any(i.setup_times):
+            return (
+                "with real sizes and no setups no optimum exists: more batches are always better, "
+                f"so the value comes from the cap on batches, max_batches = {self.max_batches:,}"
+            )
+        if proved and len(i.setup_times) > 2 and i.deterioration_rate > 0:
+            return f"proved for the model's timing rule ({TIMING}); waiting elsewhere may do better"
+        return ""
 
     @classmethod
     def generate(  # type: ignore[override]

@@ -19,6 +19,8 @@ from lotbench.registry import proof
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
+WIDE = 64 * 8**3
+RESTARTS = 10
 
 
 def log_effort(problem: BatchProcessorProblem) -> tuple[float, float]:
@@ -60,8 +62,16 @@ def prove(run: Run) -> None:
     while (dropped := _sweep(run, width)) is not None and dropped < math.inf:
         run.certify(min(dropped, run.best_flow_time))
         width *= 8
+        if width == WIDE and math.isfinite(run.best_flow_time):
+            _search_on(run)
     if dropped is None and not run.done:
         run.note = run.note or "the proof would not fit in memory"
+
+
+def _search_on(run: Run) -> None:
+    """A proof is now unlikely, so spend far more on the plan than a searcher usually gets."""
+    for _ in range(RESTARTS):
+        plans.search(run)
 
 
 def _sweep(run: Run, width: int | None) -> float | None:

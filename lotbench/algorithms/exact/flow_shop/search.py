@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, shortest_span
 from lotbench.algorithms.exact.flow_shop import bound as bounds
 from lotbench.algorithms.run import Run
@@ -16,8 +15,6 @@ from lotbench.jit import kernel
 from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SETUP, SLOPE, Constants
-from lotbench.problems.flow_shop.problem import FlowShopProblem
-from lotbench.registry import proof
 
 MOST_PARTS = 60
 """Past this the search has no hope, and is not begun."""
@@ -31,12 +28,9 @@ def enumerate_all(run: Run) -> None:
     _search(run, no_weights, np.zeros((2, parts + 1, 1)), no_levels, math.inf)
 
 
-@proof(FlowShopProblem)
 def prove(run: Run) -> None:
+    """With bounds from one machine at a time. It needs no feasible plan to start from."""
     problem = run.problem
-    plans.search(run, 10 * problem.instance.parts**2 if problem.integer_sizes else plans.SEARCH)
-    if problem.space.continuous:
-        plans.polish(run)
     shop = bounds.relax(problem)
     weights, ahead = zip(
         *(bounds.best_bound(shop, span, lambda: run.done) for span in (False, True))

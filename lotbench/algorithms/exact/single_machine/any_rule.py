@@ -35,9 +35,15 @@ def bounds(
     run: Run, weights: Weights, longest: float, target: Target, offer: Offer
 ) -> Iterator[float]:
     rule = run.problem.rule
-    dynamics = dynamics_of(rule, weights)
+    return bounds_for(run, rule, dynamics_of(rule, weights), longest, target, offer)
+
+
+def bounds_for(
+    run: Run, rule: Rule, dynamics: Dynamics, longest: float, target: Target, offer: Offer
+) -> Iterator[float]:
     graph, guide = Graph.complete(rule, dynamics), Guide(rule, dynamics)
     ahead = np.zeros((len(graph.nodes), 3))
+    ahead[:, :2] = -dynamics.rebate * len(ahead)
     cutoff, bound, price = target(), 0.0, 0.0
     for _ in range(MOST_PASSES):
         fine, growth = guide.fineness(bound, cutoff, price * longest if price else 0.0)

@@ -51,8 +51,9 @@ class Graph:
     def complete(cls, rule: Rule, dynamics: Dynamics) -> "Graph":
         """One node per layer and every arc, at no cost until it is refined."""
         count, states = rule.instance.parts + 1, dynamics.states
-        everything, free = np.arange(count, dtype=np.int32), np.zeros(count)
-        arcs = [Arcs(np.array([0, layer]), everything, free, free) for layer in range(count)]
+        everything, spans = np.arange(count, dtype=np.int32), np.zeros(count)
+        costs = spans - dynamics.rebate
+        arcs = [Arcs(np.array([0, layer]), everything, costs, spans) for layer in range(count)]
         box = np.repeat([[-np.inf, np.inf]] * count, states, axis=1)
         return cls(rule, dynamics, list(range(count + 1)), arcs, np.column_stack([everything, box]))
 

@@ -35,10 +35,15 @@ class Dynamics(NamedTuple):
     by_end: float
     flat: float
     by_done: float
+    parts: int = 0
+    early: float = 0.0
+    """A further weight on the durations of all batches but the last."""
+    rebate: float = 0.0
+    """Taken off a batch of one part; any other gets a quarter of it."""
 
 
 Weights = tuple[float, float, float, float, float]
-"""The last five fields of ``Dynamics``."""
+"""Those of ``Dynamics``, from ``base`` to ``by_done``."""
 NO_MEMORY = "the proof would not fit in memory"
 
 
@@ -78,5 +83,6 @@ def charge(
 ) -> tuple[float, float]:
     """The cost and the span of a batch. A negative time belongs to no feasible plan."""
     setup, duration = max(setup, 0.0) if done > 0 else 0.0, max(duration, 0.0)
-    weight = k.base + k.by_start * done + k.by_end * end
-    return duration * weight + setup * (k.flat + k.by_done * done), duration + setup
+    weight = k.base + k.by_start * done + k.by_end * end + (k.early if end < k.parts else 0.0)
+    rebate = k.rebate if end - done == 1 else k.rebate / 4
+    return duration * weight + setup * (k.flat + k.by_done * done) - rebate, duration + setup

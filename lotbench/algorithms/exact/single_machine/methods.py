@@ -79,4 +79,7 @@ def deterioration(run: Run) -> None:
             if k.published
             else _on_the_graph(run)
         )
+    from lotbench.algorithms.exact.single_machine import wear_grid
+
     plans.search(run, plans.SEARCH // 4)
+    return wear_grid.certify(run)
