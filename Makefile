@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: benchmark test lint wheel performance suites
+.PHONY: benchmark test quick lint wheel performance suites
 
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
 
 test: $(VENV)/.developing
 	$(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra
+
+quick: $(VENV)/.developing
+	$(BIN)/python -P -m pytest -q -n auto --maxprocesses 8 tests/files tests/analysis \
+		tests/problems/test_evaluators.py tests/algorithms/test_run.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check
@@ -19,8 +23,9 @@ lint: $(VENV)/.developing
 wheel:
 	bash .ci/check-wheel $(PYTHON)
 
-performance: $(VENV)/.installed
-	for name in speed proofs quality campaigns; do $(BIN)/python benchmarks/$$name.py || exit; done
+performance: $(VENV)/.developing
+	missed=0; for name in speed calls start quality campaigns studies proofs; do \
+		$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 suites: $(VENV)/.installed
 	$(BIN)/python benchmarks/rebuild_suites.py

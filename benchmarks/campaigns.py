@@ -2,7 +2,7 @@
 
 import tempfile
 
-from harness import in_new_process, report
+from harness import finish, in_new_process, report
 
 import lotbench
 
@@ -60,3 +60,4 @@ if __name__ == "__main__":
         False,
         f"{many['mb']:.0f} MB",
     )
+    finish()

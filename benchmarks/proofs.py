@@ -1,75 +1,86 @@
-"""How far ``exact`` gets in the time that ``exhaustive`` takes for 30 parts."""
+"""How far ``exact`` gets, in units of the time that ``exhaustive`` takes for 30 parts.
 
-from harness import in_new_process, report
+Arguments pick the lines that contain any of them, as in ``proofs.py flow-shop``.
+"""
+
+import sys
+
+import rules  # noqa: F401 (registers the step rules)
+from harness import finish, in_new_process, report
 
 import lotbench
 
-FIRST_SEED = 5000
+FIRST_SEED = 7000
 """Apart from the seeds on which the methods were tuned."""
+WHOLE, PUBLISHED = {"integer_sizes": True}, {"variant": "published"}
+RULES = ("learning-again", "wear-again", "by-position", "maintenance", "within-batch")
+PROVED = [  # model, options, units of time, and how many of 20 must be proved
+    ("learning", {"parts": 200}, 1, 18),
+    ("learning-wear", {"parts": 200}, 1, 16),
+    *((rule, {"parts": 200}, 1, 18) for rule in RULES),
+    ("deterioration", {"parts": 500} | WHOLE, 1, 20),
+    ("deterioration", {"parts": 100} | WHOLE | PUBLISHED, 1, 20),
+    ("batch-processor", {"items": 4, "due_dates": 12}, 1, 20),
+    ("flow-shop", {"parts": 20} | WHOLE, 1, 20),
+    ("flow-shop", {"parts": 60} | WHOLE, 10, 18),
+    ("learning", {"parts": 1000}, 10, 18),
+]
+BOUNDED = [  # model, options, and the most in % that the plan may lie above the bound
+    ("learning-wear", {"parts": 500}, 1),
+    ("learning", {"parts": 5000}, 0.5),
+    ("deterioration", {"parts": 1000}, 0.05),
+    ("deterioration", {"parts": 100} | PUBLISHED, 0.05),
+    ("flow-shop", {"parts": 60, "deterioration_rate": 0}, 0.1),
+    ("batch-processor", {"items": 6, "due_dates": 20}, 2),
+    ("batch-processor", {"items": 10, "due_dates": 30}, 5),
+]
+BUNDLED = [("paper-deterioration", 0.01), ("paper-flow-shop", 0.5), ("-flow-shop-", 3)]
 
 
-def proved(what: str, target: int, seconds: float, model: str, **shape) -> None:
-    """Twenty instances, of which every fourth has a tight due date."""
-    instances = (
-        lotbench.generate(model, seed=FIRST_SEED + k, tight=k % 4 == 3, **shape) for k in range(20)
-    )
+def wanted(what: str) -> bool:
+    return any(word in what for word in sys.argv[1:] or [""])
+
+
+def generated(model: str, options: dict, count: int) -> list[lotbench.Instance]:
+    """Every fourth has a tight due date."""
+    seeds = range(FIRST_SEED, FIRST_SEED + count)
+    return [lotbench.generate(model, seed=s, tight=s % 4 == 3, **options) for s in seeds]
+
+
+def proved(what: str, instances: list[lotbench.Instance], seconds: float, target: int) -> None:
     results = [lotbench.solve(instance, "exact", seconds=seconds) for instance in instances]
     times = sorted(result.seconds for result in results)
     count = sum(result.status == "optimal" for result in results)
-    report(
-        f"{what}, proved of 20",
-        count,
-        target,
-        True,
-        f"median {times[10]:.2f} s, most {times[-1]:.2f} s",
-    )
+    detail = f"median {times[10]:.2f} s, most {times[-1]:.2f} s"
+    report(f"{what}, proved of 20", count, target, True, detail)
 
 
-def bounded(what: str, count: int, seconds: float, model: str, **shape) -> list[dict]:
-    found = []
-    for k in range(count):
-        made = f"l.generate({model!r}, seed={FIRST_SEED + k}, tight={k % 4 == 3}, **{shape})"
-        found.append(
-            in_new_process(
-                f"import lotbench as l; r = l.solve({made}, 'exact', seconds={seconds}); "
-                "found = {'gap': 100 * (r.flow_time / r.lower_bound - 1)}"
-            )
+def bounded(what: str, instances: list[lotbench.Instance], seconds: float, target: float) -> None:
+    found = [
+        in_new_process(
+            f"import lotbench as l; r = l.solve({i.to_dict()}, 'exact', seconds={seconds}); "
+            "found = {'gap': 100 * (r.flow_time / r.lower_bound - 1)}"
         )
-    gaps = sorted(round(each["gap"], 2) for each in found)
-    if model == "flow-shop":
-        print(f"       {what}, best plan above the bound in %: {gaps}")
-    else:
-        report(f"{what}, best plan above the bound in %", gaps[-1], 1, False, str(gaps))
-    return found
+        for i in instances
+    ]
+    gaps = sorted(round(each["gap"], 4) for each in found)
+    report(f"{what}, plan above the bound in %", gaps[-1], target, False, str(gaps))
+    report(f"{what}, peak memory in MB", max(each["mb"] for each in found), 2000, False)
 
 
 if __name__ == "__main__":
-    unit = lotbench.solve(
-        lotbench.generate("learning", parts=30), "exhaustive", seconds=600
-    ).seconds
+    from lotbench.files.instances import bundled
+
+    thirty = lotbench.generate("learning", parts=30)
+    unit = lotbench.solve(thirty, "exhaustive", seconds=600).seconds
     print(f"exhaustive takes {unit:.1f} s for 30 parts")
-    proved("learning, 200 parts", 18, unit, "learning", parts=200)
-    for parts, variant in ((500, "physical"), (100, "published")):
-        shape = {"parts": parts, "variant": variant}
-        proved(
-            f"deterioration, {parts} parts, {variant}",
-            20,
-            unit,
-            "deterioration",
-            integer_sizes=True,
-            **shape,
-        )
-        bounded(
-            f"deterioration, {parts} parts, {variant}, real sizes",
-            8,
-            unit,
-            "deterioration",
-            **shape,
-        )
-    proved(
-        "batch-processor, 4 items, 12 due dates", 20, unit, "batch-processor", items=4, due_dates=12
-    )
-    proved("flow-shop, 20 parts", 20, unit, "flow-shop", parts=20, integer_sizes=True)
-    bounded("flow-shop, 60 parts, real sizes", 4, unit, "flow-shop", parts=60)
-    runs = bounded("learning, 1,000 parts", 12, 10 * unit, "learning", parts=1000)
-    report("learning, 1,000 parts, peak memory in MB", max(run["mb"] for run in runs), 2000, False)
+    for model, options, units, count in PROVED:
+        if wanted(what := f"{model} {options}"):
+            proved(what, generated(model, options, 20), units * unit, count)
+    for model, options, gap in BOUNDED:
+        if wanted(what := f"{model} {options}"):
+            bounded(what, generated(model, options, 4), 10 * unit, gap)
+    for part, gap in BUNDLED:
+        if wanted(what := f"bundled *{part}*"):
+            bounded(what, [lotbench.load(n) for n in bundled() if part in n], 10 * unit, gap)
+    finish()

@@ -1,6 +1,6 @@
 """memetic against every other searcher at 20,000 evaluations, on instances made for this test."""
 
-from harness import report
+from harness import finish, report
 
 import lotbench
 
@@ -51,6 +51,12 @@ def measure(name: str, made, algorithms: list[str]) -> None:
             False,
             f"{sum(ours > 0.5)} runs above",
         )
+        to_bound = runs[(runs.algorithm == "memetic") & (runs.reference_kind != "optimal")]
+        if len(to_bound):  # the best known plan may be memetic's own
+            gaps = to_bound.bound_gap_percent
+            print(
+                f"       unproved: {gaps.mean():.3g}% above the bound, at worst {gaps.max():.3g}%"
+            )
         # The others are spared their runs without a plan.
         others = runs[runs.algorithm != "memetic"].groupby("algorithm").gap_percent.mean()
         if len(others):
@@ -60,3 +66,4 @@ def measure(name: str, made, algorithms: list[str]) -> None:
 if __name__ == "__main__":
     measure("quality", instances(), SEARCHERS)
     measure("quality-larger", larger_instances(), ["memetic"])
+    finish()

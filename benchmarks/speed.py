@@ -6,6 +6,7 @@ from statistics import fmean
 
 import numpy as np
 import plain
+import rules
 from harness import SHAPES, best_time, finish, in_new_process, report
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -25,6 +26,16 @@ def evaluators() -> None:
         report(f"{model}, plans per second", slow / fast, 30, True, f"{1000 / fast:,.0f} a second")
 
 
+def step_rules() -> None:
+    for model, again in (("learning", rules.Learner), ("deterioration", rules.Worn)):
+        whole = {} if model == "learning" else {"integer_sizes": True}
+        instance = lotbench.generate(model, seed=1, parts=200, **whole)
+        by_hand, from_rule = instance.problem(), again(**instance.model_dump()).problem()
+        plans = by_hand.decode(np.random.default_rng(0).random((1000, by_hand.n_var)))
+        slow, fast = (best_time(lambda: p.compute(plans), 50) for p in (from_rule, by_hand))  # noqa: B023
+        report(f"{model}, time from a rule over time by hand", slow / fast, 2, False)
+
+
 def compositions(parts: int):
     for count in range(parts):
         for cuts in itertools.combinations(range(1, parts), count):
@@ -32,7 +43,10 @@ def compositions(parts: int):
 
 
 def enumeration() -> None:
-    """The plain version is timed on fewer parts, which favours it: its plans are shorter."""
+    """The plain version scores each plan whole, where ``exhaustive`` shares common first batches.
+
+    It is timed on fewer parts, which favours it: its plans are shorter.
+    """
     for model, fewer, more in (
         ("learning", 18, 26),
         ("deterioration", 18, 26),
@@ -67,7 +81,7 @@ def time_to_target(searcher, problem, target: float, seed: int) -> tuple[float, 
 
 
 def memetic() -> None:
-    ours, theirs, hits = [], [], 0
+    ours, theirs, compiled, hits = [], [], [], 0
     for seed in range(10):
         instance = lotbench.generate("learning", seed=seed, parts=200)
         target = 1.001 * lotbench.solve(instance, "exact").flow_time
@@ -78,9 +92,14 @@ def memetic() -> None:
         problem = plain.PlainProblem(instance.problem())
         timings = [time_to_target(searcher(), problem, target, seed) for searcher in (GA, DE)]
         theirs.append(min(timings)[0])
+        compiled.append(
+            min(time_to_target(s(), instance.problem(), target, seed) for s in (GA, DE))[0]
+        )
         hits += any(hit for _, hit in timings)
     detail = f"{1000 * fmean(ours):.0f} ms against {fmean(theirs):.2f} s"
     detail += f"; GA or DE got there on {hits} of 10"
+    detail += f"; {fmean(theirs) / fmean(compiled):.1f}x is the evaluator's share"
+    detail += f" and {fmean(compiled) / fmean(ours):.0f}x the search's"
     report("memetic, time to a 0.1% gap", fmean(theirs) / fmean(ours), 50, True, detail)
 
 
@@ -99,6 +118,7 @@ def scaling() -> None:
 
 if __name__ == "__main__":
     evaluators()
+    step_rules()
     enumeration()
     memetic()
     scaling()

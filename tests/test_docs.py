@@ -31,6 +31,7 @@ def test_the_examples_run(page, tmp_path):
         else:
             lines = [shlex.split(line, comments=True) for line in text.splitlines()]
             commands = [[COMMAND, *line[1:]] for line in lines if line[0] == "lotbench"]
+            commands += [line for line in lines if line[0] == "pdflatex" and shutil.which(line[0])]
         for command in commands:
             done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
             assert done.returncode == 0, (command, done.stdout, done.stderr)
@@ -44,5 +45,5 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_readme_shows_the_example_files_as_they_are():
     files = [(name, text) for name, _, text in runnable(PAGES[0]) if name]
-    assert len(files) == 2
+    assert len(files) == 3
     assert all(text == (EXAMPLES / name).read_text() for name, text in files)

@@ -1,0 +1,39 @@
+"""The first minutes, side by side with the first release, which is taken from git."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from harness import finish, report
+
+ROOT, RELEASE = Path(__file__).parents[1], "526ea76"
+STEPS = {  # the command, its cache, and the target as a share of the release's time
+    "first solve": ("solve medium-learning-5", "one", 0.5),
+    "papers, cold": ("run papers --out {}/cold", "two", 0.5),
+    "papers, warm": ("run papers --out {}/warm", "two", 0.5),
+    "the report of papers": ("report {}/warm", "two", 0.25),
+}
+
+
+def timed(source: Path, scratch: Path, command: str, cache: str) -> float:
+    words = [word.format(scratch) for word in command.split()]
+    settings = os.environ | {"LOTBENCH_CACHE": str(scratch / cache), "PYTHONPATH": str(source)}
+    started = time.perf_counter()
+    line = [sys.executable, "-m", "lotbench", *words]
+    subprocess.run(line, cwd=source, env=settings, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        old = Path(name)
+        archive = subprocess.check_output(["git", "archive", RELEASE, "lotbench"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
+        for what, (command, cache, target) in STEPS.items():
+            before = timed(old, old / "before", command, cache)
+            now = timed(ROOT, old / "now", command, cache)
+            report(what, now / before, target, False, f"{now:.1f} s against {before:.1f} s")
+    finish()

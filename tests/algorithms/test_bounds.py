@@ -1,0 +1,107 @@
+"""Bounds as they are before ``exact`` caps them at its plan, on grids where allowances count."""
+
+import numpy as np
+import pytest
+
+import lotbench
+from lotbench.algorithms.exact.flow_shop import method, shares
+from lotbench.algorithms.exact.single_machine import wear_grid
+from lotbench.algorithms.run import Run
+from tests.support import DATA, near, small
+
+SHOPS = DATA / "flow-shop"
+VARIANTS = ["physical", "published"]
+
+
+def best_value(instance):
+    return lotbench.solve(instance, "memetic", evaluations=4000).flow_time
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("seed", range(6))
+def test_every_bound_on_a_wear_grid_lies_below_a_real_plan(seed, variant):
+    instance = lotbench.generate(
+        "deterioration", seed=seed, parts=30, variant=variant, tight=seed % 2 == 1
+    )
+    problem, value = instance.problem(), best_value(instance)
+    k, longest = problem.constants, problem.longest_span
+    grids = [wear_grid.rounded_up(k, longest, cells) for cells in (7, 30)]
+    unbiased = [
+        wear_grid.unbiased(k, longest, cells, *prices)
+        for cells in (120, 250)
+        for prices in [(0.0, 0.0), (3.0, 2.0)]
+    ]
+    assert any(unbiased)
+    for grid in filter(None, grids + unbiased):
+        assert 0 < max(wear_grid.bounds(Run(problem), grid, 1.5 * value)) <= value
+
+
+@pytest.mark.parametrize("cells", [50, 57, 71, 90])
+def test_without_wear_the_grid_stays_below_the_closed_form(cells):
+    """6,690.2857, by Eq. 15 of the first paper. No plan on these grids is as good."""
+    instance = lotbench.DeteriorationInstance(
+        parts=100, due_date=1000, processing_time=1, setup_time=4,
+        wear_time=0, weibull_scale=1e6, weibull_shape=2,
+    )  # fmt: skip
+    problem = instance.problem()
+    grid = wear_grid.unbiased(problem.constants, problem.longest_span, cells, 0.0, 0.0)
+    *_, bound = wear_grid.bounds(Run(problem), grid, 6700.0)
+    assert 6660 < bound <= 6690.2858
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("seed", range(8))
+def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, variant):
+    instance = lotbench.generate(
+        "flow-shop", seed=seed, parts=20, machines=1 + seed % 4, variant=variant, tight=seed > 5
+    )
+    problem, value = instance.problem(), best_value(instance)
+    assert method.fluid_bound(instance) <= value
+    for cells in (4, 9, 25, 60):
+        first = shares.first_charging(problem, cells)
+        graph = shares.tighten(problem, cells, False, first, np.inf, lambda: True).graph
+        chosen = shares.Planes(problem, first, value).improve(graph, 12, lambda: False)
+        for charging in (first, chosen):
+            solved = shares.tighten(problem, cells, False, charging, 1.2 * value, lambda: False)
+            assert solved.bound <= value
+    assert solved.bound > 0.5 * value
+
+
+@pytest.mark.parametrize("cells", [4, 9, 25, 60])
+def test_one_plain_machine_stays_below_the_closed_form(cells):
+    problem = lotbench.FlowShopInstance(
+        parts=100, due_date=1000, processing_times=[1], setup_times=[4],
+        learning_slopes=[0], deterioration_rate=0,
+    ).problem()  # fmt: skip
+    charging = shares.first_charging(problem, cells)
+    assert 0 < shares.tighten(problem, cells, False, charging, 9e3, lambda: False).bound <= 6690.286
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_search_on_the_flow_shops_graph_equals_enumeration(poor_start, monkeypatch, seed):
+    monkeypatch.setattr(method, "FEW_PARTS", 0)
+    options = {"machines": 2 + seed % 3, "variant": VARIANTS[seed % 2], "tight": seed % 4 > 1}
+    instance = small("flow-shop", seed, parts=14, **options)
+    truth, result = (lotbench.solve(instance, name) for name in ("exhaustive", "exact"))
+    assert (result.status, result.flow_time) == ("optimal", near(truth.flow_time))
+
+
+def test_no_bound_is_below_the_fluid_one():
+    result = lotbench.solve(SHOPS / "small-setup-loose-bound.json", "exact", seconds=1)
+    assert 5000 <= result.lower_bound < result.flow_time
+
+
+def test_real_sizes_without_setups_are_said_to_have_no_optimum():
+    result = lotbench.solve(SHOPS / "zero-setup-published.json", "random", evaluations=10)
+    assert "no optimum exists" in result.message
+
+
+@pytest.mark.parametrize(
+    ("name", "status"),
+    [("timing-optimal-beaten", "optimal"), ("timing-false-infeasible", "infeasible")],
+)
+def test_a_claim_names_the_timing_rule_and_evaluate_notes_a_departure(cli, name, status):
+    result = lotbench.solve(SHOPS / f"{name}.json")
+    assert (result.status, "timing rule" in result.message) == (status, True)
+    done = cli("evaluate", SHOPS / f"{name}.json", "--plan", SHOPS / f"{name}.schedule.json")
+    assert (done.status, "timing rule" in done.out + done.err) == (0, True)
