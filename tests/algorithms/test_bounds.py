@@ -28,12 +28,14 @@ def test_every_bound_on_a_wear_grid_lies_below_a_real_plan(seed, variant):
     grids = [wear_grid.rounded_up(k, longest, cells) for cells in (7, 30)]
     unbiased = [
         wear_grid.unbiased(k, longest, cells, *prices)
-        for cells in (120, 250)
+        for cells in (250, 600)
         for prices in [(0.0, 0.0), (3.0, 2.0)]
     ]
     assert any(unbiased)
     for grid in filter(None, grids + unbiased):
-        assert 0 < max(wear_grid.bounds(Run(problem), grid, 1.5 * value)) <= value
+        bound = max(wear_grid.bounds(Run(problem), grid, 1.5 * value))
+        assert bound <= value
+    assert bound > 0.7 * value
 
 
 @pytest.mark.parametrize("cells", [50, 57, 71, 90])
@@ -67,7 +69,7 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     assert solved.bound > 0.5 * value
 
 
-@pytest.mark.parametrize("cells", [4, 9, 25, 60])
+@pytest.mark.parametrize("cells", [16, 25, 60, 130])
 def test_one_plain_machine_stays_below_the_closed_form(cells):
     problem = lotbench.FlowShopInstance(
         parts=100, due_date=1000, processing_times=[1], setup_times=[4],

@@ -118,7 +118,7 @@ def test_a_bound_for_real_sizes_lies_below_the_whole_size_optimum(poor_start, mo
 def test_an_infeasible_instance_names_the_earliest_due_date_that_works(model, algorithm):
     instance = small(model).replace(due_date=1)
     message = lotbench.solve(instance, algorithm).message
-    earliest = float(re.search(r"earliest due date that would work is (\S+)", message)[1])
+    earliest = float(re.search(r"earliest due date that would work is ([^\s;]+)", message)[1])
     assert lotbench.solve(instance.replace(due_date=earliest), algorithm).status == "optimal"
     assert (
         lotbench.solve(instance.replace(due_date=0.9999 * earliest), algorithm).status

@@ -1,3 +1,4 @@
+import contextlib
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -98,10 +99,15 @@ def test_compiled_code_is_held_to_the_budget_and_told_of_bad_plans():
 
 def test_compiled_code_is_held_to_the_time_limit():
     problem = small("learning").problem()
+    run, vector = lotbench.Run(problem, budget=9), np.full(problem.n_var, 0.5)
+    count, best, elapsed = until_done(run.compiled, vector)
+    assert (count, best) == (9, run.best_flow_time)
+    assert 0 < elapsed <= run.elapsed
     run = lotbench.Run(problem, seconds=0.05)
-    count, best, elapsed = until_done(run.compiled, np.full(problem.n_var, 0.5))
-    assert (count, best, run.ledger.book.out_of_time) == (run.evaluations, run.best_flow_time, True)
-    assert 0.05 <= elapsed <= run.elapsed
+    with contextlib.suppress(OutOfBudget):  # the time may end between the look and the call
+        until_done(run.compiled, vector)
+    assert run.ledger.book.out_of_time
+    assert run.elapsed >= 0.05
 
 
 def test_compiled_threads_share_one_exact_count():

@@ -63,7 +63,7 @@ heading("mean rank").click(); heading("mean rank").click(); seen.reversed = name
 heading("mean").click(); seen.rising = names(); heading("mean").click(); seen.falling = names();
 page.querySelector(".legend button[value=none]").click();
 for (const box of [...page.querySelectorAll(".legend input")].slice(0, 2)) box.click();
-const lines = [...page.querySelectorAll(".series")].filter((g) => g.getBBox().width > 0);
+const lines = [...page.querySelectorAll(".series")].filter((g) => g.getBoundingClientRect().width);
 seen.shown = [...new Set(lines.map((g) => g.dataset.series))].sort();
 for (const part of page.querySelectorAll("details")) part.open = true;
 frame.contentWindow.dispatchEvent(new Event("resize"));

@@ -7,9 +7,10 @@ from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, make
 from lotbench.problems.spaces.size_moves import pick
 
-MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake", "cycle")
-ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE, CYCLE = range(len(MOVES))
+MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake", "cycle", "rebuild")
+ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE, CYCLE, REBUILD = range(len(MOVES))
 DRAWS = 12
+FILLINGS = 12
 
 
 @helper
@@ -99,6 +100,52 @@ def pass_round(k: Constants, plan: Floats, h: int, length: int, u: Floats) -> No
         h, out = h + (1 if u[10] < 0.5 else -1), into
 
 
+@helper
+def _next(chance: float) -> float:
+    """Another draw, by Park and Miller's generator."""
+    return (int(chance * 2147483646) + 1) * 48271 % 2147483647 / 2147483647
+
+
+@helper
+def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
+    """Deal the batches of a few neighbouring intervals out afresh, from the last to the first.
+
+    Each interval takes the best of some random fillings, by its parts and by the time they take.
+    """
+    intervals, items = k.demand.shape
+    first, chance = max(last - 1 - pick(u[1], 4), 0), u[2]
+    spare, work = np.zeros((2, items), np.int64), np.zeros((2, items))
+    carried, pool, trial = spare[0], work[0], work[1]
+    for entry in range(first * items, (last + 1) * items):
+        pool[entry % items] += plan[entry]
+    if u[4] < 0.5:  # the intervals before may then have to make up for it
+        pool[pick(u[5], items)] += 1
+    for h in range(intervals - 1, first, -1):
+        most = -1.0
+        for _ in range(FILLINGS if h <= last else 0):
+            room, worth, g, misses = k.room[h], 0.0, 0, 0
+            for g in range(items):
+                trial[g] = 0
+            while misses < items:
+                chance = _next(chance)
+                g = (g + 1) % items if misses else pick(chance, items)
+                left = carried[g] + k.demand[h, g] - trial[g] * k.capacity
+                misses += 1
+                if left > 0 and trial[g] < pool[g] and k.slots[g] <= room:
+                    step = 1 + min(pool[g] - trial[g], room / k.slots[g]) // (4 * items)
+                    trial[g], room, misses = trial[g] + step, room - step * k.slots[g], 0
+                    worth += min(left, step * k.capacity) * k.slots[g] ** u[6]
+            if worth > most:
+                most = worth
+                for g in range(items):
+                    plan[h * items + g] = trial[g]
+        for g in range(items if h <= last else 0):
+            pool[g] -= plan[h * items + g]
+        make(k, h, plan, carried, spare[1])
+    for g in range(items):
+        plan[first * items + g] = pool[g]
+
+
 @routine
 def mutate(k: Constants, parent: Floats, u: Floats, plan: Floats) -> float:
     """The move's index follows the draws."""
@@ -126,6 +173,8 @@ def mutate(k: Constants, parent: Floats, u: Floats, plan: Floats) -> float:
         for g in range(items):
             plan[first + g] = np.floor(plan[first + g] * u[4 + g % 6] * 1.5)
         plan[keep] += 1
+    elif move == REBUILD:
+        rebuild(k, plan, h, u)
     elif move in (TRADE, CYCLE):
         pass_round(k, plan, h, 2 if move == TRADE else 3, u)
     else:

@@ -13,6 +13,7 @@ from lotbench.algorithms.exact.single_machine.learning import bounds as for_lear
 from lotbench.algorithms.run import Run
 from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.learning import LearningProblem
+from lotbench.problems.learning_wear import LearningWearProblem
 from lotbench.problems.steps.problem import StepProblem
 from lotbench.problems.steps.tracing import Obstacle
 from lotbench.registry import proof
@@ -57,13 +58,24 @@ def any_rule(run: Run) -> None:
     return _on_the_graph(run)
 
 
+def _without_forgetting(problem: LearningProblem) -> float:
+    """Part x waits for at least x parts, and takes at least the time without forgetting."""
+    k, practice = problem.constants, problem.tables.practice[:-1]
+    return np.maximum(k.first * practice, k.fastest) @ np.arange(1, len(practice) + 1)
+
+
 @proof(LearningProblem)
 def learning(run: Run) -> None:
-    # Part x waits for at least x parts, and takes at least the time without forgetting.
-    k, practice = run.problem.constants, run.problem.tables.practice[:-1]
-    run.certify(np.maximum(k.first * practice, k.fastest) @ np.arange(1, len(practice) + 1))
-    specialised = len(practice) <= MOST_FOR_LEARNING
+    run.certify(_without_forgetting(run.problem))
+    specialised = run.problem.instance.parts <= MOST_FOR_LEARNING
     _on_the_graph(run, own=for_learning.bounds if specialised else None)
+
+
+@proof(LearningWearProblem)
+def learning_wear(run: Run) -> None:
+    if type(run.problem) is LearningWearProblem:  # a subclass may have another rule
+        run.certify(_without_forgetting(LearningProblem(run.problem.instance)))
+    any_rule(run)
 
 
 @proof(DeteriorationProblem)
