@@ -32,10 +32,11 @@ def test_every_bound_on_a_wear_grid_lies_below_a_real_plan(seed, variant):
         for prices in [(0.0, 0.0), (3.0, 2.0)]
     ]
     assert any(unbiased)
-    for grid in filter(None, grids + unbiased):
-        bound = max(wear_grid.bounds(Run(problem), grid, 1.5 * value))
-        assert bound <= value
-    assert bound > 0.7 * value
+    found = [
+        max(wear_grid.bounds(Run(problem), grid, 1.5 * value))
+        for grid in filter(None, grids + unbiased)
+    ]
+    assert 0.9 * value < max(found) <= value
 
 
 @pytest.mark.parametrize("cells", [50, 57, 71, 90])
