@@ -50,6 +50,8 @@ def test_without_wear_the_grid_stays_below_the_closed_form(cells):
     grid = wear_grid.unbiased(problem.constants, problem.longest_span, cells, 0.0, 0.0)
     *_, bound = wear_grid.bounds(Run(problem), grid, 6700.0)
     assert 6660 < bound <= 6690.2858
+    grid = wear_grid.rounded_up(problem.constants, problem.longest_span, cells)
+    assert 6400 < max(wear_grid.bounds(Run(problem), grid, 6700.0)) <= 6690.2858
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

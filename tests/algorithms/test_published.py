@@ -3,8 +3,12 @@ import pytest
 import lotbench
 from tests.support import CASES, PUBLISHED, near, small
 
+SOLVED = [row for row in PUBLISHED if "algorithm" in row]
+SLOW = [row for row in SOLVED if row["algorithm"] == "greedy-sweep"]
+"""The test of ``reproduce`` runs all of these, so a few are enough here."""
 
-@pytest.mark.parametrize("row", [row for row in PUBLISHED if "algorithm" in row])
+
+@pytest.mark.parametrize("row", [row for row in SOLVED if row not in SLOW] + SLOW[::6])
 def test_a_published_algorithm_gives_the_papers_figure(row):
     result = lotbench.solve(row["instance"], row["algorithm"], seconds=600)
     if row["tolerance"] is not None:
