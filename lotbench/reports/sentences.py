@@ -159,6 +159,8 @@ def _obstacle(finding: Finding) -> str:
 def scope(finding: Finding) -> str:
     block, table = finding.block, finding.standings
     text = f"This covers {plural(len(block.members), 'algorithm')} on {instances(block)}."
+    if finding.tests and finding.tests.observations < len(block.instances):
+        text += f" The tests count them as {finding.tests.observations} families."
     if outside := [name for name in table.index if name not in block.members]:
         text += f" Left out, for not having run on all of them: {listed(outside)}."
     if not table.complete[block.members].all():
