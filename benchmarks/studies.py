@@ -16,6 +16,7 @@ RANGES = {
     "de": {
         "F": {"low": 0.1, "high": 1.0},
         "CR": {"low": 0.05, "high": 1.0},
+        "selection": ["best", "rand", "target-to-best"],
         "pop_size": {"low": 10, "high": 100, "log": True},
     },
     "pso": {
@@ -39,8 +40,8 @@ def tuning(folder: Path) -> None:
     design = {"generate": "learning", "parts": 100}
     tuned = [{"name": name, "label": f"{name}-tuned", "tune": RANGES[name]} for name in RANGES]
     campaign = {
-        "instances": [design | {"replicates": 12, "seed": 8000}],
-        "training": [design | {"replicates": 8, "seed": 9000}],
+        "instances": [design | {"replicates": 20, "seed": 8000}],
+        "training": [design | {"replicates": 16, "seed": 9000}],
         "algorithms": [*RANGES, *tuned],
         "trials": 40,
         "evaluations": 5000,

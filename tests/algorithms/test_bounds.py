@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lotbench
+from lotbench.algorithms.exact.batch_processor import carry, prices
 from lotbench.algorithms.exact.flow_shop import method, shares
 from lotbench.algorithms.exact.single_machine import wear_grid
 from lotbench.algorithms.run import Run
@@ -27,9 +28,9 @@ def test_every_bound_on_a_wear_grid_lies_below_a_real_plan(seed, variant):
     k, longest = problem.constants, problem.longest_span
     grids = [wear_grid.rounded_up(k, longest, cells) for cells in (7, 30)]
     unbiased = [
-        wear_grid.unbiased(k, longest, cells, *prices)
+        wear_grid.unbiased(k, longest, cells, *pair)
         for cells in (250, 600)
-        for prices in [(0.0, 0.0), (3.0, 2.0)]
+        for pair in [(0.0, 0.0), (3.0, 2.0)]
     ]
     assert any(unbiased)
     found = [
@@ -110,3 +111,33 @@ def test_a_claim_names_the_timing_rule_and_evaluate_notes_a_departure(cli, name,
     assert (result.status, "timing rule" in result.message) == (status, True)
     done = cli("evaluate", SHOPS / f"{name}.json", "--plan", SHOPS / f"{name}.schedule.json")
     assert (done.status, "timing rule" in done.out + done.err) == (0, True)
+
+
+def oven(seed):
+    rng = np.random.default_rng(seed)
+    if seed % 2:
+        return small("batch-processor", seed, tight=seed % 4 == 1)
+    items = [
+        {"name": name, "processing_time": rng.uniform(2, 9), "setup_time": rng.uniform(0, 7)}
+        for name in "abc"
+    ]
+    orders = [
+        {"item": name, "quantity": rng.integers(1, 12), "due_date": date}
+        for date in 400 + np.cumsum(rng.uniform(5, 90, 4))
+        for name in "abc"
+    ]
+    return lotbench.BatchProcessorInstance(capacity=rng.integers(2, 8), items=items, orders=orders)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, poor_start, seed):
+    instance = oven(seed)
+    truth = lotbench.solve(instance, "exhaustive")
+    priced = prices.Prices(instance.problem().constants, np.array(truth.plan))
+    priced.improve(1.05 * truth.flow_time, 600, lambda: False)
+    assert priced.bound <= truth.flow_time
+    assert priced.bound > 0.8 * truth.flow_time or not seed % 2  # roomy intervals weaken it
+    monkeypatch.setattr(carry, "WIDE", 0)
+    monkeypatch.setattr(carry, "ROUNDS", 300)
+    result = lotbench.solve(instance, "exact")
+    assert (result.status, result.flow_time) == ("optimal", near(truth.flow_time))

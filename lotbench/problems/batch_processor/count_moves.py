@@ -10,7 +10,7 @@ from lotbench.problems.spaces.size_moves import pick
 MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake", "cycle", "rebuild")
 ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE, CYCLE, REBUILD = range(len(MOVES))
 DRAWS = 12
-FILLINGS = 12
+FILLINGS = 8
 
 
 @helper
@@ -101,9 +101,9 @@ def pass_round(k: Constants, plan: Floats, h: int, length: int, u: Floats) -> No
 
 
 @helper
-def _next(chance: float) -> float:
-    """Another draw, by Park and Miller's generator."""
-    return (int(chance * 2147483646) + 1) * 48271 % 2147483647 / 2147483647
+def _next(state: int) -> int:
+    """Another draw of 32 bits, by a linear congruence."""
+    return (state * 1664525 + 1013904223) & 0xFFFFFFFF
 
 
 @helper
@@ -113,9 +113,11 @@ def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
     Each interval takes the best of some random fillings, by its parts and by the time they take.
     """
     intervals, items = k.demand.shape
-    first, chance = max(last - 1 - pick(u[1], 4), 0), u[2]
-    spare, work = np.zeros((2, items), np.int64), np.zeros((2, items))
-    carried, pool, trial = spare[0], work[0], work[1]
+    first, chance = max(last - 1 - pick(u[1], 4), 0), int(u[2] * 2**32)
+    spare, work = np.zeros((2, items), np.int64), np.zeros((3, items))
+    carried, pool, trial, weights = spare[0], work[0], work[1], work[2]
+    for g in range(items):
+        weights[g] = k.slots[g] ** u[6]
     for entry in range(first * items, (last + 1) * items):
         pool[entry % items] += plan[entry]
     if u[4] < 0.5:  # the intervals before may then have to make up for it
@@ -128,13 +130,15 @@ def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
                 trial[g] = 0
             while misses < items:
                 chance = _next(chance)
-                g = (g + 1) % items if misses else pick(chance, items)
+                g = (g + 1) * (g + 1 < items) if misses else chance * items >> 32
                 left = carried[g] + k.demand[h, g] - trial[g] * k.capacity
                 misses += 1
                 if left > 0 and trial[g] < pool[g] and k.slots[g] <= room:
-                    step = 1 + min(pool[g] - trial[g], room / k.slots[g]) // (4 * items)
+                    step = 1.0
+                    if pool[g] - trial[g] > 4 * items:  # so that the work stays bounded
+                        step += min(pool[g] - trial[g], room / k.slots[g]) // (4 * items)
                     trial[g], room, misses = trial[g] + step, room - step * k.slots[g], 0
-                    worth += min(left, step * k.capacity) * k.slots[g] ** u[6]
+                    worth += min(left, step * k.capacity) * weights[g]
             if worth > most:
                 most = worth
                 for g in range(items):

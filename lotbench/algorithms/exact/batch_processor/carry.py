@@ -10,6 +10,7 @@ import numpy as np
 
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry_kernels as kernels
+from lotbench.algorithms.exact.batch_processor import prices
 from lotbench.algorithms.exact.conclusions import round_up
 from lotbench.algorithms.run import Run
 from lotbench.problems.arrays import Floats, Ints
@@ -19,8 +20,9 @@ from lotbench.registry import proof
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
-WIDE = 64 * 8**3
+WIDE = 64 * 8**2
 RESTARTS = 10
+ROUNDS = 2500
 
 
 def log_effort(problem: BatchProcessorProblem) -> tuple[float, float]:
@@ -58,23 +60,41 @@ def prove(run: Run) -> None:
     )
     if reason := _overload(run.problem):
         run.certify(math.inf, reason + _advice(run, "would be enough"))
-    width = 64
-    while (dropped := _sweep(run, width)) is not None and dropped < math.inf:
-        run.certify(min(dropped, run.best_flow_time))
-        width *= 8
-        if width == WIDE and math.isfinite(run.best_flow_time):
-            _search_on(run)
-    if dropped is None and not run.done:
+    with run.share_of_time(0.25):
+        if _widen(run, WIDE):
+            return
+    priced = _price(run) if math.isfinite(run.best_flow_time) else None
+    if not _widen(run, math.inf, priced) and not run.done:
         run.note = run.note or "the proof would not fit in memory"
 
 
-def _search_on(run: Run) -> None:
-    """A proof is now unlikely, so spend far more on the plan than a searcher usually gets."""
-    for _ in range(RESTARTS):
-        plans.search(run)
+def _widen(run: Run, widest: float, priced: prices.Prices | None = None) -> bool:
+    """Whether a beam narrower than ``widest`` gave a proof."""
+    width = 64
+    while width < widest and (dropped := _sweep(run, width, priced)) is not None:
+        if dropped == math.inf:
+            return True
+        run.certify(min(dropped, run.best_flow_time))
+        width *= 8
+    return False
 
 
-def _sweep(run: Run, width: int | None) -> float | None:
+def _price(run: Run) -> prices.Prices | None:
+    """A quick proof has failed, so spend far more on the plan, and on a sharper bound."""
+    with run.share_of_time(0.45):
+        for _ in range(RESTARTS):
+            if not run.done:
+                plans.search(run, share=0.45)
+    if run.done or not prices.fits(run.problem.constants):
+        return None
+    priced = prices.Prices(run.problem.constants, run.best_plan)
+    with run.share_of_time(0.75):
+        priced.improve(run.best_flow_time, ROUNDS, lambda: run.done)
+    run.certify(min(priced.bound, run.best_flow_time))
+    return priced
+
+
+def _sweep(run: Run, width: int | None, priced: prices.Prices | None = None) -> float | None:
     """One pass; the least bound among the states that the beam dropped, or None if cut short."""
     k: Constants = run.problem.constants
     usable, items = _usable(k), len(k.slots)
@@ -91,6 +111,8 @@ def _sweep(run: Run, width: int | None) -> float | None:
         kept = np.arange(len(values))
         if width is not None:
             bounds = values + _bound(k, usable, h - 1, states)
+            if priced:
+                bounds = np.maximum(bounds, values + priced.to_go(h - 1, states))
             kept = np.flatnonzero(bounds < run.best_flow_time * (1 - 1e-11))
             if len(kept) > width:
                 # Until a plan is known to be in time, the least backlog is the best hope.
