@@ -85,7 +85,7 @@ def _price(run: Run) -> prices.Prices | None:
         for _ in range(RESTARTS):
             if not run.done:
                 plans.search(run, share=0.45)
-    if run.done or not prices.fits(run.problem.constants):
+    if run.done or run.best_plan is None or not prices.fits(run.problem.constants):
         return None
     priced = prices.Prices(run.problem.constants, run.best_plan)
     with run.share_of_time(0.75):

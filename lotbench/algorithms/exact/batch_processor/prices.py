@@ -153,7 +153,7 @@ def _fill_intervals(k: Constants, prices: Floats, order: Ints, fills: Floats, ch
                     cost = costs[place, used] + own + parts * unit * used
                     if cost < costs[place + 1, used + length]:
                         costs[place + 1, used + length], best[place, used + length] = cost, y
-        used = np.argmin(costs[items])
+        used = int(np.argmin(costs[items]))
         fills[h] = costs[items, used]
         for place in range(items - 1, -1, -1):
             chosen[h, order[place]] = y = best[place, used]

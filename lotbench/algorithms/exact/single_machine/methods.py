@@ -61,7 +61,7 @@ def any_rule(run: Run) -> None:
 def _without_forgetting(problem: LearningProblem) -> float:
     """Part x waits for at least x parts, and takes at least the time without forgetting."""
     k, practice = problem.constants, problem.tables.practice[:-1]
-    return np.maximum(k.first * practice, k.fastest) @ np.arange(1, len(practice) + 1)
+    return float(np.maximum(k.first * practice, k.fastest) @ np.arange(1, len(practice) + 1))
 
 
 @proof(LearningProblem)
