@@ -132,7 +132,8 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
     fields |= checked_answer(run.model, plan, flow_time)
     fields["trace"] = run.ledger.trace()
     if bound is not None and bound >= flow_time * (1 - TOLERANCE):
-        return Result("optimal", lower_bound=flow_time, **fields | {"out_of_time": False})
+        fields["out_of_time"] = False
+        return Result("optimal", lower_bound=flow_time, **fields)
     return Result("feasible", lower_bound=bound, **fields)
 
 

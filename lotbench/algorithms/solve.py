@@ -164,7 +164,8 @@ def _global_seeds(seed: int) -> Iterator[None]:
     """
     in_numba = import_module("numba._helperlib")
     compiled = in_numba.rnd_get_np_state_ptr(), in_numba.rnd_get_py_state_ptr()
-    states = random.getstate(), np.random.get_state(), *map(in_numba.rnd_get_state, compiled)
+    of_python, of_numpy = random.getstate(), np.random.get_state()
+    of_numba = [in_numba.rnd_get_state(generator) for generator in compiled]
     random.seed(seed)
     np.random.seed(np.random.SeedSequence([seed, 1]).generate_state(4))
     for generator, word in zip(compiled, np.random.SeedSequence([seed, 2]).generate_state(2)):
@@ -172,7 +173,7 @@ def _global_seeds(seed: int) -> Iterator[None]:
     try:
         yield
     finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-        for generator, state in zip(compiled, states[2:]):
+        random.setstate(of_python)
+        np.random.set_state(of_numpy)
+        for generator, state in zip(compiled, of_numba):
             in_numba.rnd_set_state(generator, state)

@@ -80,7 +80,7 @@ def _lay_out(value: Any) -> Any:
         return (ctypes.c_ssize_t * len(words))(*words)
     if isinstance(value, tuple):
         members = [_lay_out(member) for member in value]
-        fields = [(f"f{place}", type(member)) for place, member in enumerate(members)]
+        fields: list[Any] = [(f"f{place}", type(member)) for place, member in enumerate(members)]
         return _structure(tuple(fields))(*members)
     if isinstance(value, bool | np.bool_):
         return ctypes.c_bool(bool(value))
@@ -88,5 +88,5 @@ def _lay_out(value: Any) -> Any:
 
 
 @functools.cache
-def _structure(fields: tuple[tuple[str, type], ...]) -> Any:
+def _structure(fields: tuple[tuple[str, Any], ...]) -> Any:
     return type("Constants", (ctypes.Structure,), {"_fields_": list(fields)})

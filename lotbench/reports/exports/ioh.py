@@ -55,5 +55,5 @@ def _run(row: Any, trace: Floats) -> tuple[str, dict[str, Any]]:
     best_at = max(points)
     points[max(row.evaluations, best_at)] = best = points[best_at]
     lines = ["evaluations raw_y\n", *(f"{count} {value!r}\n" for count, value in points.items())]
-    found = {"evals": best_at, "y": min(best, NO_PLAN), "x": []}
+    found: dict[str, Any] = {"evals": best_at, "y": min(best, NO_PLAN), "x": []}
     return "".join(lines), {"instance": 1, "evals": max(points), "best": found}
