@@ -5,13 +5,18 @@ import pytest
 
 import lotbench
 from lotbench.algorithms.exact.batch_processor import carry, prices
-from lotbench.algorithms.exact.flow_shop import method, shares
+from lotbench.algorithms.exact.flow_shop import arcs, grid, method, shares
 from lotbench.algorithms.exact.single_machine import wear_grid
 from lotbench.algorithms.run import Run
+from lotbench.problems.flow_shop.evaluator import Constants
 from tests.support import DATA, near, small
 
 SHOPS = DATA / "flow-shop"
 VARIANTS = ["physical", "published"]
+
+
+def never():
+    return False
 
 
 def best_value(instance):
@@ -65,12 +70,41 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     assert method.fluid_bound(instance) <= value
     for cells in (4, 9, 25, 60):
         first = shares.first_charging(problem, cells)
-        graph = shares.tighten(problem, cells, False, first, np.inf, lambda: True).graph
-        chosen = shares.Planes(problem, first, value).improve(graph, 12, lambda: False)
+        graph = grid.Grid(problem, cells, False, first, never).plain.graph
+        chosen = shares.Planes(problem, first, value).improve(graph, 12, never)
         for charging in (first, chosen):
-            solved = shares.tighten(problem, cells, False, charging, 1.2 * value, lambda: False)
-            assert solved.bound <= value
-    assert solved.bound > 0.5 * value
+            on = grid.Grid(problem, cells, False, charging, never)
+            found = [on.prune(1.2 * value).bound]
+            found += [on.split(1.2 * value, 0.003, alike).bound for alike in (False, True)]
+            assert max(found) <= value
+    assert min(found) > 0.5 * value
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_experience_on_a_grid_is_never_below_the_real_plans(seed):
+    """The true experience is from the model's recurrence; some batches are smaller than a cell."""
+    rng = np.random.default_rng(seed)
+    rate, slope = rng.choice([0, 0.005, 0.015, 0.03, 0.1]), rng.uniform(0.05, 0.6)
+    k, cell = Constants(np.empty((4, 1)), rate, False), rng.choice([0.1, 1.0, 4.0])
+    sizes = rng.uniform(0, rng.choice([2, 8, 25]), 30) * rng.choice([0.02, 1, 1], 30)
+    cuts = np.floor(np.append(0, sizes.cumsum()) / cell + rng.random())
+    experience, sure, shifted = 0.0, cell, cell
+    for size, cells in zip(sizes, np.diff(cuts)):
+        experience = min(experience + size, (1 + rate * (experience + size)) ** (1 + 1 / slope))
+        if cells:
+            sure, shifted = arcs.experience_left(k, slope, sure, shifted, cells * cell, cell)
+        assert experience <= sure * (1 + 1e-12)
+        assert sure <= experience + 2 * cell or rate > 0
+
+
+def test_finer_nodes_close_the_gap_where_experience_builds_up_past_a_threshold():
+    problem = lotbench.load("large-flow-shop-5").problem()
+    value, first = best_value(problem.instance), shares.first_charging(problem, 150)
+    graph = grid.Grid(problem, 150, False, first, never).plain.graph
+    on = grid.Grid(
+        problem, 150, False, shares.Planes(problem, first, value).improve(graph, 40, never), never
+    )
+    assert on.prune(value).bound < 0.93 * value < 0.96 * value < on.split(value, 0.005, False).bound
 
 
 @pytest.mark.parametrize("cells", [16, 25, 60, 130])
@@ -80,7 +114,7 @@ def test_one_plain_machine_stays_below_the_closed_form(cells):
         learning_slopes=[0], deterioration_rate=0,
     ).problem()  # fmt: skip
     charging = shares.first_charging(problem, cells)
-    assert 0 < shares.tighten(problem, cells, False, charging, 9e3, lambda: False).bound <= 6690.286
+    assert 0 < grid.Grid(problem, cells, False, charging, never).prune(9e3).bound <= 6690.286
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -136,7 +170,7 @@ def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, po
     priced = prices.Prices(instance.problem().constants, np.array(truth.plan))
     priced.improve(1.05 * truth.flow_time, 600, lambda: False)
     assert priced.bound <= truth.flow_time
-    assert priced.bound > 0.8 * truth.flow_time or not seed % 2  # roomy intervals weaken it
+    assert priced.bound > (0.9 if seed % 2 else 0.7) * truth.flow_time
     monkeypatch.setattr(carry, "WIDE", 0)
     monkeypatch.setattr(carry, "ROUNDS", 300)
     result = lotbench.solve(instance, "exact")

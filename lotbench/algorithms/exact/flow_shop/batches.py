@@ -1,31 +1,27 @@
 """A graph of batches for the flow shop, with the least time of each on every machine.
 
-A node is a number of cells done and a level of the last batch's size. It holds the most experience
-that any history leading there can have. For real sizes, the cuts are rounded without bias, and each
-arc carries an allowance for the curvature of its times; ``docs/exact.md`` derives it.
+A node stands for histories with the same number of cells done. For real sizes, the cuts are rounded
+without bias, and each arc carries an allowance for the curvature of its times; ``docs/exact.md``
+derives it.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lotbench.jit import helper, kernel
 from lotbench.problems.arrays import Floats, Ints
-from lotbench.problems.flow_shop.evaluator import CARRY, LEARNING, TIME, Constants, operate
-
-Mask = NDArray[np.bool_]
-"""By cells done and size, whether such a batch is kept."""
 
 
 class Batches(NamedTuple):
     cell: float
     blur: float
     """How far a true cut may lie from the grid's: a cell, or 0 for whole sizes."""
-    levels: int
+    done: Ints
+    """By node, the cells done, which never fall. Paths start at node 0."""
     offsets: Ints
-    """By node, where its outgoing arcs start. Node c x levels + level has c cells done."""
+    """By node, where its outgoing arcs start."""
     targets: Ints
     times: Floats
     """By arc and machine."""
@@ -41,89 +37,12 @@ class Weights(NamedTuple):
     setups: Floats
 
 
-def build(k: Constants, cell: float, blur: float, keep: Mask, levels: int) -> Batches:
-    machines, most = k.machines.shape[1], int(keep.sum()) * levels
-    graph = Batches(
-        cell, blur, levels, np.zeros(len(keep) * levels + 1, np.int64), np.zeros(most, np.int64),
-        np.zeros((most, machines)), np.zeros(most),
-    )  # fmt: skip
-    done, sizes = np.nonzero(keep)
-    ranges = np.array([np.full(len(keep), len(keep)), np.zeros(len(keep))], dtype=float)
-    np.minimum.at(ranges[0], done + sizes, sizes)
-    np.maximum.at(ranges[1], done + sizes, sizes)
-    _fill(k, keep, ranges, np.full((len(keep) * levels, machines), -1.0), graph)
-    return graph
-
-
-@helper
-def _retained(k: Constants, learning: float, gained: float) -> float:
-    growth = math.log1p(k.deterioration * gained)
-    return min(gained, math.exp(min(growth + growth / learning, 700.0)))
-
-
-@helper
-def _slopes(
-    k: Constants, learning: float, spoils: float, low: float, high: float
-) -> tuple[float, float]:
-    """Bounds on the first two derivatives of a batch's time over t, for sizes from low to high.
-
-    They hold for any experience. The batch's deterioration is ``spoils`` times its size.
-    """
-    rate, pace = k.deterioration, low**-learning
-    work, bend = high ** (1 - learning) / (1 - learning), rate * (1 + 2 * spoils)
-    if not k.published:
-        return (1 + rate * (1 + spoils) * high) * pace + rate * spoils * work, bend * pace
-    rise = 1 + bend * high
-    return pace * high * (1 + bend * high / 2) + work * rise, 2 * pace * rise + work * bend
-
-
-@kernel
-def _fill(k: Constants, keep: Mask, ranges: Floats, experience: Floats, graph: Batches) -> None:
-    shop, (cell, blur, levels, offsets, targets, times, bends) = k.machines, graph
-    cells, arc = len(keep) - 1, 0
-    for m in range(shop.shape[1]):
-        experience[0, m] = blur  # from batches that the rounding has left empty
-    for node in range(len(experience)):
-        done, offsets[node] = node // levels, arc
-        for size in range(1, cells - done + 1 if experience[node, 0] >= 0 else 0):
-            if not keep[done, size]:
-                continue
-            end, parts, spoils = done + size, size * cell, 0.0
-            level = int(levels * (size - ranges[0, end]) / (ranges[1, end] - ranges[0, end] + 1))
-            targets[arc] = target = end * levels + level
-            for m in range(shop.shape[1]):
-                time, learning, start = shop[TIME, m], shop[LEARNING, m], experience[node, m]
-                spoils = shop[CARRY, m] * (spoils + 1)
-                base, slope, _, _ = operate(
-                    time,
-                    learning,
-                    k.deterioration,
-                    k.published,
-                    parts,
-                    start,
-                    start ** (1 - learning),
-                )
-                times[arc, m] = base + slope * spoils * parts
-                if blur:
-                    first, second = _slopes(
-                        k, learning, spoils, max(parts - blur, blur), parts + blur
-                    )
-                    if size == 1:  # it may stand for a batch of next to nothing
-                        pace = (start + 2 * blur) ** -learning
-                        times[arc, m], first = (
-                            0.0 if k.published else time * pace * parts,
-                            4 * first,
-                        )
-                    times[arc, m] -= time * second * blur**2 / 8
-                    bends[arc] += time * (first / 2 + second * blur / 8) * blur**2
-                kept = 0.0
-                if learning > 0:
-                    kept = _retained(k, learning, start + parts + blur)
-                    if _retained(k, learning, kept + blur) > kept:
-                        kept += blur  # batches that the rounding leaves empty may add to it
-                experience[target, m] = max(experience[target, m], min(kept, end * cell + blur))
-            arc += 1
-    offsets[len(experience)] = arc
+def outline(cells: int, cell: float, blur: float) -> Batches:
+    """One node for each number of cells, and every arc, as yet without times."""
+    done = np.arange(cells + 1)
+    offsets = np.append(0, np.cumsum(cells - done))
+    targets = np.concatenate([done[node + 1 :] for node in done])
+    return Batches(cell, blur, done, offsets, targets, np.empty((0, 0)), np.empty(0))
 
 
 @helper
@@ -138,8 +57,7 @@ def weigh(weights: Weights, times: Floats, row: int, done: int, end: int, parts:
 
 
 @helper
-def _arc_cost(graph: Batches, weights: Weights, arc: int, done: int) -> float:
-    end = graph.targets[arc] // graph.levels
+def arc_cost(graph: Batches, weights: Weights, arc: int, done: int, end: int) -> float:
     cost = weigh(weights, graph.times, arc, done, end, (end - done) * graph.cell)
     return cost - graph.bends[arc] * (1 + weights.slopes[done] + weights.slopes[end])
 
@@ -149,29 +67,27 @@ def to_go(graph: Batches, weights: Weights, ahead: Floats, choices: Ints) -> Non
     """By node, the least cost to come and the arc that gives it, or -1 at a path's end."""
     cells = len(weights.shares) - 1
     for node in range(len(ahead) - 1, -1, -1):
-        done, choices[node] = node // graph.levels, -1
+        done, choices[node] = graph.done[node], -1
         ahead[node] = 0.0 if done == cells else math.inf
         if graph.blur and done == cells - 1:  # a tiny last batch still has its setup
             ahead[node] = weights.shares[done, -1] * weights.setups[-1]
         for arc in range(graph.offsets[node], graph.offsets[node + 1]):
-            total = _arc_cost(graph, weights, arc, done) + ahead[graph.targets[arc]]
+            target = graph.targets[arc]
+            total = arc_cost(graph, weights, arc, done, graph.done[target]) + ahead[target]
             if total < ahead[node]:
                 ahead[node], choices[node] = total, arc
 
 
 @kernel
-def prune(
-    graph: Batches, weights: Weights, ahead: Floats, cutoff: float, behind: Floats, keep: Mask
-) -> None:
-    """Mark the batches that lie on some path below the cutoff. ``behind`` starts as infinity."""
+def through(graph: Batches, weights: Weights, ahead: Floats, behind: Floats, costs: Floats) -> None:
+    """By node, the least cost up to it; by arc, the least cost of a path through it.
+
+    ``behind`` starts as infinity.
+    """
     behind[0] = 0.0
     for node in range(len(ahead)):
-        done = node // graph.levels
         for arc in range(graph.offsets[node], graph.offsets[node + 1]):
-            target, reached = (
-                graph.targets[arc],
-                behind[node] + _arc_cost(graph, weights, arc, done),
-            )
-            if reached + ahead[target] < cutoff:
-                keep[done, target // graph.levels - done] = True
-                behind[target] = min(behind[target], reached)
+            target = graph.targets[arc]
+            cost = arc_cost(graph, weights, arc, graph.done[node], graph.done[target])
+            behind[target] = min(behind[target], behind[node] + cost)
+            costs[arc] = behind[node] + cost + ahead[target]

@@ -1,13 +1,15 @@
 """How ``exact`` treats the flow shop."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from lotbench.algorithms.exact import plans
-from lotbench.algorithms.exact.flow_shop import search, shares
+from lotbench.algorithms.exact.flow_shop import grid, search, shares
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, weigh
+from lotbench.algorithms.exact.flow_shop.splitting import Stopped, TooLarge
 from lotbench.algorithms.run import Run
 from lotbench.jit import kernel
 from lotbench.problems.arrays import TOLERANCE, Floats, Ints
@@ -24,6 +26,9 @@ COARSE = 150
 FINER = (3, 8, 16)
 """The coarse grid's cells, on which Y is chosen, and the multiples of it that give bounds."""
 CLOSE_ENOUGH = 2e-4
+TOLERANCES = tuple(0.02 / 3**step for step in range(7))
+"""Of the errors in experience within a node, as a share of the time."""
+RETREATS = 2
 
 
 @proof(FlowShopProblem)
@@ -36,18 +41,14 @@ def prove(run: Run) -> None:
     whole = problem.integer_sizes and parts <= MOST_WHOLE
     if math.isinf(run.best_flow_time) or (whole and parts <= FEW_PARTS):
         return search.prove(run)
-    cells = parts if whole else COARSE
-    charging = choose_charging(run, cells, whole)
-    if whole:
-        return _search_graph(run, _certified(run, cells, whole, charging))
-    for multiple in FINER:
-        fits = (multiple * cells) ** 2 / 2 * len(problem.instance.setup_times) <= shares.MOST_TIMES
-        if (
-            fits
-            and not run.done
-            and (run.lower_bound or 0) < (1 - CLOSE_ENOUGH) * run.best_flow_time
-        ):
-            _certified(run, multiple * cells, whole, charging)
+    with suppress(Stopped):
+        cells = parts if whole else COARSE
+        charging = _choose_charging(run, cells, whole)
+        if whole:
+            return _prove_whole(run, charging)
+        for multiple in FINER:
+            if grid.fits(problem, multiple * cells) and _gap(run) > CLOSE_ENOUGH:
+                _climb(run, grid.Grid(problem, multiple * cells, False, charging, lambda: run.done))
     return None
 
 
@@ -65,23 +66,62 @@ def fluid_bound(shop: Any) -> float:
     return max(0.0, *bounds)
 
 
-def choose_charging(run: Run, cells: int, whole: bool) -> shares.Charging:
+def _gap(run: Run) -> float:
+    return 1 - (run.lower_bound or 0) / run.best_flow_time
+
+
+def _certify(run: Run, solved: shares.Solved, cutoff: float) -> float:
+    """A grid proves nothing for real sizes, so there the bound stays short of the plan."""
+    highest = run.best_flow_time * (1 - 10 * TOLERANCE if solved.graph.blur else 1)
+    run.certify(bound := min(solved.bound, cutoff, highest))
+    return bound
+
+
+def _sharp_graph(run: Run, on: grid.Grid, cutoff: float, steps: int) -> shares.Solved:
+    """The finest of some graphs that are small enough to be walked many times."""
+    solved = on.prune(cutoff)
+    with suppress(TooLarge):
+        for tolerance in TOLERANCES[:steps]:
+            solved = on.split(cutoff, tolerance, alike=True, share=0.2)
+    _certify(run, solved, cutoff)
+    return solved
+
+
+def _choose_charging(run: Run, cells: int, whole: bool) -> shares.Charging:
     best, problem = run.best_flow_time, run.problem
     planes = shares.Planes(problem, shares.first_charging(problem, cells), best)
-    for steps in (40, 150):
-        graph = _certified(run, cells, whole, planes.best, 1.1).graph
-        with run.share_of_time(0.75):
+    for fineness, steps in ((0, 40), (1, 60), (3, 150)):
+        on = grid.Grid(problem, cells, whole, planes.best, lambda: run.done)
+        graph = _sharp_graph(run, on, 1.1 * best, fineness).graph
+        with run.share_of_time(0.5):
             planes.improve(graph, steps, lambda: run.done)
     return planes.best
 
 
-def _certified(
-    run: Run, cells: int, whole: bool, charging: shares.Charging, room: float = 1.0
-) -> shares.Solved:
-    cutoff = room * run.best_flow_time
-    solved = shares.tighten(run.problem, cells, whole, charging, cutoff, lambda: run.done)
-    run.certify(min(solved.bound, run.best_flow_time * (1 if whole else 1 - 10 * TOLERANCE)))
-    return solved
+def _climb(run: Run, on: grid.Grid) -> None:
+    """Ever finer nodes, while they gain. A graph that is too large gets a lower cutoff."""
+    cutoff, retreats = run.best_flow_time, 0
+    bound = _certify(run, on.prune(cutoff), cutoff)
+    waiting = list(TOLERANCES) if any(run.problem.instance.learning_slopes) else []
+    while waiting and bound < cutoff and retreats <= RETREATS:
+        try:
+            before, bound = bound, _certify(run, on.split(cutoff, waiting[0], alike=False), cutoff)
+        except TooLarge:
+            cutoff, retreats = (cutoff + bound) / 2, retreats + 1
+            on.prune(cutoff)
+            continue
+        gap = 1 - bound / run.best_flow_time
+        if waiting.pop(0) < gap / 10 and bound - before < 0.05 * gap * bound:
+            return
+
+
+def _prove_whole(run: Run, charging: shares.Charging) -> None:
+    on = grid.Grid(run.problem, run.problem.instance.parts, True, charging, lambda: run.done)
+    solved = _sharp_graph(run, on, run.best_flow_time, 4)
+    with run.share_of_time(0.8):
+        _search_graph(run, solved)
+    if _gap(run) > 0:
+        _climb(run, on)
 
 
 def _search_graph(run: Run, solved: shares.Solved) -> None:
@@ -124,7 +164,7 @@ def _walk(
             depth -= 1
             continue
         trail[depth, 1], target = arc + 1, graph.targets[arc]
-        done, end = node // graph.levels, target // graph.levels
+        done, end = graph.done[node], graph.done[target]
         size, room = (
             float(end - done),
             (limits[0] + limits[2]) * (1 + 1e-11) - ahead[target] - costs[depth],

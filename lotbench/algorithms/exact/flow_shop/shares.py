@@ -16,8 +16,6 @@ from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights
 from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import SETUP
 
-MOST_TIMES = 12_000_000
-"""Arcs times machines."""
 FALL = 12.0
 """How steeply Y may fall. Steeper would cost more in allowances than it gains."""
 Stop = Callable[[], bool]
@@ -44,43 +42,21 @@ class Solved(NamedTuple):
         return float(self.ahead[0]) * (1 - 1e-11) - self.offset
 
 
-def solve(problem: Any, graph: Batches, charging: Charging) -> Solved:
+def weights_of(problem: Any, graph: Batches, charging: Charging) -> Weights:
     parts, setups = problem.instance.parts, problem.constants.machines[SETUP].copy()
-    along = np.linspace(0, 1, (len(graph.offsets) - 1) // graph.levels)
+    along = np.linspace(0, 1, round(parts / graph.cell) + 1)
     inner = [np.interp(along, charging.knots, column) for column in charging.values.T]
     shares = parts * np.column_stack([0 * along, *inner, along + charging.price])
     steep = np.abs(np.diff(shares, axis=0)).max(axis=1) / graph.cell
-    weights = Weights(shares, np.maximum(np.append(steep, 1), np.append(1, steep)), setups)
-    ahead, choices = np.empty(len(graph.offsets) - 1), np.empty(len(graph.offsets) - 1, np.int64)
+    return Weights(shares, np.maximum(np.append(steep, 1), np.append(1, steep)), setups)
+
+
+def solve(problem: Any, graph: Batches, charging: Charging) -> Solved:
+    weights = weights_of(problem, graph, charging)
+    ahead, choices = np.empty(len(graph.done)), np.empty(len(graph.done), np.int64)
     batches.to_go(graph, weights, ahead, choices)
-    offset = parts * charging.price * (problem.longest_span + setups[0])
+    offset = problem.instance.parts * charging.price * (problem.longest_span + weights.setups[0])
     return Solved(graph, weights, ahead, choices, offset)
-
-
-def tighten(
-    problem: Any, cells: int, whole: bool, charging: Charging, cutoff: float, stop: Stop
-) -> Solved:
-    """Drop the batches that only paths above the cutoff use, which lowers the experience that
-    must be allowed for, and again. No bound above the cutoff may be claimed from the result."""
-    k, cell = problem.constants, problem.instance.parts / cells
-    keep = np.add.outer(np.arange(cells + 1), np.arange(cells + 1)) <= cells
-    keep[:, 0] = False
-    room, count = MOST_TIMES // k.machines.shape[1], int(keep.sum())
-    while True:
-        levels = (
-            min(max(room // 4 // max(count, 1), 1), 12)
-            if any(problem.instance.learning_slopes)
-            else 1
-        )
-        solved = solve(
-            problem, batches.build(k, cell, 0.0 if whole else cell, keep, levels), charging
-        )
-        keep, behind = np.zeros_like(keep), np.full(len(solved.ahead), np.inf)
-        limit = (cutoff + solved.offset) * (1 + 1e-10)
-        batches.prune(solved.graph, solved.weights, solved.ahead, limit, behind, keep)
-        count, before = int(keep.sum()), count
-        if count > 0.85 * before or not count or stop():
-            return solved
 
 
 def first_charging(problem: Any, cells: int) -> Charging:
@@ -138,10 +114,10 @@ class Planes:
         graph, setups = solved.graph, solved.weights.setups
         by_cell, node = np.zeros_like(solved.weights.shares), 0
         while (arc := solved.choices[node]) >= 0:
-            done, node = node // graph.levels, graph.targets[arc]
+            done, node = graph.done[node], graph.targets[arc]
             by_cell[done, 1:] += graph.times[arc] + setups
             by_cell[done, :-1] -= setups
-            if (end := node // graph.levels) < len(by_cell) - 1:
+            if (end := graph.done[node]) < len(by_cell) - 1:
                 by_cell[end, :-1] -= graph.times[arc]
         along = np.linspace(0, 1, len(by_cell))
         hats = np.array(
