@@ -6,7 +6,8 @@ import pytest
 import lotbench
 from lotbench.algorithms.exact.batch_processor import carry, prices
 from lotbench.algorithms.exact.flow_shop import arcs, grid, method, shares
-from lotbench.algorithms.exact.single_machine import wear_grid
+from lotbench.algorithms.exact.single_machine import methods, wear_grid
+from lotbench.algorithms.exact.single_machine.learning import bounds, sweep
 from lotbench.algorithms.run import Run
 from lotbench.problems.flow_shop.evaluator import Constants
 from tests.support import DATA, near, small
@@ -145,6 +146,35 @@ def test_a_claim_names_the_timing_rule_and_evaluate_notes_a_departure(cli, name,
     assert (result.status, "timing rule" in result.message) == (status, True)
     done = cli("evaluate", SHOPS / f"{name}.json", "--plan", SHOPS / f"{name}.schedule.json")
     assert (done.status, "timing rule" in done.out + done.err) == (0, True)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
+    instance = lotbench.generate(
+        "learning", seed=seed, parts=(14, 60)[seed % 2], tight=seed % 4 > 1
+    )
+    instance = instance.replace(forgetting_time=(1, 10, 100)[seed % 3])
+    truth = lotbench.solve(instance, "exact" if seed % 2 else "exhaustive")
+    if truth.status == "infeasible":
+        truth = lotbench.solve(instance := instance.replace(due_date=1e6), "exact")
+    assert truth.status == "optimal"
+    problem = instance.problem()
+    start = np.array(lotbench.solve(problem, "memetic", evaluations=300).plan or truth.plan)
+    for shape in [(1, 4), (3, 5), (20, 8), (300, 60)]:
+        for price in (10.0, 0.0):
+            path = sweep.Sweep(problem, start, shape, never).shortest(price)
+            assert path.cost + price * (path.span - problem.longest_span) <= truth.flow_time
+    assert path.cost > 0.99 * truth.flow_time or seed % 4 > 1
+
+
+@pytest.mark.parametrize("tight", [False, True])
+def test_learning_beyond_its_graph_gets_a_close_bound(monkeypatch, tight):
+    instance = lotbench.generate("learning", seed=2, parts=120, tight=tight)
+    truth = lotbench.solve(instance, "exact")
+    monkeypatch.setattr(methods, "MOST_FOR_LEARNING", 0)
+    monkeypatch.setattr(bounds, "TABLES", bounds.TABLES[:3])
+    result = lotbench.solve(instance, "exact")
+    assert 0.99 * truth.flow_time < result.lower_bound <= truth.flow_time * (1 + 1e-9)
 
 
 def oven(seed):

@@ -9,7 +9,7 @@ import numpy as np
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.flow_shop import grid, search, shares
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, weigh
-from lotbench.algorithms.exact.flow_shop.splitting import Stopped, TooLarge
+from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.run import Run
 from lotbench.jit import kernel
 from lotbench.problems.arrays import TOLERANCE, Floats, Ints

@@ -12,6 +12,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.flow_shop.arcs import SHIFTED, SURE, experience_left, time_arc
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, arc_cost
+from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.jit import helper, kernel
 from lotbench.problems.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import LEARNING, Constants
@@ -35,14 +36,6 @@ class Orders(NamedTuple):
     alike: bool
     """Whether an arc keeps out of nodes with more experience and less cost. That does nothing for
     this bound, but keeps the graph sharp under other weights and for a search through it."""
-
-
-class TooLarge(Exception):
-    pass
-
-
-class Stopped(Exception):
-    pass
 
 
 class Work(NamedTuple):

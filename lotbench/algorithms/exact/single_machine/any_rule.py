@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lotbench.algorithms.exact.signals import TooLarge
 from lotbench.algorithms.exact.single_machine.graph import Graph
 from lotbench.algorithms.exact.single_machine.guide import Guide
 from lotbench.algorithms.exact.single_machine.layout import (
     NO_MEMORY,
     Cutoffs,
     Dynamics,
-    TooLarge,
     Weights,
 )
 from lotbench.algorithms.exact.single_machine.refinement import (

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotbench.algorithms.exact.signals import TooLarge
 from lotbench.algorithms.exact.single_machine import layers
 from lotbench.algorithms.exact.single_machine.layout import (
     BOX,
@@ -20,7 +21,6 @@ from lotbench.algorithms.exact.single_machine.layout import (
     Cutoffs,
     Dynamics,
     Path,
-    TooLarge,
 )
 from lotbench.algorithms.exact.single_machine.splitting import CORNER, Fineness
 from lotbench.problems.arrays import Floats

@@ -64,10 +64,6 @@ class Path(NamedTuple):
     """For every node, the least weighted sum from there on."""
 
 
-class TooLarge(Exception):
-    pass
-
-
 class Arcs(NamedTuple):
     """The batches that end in one layer, by the node that they lead into."""
 

@@ -1,7 +1,6 @@
 """How ``exact`` treats the models with one machine. They share one engine."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -23,18 +22,18 @@ MOST_PARTS = 6_000
 """The first graph has an arc for every two numbers of parts."""
 MOST_FOR_LEARNING = 2_500
 """Beyond this, its own graph has no room for its first cut, by the number of batches."""
+MOST_FOR_SWEEP = 20_000
 
 
-def _on_the_graph(run: Run, weights: Weights = refinement.FLOW_TIME, own: Any = None) -> None:
+def _on_the_graph(run: Run, weights: Weights = refinement.FLOW_TIME) -> None:
     parts = run.problem.instance.parts
     if parts > MOST_PARTS:
         plans.search(run, share=1.0)
         run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
         return
-    if own is None:
-        from lotbench.algorithms.exact.single_machine.any_rule import bounds as own
+    from lotbench.algorithms.exact.single_machine.any_rule import bounds
 
-    refinement.prove(run, own, weights)
+    refinement.prove(run, bounds, weights)
 
 
 @proof(StepProblem)
@@ -67,8 +66,15 @@ def _without_forgetting(problem: LearningProblem) -> float:
 @proof(LearningProblem)
 def learning(run: Run) -> None:
     run.certify(_without_forgetting(run.problem))
-    specialised = run.problem.instance.parts <= MOST_FOR_LEARNING
-    _on_the_graph(run, own=for_learning.bounds if specialised else None)
+    parts = run.problem.instance.parts
+    if parts <= MOST_FOR_LEARNING:
+        refinement.prove(run, for_learning.bounds)
+    elif parts <= MOST_FOR_SWEEP:
+        plans.search(run, share=0.3)
+    if parts > MOST_FOR_SWEEP or (parts > MOST_FOR_LEARNING and math.isinf(run.best_flow_time)):
+        _on_the_graph(run)
+    elif not run.done and (run.lower_bound or 0) < refinement.CLOSED * run.best_flow_time:
+        for_learning.certify_by_sweeps(run)
 
 
 @proof(LearningWearProblem)

@@ -1,19 +1,23 @@
 """Rising bounds for ``learning``."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from lotbench.algorithms.exact import plans
+from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine.layout import (
     NO_MEMORY,
     Cutoffs,
-    TooLarge,
     Weights,
 )
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
 from lotbench.algorithms.exact.single_machine.learning.graph import Graph
 from lotbench.algorithms.exact.single_machine.learning.graph_kernels import Costs
+from lotbench.algorithms.exact.single_machine.learning.sweep import Sweep
 from lotbench.algorithms.exact.single_machine.refinement import (
+    CLOSED,
     MOST_PASSES,
     Offer,
     Target,
@@ -24,6 +28,9 @@ from lotbench.algorithms.run import Run
 MOST_RETREATS = 4
 MEMORY_WEIGHT = 0.12
 """How much a relative error in the sum of s / T matters, beside one in the time."""
+TABLES = ((32, 8), (64, 10), (128, 24), (256, 32), (512, 48))
+"""The rows and columns of successive sweeps."""
+PRICINGS = 4
 
 
 def bounds(
@@ -62,3 +69,34 @@ def bounds(
             return
         if bound - before < 0.1 * (cutoff - before):
             urge *= 1.5
+
+
+def certify_by_sweeps(run: Run) -> None:
+    """Ever finer tables. The first is quick, and is repeated to set a price on the due date."""
+    if run.best_plan is None or math.isinf(run.best_flow_time):
+        return
+    longest, price = run.problem.longest_span * (1 + 1e-13), 0.0
+    try:
+        for table in TABLES:
+            sweep = Sweep(run.problem, run.best_plan, table, lambda: run.done)
+            punctual, late = (sweep.cost, sweep.span), None
+            for _ in range(PRICINGS if table == TABLES[0] else 1):
+                path = sweep.shortest(price)
+                run.submit(path.sizes)
+                plans.improve(run, run.model.space.read([path.sizes])[0], 20_000)
+                bound = path.cost + price * (path.span - longest)
+                run.certify(min(bound, run.best_flow_time))
+                if bound >= CLOSED * run.best_flow_time:
+                    return
+                if path.span > longest:
+                    late = path.cost, path.span
+                else:
+                    punctual = path.cost, path.span
+                if late is None:
+                    break
+                # At the best price, a late path and a punctual one tie.
+                price = max((punctual[0] - late[0]) / (late[1] - punctual[1]), 0.0)
+    except TooLarge:
+        run.note = NO_MEMORY
+    except Stopped:
+        pass

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path, TooLarge
+from lotbench.algorithms.exact.signals import TooLarge
+from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path
 from lotbench.algorithms.exact.single_machine.learning import graph_kernels as kernels
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
 from lotbench.algorithms.exact.single_machine.learning.graph_kernels import Costs, Nodes
