@@ -10,6 +10,7 @@ from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine.layout import (
     NO_MEMORY,
     Cutoffs,
+    Path,
     Weights,
 )
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
@@ -30,7 +31,7 @@ MEMORY_WEIGHT = 0.12
 """How much a relative error in the sum of s / T matters, beside one in the time."""
 TABLES = ((32, 8), (64, 10), (128, 24), (256, 32), (512, 48))
 """The rows and columns of successive sweeps."""
-PRICINGS = 4
+PRICINGS = 6
 
 
 def bounds(
@@ -73,30 +74,43 @@ def bounds(
 
 def certify_by_sweeps(run: Run) -> None:
     """Ever finer tables. The first is quick, and is repeated to set a price on the due date."""
-    if run.best_plan is None or math.isinf(run.best_flow_time):
+    if math.isinf(run.best_flow_time):
         return
-    longest, price = run.problem.longest_span * (1 + 1e-13), 0.0
     try:
-        for table in TABLES:
-            sweep = Sweep(run.problem, run.best_plan, table, lambda: run.done)
-            punctual, late = (sweep.cost, sweep.span), None
-            for _ in range(PRICINGS if table == TABLES[0] else 1):
-                path = sweep.shortest(price)
-                run.submit(path.sizes)
-                plans.improve(run, run.model.space.read([path.sizes])[0], 20_000)
-                bound = path.cost + price * (path.span - longest)
-                run.certify(min(bound, run.best_flow_time))
-                if bound >= CLOSED * run.best_flow_time:
-                    return
-                if path.span > longest:
-                    late = path.cost, path.span
-                else:
-                    punctual = path.cost, path.span
-                if late is None:
-                    break
-                # At the best price, a late path and a punctual one tie.
-                price = max((punctual[0] - late[0]) / (late[1] - punctual[1]), 0.0)
+        price = _price(run)
+        for table in TABLES[1:]:
+            if (run.lower_bound or 0) >= CLOSED * run.best_flow_time:
+                return
+            path, _ = _sweep(run, table, price)
+            price *= 1.2 if path.span > run.problem.longest_span else 0.9
     except TooLarge:
         run.note = NO_MEMORY
     except Stopped:
         pass
+
+
+def _sweep(run: Run, table: tuple[int, int], price: float) -> tuple[Path, float]:
+    """The shortest path, and the bound that it gives."""
+    assert run.best_plan is not None
+    path = Sweep(run.problem, run.best_plan, table, lambda: run.done).shortest(price)
+    run.submit(path.sizes)
+    plans.improve(run, run.model.space.read([path.sizes])[0], 20_000)
+    bound = path.cost + price * (path.span - run.problem.longest_span * (1 + 1e-13))
+    run.certify(min(bound, run.best_flow_time))
+    return path, bound
+
+
+def _price(run: Run) -> float:
+    """At the best price, a late path and a punctual one tie."""
+    longest = run.problem.longest_span
+    late, bound = _sweep(run, TABLES[0], 0.0)
+    cost, span, best = run.best_flow_time, longest, (bound, 0.0)
+    for _ in range(PRICINGS if late.span > longest else 0):
+        price = min(max((cost - late.cost) / (late.span - span), 0.0), 10 * cost / longest)
+        path, bound = _sweep(run, TABLES[0], price)
+        best = max(best, (bound, price))
+        if path.span > longest:
+            late = path
+        else:
+            cost, span = path.cost, path.span
+    return best[1]

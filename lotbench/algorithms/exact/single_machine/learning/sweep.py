@@ -53,13 +53,13 @@ class Sweep:
         stop: Callable[[], bool],
     ) -> None:
         self.problem, self.stop, self.shape = problem, stop, shape
-        self.cost, self.span = (float(each[0]) for each in problem.measure(plan[None])[:2])
+        self._cost, self._span = (float(each[0]) for each in problem.measure(plan[None])[:2])
         self._lost = float(np.sum(problem.constants.setup / problem.unit_times(plan[None])))
 
     def shortest(self, price: float) -> Path:
         """The path with the least cost + price x span."""
         k, tables, parts = self.problem.constants, self.problem.tables, self.problem.instance.parts
-        cutoff = (self.cost + price * self.span) * (1 + 1e-9)
+        cutoff = (self._cost + price * self._span) * (1 + 1e-9)
         this = Pass(price, cutoff, *self.shape, 0.8 * self._lost)
         ahead, firsts = np.zeros(parts + 1), np.zeros(parts + 2, np.int64)
         _without_forgetting(k, tables, this, ahead)
