@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that ``--help`` is quick.
 """
 
+import gc
 import io
 import logging
 import os
@@ -15,6 +16,8 @@ from lotbench.errors import InputError, InternalError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0: done. 1: no feasible schedule, or a check or a run failed. 2: bad input."""
+    if arguments is None:  # the process is ours; imports, compiling and drawing make many objects
+        gc.set_threshold(100_000)
     try:
         return _main(arguments)
     except KeyboardInterrupt:
