@@ -17,10 +17,10 @@ RANGES = {
         "F": {"low": 0.1, "high": 1.0},
         "CR": {"low": 0.05, "high": 1.0},
         "selection": ["best", "rand", "target-to-best"],
-        "pop_size": {"low": 10, "high": 100, "log": True},
+        "pop_size": {"low": 5, "high": 100, "log": True},
     },
     "pso": {
-        "pop_size": {"low": 10, "high": 100, "log": True},
+        "pop_size": {"low": 5, "high": 100, "log": True},
         "max_velocity_rate": {"low": 0.02, "high": 1.0, "log": True},
         "w": {"low": 0.3, "high": 0.9},
         "c1": {"low": 0.5, "high": 2.5},
@@ -37,11 +37,12 @@ found = dict(seconds=time.perf_counter() - started)
 
 
 def tuning(folder: Path) -> None:
+    """A few hard instances make up most of a mean gap, so the training set must be large."""
     design = {"generate": "learning", "parts": 100}
     tuned = [{"name": name, "label": f"{name}-tuned", "tune": RANGES[name]} for name in RANGES]
     campaign = {
-        "instances": [design | {"replicates": 20, "seed": 8000}],
-        "training": [design | {"replicates": 16, "seed": 9000}],
+        "instances": [design | {"replicates": 40, "seed": 8000}],
+        "training": [design | {"replicates": 64, "seed": 9000}],
         "algorithms": [*RANGES, *tuned],
         "trials": 40,
         "evaluations": 5000,

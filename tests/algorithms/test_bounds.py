@@ -201,7 +201,7 @@ def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, po
     priced.improve(1.05 * truth.flow_time, 600, lambda: False)
     assert priced.bound <= truth.flow_time
     assert priced.bound > (0.9 if seed % 2 else 0.7) * truth.flow_time
-    monkeypatch.setattr(carry, "WIDE", 0)
+    monkeypatch.setattr(carry, "QUICK", 0)
     monkeypatch.setattr(carry, "ROUNDS", 300)
     result = lotbench.solve(instance, "exact")
     assert (result.status, result.flow_time) == ("optimal", near(truth.flow_time))

@@ -20,7 +20,8 @@ from lotbench.registry import proof
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
-WIDE = 64 * 8**2
+QUICK = 300_000
+"""Fillings tried, after which a proof without prices is given up."""
 RESTARTS = 10
 ROUNDS = 2500
 
@@ -61,17 +62,17 @@ def prove(run: Run) -> None:
     if reason := _overload(run.problem):
         run.certify(math.inf, reason + _advice(run, "would be enough"))
     with run.share_of_time(0.25):
-        if _widen(run, WIDE):
+        if _widen(run, QUICK):
             return
     priced = _price(run) if math.isfinite(run.best_flow_time) else None
     if not _widen(run, math.inf, priced) and not run.done:
         run.note = run.note or "the proof would not fit in memory"
 
 
-def _widen(run: Run, widest: float, priced: prices.Prices | None = None) -> bool:
-    """Whether a beam narrower than ``widest`` gave a proof."""
-    width = 64
-    while width < widest and (dropped := _sweep(run, width, priced)) is not None:
+def _widen(run: Run, effort: float, priced: prices.Prices | None = None) -> bool:
+    """Whether a proof came before about ``effort`` fillings were tried."""
+    width, limit = 64, run.evaluations + effort
+    while run.evaluations < limit and (dropped := _sweep(run, width, priced)) is not None:
         if dropped == math.inf:
             return True
         run.certify(min(dropped, run.best_flow_time))
