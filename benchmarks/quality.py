@@ -37,7 +37,7 @@ def measure(name: str, made, algorithms: list[str]) -> None:
         "instances": list(made),
         "algorithms": algorithms,
         "seeds": 3,
-        "reference_seconds": 5,
+        "reference_seconds": 20,
     }
     for model, runs in lotbench.run_campaign(campaign, f"results/{name}").frame().groupby("model"):
         ours = runs[runs.algorithm == "memetic"].gap_percent.fillna(float("inf"))

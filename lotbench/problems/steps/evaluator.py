@@ -55,12 +55,16 @@ def _advance(model: Model, row: int, values: Floats, size: float, last: bool) ->
     return not last
 
 
-@kernel
 def measure(model: Model, sizes: Floats, out: Floats) -> None:
     """Each plan's flow time, span and largest limit."""
-    rows, width = sizes.shape
     walked = np.zeros((GROUP, STEP + STATE + 2 * len(model.start)))
-    going = np.zeros(GROUP, np.int64)
+    _measure(model, sizes, out, walked, np.zeros(GROUP))
+
+
+@kernel
+def _measure(model: Model, sizes: Floats, out: Floats, walked: Floats, going: Floats) -> None:
+    """It makes no arrays of its own, since counting references to them would slow each step."""
+    rows, width = sizes.shape
     # Plans take turns in small groups: one plan alone would wait for each function in turn.
     for first in range(0, rows, GROUP):
         members = left = min(GROUP, rows - first)

@@ -22,6 +22,8 @@ from lotbench.algorithms.exact.single_machine.refinement import (
 from lotbench.algorithms.run import Run
 from lotbench.problems.steps.rule import Rule
 
+ATTEMPTS = 3
+
 
 def dynamics_of(rule: Rule, weights: Weights) -> Dynamics:
     compiled = rule.on_boxes
@@ -34,8 +36,18 @@ def dynamics_of(rule: Rule, weights: Weights) -> Dynamics:
 def bounds(
     run: Run, weights: Weights, longest: float, target: Target, offer: Offer
 ) -> Iterator[float]:
-    rule = run.problem.rule
-    return bounds_for(run, rule, dynamics_of(rule, weights), longest, target, offer)
+    """A graph that outgrows its room is lost. The next then aims half as far, and prunes more."""
+    rule, best, aim = run.problem.rule, 0.0, np.inf
+
+    def nearer() -> float:
+        return min(target(), aim)
+
+    for _ in range(ATTEMPTS):
+        for bound in bounds_for(run, rule, dynamics_of(rule, weights), longest, nearer, offer):
+            yield (best := max(best, bound))
+        if run.done or best >= nearer() or run.note != NO_MEMORY:
+            return
+        aim = (best + nearer()) / 2
 
 
 def bounds_for(
