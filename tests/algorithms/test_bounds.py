@@ -5,10 +5,11 @@ import pytest
 
 import lotbench
 from lotbench.algorithms.exact.batch_processor import carry, prices
-from lotbench.algorithms.exact.flow_shop import arcs, grid, method, shares
+from lotbench.algorithms.exact.flow_shop import arcs, batches, grid, method, shares
 from lotbench.algorithms.exact.single_machine import methods, wear_grid
 from lotbench.algorithms.exact.single_machine.learning import bounds, sweep
 from lotbench.algorithms.run import Run
+from lotbench.problems import learning
 from lotbench.problems.flow_shop.evaluator import Constants
 from tests.support import DATA, near, small
 
@@ -98,6 +99,22 @@ def test_the_experience_on_a_grid_is_never_below_the_real_plans(seed):
         assert sure <= experience + 2 * cell or rate > 0
 
 
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("rate", [0.0, 0.03])
+@pytest.mark.parametrize("parts", [5, 7, 13])
+def test_rounding_a_batch_without_bias_does_not_lengthen_it_on_average(variant, rate, parts):
+    """With cells of two parts, an odd size is rounded down and up equally often."""
+    problem = lotbench.FlowShopInstance(
+        parts=parts, due_date=1e6, processing_times=[3], setup_times=[1], learning_slopes=[0],
+        deterioration_rate=rate, variant=variant,
+    ).problem()  # fmt: skip
+    graph = batches.outline(1, 2.0, 2.0)._replace(times=np.zeros((2, 1)), bends=np.zeros(2))
+    for arc in (0, 1):
+        arcs.time_arc(problem.constants, graph, arc, parts // 2 + arc, np.zeros((1, 2, 1)), 0)
+    span = problem.measure(np.array([[float(parts)]]))[1][0]
+    assert 0.9 * span < graph.times.mean() <= span * (1 + 1e-12)
+
+
 def test_finer_nodes_close_the_gap_where_experience_builds_up_past_a_threshold():
     problem = lotbench.load("large-flow-shop-5").problem()
     value, first = best_value(problem.instance), shares.first_charging(problem, 150)
@@ -165,6 +182,24 @@ def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
             path = sweep.Sweep(problem, start, shape, never).shortest(price)
             assert path.cost + price * (path.span - problem.longest_span) <= truth.flow_time
     assert path.cost > 0.99 * truth.flow_time or seed % 4 > 1
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_history_lies_in_some_node_of_a_sweep(seed):
+    problem = lotbench.generate("learning", seed=seed, parts=40).problem(max_batches=40)
+    k, plans = problem.constants, problem.space.sketch(np.random.default_rng(seed), 60)
+    worst = plans[problem.measure(plans)[0].argmax()]
+    nodes, firsts = sweep.Sweep(problem, problem.space.trim(worst), (30, 12), never).nodes(0.0)
+    for plan, times in zip(plans, problem.unit_times(plans)):
+        done, cost, lost = 0, 0.0, 0.0
+        for size, time in zip(problem.space.trim(plan), times):
+            power, lost = learning.forgetting_power(k, time, lost), lost + k.setup / time
+            layer = nodes[firsts[done] : firsts[done + 1]]
+            lows = layer[:, [sweep.VALUE, sweep.TIME, sweep.POWER_LOW, sweep.LOST_LOW]]
+            highs = layer[:, [sweep.POWER_HIGH, sweep.LOST_HIGH]]
+            above = (lows * (1 - 1e-9) <= [cost, time, power, lost]).all(axis=1)
+            assert (above & (highs * (1 + 1e-9) >= [power, lost]).all(axis=1)).any()
+            cost, done = cost + learning.batch_cost(k, time, done, size), done + int(size)
 
 
 @pytest.mark.parametrize("tight", [False, True])

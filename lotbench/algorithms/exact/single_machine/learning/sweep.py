@@ -56,8 +56,8 @@ class Sweep:
         self._cost, self._span = (float(each[0]) for each in problem.measure(plan[None])[:2])
         self._lost = float(np.sum(problem.constants.setup / problem.unit_times(plan[None])))
 
-    def shortest(self, price: float) -> Path:
-        """The path with the least cost + price x span."""
+    def nodes(self, price: float) -> tuple[Floats, Ints]:
+        """With cost + price x span as their value; and each layer's first, then their number."""
         k, tables, parts = self.problem.constants, self.problem.tables, self.problem.instance.parts
         cutoff = (self._cost + price * self._span) * (1 + 1e-9)
         this = Pass(price, cutoff, *self.shape, 0.8 * self._lost)
@@ -71,7 +71,11 @@ class Sweep:
             layer = _advance(k, tables, this, ahead, nodes, firsts, lows, cells, layer)
             if layer < 0:
                 raise TooLarge
-        trail = [firsts[parts] + nodes[firsts[parts] : firsts[-1], VALUE].argmin()]
+        return nodes, firsts
+
+    def shortest(self, price: float) -> Path:
+        k, (nodes, firsts) = self.problem.constants, self.nodes(price)
+        trail = [firsts[-2] + nodes[firsts[-2] : firsts[-1], VALUE].argmin()]
         while trail[0]:
             trail.insert(0, int(nodes[trail[0], SOURCE]))
         done = np.searchsorted(firsts, trail, side="right") - 1
@@ -79,7 +83,9 @@ class Sweep:
         durations = nodes[trail[:-1], TIME] * sizes
         cost = durations @ done[1:] + k.setup * done[:-1].sum()
         span = durations.sum() + k.setup * (len(sizes) - 1)
-        return Path(cost * (1 - 1e-12), span * (1 - 1e-12), sizes.tolist(), np.empty(0), ahead)
+        return Path(
+            cost * (1 - 1e-12), span * (1 - 1e-12), sizes.tolist(), np.empty(0), np.empty(0)
+        )
 
 
 @helper
