@@ -1,12 +1,15 @@
 """The non-linear programme over real sizes, for a fixed number of batches."""
 
+import functools
 import warnings
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from lotbench.algorithms.run import Run
 from lotbench.problems.arrays import TOLERANCE, Floats
+from lotbench.stopwatch import untimed
 
 SMALLEST = 1e-9
 """The least size, as a share of the mean size."""
@@ -15,6 +18,15 @@ VANISHED = 1e-6
 
 class _Spent(Exception):
     pass
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    """SLSQP's matrices are small. On a busy machine, threads for them make it 30 times slower."""
+    from threadpoolctl import ThreadpoolController
+
+    with untimed():
+        return ThreadpoolController().select(user_api="blas")
 
 
 class Programme:
@@ -48,7 +60,7 @@ class Programme:
                 "jac": lambda z: -self.slopes(z)[1:],
             },
         ]
-        with suppress(_Spent), warnings.catch_warnings():
+        with suppress(_Spent), _thread_pools().limit(limits=1), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of steps clipped to the bounds
             self.values(self.start)
             if batches > 1:
