@@ -63,10 +63,8 @@ def _gaps_at(runs: pd.DataFrame, traces: pd.DataFrame, effort: str, axis: Floats
 
 def _median(runs: pd.DataFrame, gaps: Floats, axis: Floats, end: float) -> Curve:
     """The band spans the seeds' own medians, of the seeds that have run on every instance."""
-    seeds = runs.groupby("seed").indices.values()
-    whole = [
-        np.median(gaps[rows], axis=0) for rows in seeds if len(rows) == runs.instance.nunique()
-    ]
+    seeds, instances = runs.groupby("seed").indices.values(), runs.instance.nunique()
+    whole = [np.median(gaps[rows], axis=0) for rows in seeds if len(rows) == instances]
     band = (
         (_finite(np.min(whole, axis=0)), _finite(np.max(whole, axis=0))) if len(whole) > 1 else None
     )
