@@ -23,9 +23,9 @@ class _Spent(Exception):
 @functools.cache
 def _thread_pools() -> Any:
     """SLSQP's matrices are small. On a busy machine, threads for them make it 30 times slower."""
-    from threadpoolctl import ThreadpoolController
-
     with untimed():
+        from threadpoolctl import ThreadpoolController
+
         return ThreadpoolController().select(user_api="blas")
 
 

@@ -62,7 +62,7 @@ class Prices:
         k, surplus = self.k, np.zeros_like(prices)
         kernels.plan_items(k, prices, self._slopes, self._reach, self.values, surplus)
         kernels.fill_intervals(k, prices, self._order, self.fills, surplus)
-        surplus[..., 0] = 0.0  # no batch has no price
+        surplus[..., 0] = 0.0  # the price of zero batches stays at zero
         self.fills[0] = self._constant - 1e-11 * np.abs(prices).max() * k.demand.size
         return float(self.values[-1, :, 0].sum() + self.fills.sum()), surplus
 

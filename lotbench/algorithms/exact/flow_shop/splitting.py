@@ -47,7 +47,7 @@ class Work(NamedTuple):
     """By node and machine, the weighted logarithm of its cheapest arc's experience."""
     left: Floats
     reached: Floats
-    """By arc, the same two after it."""
+    """By arc, the experience and the least cost after it."""
     latest: Ints
     earlier: Ints
     """The new arcs into each coarse node, as a chain: its latest, and by arc the one before."""

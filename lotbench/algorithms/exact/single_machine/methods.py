@@ -67,14 +67,15 @@ def _without_forgetting(problem: LearningProblem) -> float:
 def learning(run: Run) -> None:
     run.certify(_without_forgetting(run.problem))
     parts = run.problem.instance.parts
+    if parts > MOST_FOR_SWEEP:
+        return _on_the_graph(run)
     if parts <= MOST_FOR_LEARNING:
         refinement.prove(run, for_learning.bounds)
-    elif parts <= MOST_FOR_SWEEP:
+    else:
         plans.search(run, share=0.3)
-    if parts > MOST_FOR_SWEEP or (parts > MOST_FOR_LEARNING and math.isinf(run.best_flow_time)):
-        _on_the_graph(run)
-    elif not run.done and (run.lower_bound or 0) < refinement.CLOSED * run.best_flow_time:
-        for_learning.certify_by_sweeps(run)
+        if math.isinf(run.best_flow_time):  # a sweep needs a feasible plan
+            return _on_the_graph(run)
+    return for_learning.certify_by_sweeps(run)
 
 
 @proof(LearningWearProblem)

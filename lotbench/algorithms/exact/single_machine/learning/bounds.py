@@ -74,12 +74,12 @@ def bounds(
 
 def certify_by_sweeps(run: Run) -> None:
     """Ever finer tables. The first is quick, and is repeated to set a price on the due date."""
-    if math.isinf(run.best_flow_time):
+    if run.done or math.isinf(run.best_flow_time) or _closed(run):
         return
     try:
         price = _price(run)
         for table in TABLES[1:]:
-            if (run.lower_bound or 0) >= CLOSED * run.best_flow_time:
+            if _closed(run):
                 return
             path, _ = _sweep(run, table, price)
             price *= 1.2 if path.span > run.problem.longest_span else 0.9
@@ -87,6 +87,10 @@ def certify_by_sweeps(run: Run) -> None:
         run.note = NO_MEMORY
     except Stopped:
         pass
+
+
+def _closed(run: Run) -> bool:
+    return (run.lower_bound or 0) >= CLOSED * run.best_flow_time
 
 
 def _sweep(run: Run, table: tuple[int, int], price: float) -> tuple[Path, float]:
@@ -101,7 +105,10 @@ def _sweep(run: Run, table: tuple[int, int], price: float) -> tuple[Path, float]
 
 
 def _price(run: Run) -> float:
-    """At the best price, a late path and a punctual one tie."""
+    """At the best price, a late path and a punctual one tie.
+
+    ``shortest_in_time`` would start from a sweep by span alone, which prunes too little to afford.
+    """
     longest = run.problem.longest_span
     late, bound = _sweep(run, TABLES[0], 0.0)
     cost, span, best = run.best_flow_time, longest, (bound, 0.0)
