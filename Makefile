@@ -12,7 +12,7 @@ test: $(VENV)/.developing
 
 quick: $(VENV)/.developing
 	$(BIN)/python -P -m pytest -q -n auto --maxprocesses 8 tests/files tests/analysis \
-		tests/problems/test_evaluators.py tests/algorithms/test_run.py
+		tests/problems/test_evaluators.py tests/running/test_run.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check

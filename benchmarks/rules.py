@@ -3,7 +3,7 @@
 import math
 
 import lotbench
-from lotbench.problems.generate import tighten
+from lotbench.modelling.generate import tighten
 
 
 class Learner(lotbench.LearningInstance):

@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from lotbench.errors import InputError, show, unknown
 
 if TYPE_CHECKING:
-    from lotbench.problems.instance import Instance
-    from lotbench.problems.problem import Problem
+    from lotbench.modelling.instance import Instance
+    from lotbench.modelling.problem import Problem
 
 Target = TypeVar("Target", bound=Callable[..., Any])
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lotbench.algorithms.result import FAILURES
 from lotbench.experiments.campaign import Source, read_campaign
 from lotbench.experiments.runner import Progress, run
-from lotbench.problems.schedule import Schedule
+from lotbench.modelling.schedule import Schedule
+from lotbench.running.result import FAILURES
 
 if TYPE_CHECKING:
     import pandas

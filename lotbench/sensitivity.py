@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lotbench import registry
-from lotbench.algorithms.solve import DEFAULT_EVALUATIONS, Source, as_problem
 from lotbench.experiments.runner import Progress
+from lotbench.experiments.solve import DEFAULT_EVALUATIONS, Source, as_problem
 from lotbench.experiments.sweeping import Method, Point, solve_points
 from lotbench.files.writers import write_table
 from lotbench.reports.sensitivity import draw_sweep, sweep_table

@@ -1,1 +1,1 @@
-"""The Run, and the algorithms that use it."""
+"""The built-in algorithms."""

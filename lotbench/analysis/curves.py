@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lotbench.analysis.comparison import Block
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 
 POINTS = 70
 TARGETS = 10.0 ** np.arange(1, -3.1, -0.5)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lotbench.analysis.study import Study
 from lotbench.experiments.store.reader import Subject
-from lotbench.problems.schedule import Schedule
+from lotbench.modelling.schedule import Schedule
 
 
 class Best(NamedTuple):

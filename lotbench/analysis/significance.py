@@ -9,7 +9,7 @@ import pandas as pd
 from lotbench.analysis import statistics
 from lotbench.analysis.comparison import DIGITS, Block
 from lotbench.analysis.statistics import ALPHA
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 
 LEAST_OBSERVATIONS = 6
 """With five, even a win on every one has p = 0.0625 in the two-sided Wilcoxon test."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 
 ALPHA = 0.05
 MOST_EXACT = 300

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotbench.algorithms.result import FAILURES
 from lotbench.analysis.anytime import anytime_scores
 from lotbench.errors import InputError, show, unknown
 from lotbench.experiments.store.reader import Contents, Subject
 from lotbench.fields import Evaluations, checked
-from lotbench.problems.arrays import TOLERANCE
+from lotbench.modelling.arrays import TOLERANCE
+from lotbench.running.result import FAILURES
 from lotbench.wording import level
 
 COLUMNS = (

@@ -118,8 +118,8 @@ def generate(
     from lotbench.fields import Range, checked
     from lotbench.files.instances import readable_files
     from lotbench.files.writers import file_stem, write_file
+    from lotbench.modelling.generate import generate_from
     from lotbench.plugins import with_plugins
-    from lotbench.problems.generate import generate_from
 
     known = with_plugins(plugin)
     chosen = known.model(model)

@@ -10,10 +10,10 @@ from lotbench.cli.output import parsed, print_table, say
 from lotbench.errors import InputError, Unsupported, show
 
 if TYPE_CHECKING:
-    from lotbench.algorithms.result import Result
-    from lotbench.problems.problem import Problem
-    from lotbench.problems.schedule import Schedule
+    from lotbench.modelling.problem import Problem
+    from lotbench.modelling.schedule import Schedule
     from lotbench.registry import Registry
+    from lotbench.running.result import Result
 
 
 def solve(
@@ -46,7 +46,7 @@ def solve(
         plot: Draw the Gantt chart into this .svg, .pdf or .png file.
         csv: Save the schedule into this .csv, .tsv or .xlsx file.
     """
-    from lotbench.algorithms import solve as library
+    from lotbench.experiments import solve as library
 
     known, problem = prepare(instance, row, plugin, plot)
     chosen = known.algorithm(algorithm or library.best_for(problem, known))
@@ -98,9 +98,9 @@ def evaluate(
         plot: Draw the Gantt chart into this .svg, .pdf or .png file.
         csv: Save the schedule into this .csv, .tsv or .xlsx file.
     """
-    from lotbench.algorithms import solve as library
+    from lotbench.experiments import solve as library
     from lotbench.files.plans import parse_sizes, read_plan
-    from lotbench.problems.sizing import SizingProblem
+    from lotbench.modelling.sizing import SizingProblem
 
     if (sizes is None) == (plan is None):
         raise InputError("give either --sizes, as in --sizes 2,3, or --plan FILE")

@@ -45,8 +45,8 @@ def sweep(
         plot: Draw flow time and batches into this .svg, .pdf or .png file.
         csv: Save the table into this .csv, .tsv or .xlsx file.
     """
-    from lotbench.algorithms.result import FAILURES
     from lotbench.experiments.sweeping import Method, solve_points
+    from lotbench.running.result import FAILURES
     from lotbench.sensitivity import Sweep
 
     known, problem = prepare(instance, row, plugin, plot)

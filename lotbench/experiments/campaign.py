@@ -10,17 +10,17 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from lotbench import limits
-from lotbench.algorithms.solve import DEFAULT_EVALUATIONS
 from lotbench.errors import Faults, InputError, show, unknown
 from lotbench.experiments.designs import Tags
 from lotbench.experiments.instance_lists import read_list, resolve, with_families
 from lotbench.experiments.parameter_grids import Variant, expand
+from lotbench.experiments.solve import DEFAULT_EVALUATIONS
 from lotbench.fields import Evaluations, OptionalName, Range, Seconds, Seed
 from lotbench.files.instances import bundled_campaigns
 from lotbench.files.records import Reading
 from lotbench.files.text import Pairs, fold, pairs_of, read_document
+from lotbench.modelling.instance import Instance, Record
 from lotbench.plugins import with_plugins
-from lotbench.problems.instance import Instance, Record
 from lotbench.registry import Registry
 from lotbench.wording import natural
 

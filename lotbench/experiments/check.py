@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lotbench import plugins, registry
-from lotbench.algorithms.result import FAILURES, Result
-from lotbench.algorithms.solve import Settings, settings_for
 from lotbench.errors import InputError, InternalError, unknown
 from lotbench.experiments.isolation.job import Job, Parcel
 from lotbench.experiments.isolation.pool import Pool
 from lotbench.experiments.references import Knowledge, gap, proved_bound
+from lotbench.experiments.solve import Settings, settings_for
 from lotbench.files.instances import read_instances
 from lotbench.files.text import read_bytes
-from lotbench.problems.generate import generate_from, generator_options
-from lotbench.problems.instance import Instance
-from lotbench.problems.problem import Problem
+from lotbench.modelling.generate import generate_from, generator_options
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.problem import Problem
+from lotbench.running.result import FAILURES, Result
 from lotbench.wording import percent
 
 EVALUATIONS = 2_000

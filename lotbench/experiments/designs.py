@@ -14,8 +14,8 @@ from lotbench.fields import Name, Range, Seed, checked
 from lotbench.files.instances import bundled_family
 from lotbench.files.records import entry_type, read_field
 from lotbench.files.text import fold, pairs_of, plain
-from lotbench.problems.generate import field_of, generate_from, generator_options, varied
-from lotbench.problems.instance import Instance
+from lotbench.modelling.generate import field_of, generate_from, generator_options, varied
+from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
 from lotbench.wording import level
 

@@ -17,6 +17,13 @@ from lotbench.registry import Entry, Model
 RUN_VERSION = 1
 """Raise it for a change to the Run, or to a public base class, that can alter any run's result."""
 _LIBRARIES = tuple(sysconfig.get_path(key) + os.sep for key in ("stdlib", "platstdlib"))
+_MOVED = {
+    "lotbench.modelling": "lotbench.problems",
+    "lotbench.rules": "lotbench.problems.steps",
+    "lotbench.running": "lotbench.algorithms",
+    "lotbench.experiments.solve": "lotbench.algorithms.solve",
+}
+"""The names under which stored digests know these modules."""
 
 
 def digest(*parts: object) -> str:
@@ -26,7 +33,9 @@ def digest(*parts: object) -> str:
 @functools.cache
 def built_in_code() -> str:
     """A cluster's workers must have the same evaluators, encodings and algorithms as its client."""
-    folders = (PACKAGE / "problems", PACKAGE / "algorithms")
+    folders = (
+        PACKAGE / name for name in ("modelling", "rules", "running", "problems", "algorithms")
+    )
     return _files(path for folder in folders for path in folder.rglob("*.py"))
 
 
@@ -101,7 +110,7 @@ def _parts(thing: Any) -> Iterable[Any]:
         return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
     if isinstance(thing, type | types.FunctionType):
         if "<" not in thing.__qualname__ and not is_local(sys.modules.get(thing.__module__)):
-            return [thing.__module__, thing.__qualname__]
+            return [_as_released(thing.__module__), thing.__qualname__]
         return _class_parts(thing) if isinstance(thing, type) else _function_parts(thing)
     if isinstance(thing, property):
         return [thing.fget]
@@ -114,6 +123,11 @@ def _parts(thing: Any) -> Iterable[Any]:
     if isinstance(reduced, str):
         return [reduced]
     return [*reduced[:3], *(list(rest) for rest in reduced[3:5] if rest is not None)]
+
+
+def _as_released(module: str) -> str:
+    home = next((home for home in _MOVED if str(module).startswith(home)), None)
+    return _MOVED[home] + module.removeprefix(home) if home else module
 
 
 def _class_parts(kind: type) -> list[Any]:

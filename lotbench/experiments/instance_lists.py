@@ -14,7 +14,7 @@ from lotbench.experiments.designs import Tagged, Tags, expand_design, is_design
 from lotbench.files.instances import DATA, bundled, read_instances
 from lotbench.files.sheets import split_sheet
 from lotbench.files.text import pairs_of, plain, tidy
-from lotbench.problems.instance import Instance
+from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
 from lotbench.wording import natural
 

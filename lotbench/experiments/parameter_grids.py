@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lotbench import limits
-from lotbench.algorithms import parameters
 from lotbench.errors import Faults, InputError, show
 from lotbench.experiments.ranges import Allowed, read_ranges, some_setting
 from lotbench.fields import Name, checked
 from lotbench.files.text import fold, pairs_of, plain, tidy
 from lotbench.registry import Algorithm, Registry
+from lotbench.running import parameters
 
 
 @dataclass(frozen=True)

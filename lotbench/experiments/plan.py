@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from lotbench.algorithms.solve import Settings
 from lotbench.experiments import identity
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.isolation.job import Job, Packed, Parcel
 from lotbench.experiments.parameter_grids import Variant
-from lotbench.problems.instance import Instance
-from lotbench.problems.problem import Problem
+from lotbench.experiments.solve import Settings
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.problem import Problem
 from lotbench.registry import Algorithm
 
 

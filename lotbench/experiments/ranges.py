@@ -4,11 +4,11 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from lotbench.algorithms import parameters
 from lotbench.errors import Faults, InputError, show
 from lotbench.files.records import Reading
-from lotbench.problems.instance import Record
+from lotbench.modelling.instance import Record
 from lotbench.registry import Algorithm
+from lotbench.running import parameters
 
 
 class Span(Record):

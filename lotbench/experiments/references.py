@@ -3,13 +3,13 @@
 import dataclasses
 import math
 
-from lotbench.algorithms.result import AGREEMENT, Result, with_caveat
-from lotbench.algorithms.solve import Settings
 from lotbench.errors import InternalError
 from lotbench.experiments.isolation.job import Job, Parcel
 from lotbench.experiments.plan import Subject
+from lotbench.experiments.solve import Settings
 from lotbench.files.instances import bundled_references
-from lotbench.problems.arrays import TOLERANCE
+from lotbench.modelling.arrays import TOLERANCE
+from lotbench.running.result import AGREEMENT, Result, with_caveat
 
 
 @dataclasses.dataclass

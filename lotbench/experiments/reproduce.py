@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from lotbench.algorithms.published import lagrange, sweeps
-from lotbench.algorithms.run import Run
-from lotbench.algorithms.solve import evaluate, solve
+from lotbench.experiments.solve import evaluate, solve
 from lotbench.files.instances import DATA, load
-from lotbench.problems.generate import generate
+from lotbench.modelling.generate import generate
 from lotbench.problems.learning import LearningProblem
+from lotbench.running.run import Run
 
 REASONS = {
     "above": "The printed totals lie up to 0.6% above what Eq. 8 gives at the printed sizes.",

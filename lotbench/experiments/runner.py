@@ -7,7 +7,6 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from lotbench.algorithms.result import FAILURES
 from lotbench.experiments import backends, references
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.environment import describe_environment, differences
@@ -19,6 +18,7 @@ from lotbench.experiments.store.writer import Store, find_run
 from lotbench.experiments.tuning import Score, Tuner, load_optuna
 from lotbench.files.writers import file_stem
 from lotbench.jit import announce_if_cold
+from lotbench.running.result import FAILURES
 
 _log = logging.getLogger("lotbench")
 

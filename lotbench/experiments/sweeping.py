@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.result import Result
-from lotbench.algorithms.solve import DEFAULT_EVALUATIONS, best_for, settings_for
 from lotbench.errors import Faults, InputError, Unsupported
 from lotbench.experiments import backends
 from lotbench.experiments.designs import cells
 from lotbench.experiments.isolation.job import Job, Parcel
 from lotbench.experiments.runner import Progress
+from lotbench.experiments.solve import DEFAULT_EVALUATIONS, best_for, settings_for
 from lotbench.jit import announce_if_cold
-from lotbench.problems.generate import varied
-from lotbench.problems.instance import Instance
+from lotbench.modelling.generate import varied
+from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
+from lotbench.running.result import Result
 
 
 class Point(NamedTuple):

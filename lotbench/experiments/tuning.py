@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms import parameters
-from lotbench.algorithms.result import FAILURES
 from lotbench.errors import InputError
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.parameter_grids import Variant
 from lotbench.experiments.plan import Plan
 from lotbench.experiments.ranges import Span
+from lotbench.running import parameters
+from lotbench.running.result import FAILURES
 
 AT_ONCE = 4
 """Trials that are proposed together, and so can run side by side."""

@@ -19,7 +19,7 @@ from lotbench.files.layouts import find_layout
 from lotbench.files.records import Placed, Reading, Stranger, resembles, unplaced
 from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
 from lotbench.files.writers import instance_files, write_file
-from lotbench.problems.instance import Instance
+from lotbench.modelling.instance import Instance
 
 DATA = Path(__file__).parent.parent / "data"
 DOCUMENTS = (".toml", ".json")

@@ -16,13 +16,13 @@ from lotbench.files.layouts import find_layout
 from lotbench.files.numbers import Notation, parse_number
 from lotbench.files.records import Placed, Reading
 from lotbench.files.text import fold, pairs_of, read_document
+from lotbench.modelling.instance import Record
+from lotbench.modelling.problem import Problem
+from lotbench.modelling.schedule import Batch, Operation, Schedule
+from lotbench.modelling.shop import ShopProblem
+from lotbench.modelling.sizing import SizingProblem
 from lotbench.problems.batch_processor.instance import ItemName
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
-from lotbench.problems.instance import Record
-from lotbench.problems.problem import Problem
-from lotbench.problems.schedule import Batch, Operation, Schedule
-from lotbench.problems.shop import ShopProblem
-from lotbench.problems.sizing import SizingProblem
 
 Time = Annotated[float, Range(-limits.LATEST_DUE_DATE, limits.LATEST_DUE_DATE)]
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from lotbench.errors import InputError
 from lotbench.files.numbers import THREE_DIGITS
-from lotbench.problems.instance import Instance
-from lotbench.problems.schedule import Schedule
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.schedule import Schedule
 
 Table = list[list[Any]]
 FORMATS = ("toml", "json", "csv", "tsv", "xlsx")

@@ -12,13 +12,13 @@ import numpy as np
 from lotbench import registry
 from lotbench.fields import DueDate, DurationOrZero, Parts, Range
 from lotbench.jit import Routine, helper, kernel, routine
-from lotbench.problems.arrays import TOLERANCE, Floats
-from lotbench.problems.checker import Verdict
-from lotbench.problems.generate import draw, tighten
-from lotbench.problems.schedule import Schedule
-from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
-from lotbench.problems.sizing import Deadline, verdict_on
-from lotbench.problems.steps.problem import State, StepRule
+from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.modelling.checker import Verdict
+from lotbench.modelling.generate import draw, tighten
+from lotbench.modelling.schedule import Schedule
+from lotbench.modelling.single_machine import SingleMachineInstance, SingleMachineProblem
+from lotbench.modelling.sizing import Deadline, verdict_on
+from lotbench.rules.problem import State, StepRule
 
 # Far past the wear limit the recurrence overflows. Such plans are infeasible whatever they score.
 MOST_WEAR = 1e6

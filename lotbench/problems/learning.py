@@ -13,11 +13,11 @@ from pydantic import model_validator
 from lotbench import registry
 from lotbench.fields import Duration, DurationOrZero, Parts, Range
 from lotbench.jit import Routine, helper, kernel, routine
-from lotbench.problems.arrays import Floats
-from lotbench.problems.generate import draw, tighten
-from lotbench.problems.single_machine import SingleMachineInstance, SingleMachineProblem
-from lotbench.problems.sizing import Deadline, verdict_on
-from lotbench.problems.steps.problem import State, StepRule
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.generate import draw, tighten
+from lotbench.modelling.single_machine import SingleMachineInstance, SingleMachineProblem
+from lotbench.modelling.sizing import Deadline, verdict_on
+from lotbench.rules.problem import State, StepRule
 
 
 class LearningInstance(SingleMachineInstance):

@@ -9,10 +9,10 @@ import numpy as np
 
 from lotbench import registry
 from lotbench.fields import DueDate, DurationOrZero, Parts, Range
+from lotbench.modelling.generate import draw, tighten
 from lotbench.problems.deterioration import wear
-from lotbench.problems.generate import draw, tighten
 from lotbench.problems.learning import LearningInstance, LearningProblem, learn
-from lotbench.problems.steps.problem import State, StepProblem
+from lotbench.rules.problem import State, StepProblem
 
 
 class LearningWearInstance(LearningInstance):

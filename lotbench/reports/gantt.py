@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from lotbench.problems.schedule import Schedule
+from lotbench.modelling.schedule import Schedule
 from lotbench.reports.style import WIDTH, short
 from lotbench.wording import natural
 

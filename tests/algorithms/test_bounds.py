@@ -8,9 +8,9 @@ from lotbench.algorithms.exact.batch_processor import carry, prices
 from lotbench.algorithms.exact.flow_shop import arcs, batches, grid, method, shares
 from lotbench.algorithms.exact.single_machine import methods, wear_grid
 from lotbench.algorithms.exact.single_machine.learning import bounds, sweep
-from lotbench.algorithms.run import Run
 from lotbench.problems import learning
 from lotbench.problems.flow_shop.evaluator import Constants
+from lotbench.running.run import Run
 from tests.support import DATA, near, small
 
 SHOPS = DATA / "flow-shop"

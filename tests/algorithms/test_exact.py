@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench.algorithms.exact.single_machine.learning import graph
-from lotbench.algorithms.run import Run
+from lotbench.running.run import Run
 from tests import strategies
 from tests.support import CASES, SHAPES, near, small
 

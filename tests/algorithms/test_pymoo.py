@@ -12,7 +12,7 @@ from pymoo.optimize import minimize
 
 import lotbench
 from lotbench.algorithms.evolutionary import pymoo_operators as operators
-from lotbench.algorithms.run import OutOfBudget
+from lotbench.running.run import OutOfBudget
 from tests.support import small
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench import registry
-from lotbench.algorithms.run import OutOfBudget
+from lotbench.running.run import OutOfBudget
 from tests import strategies
 from tests.support import SHAPES, small
 

@@ -1,10 +1,10 @@
 """Permutation flow shop, total actual flow time to one due date."""
 
 import numpy as np
-
-import lotbench
 from lotbench.problems.checker import Verdict
 from lotbench.problems.problem import Scores
+
+import lotbench
 
 
 class PermInstance(lotbench.Instance):

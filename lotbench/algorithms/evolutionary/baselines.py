@@ -3,11 +3,11 @@
 import math
 from typing import Annotated, Any
 
-from lotbench.algorithms.run import Run
 from lotbench.fields import Range
 from lotbench.jit import kernel
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 Temperature = Annotated[float, Range(1e-12, 1)]
 HOPELESS = 37

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 
 BROOD = 24
 """Neighbours per call of the evaluator, which matters for a model in plain Python."""

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
-from lotbench.algorithms.run import Run
 from lotbench.fields import PopulationSize, Probability, Range
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 Tournament = Annotated[int, Range(1, 1000)]
 PATIENCE = 30

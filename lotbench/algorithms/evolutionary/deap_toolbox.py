@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from deap import base, tools
 
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
+from lotbench.running.run import Run
 
 
 # Classes made by deap.creator are global, and break in worker processes.

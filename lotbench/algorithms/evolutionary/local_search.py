@@ -3,10 +3,10 @@
 import numpy as np
 
 from lotbench.algorithms.evolutionary.climbing import Memory, climb
-from lotbench.algorithms.nlp import Programme, without_vanished
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import Floats
-from lotbench.problems.spaces.space import Space
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.spaces.space import Space
+from lotbench.running.nlp import Programme, without_vanished
+from lotbench.running.run import Run
 
 POLISHED_BATCHES = 200
 """Longer plans are only climbed: one slope of the polish would cost too much of a budget."""

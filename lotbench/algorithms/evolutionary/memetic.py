@@ -6,10 +6,10 @@ import numpy as np
 
 from lotbench.algorithms.evolutionary.climbing import kick
 from lotbench.algorithms.evolutionary.local_search import Climber
-from lotbench.algorithms.run import Run
 from lotbench.fields import Range
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 LITTER = 8
 

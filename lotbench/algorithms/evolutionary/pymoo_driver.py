@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Callable, Generator
 from typing import Any
 
-from lotbench.algorithms.run import Run
 from lotbench.errors import InputError
+from lotbench.running.run import Run
 
 
 def drive(run: Run, build: Callable[[], Any], termination: Any = None) -> None:

@@ -7,7 +7,7 @@ from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
 from pymoo.core.sampling import Sampling
 
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 
 
 class PlanSampling(Sampling):

@@ -7,9 +7,9 @@ import weakref
 from typing import Any
 
 from lotbench.algorithms.evolutionary.pymoo_driver import drive
-from lotbench.algorithms.run import Run
 from lotbench.errors import InputError, unknown
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 OURS = ("self", "run", "seed")
 """Each start gets its seed from the run."""

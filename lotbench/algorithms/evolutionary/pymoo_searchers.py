@@ -6,9 +6,9 @@ pymoo is imported inside each function, because listing the algorithms must stay
 from typing import Annotated, Literal
 
 from lotbench.algorithms.evolutionary.pymoo_driver import drive
-from lotbench.algorithms.run import Run
 from lotbench.fields import PopulationSize, Probability, Range
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 Swarm = Annotated[int, Range(4, 100_000)]
 FULL_COVARIANCE = 200

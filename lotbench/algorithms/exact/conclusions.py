@@ -4,7 +4,7 @@ import math
 
 from numpy.typing import ArrayLike
 
-from lotbench.algorithms.run import Run
+from lotbench.running.run import Run
 from lotbench.wording import rounded_up
 
 

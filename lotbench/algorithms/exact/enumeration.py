@@ -13,11 +13,11 @@ from collections.abc import Callable
 import numpy as np
 
 from lotbench.algorithms.exact.conclusions import certify_searched
-from lotbench.algorithms.run import Run
 from lotbench.jit import helper, kernel
+from lotbench.modelling.arrays import Floats, as_rows
+from lotbench.modelling.sizing import SizingProblem
 from lotbench.problems import deterioration, learning
-from lotbench.problems.arrays import Floats, as_rows
-from lotbench.problems.sizing import SizingProblem
+from lotbench.running.run import Run
 
 DOUBLED = 9
 HEADS = 1 << 12

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 from lotbench.algorithms.evolutionary import memetic
 from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
-from lotbench.algorithms.nlp import Programme
-from lotbench.algorithms.run import OutOfBudget, Run
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
+from lotbench.running.nlp import Programme
+from lotbench.running.run import OutOfBudget, Run
 
 SEARCH = 100_000
 """The evaluations for the best plan where no proof is expected."""

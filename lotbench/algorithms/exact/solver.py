@@ -6,9 +6,9 @@ import numpy as np
 
 from lotbench.algorithms.exact import enumeration, plans
 from lotbench.algorithms.published.exhaustive import countable, estimated_seconds
-from lotbench.algorithms.run import Run
-from lotbench.problems.problem import Problem
+from lotbench.modelling.problem import Problem
 from lotbench.registry import Proof, algorithm
+from lotbench.running.run import Run
 
 
 def method_for(problem: Problem) -> Proof | None:

@@ -5,16 +5,16 @@ import math
 from lotbench.algorithms.exact import enumeration
 from lotbench.algorithms.exact.batch_processor import carry
 from lotbench.algorithms.exact.flow_shop import search as flow_shop
-from lotbench.algorithms.run import Run
 from lotbench.errors import Unsupported
+from lotbench.modelling.problem import Problem
+from lotbench.modelling.sizing import SizingProblem
+from lotbench.modelling.spaces.decoded import lists_plans
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.flow_shop.problem import FlowShopProblem
 from lotbench.problems.learning import LearningProblem
-from lotbench.problems.problem import Problem
-from lotbench.problems.sizing import SizingProblem
-from lotbench.problems.spaces.decoded import lists_plans
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 LONGEST = 86_400.0
 """The most seconds that enumeration is ever asked to take."""

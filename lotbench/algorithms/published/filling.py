@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lotbench.algorithms.run import Run
+from lotbench.modelling.problem import Problem
 from lotbench.problems.batch_processor.evaluator import arrange
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
-from lotbench.problems.problem import Problem
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 
 def one_due_date(problem: Problem) -> str | None:

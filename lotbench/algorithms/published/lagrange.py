@@ -2,10 +2,10 @@
 
 import math
 
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import TOLERANCE
+from lotbench.modelling.arrays import TOLERANCE
 from lotbench.problems.learning import LearningProblem, forgetting_power, next_time
 from lotbench.registry import algorithm
+from lotbench.running.run import Run
 
 
 @algorithm("lagrange", kind="published", models=["learning"], deterministic=True)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotbench.algorithms.nlp import Programme, without_vanished
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import Floats
-from lotbench.problems.problem import Problem
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.problem import Problem
 from lotbench.registry import algorithm
+from lotbench.running.nlp import Programme, without_vanished
+from lotbench.running.run import Run
 
 MOST_BATCHES = 400
 """Past this, one step of SLSQP takes longer than a time limit can wait."""

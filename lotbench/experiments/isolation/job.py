@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lotbench import plugins, registry
-from lotbench.algorithms.result import Result
-from lotbench.algorithms.solve import Settings
 from lotbench.errors import InputError
 from lotbench.experiments.fingerprints import built_in_code, fingerprint, is_local
+from lotbench.experiments.solve import Settings
+from lotbench.running.result import Result
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from lotbench.problems.accounts import NOTICE
+from lotbench.modelling.accounts import NOTICE
 
 RUN, TIMED = range(2)
 LOG_BYTES = 32_000

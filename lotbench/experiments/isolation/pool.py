@@ -10,13 +10,13 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from lotbench.algorithms.ledger.memory import read_remains
-from lotbench.algorithms.result import FAILURES, Result
 from lotbench.errors import InputError
 from lotbench.experiments.fingerprints import built_in_code
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job, Outcome
 from lotbench.experiments.isolation.supervisor import DETACHED, Worker
+from lotbench.running.ledger.memory import read_remains
+from lotbench.running.result import FAILURES, Result
 
 
 class Pool:

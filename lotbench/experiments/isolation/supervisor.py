@@ -15,12 +15,12 @@ from typing import Any
 
 import psutil
 
-from lotbench.algorithms.result import Result
 from lotbench.errors import InputError
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job
 from lotbench.experiments.isolation.journal import TIMED, Journal
 from lotbench.jit import cache_folder
+from lotbench.running.result import Result
 
 POLL = 0.02
 LONGEST_STALL = 900.0

@@ -14,15 +14,15 @@ from pathlib import Path
 
 import numpy as np
 
-from lotbench.algorithms.result import Result
-from lotbench.algorithms.solve import execute, score_plan
 from lotbench.errors import InputError, InternalError, Unsupported
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.isolation.job import Job
 from lotbench.experiments.isolation.journal import Journal
+from lotbench.experiments.solve import execute, score_plan
 from lotbench.jit import PACKAGE
-from lotbench.problems.instance import Instance
-from lotbench.problems.problem import Problem
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.problem import Problem
+from lotbench.running.result import Result
 from lotbench.stopwatch import clock, untimed
 
 

@@ -10,7 +10,6 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from lotbench.algorithms.result import FAILURES
 from lotbench.errors import Faults, InputError, show
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.references import Knowledge, proved_bound
@@ -18,6 +17,7 @@ from lotbench.experiments.store import database
 from lotbench.experiments.store.knowledge import read_knowledge
 from lotbench.experiments.store.packing import as_json, insert
 from lotbench.files.writers import writing_to
+from lotbench.running.result import FAILURES
 
 Row = dict[str, Any]
 

@@ -6,7 +6,7 @@ import sqlite3
 from lotbench.experiments import identity
 from lotbench.experiments.fingerprints import digest
 from lotbench.experiments.store.schema import ADDED_IN_2, FORMAT, NEW_IN_2
-from lotbench.problems.instance import content_key_of
+from lotbench.modelling.instance import content_key_of
 
 RELEASED_CODE = "1e1e8970a9eb79a8bde1b5c22059ef88"
 """The digest of all model and algorithm code, which was part of every key in format 1."""

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from lotbench.algorithms.parameters import as_data
-from lotbench.algorithms.result import Result
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
+from lotbench.running.parameters import as_data
+from lotbench.running.result import Result
 
 
 def pack_trace(result: Result) -> bytes:

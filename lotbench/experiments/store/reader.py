@@ -15,9 +15,9 @@ from lotbench.experiments.store import database
 from lotbench.experiments.store.knowledge import read_knowledge
 from lotbench.experiments.store.packing import unpack_answer, unpack_trace
 from lotbench.files.instances import bundled_family
-from lotbench.problems.arrays import TOLERANCE
-from lotbench.problems.instance import content_key_of
-from lotbench.problems.schedule import Schedule
+from lotbench.modelling.arrays import TOLERANCE
+from lotbench.modelling.instance import content_key_of
+from lotbench.modelling.schedule import Schedule
 from lotbench.wording import natural
 
 RUNS = """

@@ -6,8 +6,6 @@ import json
 import sqlite3
 from typing import Any
 
-from lotbench.algorithms.parameters import with_defaults
-from lotbench.algorithms.result import FAILURES, Result
 from lotbench.experiments import identity
 from lotbench.experiments.designs import Tags
 from lotbench.experiments.environment import describe_environment
@@ -18,6 +16,8 @@ from lotbench.experiments.plan import Plan, Subject
 from lotbench.experiments.references import Knowledge
 from lotbench.experiments.store.knowledge import read_knowledge
 from lotbench.experiments.store.packing import as_json, insert, pack_answer, pack_trace
+from lotbench.running.parameters import with_defaults
+from lotbench.running.result import FAILURES, Result
 
 CAMPAIGN_TABLES = ("instances", "algorithms", "slots", "skips")
 

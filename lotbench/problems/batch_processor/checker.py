@@ -4,10 +4,10 @@ import bisect
 import math
 from collections import Counter
 
-from lotbench.problems.arrays import TOLERANCE
+from lotbench.modelling.arrays import TOLERANCE
+from lotbench.modelling.checker import Verdict, check_timeline, time_rounding
+from lotbench.modelling.schedule import Schedule
 from lotbench.problems.batch_processor.instance import BatchProcessorInstance
-from lotbench.problems.checker import Verdict, check_timeline, time_rounding
-from lotbench.problems.schedule import Schedule
 
 
 def check(shop: BatchProcessorInstance, schedule: Schedule) -> Verdict:

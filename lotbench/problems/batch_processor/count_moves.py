@@ -3,9 +3,9 @@
 import numpy as np
 
 from lotbench.jit import helper, routine
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
+from lotbench.modelling.spaces.size_moves import pick
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, make
-from lotbench.problems.spaces.size_moves import pick
 
 MOVES = ("add", "drop", "shift", "exchange", "trade", "refill", "shake", "cycle", "rebuild")
 ADD, DROP, SHIFT, EXCHANGE, TRADE, REFILL, SHAKE, CYCLE, REBUILD = range(len(MOVES))

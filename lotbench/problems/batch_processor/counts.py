@@ -13,7 +13,7 @@ from numpy.random import Generator
 from lotbench import limits
 from lotbench.errors import InputError
 from lotbench.jit import Routine, routine
-from lotbench.problems.arrays import Floats, Ints, as_rows
+from lotbench.modelling.arrays import Floats, Ints, as_rows
 from lotbench.problems.batch_processor import count_moves
 from lotbench.problems.batch_processor.count_moves import DRAWS, MOVES, REFILL, settle
 from lotbench.problems.batch_processor.evaluator import Constants

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.jit import helper, kernel, routine
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 
 ITEM, SIZE, COUNT = range(3)
 """The columns of a table of groups: runs of equal batches, the latest first."""

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from lotbench import limits
 from lotbench.errors import show, unknown
 from lotbench.fields import DueDate, Duration, DurationOrZero, Name, Range
-from lotbench.problems.instance import Instance, Record
+from lotbench.modelling.instance import Instance, Record
 
 
 def _number_as_name(name: Any) -> Any:

@@ -9,14 +9,14 @@ import numpy as np
 from lotbench import limits, registry
 from lotbench.fields import Range
 from lotbench.jit import Routine
-from lotbench.problems.arrays import TOLERANCE, Floats
+from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.modelling.checker import Verdict
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.problem import Problem, Scores
+from lotbench.modelling.schedule import Batch, Operation, Schedule
 from lotbench.problems.batch_processor import checker, evaluator
 from lotbench.problems.batch_processor.counts import CountSpace
 from lotbench.problems.batch_processor.instance import BatchProcessorInstance, Item, Order
-from lotbench.problems.checker import Verdict
-from lotbench.problems.instance import Instance
-from lotbench.problems.problem import Problem, Scores
-from lotbench.problems.schedule import Batch, Operation, Schedule
 
 
 @registry.problem("batch-processor", BatchProcessorInstance)

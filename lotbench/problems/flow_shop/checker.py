@@ -5,9 +5,9 @@ Symbols are as in ``docs/models.md``: experience a, deterioration b, learning sl
 
 import math
 
-from lotbench.problems.checker import Verdict, check_common_due_date, time_rounding, time_tolerance
+from lotbench.modelling.checker import Verdict, check_common_due_date, time_rounding, time_tolerance
+from lotbench.modelling.schedule import Schedule
 from lotbench.problems.flow_shop.instance import FlowShopInstance
-from lotbench.problems.schedule import Schedule
 
 
 def check(shop: FlowShopInstance, schedule: Schedule) -> Verdict:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.jit import helper, kernel, routine
-from lotbench.problems.arrays import Floats
-from lotbench.problems.sizing import Deadline, verdict_on
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.sizing import Deadline, verdict_on
 
 # The rows of Constants.machines, the layers of a work array, and the two halves of a state.
 TIME, SETUP, LEARNING, CARRY = range(4)

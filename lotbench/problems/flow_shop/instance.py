@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from lotbench import limits
 from lotbench.fields import Duration, DurationOrZero, Range
-from lotbench.problems.sizing import SizingInstance
+from lotbench.modelling.sizing import SizingInstance
 
 Slope = Annotated[float, Range(0, 1, open_high=True, share=True)]
 PER_MACHINE: Any = Field(min_length=1, max_length=limits.MACHINES)

@@ -7,13 +7,13 @@ import numpy as np
 from lotbench import limits, registry
 from lotbench.fields import Parts, Range
 from lotbench.jit import Routine
-from lotbench.problems.arrays import Floats
-from lotbench.problems.checker import Verdict, time_tolerance
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.checker import Verdict, time_tolerance
+from lotbench.modelling.generate import draw, tighten
+from lotbench.modelling.schedule import Batch, Operation, Schedule
+from lotbench.modelling.sizing import SizingProblem, regular_plans
 from lotbench.problems.flow_shop import checker, evaluator
 from lotbench.problems.flow_shop.instance import FlowShopInstance
-from lotbench.problems.generate import draw, tighten
-from lotbench.problems.schedule import Batch, Operation, Schedule
-from lotbench.problems.sizing import SizingProblem, regular_plans
 
 TIMING = "each start as late as passing the rest of the route without a wait allows"
 

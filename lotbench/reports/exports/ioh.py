@@ -9,7 +9,7 @@ from lotbench import __version__
 from lotbench.analysis.study import Study
 from lotbench.errors import InputError
 from lotbench.files.writers import file_stem, write_file
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 from lotbench.reports.sentences import is_published
 
 FORMAT_VERSION = "0.3.3"

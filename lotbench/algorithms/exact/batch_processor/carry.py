@@ -12,11 +12,11 @@ from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry_kernels as kernels
 from lotbench.algorithms.exact.batch_processor import prices
 from lotbench.algorithms.exact.conclusions import round_up
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 from lotbench.registry import proof
+from lotbench.running.run import Run
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""

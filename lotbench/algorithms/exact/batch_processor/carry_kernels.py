@@ -3,7 +3,7 @@
 import numpy as np
 
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, interval_cost
 
 MOST_PATTERNS = 5_000_000

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 
 Mask = NDArray[np.bool_]

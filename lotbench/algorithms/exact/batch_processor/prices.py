@@ -10,7 +10,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.batch_processor import price_kernels as kernels
 from lotbench.algorithms.exact.batch_processor.price_kernels import CELLS, FULL
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for
 
 MOST_WORK = 100_000_000

@@ -9,7 +9,7 @@ import math
 
 from lotbench.algorithms.exact.flow_shop.batches import Batches
 from lotbench.jit import helper
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 from lotbench.problems.flow_shop.evaluator import CARRY, LEARNING, TIME, Constants, operate
 
 SURE, SHIFTED = range(2)

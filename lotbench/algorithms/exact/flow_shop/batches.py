@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 
 
 class Batches(NamedTuple):

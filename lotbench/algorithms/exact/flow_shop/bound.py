@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import CARRY, LEARNING, SETUP, TIME, Constants, operate
 from lotbench.problems.flow_shop.problem import FlowShopProblem
 

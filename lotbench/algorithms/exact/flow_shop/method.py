@@ -10,13 +10,13 @@ from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.flow_shop import grid, search, shares
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, weigh
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
-from lotbench.algorithms.run import Run
 from lotbench.jit import kernel
-from lotbench.problems.arrays import TOLERANCE, Floats, Ints
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SLOPE, Constants
 from lotbench.problems.flow_shop.problem import FlowShopProblem
 from lotbench.registry import proof
+from lotbench.running.run import Run
 
 FEW_PARTS = 16
 """Up to here the plain search is over before Y could be chosen."""

@@ -10,11 +10,11 @@ import numpy as np
 
 from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, shortest_span
 from lotbench.algorithms.exact.flow_shop import bound as bounds
-from lotbench.algorithms.run import Run
 from lotbench.jit import kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SETUP, SLOPE, Constants
+from lotbench.running.run import Run
 
 MOST_PARTS = 60
 """Past this the search has no hope, and is not begun."""

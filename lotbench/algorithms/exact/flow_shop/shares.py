@@ -13,7 +13,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.flow_shop import batches
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import SETUP
 
 FALL = 12.0

@@ -14,7 +14,7 @@ from lotbench.algorithms.exact.flow_shop.arcs import SHIFTED, SURE, experience_l
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, arc_cost
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import LEARNING, Constants
 
 CHUNK = 200_000

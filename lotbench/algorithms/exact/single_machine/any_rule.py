@@ -19,8 +19,8 @@ from lotbench.algorithms.exact.single_machine.refinement import (
     Target,
     shortest_in_time,
 )
-from lotbench.algorithms.run import Run
-from lotbench.problems.steps.rule import Rule
+from lotbench.rules.rule import Rule
+from lotbench.running.run import Run
 
 ATTEMPTS = 3
 

@@ -23,8 +23,8 @@ from lotbench.algorithms.exact.single_machine.layout import (
     Path,
 )
 from lotbench.algorithms.exact.single_machine.splitting import CORNER, Fineness
-from lotbench.problems.arrays import Floats
-from lotbench.problems.steps.rule import STATE, Rule
+from lotbench.modelling.arrays import Floats
+from lotbench.rules.rule import STATE, Rule
 
 MOST_ARCS = 40_000_000
 """Of 20 bytes each."""

@@ -7,7 +7,7 @@ import numpy as np
 from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path
 from lotbench.algorithms.exact.single_machine.splitting import Fineness
 from lotbench.algorithms.exact.single_machine.worth import Worth
-from lotbench.problems.steps.rule import Rule
+from lotbench.rules.rule import Rule
 
 GROWTH = 2.5
 """Of a layer's nodes in one pass."""

@@ -7,8 +7,8 @@ import math
 from typing import Any, NamedTuple
 
 from lotbench.algorithms.exact.conclusions import certify_searched
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import TOLERANCE
+from lotbench.modelling.arrays import TOLERANCE
+from lotbench.running.run import Run
 
 MOST_HISTORIES = 2_000_000
 

@@ -28,8 +28,8 @@ from lotbench.algorithms.exact.single_machine.layout import (
 from lotbench.algorithms.exact.single_machine.splitting import CORNER, START, STOP, Fineness, cut_up
 from lotbench.jit import helper, kernel
 from lotbench.jit.addresses import call
-from lotbench.problems.arrays import Floats, Ints
-from lotbench.problems.steps.rule import DURATION, LIMIT, SETUP, STATE
+from lotbench.modelling.arrays import Floats, Ints
+from lotbench.rules.rule import DURATION, LIMIT, SETUP, STATE
 
 NODE, NEXT, LINK = 3, 4, 5
 """A link holds the least cost, priced cost and span; its new node; and its old one's next link."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.jit import helper
-from lotbench.problems.arrays import TOLERANCE, Floats, Ints
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 
 LAYER, BOX = range(2)
 """A node is one row: its parts done, its box as low ends and high ends, and what the rule has

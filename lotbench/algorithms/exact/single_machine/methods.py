@@ -9,13 +9,13 @@ from lotbench.algorithms.exact.conclusions import certify_late
 from lotbench.algorithms.exact.single_machine import histories, refinement
 from lotbench.algorithms.exact.single_machine.layout import Weights
 from lotbench.algorithms.exact.single_machine.learning import bounds as for_learning
-from lotbench.algorithms.run import Run
 from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.learning import LearningProblem
 from lotbench.problems.learning_wear import LearningWearProblem
-from lotbench.problems.steps.problem import StepProblem
-from lotbench.problems.steps.tracing import Obstacle
 from lotbench.registry import proof
+from lotbench.rules.problem import StepProblem
+from lotbench.rules.tracing import Obstacle
+from lotbench.running.run import Run
 from lotbench.stopwatch import untimed
 
 MOST_PARTS = 6_000

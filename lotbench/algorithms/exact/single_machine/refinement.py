@@ -9,8 +9,8 @@ import numpy as np
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.conclusions import certify_late, shortest_span
 from lotbench.algorithms.exact.single_machine.layout import Path, Weights
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
+from lotbench.running.run import Run
 
 CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""

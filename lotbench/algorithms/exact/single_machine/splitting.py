@@ -12,7 +12,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.single_machine.layout import ENDS, PRICED, SPAN, THROUGH
 from lotbench.jit import helper
-from lotbench.problems.arrays import Floats
+from lotbench.modelling.arrays import Floats
 
 START, STOP, LOSS, COLUMN, FENCE, CORNER = range(6)
 """A piece is one row: its arrivals, how it would be cut, and the least of each of their columns."""

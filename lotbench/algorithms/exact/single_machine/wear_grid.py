@@ -14,11 +14,11 @@ import numpy as np
 
 from lotbench.algorithms.exact.single_machine.any_rule import bounds_for, dynamics_of
 from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path, charge
-from lotbench.algorithms.run import Run
-from lotbench.problems.arrays import TOLERANCE
+from lotbench.modelling.arrays import TOLERANCE
 from lotbench.problems.deterioration import MOST_WEAR, Constants
-from lotbench.problems.steps.problem import State, StepRule
-from lotbench.problems.steps.rule import Rule
+from lotbench.rules.problem import State, StepRule
+from lotbench.rules.rule import Rule
+from lotbench.running.run import Run
 
 CELLS = (200, 600, 1600, 4000)
 CLOSE_ENOUGH = 2e-5

@@ -12,8 +12,8 @@ import numpy as np
 from lotbench.algorithms.exact.single_machine.layout import MOST_LIMIT, Dynamics, Path, charge
 from lotbench.jit import helper, kernel
 from lotbench.jit.addresses import call
-from lotbench.problems.arrays import Floats
-from lotbench.problems.steps.rule import DURATION, LIMIT, SETUP, STATE, Rule
+from lotbench.modelling.arrays import Floats
+from lotbench.rules.rule import DURATION, LIMIT, SETUP, STATE, Rule
 
 BINS = 8
 FADING = 0.2

@@ -24,7 +24,7 @@ from lotbench.algorithms.exact.single_machine.refinement import (
     Target,
     shortest_in_time,
 )
-from lotbench.algorithms.run import Run
+from lotbench.running.run import Run
 
 MOST_RETREATS = 4
 MEMORY_WEIGHT = 0.12

@@ -13,8 +13,8 @@ from lotbench.algorithms.exact.single_machine.learning.graph_kernels import (
     Nodes,
 )
 from lotbench.jit import kernel
+from lotbench.modelling.arrays import Floats
 from lotbench.problems import learning
-from lotbench.problems.arrays import Floats
 
 
 class LearningDynamics:

@@ -10,7 +10,7 @@ from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path
 from lotbench.algorithms.exact.single_machine.learning import graph_kernels as kernels
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
 from lotbench.algorithms.exact.single_machine.learning.graph_kernels import Costs, Nodes
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 
 MOST_ARCS = 100_000_000
 MOST_NODES = 2_500_000

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lotbench.algorithms.exact.single_machine.layout import Cutoffs
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 
 Nodes = NDArray[np.int32]
 

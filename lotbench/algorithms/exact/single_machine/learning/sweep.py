@@ -14,7 +14,7 @@ import numpy as np
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine.layout import Path
 from lotbench.jit import helper, kernel
-from lotbench.problems.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.learning import (
     Constants,
     LearningProblem,

@@ -1,0 +1,179 @@
+"""One algorithm on one instance, in this process."""
+
+import os
+import random
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lotbench import registry
+from lotbench.errors import InputError, Unsupported
+from lotbench.fields import Evaluations, Seconds, Seed, checked
+from lotbench.files.instances import load
+from lotbench.jit import load_numba
+from lotbench.modelling.accounts import charging
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.problem import Problem
+from lotbench.modelling.schedule import Schedule
+from lotbench.running import parameters
+from lotbench.running.result import Result, checked_answer, conclude
+from lotbench.running.run import OutOfBudget, Run
+from lotbench.stopwatch import untimed, untimed_imports
+
+DEFAULT_EVALUATIONS = 20_000
+DEFAULT_SECONDS = 60.0
+"""For published and exact algorithms outside a campaign, which have no other limit."""
+
+Source = Instance | Problem | Mapping[str, Any] | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    evaluations: int | None = None
+    seconds: float | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """As given. They become the algorithm's own types only where it runs."""
+
+
+def solve(
+    instance: Source,
+    algorithm: str | None = None,
+    *,
+    seed: int = 0,
+    evaluations: int = DEFAULT_EVALUATIONS,
+    seconds: float | None = None,
+    **parameters: Any,
+) -> Result:
+    """Run one algorithm on one instance. An exception in a plug-in reaches the caller.
+
+    Args:
+        instance: An instance, its problem, or whatever ``load`` takes.
+        algorithm: A registered name. By default, the best one that suits the instance.
+        seed: Seeds the run.
+        evaluations: A searcher's budget.
+        seconds: The time limit; by default none for searchers and 60 for the others.
+        parameters: The algorithm's own.
+    """
+    problem = as_problem(instance)
+    known = registry.shared()
+    chosen = known.algorithm(algorithm or best_for(problem, known))
+    return execute(problem, chosen, settings_for(chosen, seed, evaluations, seconds, parameters))
+
+
+def evaluate(instance: Source, plan: Any) -> Result:
+    """Score one plan: a list of sizes in processing order, or a ``Schedule``."""
+    problem = as_problem(instance)
+    if not isinstance(plan, Schedule):
+        rows, single = problem.plan_rows(plan)
+        if not single:
+            raise InputError(f"evaluate takes one plan, not {len(rows)}")
+        return score_plan(problem, rows[0])
+    return _judge(problem, plan, refused=False)
+
+
+def score_plan(problem: Problem, plan: Floats) -> Result:
+    """For a plan that is known to be one of the problem's."""
+    row, scores = problem.space.trim(plan), problem.counted(plan[None])
+    if scores.constraints.max(initial=0.0) > 0:
+        return _judge(problem, problem.schedule(row), refused=True)
+    return Result(
+        "feasible", evaluations=1, **checked_answer(problem, row, float(scores.flow_time[0]))
+    )
+
+
+def _judge(problem: Problem, schedule: Schedule, refused: bool) -> Result:
+    verdict = problem.check(schedule)
+    if verdict.violations or refused:
+        message = "; ".join(verdict.violations[:10]) or "a limit is passed by a hair"
+        return Result("infeasible", evaluations=1, schedule=schedule, message=message)
+    return Result(
+        "feasible",
+        verdict.flow_time,
+        evaluations=1,
+        schedule=schedule,
+        terms=verdict.terms,
+        message=verdict.remark,
+    )
+
+
+def as_problem(source: Source) -> Problem:
+    if isinstance(source, Problem):
+        return source
+    return (source if isinstance(source, Instance) else load(source)).problem()
+
+
+def best_for(problem: Problem, known: registry.Registry) -> str:
+    """Enumeration where it is instant, else the exact method, else the best searcher."""
+    from lotbench.algorithms.published.exhaustive import estimated_seconds
+
+    if estimated_seconds(problem) < 0.01:
+        return "exhaustive"
+    return "memetic" if known.algorithm("exact").refusal(problem) else "exact"
+
+
+def settings_for(
+    algorithm: registry.Algorithm,
+    seed: int,
+    evaluations: int,
+    seconds: float | None,
+    given: Mapping[str, Any],
+) -> Settings:
+    parameters.validate(algorithm, given)
+    budget = checked("evaluations", evaluations, Evaluations)
+    if seconds is None and not algorithm.budgeted:
+        seconds = DEFAULT_SECONDS
+    return Settings(
+        checked("seed", seed, Seed),
+        budget if algorithm.budgeted else None,
+        None if seconds is None else checked("seconds", seconds, Seconds),
+        dict(given),
+    )
+
+
+def execute(
+    problem: Problem,
+    algorithm: registry.Algorithm,
+    settings: Settings,
+    file: Path | None = None,
+) -> Result:
+    """``file`` is for the run's ledger."""
+    if reason := algorithm.refusal(problem):
+        raise Unsupported(f"{algorithm.name} does not take this instance: {reason}")
+    with untimed():
+        values = parameters.validate(algorithm, dict(settings.parameters))
+        load_numba()
+    with _global_seeds(settings.seed), untimed_imports():
+        run = Run(problem, settings.seed, settings.evaluations, settings.seconds, file=file)
+        with charging(run), suppress(OutOfBudget):
+            algorithm.function(run, **values)
+        return conclude(run, algorithm.name, algorithm.deterministic)
+
+
+@contextmanager
+def _global_seeds(seed: int) -> Iterator[None]:
+    """DEAP, SciPy and many a plug-in draw from the global generators. Seed them, then restore.
+
+    Numba has its own two. Its documented way to seed them must be compiled, and cannot restore.
+    """
+    in_numba = import_module("numba._helperlib")
+    compiled = in_numba.rnd_get_np_state_ptr(), in_numba.rnd_get_py_state_ptr()
+    of_python, of_numpy = random.getstate(), np.random.get_state()
+    of_numba = [in_numba.rnd_get_state(generator) for generator in compiled]
+    random.seed(seed)
+    np.random.seed(np.random.SeedSequence([seed, 1]).generate_state(4))
+    for generator, word in zip(compiled, np.random.SeedSequence([seed, 2]).generate_state(2)):
+        in_numba.rnd_seed(generator, int(word))
+    try:
+        yield
+    finally:
+        random.setstate(of_python)
+        np.random.set_state(of_numpy)
+        for generator, state in zip(compiled, of_numba):
+            in_numba.rnd_set_state(generator, state)

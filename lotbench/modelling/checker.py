@@ -1,0 +1,72 @@
+"""The part of the checker that all models share: a plain walk along a timeline.
+
+It is the second implementation of each model. It uses none of the compiled code, and reads the
+flow time off the start times.
+"""
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from lotbench.modelling.arrays import TOLERANCE
+from lotbench.modelling.schedule import Schedule
+
+
+@dataclass
+class Verdict:
+    flow_time: float
+    rounding: float = 0.0
+    """How far ``flow_time`` may be off only because the times are floating-point numbers."""
+    violations: list[str] = field(default_factory=list)
+    terms: dict[str, float] = field(default_factory=dict)
+    """Named figures that go with the flow time."""
+    remark: str = ""
+    """What the reader should know about a schedule that is feasible."""
+
+
+def time_rounding(schedule: Schedule) -> float:
+    """The error that a time on this schedule can carry from floating-point arithmetic."""
+    largest = max(schedule.due_dates[-1], abs(schedule.start))
+    return 16 * sys.float_info.epsilon * largest
+
+
+def time_tolerance(schedule: Schedule) -> float:
+    span = schedule.due_dates[-1] - schedule.start
+    return 1.001 * TOLERANCE * abs(span) + time_rounding(schedule)
+
+
+def check_timeline(schedule: Schedule, setups: Sequence[Sequence[float]]) -> list[str]:
+    """What breaks the rules of any shop. ``setups[j][m]`` is batch j's setup on machine m."""
+    slack = time_tolerance(schedule)
+    violations = []
+    if schedule.start < -slack:
+        violations.append(f"the first batch starts at {schedule.start:.10g}, before 0")
+    free: dict[str, float] = {}
+    for number, (batch, needed) in enumerate(zip(schedule.batches, setups), 1):
+        arrived = -math.inf
+        for setup, (machine, operation) in zip(needed, batch.route()):
+            if operation.start - setup < free.get(machine, -math.inf) - slack:
+                violations.append(
+                    f"batch {number} leaves no room for its setup on machine {machine}"
+                )
+            if operation.start < arrived - slack:
+                violations.append(f"batch {number} is on two machines at once")
+            arrived = free[machine] = operation.end
+        if batch.end > schedule.due_dates[-1] + slack:
+            violations.append(f"batch {number} ends at {batch.end:.10g}, after the last due date")
+    return violations
+
+
+def check_common_due_date(schedule: Schedule, parts: int, setups: Sequence[float]) -> Verdict:
+    """Check a schedule with one due date, and add up size x (due date - start)."""
+    violations = check_timeline(schedule, [setups] * len(schedule.batches))
+    violations += wrong_total(schedule, parts)
+    return Verdict(schedule.flow_time(), parts * time_rounding(schedule), violations)
+
+
+def wrong_total(schedule: Schedule, parts: int) -> list[str]:
+    made = math.fsum(batch.size for batch in schedule.batches)
+    if abs(made - parts) > 2 * TOLERANCE * parts:
+        return [f"the sizes add up to {made:.10g}, not {parts}"]
+    return []

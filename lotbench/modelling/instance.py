@@ -1,0 +1,62 @@
+"""What all instances have in common."""
+
+import hashlib
+import json
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from lotbench.fields import OptionalName
+
+if TYPE_CHECKING:
+    from lotbench.modelling.problem import Problem
+
+
+class Record(BaseModel):
+    """Validated, immutable data that takes no unknown key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Instance(Record):
+    """The data of one scheduling task. ``lotbench.problem`` ties a subclass to its model."""
+
+    model: ClassVar[str]
+    problem_type: ClassVar["type[Problem]"]
+
+    name: OptionalName = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_own_model(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("model", ...) == getattr(cls, "model", None):
+            return {key: value for key, value in data.items() if key != "model"}
+        return data
+
+    def problem(self, **options: Any) -> "Problem":
+        """The pymoo problem of this instance. The sizing models take ``max_batches``."""
+        return self.problem_type(self, **options)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{**self.model_dump(), **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The instance as its file holds it."""
+        return {"model": self.model, **self.model_dump(mode="json")}
+
+    @property
+    def size(self) -> int:
+        """The number of parts, against which reports plot the gap."""
+        return int(getattr(self, "parts", 1))
+
+    @property
+    def content_key(self) -> str:
+        """A digest of everything but the name. Stored values are tied to it."""
+        return content_key_of(self.to_dict())
+
+
+def content_key_of(data: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps({**data, "name": ""}, sort_keys=True).encode()).hexdigest()[
+        :32
+    ]

@@ -1,0 +1,180 @@
+"""The pymoo problem that every model builds on."""
+
+import copy
+import functools
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pymoo.core.problem import Problem as PymooProblem
+
+from lotbench.errors import InputError
+from lotbench.jit import Routine
+from lotbench.modelling.accounts import Accountant, accountant_for
+from lotbench.modelling.arrays import Floats, as_rows, is_empty
+from lotbench.modelling.checker import Verdict
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.schedule import Schedule
+from lotbench.modelling.spaces.space import Space
+from lotbench.registry import Proof
+
+
+class Scores(NamedTuple):
+    flow_time: Floats
+    """One value per plan, feasible or not."""
+    constraints: Floats
+    """One row per plan; the plan is feasible if no entry is above zero."""
+
+
+class Problem(PymooProblem, ABC):
+    """An instance as a pymoo problem on [0, 1]^n_var, with its constraints in ``G``.
+
+    A *plan* is one row of numbers: batch sizes in processing order, padded with zeros, or for the
+    batch processor the number of batches of each item in each interval.
+    """
+
+    instance: Any
+    proof: ClassVar[Proof | None] = None
+    """Set by ``lotbench.proof``."""
+
+    scored_by: ClassVar[tuple[str, ...]] = (
+        "compute", "fitness", "measure", "longest_span", "unit_times", "prepare", "work",
+        "start", "step", "limits",
+    )  # fmt: skip
+
+    def __init__(self, instance: Instance, space: Space, constraints: int, ceiling: float) -> None:
+        super().__init__(n_var=space.n_var, n_obj=1, n_ieq_constr=constraints, xl=0.0, xu=1.0)
+        self.instance = instance
+        self.space = space
+        self.ceiling = ceiling
+        """More than the flow time of any feasible plan."""
+        self._accountant: Accountant | None = None
+
+    @abstractmethod
+    def compute(self, plans: Floats) -> Scores:
+        """The evaluator, for the model to define. Algorithms call ``score``, which is counted."""
+
+    @abstractmethod
+    def schedule(self, plan: Floats) -> Schedule:
+        """One plan laid out backward from the due date."""
+
+    @abstractmethod
+    def check(self, schedule: Schedule) -> Verdict:
+        """Score a schedule from its timeline alone, without the evaluator."""
+
+    @classmethod
+    def generate(cls, rng: np.random.Generator, tight: bool, **sizes: Any) -> Instance:
+        """A random instance. Keyword parameters are the options of ``lotbench generate``."""
+        raise InputError("this model has no generator of instances")
+
+    @classmethod
+    def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:
+        """The instance with a due date of this tightness, from 0 to 1; for None, a slack one."""
+        if tightness is not None:
+            raise InputError(f"{instance.model} has no with_due_date, by which to make it tight")
+        return instance
+
+    def caveat(self, proved: bool) -> str:
+        """What must be said beside a result, or beside a proof, for it not to claim too much."""
+        return ""
+
+    def scorer(self) -> Routine | None:
+        """The evaluator for one plan, if it is compiled. The routine takes the plan as its first
+        row, and returns the flow time; or, if any constraint is above zero, minus their sum."""
+        return None
+
+    def keeps_evaluator_of(self, model: type) -> bool:
+        """Whether this is that model, or a subclass that scores plans in the same way."""
+        names = model.scored_by  # type: ignore[attr-defined]
+        return all(getattr(type(self), n, None) is getattr(model, n, None) for n in names)
+
+    def decode(self, vectors: Any) -> Floats:
+        """The plan of a vector, or a matrix of plans. Entries are clipped to [0, 1]."""
+        rows, single = self.vector_rows(vectors)
+        plans = self.decode_rows(rows)
+        return self.space.trim(plans[0]) if single else plans
+
+    def decode_rows(self, vectors: Floats) -> Floats:
+        plans = self.space.decode(vectors)
+        if np.ndim(plans) != 2 or len(plans) != len(vectors):
+            raise InputError(
+                f"{type(self.space).__name__}.decode gets a matrix with a vector in each row, and "
+                f"must return one with a plan in each: {len(vectors)} rows, not {np.shape(plans)}"
+            )
+        return plans
+
+    def encode(self, plans: Any) -> Floats:
+        """A vector that decodes to the plan, or a matrix of them."""
+        rows, single = self.space.read(plans)
+        vectors = self.space.encode(rows)
+        return vectors[0] if single else vectors
+
+    def score(self, plans: Any) -> Scores:
+        """The flow time and constraints of one plan or many, always as arrays over plans."""
+        return self.counted(self.plan_rows(plans)[0])
+
+    def fitness(self, scores: Scores) -> Floats:
+        """Flow time, but with infeasible plans behind all feasible ones, by their violation."""
+        if scores.constraints.max(initial=0.0) <= 0:
+            return scores.flow_time
+        violation = np.maximum(scores.constraints, 0.0).sum(axis=1)
+        return np.where(violation > 0, self.ceiling * (1 + violation), scores.flow_time)
+
+    def vector_rows(self, vectors: Any) -> tuple[Floats, bool]:
+        if is_empty(vectors):
+            return np.empty((0, self.n_var)), False
+        rows, single = as_rows(vectors, "vectors")
+        if rows.shape[1] != self.n_var:
+            shape = np.shape(vectors)
+            raise InputError(f"vectors must have n_var = {self.n_var} entries, not shape {shape}")
+        return rows, single
+
+    def plan_rows(self, plans: Any) -> tuple[Floats, bool]:
+        return (
+            (np.empty((0, self.space.width)), False) if is_empty(plans) else self.space.read(plans)
+        )
+
+    @functools.cached_property
+    def content_key(self) -> str:
+        return str(self.instance.content_key)
+
+    def charged_to(self, accountant: Accountant) -> Self:
+        """A copy whose every score, pymoo's included, counts against a run's budget."""
+        twin = copy.copy(self)
+        twin.instance = self.instance.model_copy()  # by which any thread's scoring is known
+        twin._accountant = accountant
+        twin.compute = accountant.charge  # type: ignore[method-assign]
+        return twin
+
+    def uncharged(self) -> Self:
+        if self._accountant is None:
+            return self
+        twin = copy.copy(self)
+        twin._accountant = None
+        del twin.compute
+        return twin
+
+    @property
+    def accountant(self) -> Accountant | None:
+        """The run that pays for what this problem scores."""
+        return self._accountant or accountant_for(self)
+
+    def counted(self, plans: Floats) -> Scores:
+        if not len(plans):
+            return Scores(np.empty(0), np.empty((0, self.n_ieq_constr)))
+        accountant = self.accountant
+        return accountant.charge(plans) if accountant else self.checked_scores(plans)
+
+    def checked_scores(self, plans: Floats) -> Scores:
+        """``compute``, with a plain message if a model returns the wrong thing."""
+        scores, expected = self.compute(plans), ((len(plans),), (len(plans), self.n_ieq_constr))
+        found = tuple(map(np.shape, scores)) if isinstance(scores, tuple) else np.shape(scores)
+        if found != expected:
+            raise InputError(
+                f"{type(self).__name__}.compute must return Scores(flow_time, constraints) with a "
+                f"row for each plan, here of the shapes {expected}, not {found}"
+            )
+        return Scores(*map(np.asarray, scores))
+
+    def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"], out["G"] = self.counted(self.decode_rows(self.vector_rows(x)[0]))

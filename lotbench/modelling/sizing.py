@@ -1,0 +1,152 @@
+"""What the models with one item and one due date share: a plan is a list of sizes."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from lotbench import limits
+from lotbench.errors import InputError
+from lotbench.fields import DueDate, Parts, Range, checked
+from lotbench.jit import helper
+from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.modelling.instance import Instance
+from lotbench.modelling.problem import Problem, Scores
+from lotbench.modelling.spaces.sizes import SizeSpace
+
+
+class SizingInstance(Instance):
+    """Subclasses that allow real sizes add the field ``integer_sizes``."""
+
+    parts: Parts
+    due_date: DueDate
+
+
+Sized = TypeVar("Sized", bound=SizingInstance)
+
+
+class Deadline(NamedTuple):
+    due_date: float
+    longest_span: float
+
+
+@helper
+def verdict_on(deadline: Deadline, flow_time: float, span: float, excess: float) -> float:
+    """What a scorer returns. ``excess`` sums the further constraints that are above zero."""
+    lateness = (span - deadline.longest_span) / deadline.due_date
+    violation = (0.0 if lateness < 0 else lateness) + excess
+    return flow_time if violation == 0 else -violation
+
+
+class SizingProblem(Problem):
+    """A model defines ``measure``, ``schedule`` and ``check``; the encoding comes from here."""
+
+    space: SizeSpace
+    extra_constraints = 0
+    """How many columns ``measure`` returns after the flow time and the span."""
+
+    def __init__(self, instance: SizingInstance, max_batches: int | None = None) -> None:
+        self.instance = instance
+        self.integer_sizes: bool = getattr(instance, "integer_sizes", True)
+        self.prepare()
+        most = instance.parts if self.integer_sizes else limits.BATCHES
+        if max_batches is None:
+            max_batches = max(1, min(self.default_max_batches(), most, limits.MAX_BATCHES))
+        else:
+            allowed = Annotated[int, Range(1, limits.BATCHES)]
+            max_batches = min(checked("max_batches", max_batches, allowed), most)
+        self.max_batches: int = max_batches
+        space = SizeSpace(instance.parts, max_batches, self.integer_sizes)
+        ceiling = 2 * instance.parts * instance.due_date
+        super().__init__(instance, space, 1 + self.extra_constraints, ceiling)
+
+    def prepare(self) -> None:
+        """Work out, from ``self.instance``, whatever ``measure`` needs."""
+
+    @abstractmethod
+    def measure(self, sizes: Floats) -> tuple[Floats, ...]:
+        """For rows of sizes padded with zeros: flow times, spans, then any further constraints.
+
+        The span runs from the start of the first batch to the due date.
+        """
+
+    def compute(self, plans: Floats) -> Scores:
+        flow_time, span, *others = self._measured(plans)
+        constraints = np.empty((len(plans), self.n_ieq_constr))
+        constraints[:, 0] = (span - self.longest_span) / self.instance.due_date
+        for column, values in enumerate(others, 1):
+            constraints[:, column] = values
+        return Scores(flow_time, constraints)
+
+    def _measured(self, sizes: Floats) -> tuple[Floats, ...]:
+        columns, count = self.measure(sizes), 2 + self.extra_constraints
+        found = [np.shape(column) for column in columns] if np.iterable(columns) else []
+        if found[:1] != [(len(sizes),)] or len(found) != count or not set(found) <= {found[0], ()}:
+            raise InputError(
+                f"{type(self).__name__}.measure gets a matrix with a plan in each row, and must "
+                f"return {count} arrays with a value for each plan, here of shape ({len(sizes)},): "
+                f"flow times, spans and any further constraints. It returned the shapes {found}"
+            )
+        return columns
+
+    @property
+    def longest_span(self) -> float:
+        return float(self.instance.due_date * (1 + TOLERANCE))
+
+    @property
+    def deadline(self) -> Deadline:
+        return Deadline(float(self.instance.due_date), self.longest_span)
+
+    @classmethod
+    def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:
+        unbound = instance.replace(due_date=limits.LATEST_DUE_DATE)
+        if tightness is not None:
+            return due_between(unbound, 1 - tightness)
+        slack = math.ceil(min(5 * regular_plans(unbound)[1], limits.LATEST_DUE_DATE))
+        return instance.replace(due_date=max(instance.due_date, slack))
+
+    def default_max_batches(self) -> int:
+        """Half as many again, plus four, as the N at which regular plans do best.
+
+        The plans tried are even and evenly rising sizes, for N on a geometric ladder; "best" is by
+        flow time or by span, whichever takes more batches.
+        """
+        parts = self.instance.parts
+        most = min(parts, limits.MAX_BATCHES) if self.integer_sizes else limits.MAX_BATCHES
+        best, at = np.full(2, np.inf), np.ones(2, dtype=np.int64)
+        batches = 1
+        while batches <= min(most, 3 * at.max() + 8):
+            vectors = np.ones((2, batches + 1))
+            vectors[1, 1:] = np.arange(1, batches + 1) / batches
+            sizes = SizeSpace(parts, batches, self.integer_sizes).decode(vectors)
+            values = np.array([np.min(column) for column in self._measured(sizes)[:2]])
+            at[values < best * (1 - 1e-6)] = batches
+            best = np.minimum(best, values)
+            batches = max(batches + 1, int(1.15 * batches))
+        return int(1.5 * at.max()) + 4
+
+    def sizes_of(self, plan: Floats) -> list[float]:
+        sizes = self.space.trim(plan).tolist()
+        return [int(size) for size in sizes] if self.integer_sizes else sizes
+
+
+def regular_plans(instance: SizingInstance) -> tuple[float, float]:
+    """Among plans of regular shapes, the least span, and the span of the least flow time."""
+    problem = instance.problem()
+    assert isinstance(problem, SizingProblem)
+    plans = problem.space.sketch(np.random.default_rng(0), 400)
+    plans[0], plans[0, 0] = 0.0, instance.parts
+    flow_time, span, *others = problem.measure(plans)
+    for constraint in others:
+        flow_time[constraint > 0] = span[constraint > 0] = np.inf
+    return float(span.min()), float(span[flow_time.argmin()])
+
+
+def due_between(instance: Sized, share: float) -> Sized:
+    """With the due date this share of the way from the one regular span to the other."""
+    shortest, of_best = regular_plans(instance)
+    if math.isinf(of_best):
+        raise InputError("no regular plan is feasible, so no due date can be set by them")
+    due_date = shortest + share * (of_best - shortest)
+    return instance.replace(due_date=float(np.ceil(1000 * due_date) / 1000))

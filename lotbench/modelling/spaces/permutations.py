@@ -1,0 +1,76 @@
+"""Plans that are an order of jobs."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from lotbench.errors import InputError
+from lotbench.modelling.arrays import Floats, Ints
+from lotbench.modelling.schedule import Batch
+from lotbench.modelling.spaces.decoded import Space
+from lotbench.modelling.spaces.labelled import label_places
+
+
+class Permutations(Space):
+    """A plan holds 0 to n - 1 in processing order. A vector has a key for each job to sort by."""
+
+    moves = ("swap neighbours", "insert", "swap", "move a block", "reverse")
+
+    def __init__(self, jobs: int | Sequence[str]) -> None:
+        """``jobs`` is their names, or their number; they are then named 1, 2, ..."""
+        self.names = [str(n) for n in (range(1, jobs + 1) if isinstance(jobs, int) else jobs)]
+        self.count = math.factorial(len(self.names))
+        super().__init__(len(self.names))
+
+    def order(self, plan: Floats) -> list[int]:
+        """The jobs' indices."""
+        return [int(job) for job in plan]
+
+    def plan_of(self, vector: Floats) -> Sequence[float]:
+        return np.argsort(vector, kind="stable").tolist()
+
+    def all_plans(self) -> Iterable[Sequence[float]]:
+        return itertools.permutations(range(self.width))
+
+    def encode(self, plans: Floats) -> Floats:
+        vectors = np.zeros((len(plans), self.n_var))
+        vectors[:, : self.width] = (np.argsort(plans, axis=1) + 0.5) / self.width
+        return vectors
+
+    def fault_of(self, plan: Floats) -> str | None:
+        if sorted(plan.tolist()) == list(range(self.width)):
+            return None
+        return f"must hold each of 0 to {self.width - 1} once"
+
+    def plan_from(self, batches: Sequence[Batch]) -> list[float]:
+        if len(batches) != self.width:
+            raise InputError(
+                f"there must be a batch for each of {self.width} jobs, not {len(batches)}"
+            )
+        return list(map(float, label_places([batch.item for batch in batches], self.names, "item")))
+
+    def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
+        children = plans.tolist()
+        for plan, move, u in zip(children, moves.tolist(), rng.random((len(plans), 3)).tolist()):
+            here, there = int(u[0] * self.width), int(u[1] * self.width)
+            if move in (0, 2):
+                there = max(here - 1, 0) if move == 0 else there
+                plan[here], plan[there] = plan[there], plan[here]
+            elif move in (1, 3):
+                length = 1 if move == 1 else 2 + int(3 * u[2])
+                block, plan[here : here + length] = plan[here : here + length], []
+                plan[there:there] = block
+            else:
+                stop = here + 3 + int(u[2] ** 3 * self.width)
+                plan[here:stop] = plan[here:stop][::-1]
+        return np.array(children)
+
+    def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
+        """The start of one parent, then the other jobs in the order of the other."""
+        children = first.copy()
+        for child, mate, cut in zip(children, second, rng.integers(self.width, size=len(first))):
+            child[cut:] = mate[~np.isin(mate, child[:cut])]
+        return children

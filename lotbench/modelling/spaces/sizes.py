@@ -1,0 +1,131 @@
+"""The (N, Q) encoding of the sizing models.
+
+The first entry of a vector picks N from 1 to ``max_batches``. The last N entries weigh the batches.
+Real sizes are shares of the demand in proportion to the weights. Whole sizes are one part each,
+plus shares of the rest, rounded so that the running totals are right.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from lotbench.errors import InputError
+from lotbench.jit import Routine, kernel, routine
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, as_rows
+from lotbench.modelling.spaces import size_moves
+from lotbench.modelling.spaces.size_moves import Shape, share_out
+
+SIGN, FRACTION, TOTAL, ROUNDED = range(1, 5)
+ROUNDING = 1e-6
+"""Real sizes whose sum is so near the demand, as printed or float32 ones are, are rescaled."""
+
+
+class SizeSpace:
+    moves: tuple[str, ...] = size_moves.MOVES
+    basic_moves = size_moves.BASIC_MOVES
+    draws = size_moves.DRAWS
+
+    def __init__(self, parts: int, max_batches: int, whole: bool) -> None:
+        self.parts = parts
+        self.width = max_batches
+        self.n_var = max_batches + 1
+        self.whole = whole
+        self.continuous = not whole
+        shape = Shape(float(parts), bool(whole))
+        steps = {"decode": _decode, "check": _check, "mutate": size_moves.mutate}
+        self.routines = {name: Routine(step, shape) for name, step in steps.items()}
+
+    def decode(self, vectors: Floats) -> Floats:
+        return self.routines["decode"].over_rows(vectors, vectors, vectors.shape[1] - 1)
+
+    def encode(self, plans: Floats) -> Floats:
+        batches = int(self.niches(plans).max(initial=0))
+        if batches > self.width:
+            raise InputError(f"a plan of {batches} batches exceeds max_batches = {self.width}")
+        return _encode(plans, self.width, self.whole)
+
+    def read(self, plans: Any) -> tuple[Floats, bool]:
+        rows, single = as_rows(plans, "sizes", pad=True)
+        faults = self.routines["check"].over_rows(rows, rows, 1)[:, 0]
+        if not faults.any():
+            return rows, single
+        if (bad := np.flatnonzero((faults > 0) & (faults != ROUNDED))).size:
+            row, fault = bad[0], int(faults[bad[0]])
+            sizes = ", ".join(f"{size:.10g}" for size in np.trim_zeros(rows[row], "b")[:20])
+            rule = (
+                "must all be positive",
+                "must be whole numbers",
+                f"must add up to parts = {self.parts}, not {rows[row].sum():.12g}",
+            )[fault - 1]
+            raise InputError(f"sizes = [{sizes}]: {rule}")
+        return rows * np.where(faults, self.parts / rows.sum(axis=1), 1.0)[:, None], single
+
+    def trim(self, plan: Floats) -> Floats:
+        return plan[: np.count_nonzero(plan)]
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return self.decode(rng.random((count, self.n_var)))
+
+    def sketch(self, rng: Generator, count: int) -> Floats:
+        draws = rng.random((count, size_moves.DRAWS))
+        draws[:, 0] = (np.arange(count) + draws[:, 0]) / count  # cover every number of batches
+        return size_moves.sketch(draws, self.width, float(self.parts), self.whole)
+
+    def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
+        draws = rng.random((len(plans), size_moves.DRAWS))
+        return self.routines["mutate"].over_rows(plans, np.column_stack([draws, moves]), self.width)
+
+    def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
+        draws = rng.random((len(first), size_moves.DRAWS))
+        return size_moves.cross(first, second, draws, self.width, float(self.parts), self.whole)
+
+    def niches(self, plans: Floats) -> Ints:
+        return np.count_nonzero(plans, axis=1)
+
+
+@routine
+def _decode(k: Shape, vector: Floats, _: Floats, plan: Floats) -> float:
+    width = len(vector) - 1
+    batches = min(1 + int(min(max(vector[0], 0.0), 1.0) * width), width)
+    for j in range(batches):
+        plan[j] = min(max(vector[1 + width - batches + j], 0.0), 1.0)
+    share_out(plan, batches, k.parts, k.whole, 0.5)
+    return batches
+
+
+@kernel
+def _encode(plans: Floats, width: int, whole: bool) -> Floats:
+    vectors = np.zeros((len(plans), width + 1))
+    base = 1.0 if whole else 0.0
+    for row in range(len(plans)):
+        batches, largest = 0, 1e-300
+        while batches < plans.shape[1] and plans[row, batches] > 0:
+            largest = max(largest, plans[row, batches] - base)
+            batches += 1
+        vectors[row, 0] = (batches - 0.5) / width
+        for j in range(batches):
+            vectors[row, 1 + width - batches + j] = (plans[row, j] - base) / largest
+    return vectors
+
+
+@routine
+def _check(k: Shape, plan: Floats, _: Floats, fault: Floats) -> float:
+    """The number of batches, or minus the plan's fault, which also goes into ``fault[:1]``."""
+    total, batches, found = 0.0, 0, 0
+    for j in range(len(plan)):
+        if plan[j] == 0:
+            continue
+        if not plan[j] > 0 or batches < j:
+            found = SIGN
+            break
+        if k.whole and plan[j] != np.floor(plan[j]):
+            found = FRACTION
+            break
+        total += plan[j]
+        batches += 1
+    if not found and abs(total - k.parts) > TOLERANCE * k.parts:
+        found = ROUNDED if abs(total - k.parts) <= ROUNDING * k.parts and not k.whole else TOTAL
+    if len(fault):
+        fault[0] = found
+    return -found if found else batches

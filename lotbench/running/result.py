@@ -1,0 +1,145 @@
+"""What a run leaves behind, after the checker has re-scored its answer."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from lotbench.errors import InputError, InternalError, show
+from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.modelling.checker import Verdict
+from lotbench.modelling.problem import Problem
+from lotbench.modelling.schedule import Schedule
+from lotbench.running.ledger.memory import TracePoint
+from lotbench.running.run import Run
+
+FAILURES = ("error", "timeout", "crashed")
+AGREEMENT = 1e-8
+"""How far, relatively, two computations of one flow time may lie apart."""
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str
+    """``optimal`` or ``infeasible`` (both proved), ``feasible`` or ``no-solution``; in a campaign
+    also ``error``, ``timeout`` or ``crashed``."""
+    flow_time: float | None = None
+    lower_bound: float | None = None
+    evaluations: int = 0
+    seconds: float = 0.0
+    schedule: Schedule | None = field(default=None, repr=False)
+    plan: tuple[float, ...] = field(default=(), repr=False)
+    trace: tuple[TracePoint, ...] = field(default=(), repr=False)
+    """Each improvement of the best feasible flow time."""
+    terms: dict[str, float] = field(default_factory=dict)
+    """Figures that go with the flow time, such as the batch processor's holding term."""
+    message: str = ""
+    out_of_time: bool = False
+    """Whether the time limit cut the algorithm short."""
+    algorithm: str | None = None
+    out_of_budget: bool = False
+    """Whether the budget of evaluations cut a deterministic algorithm short."""
+    read_clock: bool = field(default=False, repr=False)
+    """Whether the algorithm looked at the time, so that another limit could change the result."""
+    prover: str | None = None
+    """The plug-in whose proof method stands behind the bound, if it is not one of lotbench's."""
+
+    @property
+    def sizes(self) -> list[float]:
+        """The batch sizes in processing order."""
+        return [batch.size for batch in self.schedule.batches] if self.schedule else []
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+        keys = ("status", "flow_time", "lower_bound", "evaluations", "seconds", "algorithm")
+        batches = [batch.to_dict() for batch in self.schedule.batches] if self.schedule else []
+        rest = {
+            "out_of_time": self.out_of_time,
+            "out_of_budget": self.out_of_budget,
+            "prover": self.prover,
+            "message": self.message,
+            "batches": batches,
+        }
+        return {key: getattr(self, key) for key in keys} | self.terms | rest
+
+
+def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str, Any]:
+    """A result's fields for a plan that the evaluator found feasible, if the checker agrees."""
+    schedule = problem.schedule(plan)
+    if not isinstance(schedule, Schedule):
+        raise InputError(
+            f"{type(problem).__name__}.schedule must return a Schedule, not {show(schedule)}"
+        )
+    if not isinstance(verdict := problem.check(schedule), Verdict):
+        raise InputError(
+            f"{type(problem).__name__}.check must return a Verdict, not {show(verdict)}"
+        )
+    where = f"on {problem.instance.name or problem.instance.model}, for the plan {plan.tolist()}"
+    if verdict.violations:
+        raise InternalError(
+            f"the checker refuses what the evaluator took {where}: {verdict.violations[0]}"
+        )
+    if not abs(verdict.flow_time - flow_time) <= AGREEMENT * flow_time + verdict.rounding:
+        raise InternalError(
+            f"the evaluator gives {flow_time!r} but the checker {verdict.flow_time!r} {where}"
+        )
+    return {
+        "flow_time": flow_time,
+        "schedule": schedule,
+        "plan": tuple(plan.tolist()),
+        "terms": verdict.terms,
+    }
+
+
+def conclude(run: Run, algorithm: str, deterministic: bool) -> Result:
+    return with_caveat(run.model, _result_of(run, algorithm, deterministic))
+
+
+def with_caveat(problem: Problem, result: Result) -> Result:
+    caveat = problem.caveat(result.status in ("optimal", "infeasible"))
+    return replace(result, message="; ".join(filter(None, [result.message, caveat])))
+
+
+def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
+    book, note = run.ledger.book, str(run.note or "")[:10_000].encode(errors="replace").decode()
+    cut_off = bool(deterministic and book.out_of_budget)
+    if cut_off and not note:
+        note = (
+            f"cut off by the budget of {run.budget:,} evaluations; "
+            "registered with budgeted=False, it would run to its own end"
+        )
+    fields: dict[str, Any] = {
+        "seconds": run.close(),
+        "evaluations": run.evaluations,
+        "out_of_time": bool(book.out_of_time),
+        "out_of_budget": cut_off,
+        "read_clock": bool(book.read_clock or book.out_of_time),
+        "algorithm": algorithm,
+        "message": note,
+    }
+    if run.prover and run.lower_bound is not None:
+        claim = f"the proof or bound rests on {run.prover}, which lotbench cannot verify"
+        fields |= {"prover": run.prover, "message": f"{note}; {claim}" if note else claim}
+    flow_time, bound, plan = run.best_flow_time, run.lower_bound, run.best_plan
+    if plan is None or math.isinf(flow_time):
+        if bound == math.inf:
+            return Result("infeasible", **fields)
+        fields["message"] = fields["message"] or _nothing_found(run)
+        return Result("no-solution", lower_bound=bound, **fields)
+    if bound is not None and bound > flow_time * (1 + AGREEMENT):
+        raise InternalError(
+            f"{algorithm} claims a bound of {bound!r} but has a plan of {flow_time!r}"
+        )
+    fields |= checked_answer(run.model, plan, flow_time)
+    fields["trace"] = run.ledger.trace()
+    if bound is not None and bound >= flow_time * (1 - TOLERANCE):
+        fields["out_of_time"] = False
+        return Result("optimal", lower_bound=flow_time, **fields)
+    return Result("feasible", lower_bound=bound, **fields)
+
+
+def _nothing_found(run: Run) -> str:
+    if (plan := run.best_plan) is None:
+        return "the algorithm evaluated no plan"
+    faults = run.model.check(run.model.schedule(plan)).violations
+    closest = f"; in the closest, {faults[0]}" if faults else ""
+    return f"no feasible plan was found, which does not prove that there is none{closest}"

@@ -1,0 +1,299 @@
+"""The Run: the one object that an algorithm talks to."""
+
+import functools
+import math
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from lotbench.errors import InputError, InternalError, show
+from lotbench.modelling.accounts import OTHER_PROCESS
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.problem import Problem, Scores
+from lotbench.running.ledger.layout import PLANS, VECTORS
+from lotbench.running.ledger.memory import Ledger
+from lotbench.running.ledger.shortcut import Shortcut
+from lotbench.stopwatch import clock, untimed
+
+SLICE = 50_000
+"""The entries of plans that are scored between two looks at the clock."""
+GRACE = 0.5
+"""For so many seconds after the end, other threads get infinity in place of an exception."""
+
+
+class OutOfBudget(BaseException):
+    """Ends an algorithm that goes on past its budget. ``except Exception`` does not catch it."""
+
+
+class OutOfBudgetInThread(OutOfBudget, Exception):
+    """A thread pool hands on ordinary exceptions. Any other may leave it waiting for ever."""
+
+
+class Run:
+    """Owns the budget, the random generator, the best plan and the trace. Any thread may use it.
+
+    Attributes:
+        problem: The pymoo problem. Whatever it scores counts against this run, too.
+        model: The same problem, uncounted, for the checker and for proofs.
+        note: Text that the algorithm may set, to go with the result.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int = 0,
+        budget: int | None = None,
+        seconds: float | None = None,
+        *,
+        file: Path | None = None,
+    ) -> None:
+        """``file`` keeps the ledger, so that it is known even if the process dies."""
+        self._outer: Any = problem.accountant
+        """The run that pays for this one, as when a plug-in calls ``solve`` on its instance."""
+        if self._outer:
+            self._outer.charge(np.empty((0, 0)))  # which ends an algorithm that is out of budget
+        self.model = problem.uncharged()
+        self.problem: Any = self.model.charged_to(self)
+        self.ledger = Ledger(budget, problem.ceiling, file)
+        self.lower_bound: float | None = None
+        self.prover: str | None = None
+        self.note = ""
+        self._book, self._budget, self._seconds = self.ledger.book, budget, seconds
+        self._book.seconds = math.inf if seconds is None else seconds
+        self._thread = threading.get_ident()
+        self._ended_at = math.inf
+        self._shortcut = Shortcut(self.ledger, self.model)
+        self.rng = np.random.default_rng(seed)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A NumPy generator seeded for this run."""
+        return self._rng
+
+    @rng.setter
+    def rng(self, generator: np.random.Generator) -> None:
+        self._rng, self._book.mutate = generator, 0  # compiled moves hold the old one's address
+
+    @property
+    def budget(self) -> int | None:
+        """The evaluations allowed, or None for an algorithm that runs to its own end."""
+        return self._budget
+
+    @property
+    def seconds(self) -> float | None:
+        """The time allowed, or None."""
+        self._book.read_clock = True
+        return self._seconds
+
+    @property
+    def evaluations(self) -> int:
+        return int(self._book.evaluations)
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds so far, without the time spent on imports and compilation."""
+        self._book.read_clock = True
+        return float(clock.now() - self._book.started)
+
+    @property
+    def done(self) -> bool:
+        """Whether the evaluations or the time are used up."""
+        book = self._book
+        if book.evaluations >= book.budget:
+            book.out_of_budget = True
+            return True
+        if self._seconds is not None and clock.now() - book.started >= self._seconds:
+            book.out_of_time = True
+            return True
+        return self._outer is not None and self._outer.done
+
+    @property
+    def best_plan(self) -> Floats | None:
+        """The plan of lowest fitness so far, which may be infeasible."""
+        plan = self.ledger.best_plan()
+        return None if plan is None else self.model.space.trim(plan)
+
+    @property
+    def best_flow_time(self) -> float:
+        """The least flow time of a feasible plan so far; infinity if there is none."""
+        fitness = float(self._book.best_fitness)
+        return fitness if fitness < self._book.ceiling else math.inf
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        """This run for Numba code, under the same budget, best plan, trace and time limit."""
+        with untimed():
+            from lotbench.running.ledger.compiled import CompiledRun
+
+        compiled = CompiledRun(self, self.ledger.address)
+        self._shortcut.open()
+        self._book.python = id(compiled.serve)
+        return compiled
+
+    def evaluate(self, vectors: Any) -> Any:
+        """The fitness of one vector in [0, 1]^n_var, or of each row of a matrix.
+
+        Lower is better, and every infeasible plan ranks behind every feasible one. Rows that the
+        budget does not cover get infinity, and the next call ends the algorithm.
+        """
+        if (fitness := self._shortcut.score(VECTORS, vectors)) == fitness:
+            return fitness
+        rows, single = self.model.vector_rows(vectors)
+        self._connect("decode", single)
+        return self._fitness(self.model.decode_rows(rows) if len(rows) else rows, single)
+
+    def evaluate_plans(self, plans: Any) -> Any:
+        """Like ``evaluate``, for sizes in processing order, or a batch processor's counts.
+
+        Several plans are a list of lists, or a matrix padded with zeros. ``max_batches`` does not
+        apply.
+        """
+        if (fitness := self._shortcut.score(PLANS, plans)) == fitness:
+            return fitness
+        rows, single = self.model.plan_rows(plans)
+        self._connect("check", single)
+        return self._fitness(rows, single)
+
+    evaluate_sizes = evaluate_plans
+
+    def mutate(self, plans: Any, moves: Any) -> Floats:
+        """A neighbour of one plan, or of each row, by the moves with these indices.
+
+        ``problem.space.moves`` names them. It draws from ``rng``, and evaluates nothing.
+        """
+        space, (rows, single) = self.model.space, self.model.plan_rows(plans)
+        kinds = np.broadcast_to(np.asarray(moves, dtype=np.int64), len(rows)).copy()
+        if not ((kinds >= 0) & (kinds < len(space.moves))).all():
+            raise InputError(f"moves = {show(moves)}: must be from 0 to {len(space.moves) - 1}")
+        self._shortcut.connect_moves(self.rng)
+        children = space.mutate(self.rng, rows, kinds)
+        return children[0] if single else children
+
+    def submit(self, plan: Any = None, examined: int = 1) -> None:
+        """For exact methods: count the plans examined in their own code, and hand in the best.
+
+        The plan is scored here like any other, but is taken even when the time is up.
+        """
+        self._require_unbudgeted("submit")
+        self._require_own_process()
+        self._count(examined - (plan is not None))
+        if plan is not None:
+            self._record(self.model.space.read(plan)[0][:1])
+
+    def certify(self, lower_bound: float, note: str = "") -> None:
+        """For exact methods: no feasible plan scores below this. Infinity: none is feasible."""
+        self._require_unbudgeted("certify")
+        if math.isnan(lower_bound):
+            raise InputError("a lower bound must not be NaN")
+        self.lower_bound = max(float(lower_bound), self.lower_bound or 0.0)
+        self.note = note or self.note
+
+    def charge(self, plans: Floats) -> Scores:
+        """Score for ``self.problem``, whose callers cannot take a partial answer."""
+        scores, fitness = self._record_in_time(plans[: self._allowed(len(plans))])
+        if (missing := len(plans) - len(fitness)) == 0:
+            return scores
+        self._refuse()
+        return Scores(
+            np.append(scores.flow_time[: len(fitness)], np.full(missing, np.inf)),
+            np.vstack(
+                [scores.constraints[: len(fitness)], np.ones((missing, self.model.n_ieq_constr))]
+            ),
+        )
+
+    @contextmanager
+    def share_of_time(self, share: float) -> Iterator[None]:
+        """End the block, not the run, once this share of the time limit has passed."""
+        seconds = self.seconds
+        if seconds is not None:
+            self._seconds = self._book.seconds = seconds * share
+        try:
+            with suppress(OutOfBudget):
+                yield
+        finally:
+            self._seconds = seconds
+            self._book.seconds = math.inf if seconds is None else seconds
+
+    def close(self) -> float:
+        """Take nothing more from threads that are still going; return the seconds used."""
+        self._book.budget = self._book.evaluations
+        self.ledger.count(0)  # waits for an entry that is being made
+        return float(min(clock.now(), self._ended_at) - self._book.started)
+
+    def __deepcopy__(self, memo: Any = None) -> "Run":
+        return self  # pymoo copies algorithms with their problem; the count must stay one
+
+    __copy__ = __deepcopy__
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(f"a run cannot be pickled: {OTHER_PROCESS}")
+
+    def _connect(self, step: str, single: bool) -> None:
+        self._require_own_process()
+        if self._outer is None:
+            self._shortcut.connect(step, single)
+
+    def _require_unbudgeted(self, method: str) -> None:
+        if self.budget is not None:
+            raise InputError(f'run.{method} is only for algorithms registered with kind="exact"')
+
+    def _require_own_process(self) -> None:
+        if os.getpid() != self._book.process:
+            raise InputError(OTHER_PROCESS)
+
+    def _refuse(self) -> None:
+        """End the algorithm; but let another thread finish its share of a generation quietly."""
+        self._book.out_of_budget |= self._book.evaluations >= self._book.budget
+        if threading.get_ident() == self._thread:
+            raise OutOfBudget
+        self._ended_at = min(self._ended_at, clock.now())
+        if clock.now() > self._ended_at + GRACE:
+            raise OutOfBudgetInThread
+
+    def _allowed(self, wanted: int) -> int:
+        self._require_own_process()
+        if self.evaluations and self.done:  # however late, a first plan is better than none
+            self._refuse()
+            return 0
+        return int(min(wanted, self._book.budget - self._book.evaluations))
+
+    def _count(self, unseen: int) -> None:
+        self.ledger.count(unseen)
+        if self._outer:
+            self._outer._count(unseen)
+
+    def _fitness(self, plans: Floats, single: bool) -> Any:
+        fitness = self._record_in_time(plans[: self._allowed(len(plans))])[1]
+        if len(fitness) < len(plans):
+            self._book.out_of_budget |= self._book.evaluations >= self._book.budget
+            fitness = np.append(fitness, np.full(len(plans) - len(fitness), np.inf))
+        return float(fitness[0]) if single else fitness
+
+    def _record_in_time(self, plans: Floats) -> tuple[Scores, Floats]:
+        """A very large matrix goes in slices, so that it cannot outlast the time limit by much."""
+        if plans.size <= SLICE or self._seconds is None:
+            return self._record(plans)
+        step, slices = max(SLICE // plans.shape[1], 1), []
+        for first in range(0, len(plans), step):
+            if first and self.done:
+                self._refuse()
+                break
+            scores, fitness = self._record(plans[first : first + step])
+            slices.append((*scores, fitness))
+        flow_time, constraints, fitness = map(np.concatenate, zip(*slices))
+        return Scores(flow_time, constraints), fitness
+
+    def _record(self, plans: Floats) -> tuple[Scores, Floats]:
+        """The scores, and the fitness of as many rows as the budget turned out to cover."""
+        if not len(plans):
+            return self.model.counted(plans), np.empty(0)
+        scores = self._outer.charge(plans) if self._outer else self.model.checked_scores(plans)
+        fitness = self.model.fitness(scores)
+        if math.isnan(fitness.min()) or math.isnan(scores.constraints.max(initial=0.0)):
+            raise InternalError(f"the {self.model.instance.model} evaluator returned NaN")
+        return scores, fitness[: self.ledger.record(plans, fitness)]
