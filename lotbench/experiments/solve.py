@@ -15,7 +15,7 @@ from lotbench import registry
 from lotbench.errors import InputError, Unsupported
 from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
-from lotbench.jit import load_numba
+from lotbench.jit import interpreted, load_numba
 from lotbench.modelling.accounts import charging
 from lotbench.modelling.arrays import Floats
 from lotbench.modelling.instance import Instance
@@ -148,7 +148,8 @@ def execute(
         raise Unsupported(f"{algorithm.name} does not take this instance: {reason}")
     with untimed():
         values = parameters.validate(algorithm, dict(settings.parameters))
-        load_numba()
+        if not interpreted():
+            load_numba()
     with _global_seeds(settings.seed), untimed_imports():
         run = Run(problem, settings.seed, settings.evaluations, settings.seconds, file=file)
         with charging(run), suppress(OutOfBudget):
@@ -162,8 +163,10 @@ def _global_seeds(seed: int) -> Iterator[None]:
 
     Numba has its own two. Its documented way to seed them must be compiled, and cannot restore.
     """
-    in_numba = import_module("numba._helperlib")
-    compiled = in_numba.rnd_get_np_state_ptr(), in_numba.rnd_get_py_state_ptr()
+    in_numba: Any = None if interpreted() else import_module("numba._helperlib")
+    compiled = (
+        (in_numba.rnd_get_np_state_ptr(), in_numba.rnd_get_py_state_ptr()) if in_numba else ()
+    )
     of_python, of_numpy = random.getstate(), np.random.get_state()
     of_numba = [in_numba.rnd_get_state(generator) for generator in compiled]
     random.seed(seed)

@@ -2,13 +2,22 @@
 
 ``@kernel`` marks a function that Python calls, ``@helper`` one that compiled code calls by name,
 and ``@routine`` one that it calls by address. Numba is not imported until the first of them runs.
+Under ``interpreting()`` or ``NUMBA_DISABLE_JIT``, they all run as the Python that they are.
 """
 
 from lotbench.jit.cache import PACKAGE, cache_folder
-from lotbench.jit.kernels import announce_if_cold, helper, kernel, load_numba
+from lotbench.jit.kernels import (
+    announce_if_cold,
+    helper,
+    interpreted,
+    interpreting,
+    kernel,
+    load_numba,
+    owns_arrays,
+)
 from lotbench.jit.routines import Routine, routine
 
 __all__ = [
-    "PACKAGE", "Routine", "announce_if_cold", "cache_folder", "helper", "kernel", "load_numba",
-    "routine",
+    "PACKAGE", "Routine", "announce_if_cold", "cache_folder", "helper", "interpreted",
+    "interpreting", "kernel", "load_numba", "owns_arrays", "routine",
 ]  # fmt: skip

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import carray, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
-from lotbench.jit.kernels import kernel
+from lotbench.jit import memory
+from lotbench.jit.kernels import kernel, owns_arrays
+from lotbench.stopwatch import LOST, STANDS_AT
 
 WORD = ir.IntType(64)
 STACK_FLOATS = 32
@@ -63,7 +66,7 @@ def call_python(_: Any, target: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def pointer(_: Any, address: Any) -> Any:
+def _pointer(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.inttoptr(values[0], cgutils.voidptr_t)
 
@@ -81,9 +84,7 @@ def stack_floats(_: Any) -> Any:
 
 
 @intrinsic
-def exchange(_: Any, address: Any, value: Any) -> Any:
-    """Put a word at the address and return the one that was there, as one step."""
-
+def _exchange(_: Any, address: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = builder.inttoptr(values[0], WORD.as_pointer())
         return builder.atomic_rmw("xchg", place, values[1], "acq_rel")
@@ -92,7 +93,7 @@ def exchange(_: Any, address: Any, value: Any) -> Any:
 
 
 @intrinsic
-def nanoseconds(_: Any, counter: Any, by_pointer: Any) -> Any:
+def _nanoseconds(_: Any, counter: Any, by_pointer: Any) -> Any:
     """Call the C function behind ``time.perf_counter``, in either of its two forms."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -114,9 +115,31 @@ def _load(_: Any, place: Any) -> Any:
     return place.dtype(place), generate
 
 
+@overload(memory.array_at, strict=False, jit_options={"_nrt": True})
+def _array_at(address: Any, count: Any, kind: Any) -> Any:
+    return lambda address, count, kind: carray(_pointer(address), count, kind)
+
+
+@overload(memory.exchange, strict=False)
+def _compiled_exchange(address: Any, value: Any) -> Any:
+    return lambda address, value: _exchange(address, value)
+
+
+@overload(memory.now, strict=False, jit_options={"_nrt": True})
+def _now(source: Any) -> Any:
+    def read(source: Any) -> float:
+        clock = carray(_pointer(source.clock), 3, np.float64)
+        stands_at = clock[STANDS_AT]
+        now = _nanoseconds(source.counter, source.counter_by_pointer != 0) / 1e9 - clock[LOST]
+        return now if now < stands_at else stands_at
+
+    return read
+
+
 def entry_to(routine: Any) -> Any:
     """A routine with the arguments of a C function."""
 
+    @owns_arrays
     def entry(constants: Any, a: Any, a_size: int, b: Any, b_size: int, c: Any, c_size: int) -> Any:
         return routine(_load(constants), carray(a, a_size), carray(b, b_size), carray(c, c_size))
 

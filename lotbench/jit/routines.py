@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from lotbench.jit.cache import code_digest
-from lotbench.jit.kernels import OPTIONS, compiling, helper
+from lotbench.errors import InputError
+from lotbench.jit.kernels import c_function, compiling, helper, interpret, interpreted
 
 Body = Callable[[Any, Any, Any, Any], float]
+ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
 
 
 def routine(function: Body) -> Body:
@@ -29,27 +30,31 @@ def routine(function: Body) -> Body:
 class Routine:
     """A routine with its constants. It is compiled when its address is first asked for."""
 
-    def __init__(self, function: Body, constants: Any, digest: str | None = None) -> None:
-        """``digest`` stands for the code of a function that is not in one of our modules."""
-        self._function, self._constants, self._digest = function, constants, digest
+    def __init__(self, function: Body, constants: Any) -> None:
+        self._function, self._constants = function, constants
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Routine, (self._function, self._constants, self._digest)  # addresses do not travel
+        return Routine, (self._function, self._constants)  # addresses do not travel
 
     @functools.cached_property
     def addresses(self) -> tuple[int, int]:
         """Of the code and of the constants."""
-        with compiling("") as numba:
-            code = _compile(self._function, numba.typeof(self._constants), self._digest)
         self._memory = _lay_out(self._constants)
+        with compiling() as numba:
+            kind = numba.typeof(self._constants)
+            code = _compile(self._function, kind, ctypes.sizeof(self._memory))
         return code.address, ctypes.addressof(self._memory)
 
     def over_rows(self, first: Any, second: Any, width: int) -> Any:
         """What it writes for each pair of rows, as a matrix of this width."""
+        first, second, out = as_floats(first), as_floats(second), np.zeros((len(first), width))
+        if interpreted():
+            for rows in zip(first, second, out):
+                interpret(self._function, self._constants, *rows)
+            return out
         from lotbench.jit.addresses import call_rows
 
-        out = np.zeros((len(first), width))
-        call_rows(*self.addresses, as_floats(first), as_floats(second), out)
+        call_rows(*self.addresses, first, second, out)
         return out
 
 
@@ -60,17 +65,34 @@ def as_floats(rows: Any) -> Any:
 
 
 @functools.cache
-def _compile(function: Body, constants_type: Any, digest: str | None) -> Any:
+def _compile(function: Body, constants_type: Any, size: int) -> Any:
     from numba import types
 
     from lotbench.jit.addresses import entry_to
 
+    verify_layout(constants_type, size)
     entry = entry_to(function)
     entry.__qualname__ = function.__name__  # it names the file in the cache
     row = types.CPointer(types.float64), types.int64
     signature = types.float64(types.CPointer(constants_type), *row * 3)
-    with compiling(digest or code_digest(function.__module__)) as numba:
-        return numba.cfunc(signature, **OPTIONS)(entry)
+    return c_function(entry, signature, function.__module__)
+
+
+def verify_layout(kind: Any, size: int) -> None:
+    """``_lay_out`` copies Numba's layout. With any other, a routine would read wild memory."""
+    import numba
+    from numba.core.registry import cpu_target
+
+    context = cpu_target.target_context
+    array = context.data_model_manager.lookup(numba.float64[::1])
+    words = context.get_abi_sizeof(array.get_data_type()) / ctypes.sizeof(ctypes.c_ssize_t)
+    fields = tuple(getattr(array, "_fields", ()))
+    theirs = context.get_abi_sizeof(context.get_data_type(kind))
+    if (fields, words, theirs) != (ARRAY_FIELDS, len(ARRAY_FIELDS), size):
+        raise InputError(
+            f"Numba {numba.__version__} lays out arrays in a way that lotbench does not know; "
+            "upgrade lotbench, or install an earlier Numba"
+        )
 
 
 def _lay_out(value: Any) -> Any:

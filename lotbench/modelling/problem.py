@@ -26,6 +26,12 @@ class Scores(NamedTuple):
     """One row per plan; the plan is feasible if no entry is above zero."""
 
 
+def ceiling_over(value: float) -> float:
+    """For an objective of which only some values are known. Raising it again in a run would put
+    the infeasible plans that an algorithm holds ahead of new feasible ones, so it is far above."""
+    return max(min(1e12 * max(value, 1.0), 1e300), 2 * value)
+
+
 class Problem(PymooProblem, ABC):
     """An instance as a pymoo problem on [0, 1]^n_var, with its constraints in ``G``.
 
@@ -47,7 +53,7 @@ class Problem(PymooProblem, ABC):
         self.instance = instance
         self.space = space
         self.ceiling = ceiling
-        """More than the flow time of any feasible plan."""
+        """The least fitness of an infeasible plan. It rises if a feasible one reaches it."""
         self._accountant: Accountant | None = None
 
     @abstractmethod
@@ -115,10 +121,18 @@ class Problem(PymooProblem, ABC):
 
     def fitness(self, scores: Scores) -> Floats:
         """Flow time, but with infeasible plans behind all feasible ones, by their violation."""
+        if scores.flow_time.max(initial=0.0) >= self.ceiling:
+            self._make_room(scores)
         if scores.constraints.max(initial=0.0) <= 0:
             return scores.flow_time
         violation = np.maximum(scores.constraints, 0.0).sum(axis=1)
         return np.where(violation > 0, self.ceiling * (1 + violation), scores.flow_time)
+
+    def _make_room(self, scores: Scores) -> None:
+        """No value is infeasible for being large."""
+        feasible = (scores.constraints <= 0).all(axis=1) & np.isfinite(scores.flow_time)
+        if (largest := scores.flow_time[feasible].max(initial=0.0)) >= self.ceiling:
+            self.ceiling = ceiling_over(float(largest))
 
     def vector_rows(self, vectors: Any) -> tuple[Floats, bool]:
         if is_empty(vectors):

@@ -11,7 +11,7 @@ import numpy as np
 
 from lotbench import registry
 from lotbench.fields import DueDate, DurationOrZero, Parts, Range
-from lotbench.jit import Routine, helper, kernel, routine
+from lotbench.jit import Routine, helper, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import Verdict
 from lotbench.modelling.generate import draw, tighten
@@ -58,6 +58,7 @@ def batch_cost(k: Constants, time: float, done: float, size: float) -> float:
 
 
 @kernel
+@owns_arrays
 def _measure(k: Constants, sizes: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
     """Flow times, spans and excess wear. Times per part go into ``times``, unless it is empty."""
     rows, width = sizes.shape

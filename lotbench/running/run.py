@@ -12,9 +12,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lotbench.errors import InputError, InternalError, show
+from lotbench.jit import interpreted
 from lotbench.modelling.accounts import OTHER_PROCESS
 from lotbench.modelling.arrays import Floats
 from lotbench.modelling.problem import Problem, Scores
+from lotbench.running.ledger.kernels import elapsed, ended, spent
 from lotbench.running.ledger.layout import PLANS, VECTORS
 from lotbench.running.ledger.memory import Ledger
 from lotbench.running.ledger.shortcut import Shortcut
@@ -63,9 +65,9 @@ class Run:
         self.lower_bound: float | None = None
         self.prover: str | None = None
         self.note = ""
-        self._book, self._budget, self._seconds = self.ledger.book, budget, seconds
+        self._book, self._budget = self.ledger.book, budget
         self._book.seconds = math.inf if seconds is None else seconds
-        self._thread = threading.get_ident()
+        self.thread = threading.get_ident()
         self._ended_at = math.inf
         self._shortcut = Shortcut(self.ledger, self.model)
         self.rng = np.random.default_rng(seed)
@@ -88,7 +90,7 @@ class Run:
     def seconds(self) -> float | None:
         """The time allowed, or None."""
         self._book.read_clock = True
-        return self._seconds
+        return None if math.isinf(self._book.seconds) else self._book.seconds
 
     @property
     def evaluations(self) -> int:
@@ -98,19 +100,12 @@ class Run:
     def elapsed(self) -> float:
         """Seconds so far, without the time spent on imports and compilation."""
         self._book.read_clock = True
-        return float(clock.now() - self._book.started)
+        return elapsed(self._book)
 
     @property
     def done(self) -> bool:
         """Whether the evaluations or the time are used up."""
-        book = self._book
-        if book.evaluations >= book.budget:
-            book.out_of_budget = True
-            return True
-        if self._seconds is not None and clock.now() - book.started >= self._seconds:
-            book.out_of_time = True
-            return True
-        return self._outer is not None and self._outer.done
+        return ended(self._book) or (self._outer is not None and self._outer.done)
 
     @property
     def best_plan(self) -> Floats | None:
@@ -127,6 +122,8 @@ class Run:
     @functools.cached_property
     def compiled(self) -> Any:
         """This run for Numba code, under the same budget, best plan, trace and time limit."""
+        if interpreted():
+            return self
         with untimed():
             from lotbench.running.ledger.compiled import CompiledRun
 
@@ -209,15 +206,13 @@ class Run:
     @contextmanager
     def share_of_time(self, share: float) -> Iterator[None]:
         """End the block, not the run, once this share of the time limit has passed."""
-        seconds = self.seconds
-        if seconds is not None:
-            self._seconds = self._book.seconds = seconds * share
+        seconds = self.seconds or math.inf
+        self._book.seconds = seconds * share
         try:
             with suppress(OutOfBudget):
                 yield
         finally:
-            self._seconds = seconds
-            self._book.seconds = math.inf if seconds is None else seconds
+            self._book.seconds = seconds
 
     def close(self) -> float:
         """Take nothing more from threads that are still going; return the seconds used."""
@@ -248,8 +243,8 @@ class Run:
 
     def _refuse(self) -> None:
         """End the algorithm; but let another thread finish its share of a generation quietly."""
-        self._book.out_of_budget |= self._book.evaluations >= self._book.budget
-        if threading.get_ident() == self._thread:
+        spent(self._book)
+        if threading.get_ident() == self.thread:
             raise OutOfBudget
         self._ended_at = min(self._ended_at, clock.now())
         if clock.now() > self._ended_at + GRACE:
@@ -270,13 +265,13 @@ class Run:
     def _fitness(self, plans: Floats, single: bool) -> Any:
         fitness = self._record_in_time(plans[: self._allowed(len(plans))])[1]
         if len(fitness) < len(plans):
-            self._book.out_of_budget |= self._book.evaluations >= self._book.budget
+            spent(self._book)
             fitness = np.append(fitness, np.full(len(plans) - len(fitness), np.inf))
         return float(fitness[0]) if single else fitness
 
     def _record_in_time(self, plans: Floats) -> tuple[Scores, Floats]:
         """A very large matrix goes in slices, so that it cannot outlast the time limit by much."""
-        if plans.size <= SLICE or self._seconds is None:
+        if plans.size <= SLICE or math.isinf(self._book.seconds):
             return self._record(plans)
         step, slices = max(SLICE // plans.shape[1], 1), []
         for first in range(0, len(plans), step):
@@ -296,4 +291,7 @@ class Run:
         fitness = self.model.fitness(scores)
         if math.isnan(fitness.min()) or math.isnan(scores.constraints.max(initial=0.0)):
             raise InternalError(f"the {self.model.instance.model} evaluator returned NaN")
+        if self.model.ceiling > self._book.ceiling:
+            self.problem.ceiling = self.model.ceiling
+            self.ledger.raise_ceiling(self.model.ceiling)
         return scores, fitness[: self.ledger.record(plans, fitness)]

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any
 
 from lotbench.fields import Range
-from lotbench.jit import kernel
+from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import Floats
 from lotbench.registry import algorithm
 from lotbench.running.run import Run
@@ -33,6 +33,7 @@ def annealing(run: Run, hot: Temperature = 1e-2, cold: Temperature = 1e-6) -> No
 
 
 @kernel
+@owns_arrays
 def _anneal(run: Any, rng: Any, plan: Floats, moves: int, hot: float, cold: float) -> None:
     fitness = run.evaluate_plans(plan)
     temperature, cooling = hot, (cold / hot) ** (1 / run.budget)

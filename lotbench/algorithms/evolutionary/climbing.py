@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 
 BROOD = 24
@@ -21,6 +21,7 @@ class Memory(NamedTuple):
 
 
 @helper
+@owns_arrays
 def _key(plan: Floats) -> int:
     key = 0
     for bits in plan.view(np.int64):
@@ -30,6 +31,7 @@ def _key(plan: Floats) -> int:
 
 
 @helper
+@owns_arrays
 def _score(run: Any, memory: Memory, plans: Floats) -> Floats:
     """Fitness, without paying twice for a plan. Each call pays for one, so budgets run out."""
     mask = len(memory.keys) - 1
@@ -59,6 +61,7 @@ def _score(run: Any, memory: Memory, plans: Floats) -> Floats:
 
 
 @helper
+@owns_arrays
 def _draw_moves(rng: Any, memory: Memory, moves: Ints) -> None:
     """In proportion to each kind's rate of success, plus three tenths of the mean rate."""
     kinds = len(memory.wins)
@@ -77,6 +80,7 @@ def _draw_moves(rng: Any, memory: Memory, moves: Ints) -> None:
 
 
 @kernel
+@owns_arrays
 def climb(
     run: Any, rng: Any, memory: Memory, plans: Floats, fitness: Floats, tries: int, patience: float
 ) -> None:
@@ -110,6 +114,7 @@ def climb(
 
 
 @kernel
+@owns_arrays
 def kick(run: Any, rng: Any, plans: Floats, kinds: int, known: Floats) -> tuple[Floats, float]:
     """Give all plans the same few kinds of move; return the best whose fitness is not ``known``."""
     moves = np.empty(len(plans), np.int64)

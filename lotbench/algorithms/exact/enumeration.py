@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lotbench.algorithms.exact.conclusions import certify_searched
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, as_rows
 from lotbench.modelling.sizing import SizingProblem
 from lotbench.problems import deterioration, learning
@@ -139,6 +139,7 @@ def _score_all(run: Run) -> None:
 
 
 @kernel
+@owns_arrays
 def _compositions(first: int, count: int, parts: int) -> Floats:
     plans = np.zeros((count, parts))
     for row in range(count):

@@ -5,8 +5,6 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from lotbench.modelling.accounts import NOTICE
-
 RUN, TIMED = range(2)
 LOG_BYTES = 32_000
 """Of each end of a run's output."""
@@ -38,12 +36,6 @@ class Journal:
 
     def clock_stopped(self, stopped: bool) -> None:
         self.counters[TIMED] = not stopped
-
-    def give_notice(self, content_key: str) -> None:
-        """Tell the processes that a plug-in starts which instance they may not score."""
-        os.environ[NOTICE] = str(self._folder / "running")
-        with suppress(OSError):  # a full disk must not change a run
-            Path(os.environ[NOTICE]).write_text(f"{os.getpid()} {content_key}")
 
     # The supervisor's side.
 

@@ -20,6 +20,7 @@ from lotbench.experiments.isolation.job import Job
 from lotbench.experiments.isolation.journal import Journal
 from lotbench.experiments.solve import execute, score_plan
 from lotbench.jit import PACKAGE
+from lotbench.modelling.accounts import reserve
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.running.result import Result
@@ -67,7 +68,7 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
             if job.algorithm is None:
                 return score_plan(problem, np.array(job.plan, dtype=float))
             algorithm = job.algorithm.open(beside)[0]
-            journal.give_notice(problem.content_key)
+            reserve(problem.content_key)
         return execute(problem, algorithm, job.settings, journal.ledger)
     except Unsupported as refusal:
         return Result("skipped", message=refusal.reason)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel, routine
+from lotbench.jit import helper, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import Floats
 
 MOVES = (
@@ -160,6 +160,7 @@ def local_move(plan: Floats, batches: int, move: int, u: Floats, whole: bool) ->
 
 
 @helper
+@owns_arrays
 def stretch(plan: Floats, batches: int, target: int) -> None:
     """Resample the profile of sizes to ``target`` batches."""
     spare = np.zeros(batches)
@@ -234,6 +235,7 @@ def mutate(k: Shape, parent: Floats, u: Floats, plan: Floats) -> float:
 
 
 @kernel
+@owns_arrays
 def cross(
     first: Floats, second: Floats, draws: Floats, width: int, parts: float, whole: bool
 ) -> Floats:
@@ -259,6 +261,7 @@ def cross(
 
 
 @kernel
+@owns_arrays
 def sketch(draws: Floats, width: int, parts: float, whole: bool) -> Floats:
     """Ramps of any slope, on part or all of which every other batch may be a small one."""
     plans = np.zeros((len(draws), width))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from lotbench.errors import InputError
-from lotbench.jit import Routine, kernel, routine
+from lotbench.jit import Routine, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, as_rows
 from lotbench.modelling.spaces import size_moves
 from lotbench.modelling.spaces.size_moves import Shape, share_out
@@ -95,6 +95,7 @@ def _decode(k: Shape, vector: Floats, _: Floats, plan: Floats) -> float:
 
 
 @kernel
+@owns_arrays
 def _encode(plans: Floats, width: int, whole: bool) -> Floats:
     vectors = np.zeros((len(plans), width + 1))
     base = 1.0 if whole else 0.0

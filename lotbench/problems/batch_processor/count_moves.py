@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotbench.jit import helper, routine
+from lotbench.jit import helper, owns_arrays, routine
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.modelling.spaces.size_moves import pick
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, make
@@ -107,6 +107,7 @@ def _next(state: int) -> int:
 
 
 @helper
+@owns_arrays
 def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
     """Deal the batches of a few neighbouring intervals out afresh, from the last to the first.
 
@@ -151,6 +152,7 @@ def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
 
 
 @routine
+@owns_arrays
 def mutate(k: Constants, parent: Floats, u: Floats, plan: Floats) -> float:
     """The move's index follows the draws."""
     intervals, items = k.demand.shape

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from lotbench import limits
 from lotbench.errors import InputError
-from lotbench.jit import Routine, routine
+from lotbench.jit import Routine, owns_arrays, routine
 from lotbench.modelling.arrays import Floats, Ints, as_rows
 from lotbench.problems.batch_processor import count_moves
 from lotbench.problems.batch_processor.count_moves import DRAWS, MOVES, REFILL, settle
@@ -96,6 +96,7 @@ class _Genes(NamedTuple):
 
 
 @routine
+@owns_arrays
 def _decode(genes: _Genes, vector: Floats, _: Floats, plan: Floats) -> float:
     k, levels = genes
     items = k.demand.shape[1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel, routine
+from lotbench.jit import helper, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import Floats, Ints
 
 ITEM, SIZE, COUNT = range(3)
@@ -36,6 +36,7 @@ def batches_for(parts: int, capacity: int) -> int:
 
 
 @helper
+@owns_arrays
 def arrange(capacity: int, slots: Floats, made: Ints, groups: Ints) -> int:
     """Cut ``made`` into full batches and remainders, by rising (t + s) / Q; count the groups."""
     count = 0
@@ -101,6 +102,7 @@ def make(k: Constants, h: int, plan: Floats, carried: Ints, made: Ints) -> int:
 
 
 @routine
+@owns_arrays
 def score(model: tuple[Constants, float], plan: Floats, _: Floats, out: Floats) -> float:
     """Unless it is empty, ``out`` gets the flow time and the overflow over the last due date.
 
@@ -121,6 +123,7 @@ def score(model: tuple[Constants, float], plan: Floats, _: Floats, out: Floats) 
 
 
 @kernel
+@owns_arrays
 def lay_out(k: Constants, plan: Floats) -> list[tuple[int, int, int]]:
     """The interval, item and size of every batch, the latest first."""
     intervals, items = k.demand.shape

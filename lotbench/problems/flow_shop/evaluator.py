@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel, routine
+from lotbench.jit import helper, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import Floats
 from lotbench.modelling.sizing import Deadline, verdict_on
 
@@ -121,6 +121,7 @@ def pack(k: Constants, sizes: Floats, batches: int, work: Floats) -> tuple[float
 
 
 @kernel
+@owns_arrays
 def measure(k: Constants, sizes: Floats) -> tuple[Floats, Floats, Floats]:
     """Flow times, spans, and the work array of the last plan."""
     rows, width = sizes.shape
@@ -137,6 +138,7 @@ def measure(k: Constants, sizes: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @routine
+@owns_arrays
 def score(model: tuple[Constants, Deadline], sizes: Floats, _: Floats, __: Floats) -> float:
     k, deadline = model
     memory = np.zeros((6, len(sizes) + 1, k.machines.shape[1]))

@@ -5,7 +5,6 @@ function that takes it is compiled once, and its cached code is not outdated by 
 is out of the ordinary, from a spent budget to a model in plain Python, is handed to the Run itself.
 """
 
-import ctypes
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +25,7 @@ from numba.extending import (
 
 from lotbench.jit.addresses import STACK_FLOATS, call, call_python, stack_floats
 from lotbench.jit.cache import code_digest
+from lotbench.jit.memory import array_at
 from lotbench.modelling.arrays import Floats
 from lotbench.running.ledger.kernels import book_at
 from lotbench.running.ledger.layout import DONE, ELAPSED, MUTATE, PLANS, VECTORS
@@ -41,7 +41,7 @@ class RunType(types.Type):
 
 
 class CompiledRun:
-    """Outside Numba, as with ``NUMBA_DISABLE_JIT``, it passes everything on to the Run."""
+    """In a function that turns out not to be compiled, it passes everything on to the Run."""
 
     _numba_type_ = RunType()
 
@@ -60,7 +60,9 @@ class CompiledRun:
         run = self._run
         if request in (DONE, ELAPSED):
             return float(run.done if request == DONE else run.elapsed)
-        given, *others = (_floats_at(*arrays[i : i + 2]) for i in range(0, len(arrays), 2))
+        given, *others = (
+            array_at(arrays[i], arrays[i + 1], float) for i in range(0, len(arrays), 2)
+        )
         given = given.reshape(rows, -1).copy() if rows else given.copy()
         if request == MUTATE:
             moves, out = others
@@ -72,11 +74,6 @@ class CompiledRun:
             return float(evaluate(given)) if len(given) else math.inf
         others[0][:] = math.inf if begun and run.done else evaluate(given)
         return 0.0
-
-
-def _floats_at(address: int, size: int) -> Floats:
-    memory: Any = (ctypes.c_double * size).from_address(address) if size else b""
-    return np.frombuffer(memory)
 
 
 @register_model(RunType)

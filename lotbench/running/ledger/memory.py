@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotbench.jit.memory import clock_fields
 from lotbench.jit.routines import as_floats
 from lotbench.modelling.arrays import Floats
+from lotbench.running.ledger import kernels
 from lotbench.running.ledger.layout import (
     COLUMNS,
     FITNESS,
@@ -24,7 +26,7 @@ from lotbench.running.ledger.layout import (
     UNLIMITED,
     Book,
 )
-from lotbench.stopwatch import clock, untimed
+from lotbench.stopwatch import clock
 
 FIRST_ROWS = 512
 BOOK_BYTES = ctypes.sizeof(Book)
@@ -39,10 +41,7 @@ class TracePoint(NamedTuple):
 
 class Ledger:
     def __init__(self, budget: int | None, ceiling: float, file: Path | None = None) -> None:
-        with untimed():
-            from lotbench.running.ledger import kernels
-
-        self._kernels, self._file, self._lock = kernels, file, threading.Lock()
+        self._file, self._lock = file, threading.Lock()
         memory = self._allocate(FIRST_ROWS)
         self.book = book = Book.from_buffer(memory)
         self.address = ctypes.addressof(book)
@@ -51,24 +50,31 @@ class Ledger:
         book.budget = UNLIMITED if budget is None else min(budget, UNLIMITED)
         book.ceiling = book.to_trace = ceiling
         book.best_fitness = book.seconds = math.inf
-        book.process, book.clock = os.getpid(), ctypes.addressof(clock.state)
-        book.counter_by_pointer = hasattr(ctypes.pythonapi, "PyTime_PerfCounterRaw")  # from 3.13
-        counter = "PyTime_PerfCounterRaw" if book.counter_by_pointer else "_PyTime_GetPerfCounter"
-        book.counter = ctypes.cast(getattr(ctypes.pythonapi, counter), ctypes.c_void_p).value
+        for field, value in (clock_fields() | {"process": os.getpid()}).items():
+            setattr(book, field, value)
         book.started = clock.now()
 
     def count(self, unseen: int) -> None:
-        self._kernels.record(self.address, min(int(unseen), UNLIMITED), *NO_PLANS)
+        kernels.record(self.address, min(int(unseen), UNLIMITED), *NO_PLANS)
 
     def record(self, plans: Floats, fitness: Floats) -> int:
         """Count the plans and keep the best; return how many the budget covered."""
         plans, fitness = as_floats(plans), as_floats(fitness)
         taken = 0
         while True:
-            taken += self._kernels.record(self.address, 0, plans[taken:], fitness[taken:])
+            taken += kernels.record(self.address, 0, plans[taken:], fitness[taken:])
             if taken == len(plans) or self.book.evaluations >= self.book.budget:
                 return taken
             self._grow(PLAN + plans.shape[1])
+
+    def raise_ceiling(self, ceiling: float) -> None:
+        """A feasible plan has passed the old one. An infeasible best plan stays behind it."""
+        book = self.book
+        if book.best_fitness >= book.ceiling:
+            book.best_fitness *= ceiling / book.ceiling
+            self._body[FITNESS, book.slot] = book.best_fitness
+            book.to_trace = ceiling
+        book.ceiling = ceiling
 
     def best_plan(self) -> Floats | None:
         while True:  # another thread may be improving it
@@ -84,7 +90,7 @@ class Ledger:
             body = _body_in(self._allocate(max(2 * self.book.rows, least)))
             self.book.on_disk = bool(self._file)
             old, self._body = self._body, body
-            self._kernels.move_body(self.address, body)
+            kernels.move_body(self.address, body)
             del old  # only now may its memory go
 
     def _allocate(self, rows: int) -> Any:

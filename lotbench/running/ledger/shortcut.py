@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from lotbench.jit import interpreted
 from lotbench.modelling.problem import Problem
 from lotbench.running.ledger.memory import Ledger
 
@@ -49,7 +50,7 @@ class Shortcut:
         return math.nan
 
     def open(self) -> None:
-        from lotbench.running.ledger.kernels import entrances
+        from lotbench.running.ledger.entrance import entrances
 
         book, space = self._book, self._problem.space
         enter, from_python = entrances()
@@ -58,7 +59,7 @@ class Shortcut:
 
     def connect(self, step: str, single: bool) -> None:
         """``step`` turns a row into a plan: ``decode`` for vectors, ``check`` for plans."""
-        if step in self._scorers or not (single or self._enter):
+        if step in self._scorers or not (single or self._enter) or interpreted():
             return
         scorer = self._scorers.setdefault(step, self._problem.scorer())
         if scorer and (routine := self._routines.get(step)):

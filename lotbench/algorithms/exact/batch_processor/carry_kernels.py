@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, interval_cost
 
@@ -14,6 +14,7 @@ SAFE = 1 + 1e-12
 
 
 @kernel
+@owns_arrays
 def expand(
     k: Constants, h: int, only_full: bool, carried: Ints, costs: Floats, start: int,
     table: Ints, states: Ints, values: Floats, parents: Ints, count: int,
@@ -88,6 +89,7 @@ def find(table: Ints, states: Ints, state: Ints, key: int) -> int:
 
 
 @kernel
+@owns_arrays
 def close(k: Constants, carried: Ints) -> tuple[Floats, Floats]:
     """The cost and the overflow of the first interval, which makes all that reaches it."""
     costs, overflow = np.empty(len(carried)), np.empty(len(carried))
@@ -100,6 +102,7 @@ def close(k: Constants, carried: Ints) -> tuple[Floats, Floats]:
 
 
 @kernel
+@owns_arrays
 def fluid_bound(k: Constants, last: int, order: Ints, usable: Floats, carried: Ints) -> Floats:
     """A bound on the cost of intervals ``last`` down to 0: let parts flow one by one.
 

@@ -8,7 +8,7 @@ two does, and its item pays for that mix.
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 
@@ -46,6 +46,7 @@ def _mix(capacity: int, count: int, missing: int) -> tuple[int, int, int, float]
 
 
 @kernel
+@owns_arrays
 def plan_items(
     k: Constants, prices: Floats, slopes: Floats, reach: Mask, values: Floats, taken: Floats
 ) -> None:
@@ -99,6 +100,7 @@ def _run_of(k: Constants, g: int, size: int, count: int, unit: float) -> tuple[i
 
 
 @kernel
+@owns_arrays
 def fill_intervals(k: Constants, prices: Floats, order: Ints, fills: Floats, taken: Floats) -> None:
     """A knapsack for each interval, whose best filling comes off ``taken``.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import CARRY, LEARNING, SETUP, TIME, Constants, operate
 from lotbench.problems.flow_shop.problem import FlowShopProblem
@@ -108,6 +108,7 @@ def _grid_cost(
 
 
 @kernel
+@owns_arrays
 def _least_times(k: Constants, experience: Floats, sizes: Floats) -> Floats:
     """Batch times with no waits, by level, size and machine."""
     times = np.zeros((len(experience), len(sizes), k.machines.shape[1]))
@@ -131,6 +132,7 @@ def _least_times(k: Constants, experience: Floats, sizes: Floats) -> Floats:
 
 
 @kernel
+@owns_arrays
 def _to_go(shop: Relaxation, mean: Floats, setup: float, span: bool) -> tuple[Floats, Floats]:
     """The least cost to come under ``mean`` times, and each machine's cost along the best path."""
     next_level = shop.next_level

@@ -10,7 +10,7 @@ from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.flow_shop import grid, search, shares
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, weigh
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
-from lotbench.jit import kernel
+from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SLOPE, Constants
@@ -145,6 +145,7 @@ def _search_graph(run: Run, solved: shares.Solved) -> None:
 
 
 @kernel
+@owns_arrays
 def _walk(
     k: Constants, graph: Batches, weights: Weights, ahead: Floats, limits: Floats, state: Floats,
     work: Floats, trail: Ints, costs: Floats, sizes: Floats, depth: int,

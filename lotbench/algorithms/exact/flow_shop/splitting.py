@@ -13,7 +13,7 @@ import numpy as np
 from lotbench.algorithms.exact.flow_shop.arcs import SHIFTED, SURE, experience_left, time_arc
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, arc_cost
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import LEARNING, Constants
 
@@ -83,6 +83,7 @@ def refined(
 
 
 @helper
+@owns_arrays
 def _split(orders: Orders, work: Work, parent: int, first: int, targets: Ints) -> int:
     """Share the arcs into a coarse node among new nodes; return where those end, or -1.
 

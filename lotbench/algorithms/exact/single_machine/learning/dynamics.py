@@ -12,7 +12,7 @@ from lotbench.algorithms.exact.single_machine.learning.graph_kernels import (
     TIME_LOW,
     Nodes,
 )
-from lotbench.jit import kernel
+from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import Floats
 from lotbench.problems import learning
 
@@ -40,6 +40,7 @@ def _settle_learning(k: learning.Constants, nodes: Floats) -> None:
 
 
 @kernel
+@owns_arrays
 def _advance_learning(
     k: learning.Constants, tables: learning.Tables, nodes: Floats, sources: Nodes, layer: int
 ) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.algorithms.exact.single_machine.layout import Cutoffs
-from lotbench.jit import helper, kernel
+from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 
 Nodes = NDArray[np.int32]
@@ -46,6 +46,7 @@ def arc(k: Costs, time: float, start: float, end: float) -> tuple[float, float]:
 
 
 @kernel
+@owns_arrays
 def gather(
     k: Costs, cut: Cutoffs, layer: int, offsets: Ints, sources: Nodes, ahead: Floats,
     children: Ints, nodes: Floats, found: Nodes,
@@ -116,6 +117,7 @@ def set_fences(low: Floats, high: Floats, fineness: Floats, fences: Floats) -> t
 
 
 @kernel
+@owns_arrays
 def split(
     k: Costs, price: float, layer: int, groups: Ints, found: Nodes, images: Floats,
     fineness: Floats, nodes: Floats, first: int, children: Ints,

@@ -1,0 +1,41 @@
+"""Memory by its address, and the clock. ``addresses.py`` has the compiled form of each."""
+
+import ctypes
+import threading
+from typing import Any
+
+import numpy as np
+
+from lotbench.stopwatch import clock
+
+_lock = threading.Lock()
+
+
+def array_at(address: int, count: int, kind: Any) -> Any:
+    size = count * np.dtype(kind).itemsize
+    memory: Any = (ctypes.c_char * size).from_address(int(address)) if size else b""
+    array = np.frombuffer(memory, kind)
+    return array.view(np.recarray) if array.dtype.names else array
+
+
+def exchange(address: int, value: int) -> int:
+    """Put a word at the address and return the one that was there, as one step."""
+    word = ctypes.c_int64.from_address(int(address))
+    with _lock:
+        old, word.value = word.value, value
+    return old
+
+
+def now(source: Any) -> float:
+    """The stopwatch's time. Compiled code finds it by the fields that ``clock_fields`` names."""
+    return clock.now()
+
+
+def clock_fields() -> dict[str, Any]:
+    by_pointer = hasattr(ctypes.pythonapi, "PyTime_PerfCounterRaw")  # from 3.13
+    name = "PyTime_PerfCounterRaw" if by_pointer else "_PyTime_GetPerfCounter"
+    return {
+        "clock": ctypes.addressof(clock.state),
+        "counter": ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value,
+        "counter_by_pointer": by_pointer,
+    }

@@ -1,0 +1,73 @@
+"""Compiled code on disk. Importing this imports Numba.
+
+Numba keeps an index for each function and numbers its entries. Two processes that add entries at
+once, say on nodes with different processors, can then load each other's code; and a damaged file
+raises for ever. Here each entry is one file, named by all that it depends on, with a checksum.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+_lock = threading.Lock()
+
+
+class Shelf(caching.FunctionCache):
+    """``edition`` says which source the function is compiled from. It is asked at each use."""
+
+    def __init__(self, function: Any, folder: Path, edition: Callable[[], str]) -> None:
+        with _lock:  # or Numba would make a folder beside the function's file
+            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                super().__init__(function)
+            finally:
+                numba.config.CACHE_DIR = theirs
+        self._cache_file = _Files(Path(self._cache_path), self._impl.filename_base, edition)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # whatever is wrong with the entry, compiling replaces it
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs only the next start's time
+            super().save_overload(signature, compiled)
+
+
+class _Files:
+    def __init__(self, folder: Path, stem: str, edition: Callable[[], str]) -> None:
+        self._folder, self._stem, self._edition = folder, stem, edition
+
+    def load(self, key: Any) -> Any:
+        """``key`` holds the signature and the processor."""
+        if not (path := self._path(key)).is_file():
+            return None
+        data = path.read_bytes()
+        checksum, body = data[:32], data[32:]
+        return pickle.loads(body) if checksum == hashlib.sha256(body).digest() else None
+
+    def save(self, key: Any, entry: Any) -> None:
+        body = serialize.dumps(entry)
+        with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
+            file.write(hashlib.sha256(body).digest() + body)
+        os.chmod(file.name, 0o644)
+        os.replace(file.name, self._path(key))
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._stem}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        about = repr((key, self._edition(), numba.__version__, sys.version))
+        return self._folder / f"{self._stem}.{hashlib.sha256(about.encode()).hexdigest()[:20]}.nbc"
