@@ -108,7 +108,7 @@ class ByPosition(lotbench.StepProblem):
         return setup, duration, (position + 1, clock + setup + duration)
 
 
-@shop_model("maintenance")
+@shop_model("overhaul")
 class Maintenance(lotbench.StepProblem):
     """Past a threshold of wear, the next setup includes an overhaul that resets it."""
 

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from lotbench.files.instances import load_all as load_all
     from lotbench.modelling.checker import Verdict as Verdict
     from lotbench.modelling.generate import generate as generate
+    from lotbench.modelling.generate import tighten as tighten
     from lotbench.modelling.instance import Instance as Instance
+    from lotbench.modelling.instance import Record as Record
     from lotbench.modelling.problem import Problem as Problem
     from lotbench.modelling.problem import Scores as Scores
     from lotbench.modelling.schedule import Batch as Batch
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     from lotbench.modelling.spaces.labelled import ItemSizes as ItemSizes
     from lotbench.modelling.spaces.labelled import MachineSizes as MachineSizes
     from lotbench.modelling.spaces.permutations import Permutations as Permutations
+    from lotbench.modelling.spaces.public import ChoiceSizes as ChoiceSizes
+    from lotbench.modelling.spaces.public import Sizes as Sizes
     from lotbench.problems.batch_processor.instance import (
         BatchProcessorInstance as BatchProcessorInstance,
     )
@@ -42,6 +46,8 @@ if TYPE_CHECKING:
     from lotbench.problems.flow_shop.instance import FlowShopInstance as FlowShopInstance
     from lotbench.problems.learning import LearningInstance as LearningInstance
     from lotbench.problems.learning_wear import LearningWearInstance as LearningWearInstance
+    from lotbench.problems.maintenance import MaintenanceInstance as MaintenanceInstance
+    from lotbench.problems.multi_item import MultiItemInstance as MultiItemInstance
     from lotbench.registry import algorithm as algorithm
     from lotbench.registry import problem as problem
     from lotbench.registry import proof as proof
@@ -66,8 +72,10 @@ _HOMES = {
     "problems.batch_processor.instance": ["BatchProcessorInstance"],
     "problems.deterioration": ["DeteriorationInstance"],
     "problems.flow_shop.instance": ["FlowShopInstance"],
-    "modelling.generate": ["generate"],
-    "modelling.instance": ["Instance"],
+    "modelling.generate": ["generate", "tighten"],
+    "modelling.instance": ["Instance", "Record"],
+    "problems.maintenance": ["MaintenanceInstance"],
+    "problems.multi_item": ["MultiItemInstance"],
     "problems.learning": ["LearningInstance"],
     "modelling.problem": ["Problem", "Scores"],
     "modelling.schedule": ["Batch", "Operation", "Schedule", "Work"],
@@ -81,6 +89,7 @@ _HOMES = {
     "modelling.spaces.decoded": ["Space"],
     "modelling.spaces.labelled": ["ItemSizes", "MachineSizes"],
     "modelling.spaces.permutations": ["Permutations"],
+    "modelling.spaces.public": ["ChoiceSizes", "Sizes"],
     "registry": ["algorithm", "problem", "proof"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}

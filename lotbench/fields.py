@@ -1,11 +1,18 @@
 """Field types with a stated range, and pydantic's complaints put into plain words."""
 
 import numbers
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, GetCoreSchemaHandler, TypeAdapter, ValidationError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    GetCoreSchemaHandler,
+    TypeAdapter,
+    ValidationError,
+)
 from pydantic_core import CoreSchema, core_schema
 
 from lotbench import limits
@@ -67,8 +74,15 @@ def _filled(name: str) -> str:
     return name
 
 
+def _number_as_name(name: Any) -> Any:
+    """Spreadsheets turn the item 2 into 2.0."""
+    text = str(name) if type(name) in (int, float) else name
+    return re.sub(r"^(\d+)[.,]0$", r"\1", text) if isinstance(text, str) else text
+
+
 OptionalName = Annotated[str, AfterValidator(_printable)]
 Name = Annotated[OptionalName, AfterValidator(_filled)]
+ItemName = Annotated[Name, BeforeValidator(_number_as_name)]
 Duration = Annotated[float, Range(limits.SHORTEST_TIME, limits.LONGEST_TIME)]
 DurationOrZero = Annotated[float, Range(0, limits.LONGEST_TIME)]
 DueDate = Annotated[float, Range(limits.SHORTEST_TIME, limits.LATEST_DUE_DATE)]

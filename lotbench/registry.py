@@ -29,6 +29,8 @@ BUILT_IN_MODULES = (
     "problems.learning_wear",
     "problems.flow_shop.problem",
     "problems.batch_processor.problem",
+    "problems.multi_item",
+    "problems.maintenance",
     "algorithms.published.exhaustive",
     "algorithms.published.lagrange",
     "algorithms.published.sweeps",
@@ -42,6 +44,9 @@ BUILT_IN_MODULES = (
     "algorithms.evolutionary.baselines",
     "algorithms.evolutionary.memetic",
 )
+
+GIVING_WAY = ("multi-item", "maintenance")
+"""Built-ins that came after a release. A plug-in that has such a name keeps it."""
 
 _log = logging.getLogger("lotbench")
 
@@ -76,6 +81,10 @@ class Entry:
     @property
     def built_in(self) -> bool:
         return self.module.startswith("lotbench.")
+
+    @property
+    def gives_way(self) -> bool:
+        return self.built_in and self.name in GIVING_WAY
 
 
 @dataclass(frozen=True)
@@ -122,9 +131,16 @@ class Registry:
     def add(self, entry: Entry) -> None:
         table: dict[str, Any] = self.models if isinstance(entry, Model) else self.algorithms
         old = table.get(entry.name)
+        if old and not old.built_in and entry.gives_way:
+            return
         # Loading a file again, or running a notebook's cell again, replaces what it defined.
-        if old and old.source != entry.source and not old.module == entry.module == "__main__":
-            raise InputError(_clash(old, entry))
+        if old and not old.gives_way:
+            if old.source != entry.source and not old.module == entry.module == "__main__":
+                raise InputError(_clash(old, entry))
+            if isinstance(old, Model) and isinstance(entry, Model) and not entry.file:
+                _successors.pop(entry.instance_type, None)
+                if old.instance_type is not entry.instance_type:
+                    _successors[old.instance_type] = entry.instance_type
         table[entry.name] = entry
 
     def entries(self) -> list[Entry]:
@@ -142,6 +158,16 @@ class Registry:
         if name not in table:
             raise InputError(unknown(kind.__name__.lower(), name, table))
         return table[name]
+
+
+_successors: dict[type, type] = {}
+
+
+def latest(instance_type: type) -> Any:
+    """The type that has taken its place, as when a notebook's cell was run again."""
+    while instance_type in _successors:
+        instance_type = _successors[instance_type]
+    return instance_type
 
 
 def _clash(old: Entry, new: Entry) -> str:

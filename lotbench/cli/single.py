@@ -1,6 +1,7 @@
 """The commands for one instance: ``solve`` and ``evaluate``."""
 
 import json as jsonlib
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -47,13 +48,15 @@ def solve(
         csv: Save the schedule into this .csv, .tsv or .xlsx file.
     """
     from lotbench.experiments import solve as library
+    from lotbench.jit import interpreting
 
     known, problem = prepare(instance, row, plugin, plot)
     chosen = known.algorithm(algorithm or library.best_for(problem, known))
     given = library.settings_for(chosen, seed, evaluations, seconds, dict(map(_setting, settings)))
     model = known.model(problem.instance.model)
     if chosen.built_in and model.built_in:
-        return _present(problem, library.execute(problem, chosen, given), json, plot, csv)
+        with interpreting() if library.is_tiny(problem, chosen) else nullcontext():
+            return _present(problem, library.execute(problem, chosen, given), json, plot, csv)
 
     from lotbench.experiments.isolation.job import Job, Parcel
     from lotbench.experiments.isolation.pool import Pool
@@ -100,18 +103,20 @@ def evaluate(
     """
     from lotbench.experiments import solve as library
     from lotbench.files.plans import parse_sizes, read_plan
-    from lotbench.modelling.sizing import SizingProblem
+    from lotbench.jit import interpreting
+    from lotbench.modelling.spaces.sizes import SizeSpace
 
     if (sizes is None) == (plan is None):
         raise InputError("give either --sizes, as in --sizes 2,3, or --plan FILE")
     _, problem = prepare(instance, row, plugin, plot)
-    if plan is None and not isinstance(problem, SizingProblem):
+    if plan is None and not isinstance(problem.space, SizeSpace):
         raise InputError(
             f"{instance}: sizes alone are no plan for this model; give --plan FILE, "
             "a table with a row for each batch, as solve --csv writes one"
         )
     given = read_plan(plan, problem) if plan else parse_sizes(sizes or "")
-    return _present(problem, library.evaluate(problem, given), json, plot, csv)
+    with interpreting() if library.is_tiny(problem) else nullcontext():
+        return _present(problem, library.evaluate(problem, given), json, plot, csv)
 
 
 def prepare(
@@ -140,7 +145,7 @@ def _present(
 ) -> int:
     title = f"{problem.instance.name}: {result.status}"
     if result.flow_time is not None:
-        title += f", flow time {result.flow_time:.10g}"
+        title += f", {result.objective or 'flow time'} {result.flow_time:.10g}"
     variant = {"variant": problem.instance.variant} if hasattr(problem.instance, "variant") else {}
     if variant.get("variant") == "published":
         title += ", published variant"
@@ -181,16 +186,17 @@ def _print(title: str, result: "Result") -> None:
     rows = []
     for number, batch in enumerate(schedule.batches, 1):
         size = str(int(batch.size)) if batch.size == int(batch.size) else f"{batch.size:.8g}"
-        about = [str(number), str(batch.item), size]
+        about = [str(number), str(batch.item), str(batch.choice), size]
         for machine, operation in batch.route():
             rows.append([*about, machine, *(f"{time:.4f}" for time in operation)])
-            about = ["", "", ""]
+            about = [""] * len(about)
     header, first = (
-        ["batch", "item", "size", "machine", "setup", "start", "end"],
+        ["batch", "item", "choice", "size", "machine", "setup", "start", "end"],
         schedule.batches[0],
     )
     unused = {
         "item": first.item is None,
+        "choice": first.choice is None,
         "machine": first.machine is None and schedule.machines == 1,
     }
     kept = [place for place, name in enumerate(header) if not unused.get(name)]

@@ -18,6 +18,10 @@ from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
 from lotbench.wording import natural
 
+LATER = "standard-"
+"""Globs from before these instances were bundled must keep their meaning. So only one that starts
+like this can match them, and a user's files come first."""
+
 
 def resolve(campaign: Path, entry: str | os.PathLike[str]) -> Path:
     """Relative to the campaign's file, with either kind of slash."""
@@ -73,6 +77,8 @@ def with_families(tags: dict[str, Tags], families: Any) -> dict[str, Tags]:
 def _bundled(pattern: str) -> list[str]:
     """``small-learning-*`` means the model learning, and so leaves out learning-wear."""
     names = fnmatch.filter(bundled(), pattern)
+    if not pattern.startswith(LATER):
+        names = [name for name in names if not name.startswith(LATER)]
     return [name for name in names if f"-{bundled()[name]['model']}-" in pattern] or names
 
 
@@ -93,7 +99,9 @@ def _matches(entry: Any, campaign: Path) -> Iterator[Any]:
         # Excel keeps a lock file named ~$... beside an open workbook.
         files = [p for p in hits if p.is_file() and p != campaign and not p.name.startswith("~$")]
         names = _bundled(text)
-        if campaign.is_relative_to(DATA) or (names and not Path(text).suffix):
+        if campaign.is_relative_to(DATA) or (
+            names and not Path(text).suffix and not text.startswith(LATER)
+        ):
             files = []
         if not (files or names):
             raise InputError(f"{show(text)} matches no file and no bundled instance")
@@ -102,7 +110,7 @@ def _matches(entry: Any, campaign: Path) -> Iterator[Any]:
 
 def _read(source: Any, known: Registry, campaign: Path) -> list[Instance]:
     if isinstance(source, Instance):
-        instances = [source]
+        instances = [source.as_now_defined()]
     else:
         folder = Path() if isinstance(source, Path) else campaign.parent
         instances = read_instances(source, known, folder)

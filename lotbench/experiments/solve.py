@@ -92,7 +92,13 @@ def _judge(problem: Problem, schedule: Schedule, refused: bool) -> Result:
     verdict = problem.check(schedule)
     if verdict.violations or refused:
         message = "; ".join(verdict.violations[:10]) or "a limit is passed by a hair"
-        return Result("infeasible", evaluations=1, schedule=schedule, message=message)
+        return Result(
+            "infeasible",
+            evaluations=1,
+            schedule=schedule,
+            message=message,
+            objective=problem.name_of_objective(),
+        )
     return Result(
         "feasible",
         verdict.flow_time,
@@ -100,11 +106,13 @@ def _judge(problem: Problem, schedule: Schedule, refused: bool) -> Result:
         schedule=schedule,
         terms=verdict.terms,
         message=verdict.remark,
+        objective=problem.name_of_objective(),
     )
 
 
 def as_problem(source: Source) -> Problem:
     if isinstance(source, Problem):
+        source.catch_up()
         return source
     return (source if isinstance(source, Instance) else load(source)).problem()
 
@@ -116,6 +124,15 @@ def best_for(problem: Problem, known: registry.Registry) -> str:
     if estimated_seconds(problem) < 0.01:
         return "exhaustive"
     return "memetic" if known.algorithm("exact").refusal(problem) else "exact"
+
+
+def is_tiny(problem: Problem, algorithm: registry.Algorithm | None = None) -> bool:
+    """Whether plain Python is done with this run, or with one plan, before Numba would be loaded."""
+    from lotbench.algorithms.published.exhaustive import estimated_seconds
+
+    if algorithm is None:
+        return problem.instance.size <= 1_000
+    return algorithm.name == "exhaustive" and estimated_seconds(problem) < 1e-4
 
 
 def settings_for(

@@ -36,7 +36,7 @@ class Columns:
         for model in models:
             for key, about in model.model_fields.items():
                 entry = entry_type(about.annotation)
-                if entry is None or is_model(entry):
+                if entry is None or is_model(entry) or entry_type(entry):
                     plain[fold(key)] = key
                 else:
                     numbered[fold(key)] = numbered[fold(key).removesuffix("s")] = key

@@ -13,7 +13,7 @@ from typing import Any
 
 from lotbench import registry
 from lotbench.errors import Faults, InputError, show, unknown
-from lotbench.files import notices, sheets, tables
+from lotbench.files import links, notices, sheets, tables
 from lotbench.files.columns import Columns
 from lotbench.files.layouts import find_layout
 from lotbench.files.records import Placed, Reading, Stranger, resembles, unplaced
@@ -73,6 +73,10 @@ def _read(
         raise InputError(f"{show(source)} is not a file, a bundled name or a dictionary")
     path, text = folder / os.path.expanduser(source), os.fspath(source)
     if not os.path.isfile(path) and text in bundled():
+        if not known.model(model := bundled()[text]["model"]).built_in:
+            raise InputError(
+                f"{text} is for lotbench's own model {model}, whose name a plug-in has"
+            )
         return [_build(Placed(bundled()[text], text), known, DATA, text)]
     suffix = sheets.split_sheet(path)[0].suffix.lower()
     if suffix in sheets.SUFFIXES:
@@ -107,7 +111,11 @@ def _read_table(path: Path, known: registry.Registry, wanted: str | None) -> lis
     columns = Columns.of((m.instance_type for m in known.models.values()), ["model"])
     pages, (file, title) = sheets.read_sheets(path, columns.recognised), sheets.split_sheet(path)
     # A workbook's other sheets hold items, orders or notes.
-    chosen = [page for page in pages if _lists_instances(page, columns)] or pages[:1]
+    cells = {fold(c) for page in pages for _, row in page.rows for c in row if isinstance(c, str)}
+    linked = [
+        page for page in pages if fold(page.title) in cells and "model" not in _keys(page, columns)
+    ]
+    chosen = [p for p in pages if p not in linked and _lists_instances(p, columns)] or pages[:1]
     faults, instances = Faults(), []
     records = [record for page in chosen for record in tables.read_records(page, columns, faults)]
     stem = f"{file.stem}-{title}" if title else file.stem
@@ -135,11 +143,13 @@ def _read_table(path: Path, known: registry.Registry, wanted: str | None) -> lis
     return [instance for instance, _ in instances]
 
 
+def _keys(page: sheets.Sheet, columns: Columns) -> list[str]:
+    header = layout.header if (layout := find_layout(page, columns)) else ()
+    return [key.name for cell in header if (key := columns.match(cell.value))]
+
+
 def _lists_instances(page: sheets.Sheet, columns: Columns) -> bool:
-    layout = find_layout(page, columns)
-    keys = [
-        key.name for cell in (layout.header if layout else ()) if (key := columns.match(cell.value))
-    ]
+    keys = _keys(page, columns)
     return len(keys) > 1 and any(key in keys for key in ("model", "parts", "capacity"))
 
 
@@ -158,8 +168,15 @@ def _build(record: Placed, known: registry.Registry, path: Path, default_name: s
         model = known.model({fold(name): name for name in known.models}.get(fold(written), written))
     except InputError as error:
         raise InputError(f"{getattr(models[0], 'place', record.place)}: {error}") from None
-    rest = Pairs(pair for pair in pairs if fold(str(pair[0])) != "model")
-    reading = Reading(record.place, functools.partial(tables.linked_table, path))
+    # A column that an earlier release ignored must not turn into a fault.
+    earlier = (m for m in known.models.values() if m is model or not m.gives_way)
+    taken = {key for m in earlier for key in m.instance_type.model_fields}
+    rest = Pairs(
+        (key, Stranger(value.place) if isinstance(value, Placed) and key not in taken else value)
+        for key, value in pairs
+        if fold(str(key)) != "model"
+    )
+    reading = Reading(record.place, functools.partial(links.linked_table, path))
     instance = reading.build(model.instance_type, rest)
     name = "".join(c if c.isprintable() else "?" for c in tidy(default_name))[:200]
     return instance if instance.name else instance.model_copy(update={"name": name})

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from lotbench.files.columns import Columns
+from lotbench.files.grids import Sheet
 from lotbench.files.notices import notice
-from lotbench.files.sheets import Sheet
 from lotbench.files.text import fold
 from lotbench.files.units import unit_named
 

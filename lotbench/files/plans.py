@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from lotbench import limits
-from lotbench.errors import Faults, InputError, show, unknown
-from lotbench.fields import DueDate, Range
+from lotbench.errors import Faults, InputError, show
+from lotbench.fields import DueDate, ItemName, Range
 from lotbench.files import notices, sheets, tables
 from lotbench.files.columns import Columns
 from lotbench.files.layouts import find_layout
@@ -21,8 +21,6 @@ from lotbench.modelling.problem import Problem
 from lotbench.modelling.schedule import Batch, Operation, Schedule
 from lotbench.modelling.shop import ShopProblem
 from lotbench.modelling.sizing import SizingProblem
-from lotbench.problems.batch_processor.instance import ItemName
-from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 
 Time = Annotated[float, Range(-limits.LATEST_DUE_DATE, limits.LATEST_DUE_DATE)]
 
@@ -41,6 +39,8 @@ class PlannedBatch(Times):
     item: ItemName | None = None
     due_date: DueDate | None = None
     machine: ItemName | None = None
+    choice: ItemName | None = None
+    machines: tuple[ItemName, ...] = ()
     operations: tuple[Times, ...] = ()
 
 
@@ -69,8 +69,8 @@ def read_plan(path: Path, problem: Problem) -> list[float] | Schedule:
                 rows.append((record.place, Reading(record.place).build(PlannedBatch, record.value)))
     if not rows and not faults.found:
         faults.add(f"{path}: there are no batches")
-    if isinstance(problem, BatchProcessorProblem):
-        return _schedule(problem, rows, faults)
+    if schedule := problem.schedule_from_table(rows, faults):
+        return schedule
     faults.raise_any()
     model = problem.schedule(
         problem.space.trim(problem.space.sample(np.random.default_rng(0), 1)[0])
@@ -92,6 +92,8 @@ def _batches(rows: Planned, model: Schedule) -> list[Batch]:
             if row.machine and (model.machines > 1 or not named)
             else "1"
         )
+        if model.batches[0].machines:  # the machines' names do not tell
+            stage = "2" if groups and row.batch and row.batch == groups[-1][0].batch else "1"
         if stage == "1" or row.operations or not groups:
             groups.append([row])
         else:
@@ -104,9 +106,20 @@ def _batches(rows: Planned, model: Schedule) -> list[Batch]:
             Operation(*(math.nan if t is None else t for t in step)) for step in steps
         )
         machine = first.machine if named else None
-        if machine and model.machines > 1 and not first.operations:
+        route = first.machines or tuple(str(row.machine) for row in group)
+        if machine and model.machines > 1 and not (first.operations or model.batches[0].machines):
             machine = machine.rpartition(".")[0]
-        batches.append(Batch(first.size, operations, first.item, machine))
+        batches.append(
+            Batch(
+                first.size,
+                operations,
+                first.item,
+                machine,
+                first.choice,
+                first.due_date,
+                model.batches[0].machines and route,
+            )
+        )
     return batches
 
 
@@ -153,38 +166,3 @@ def _records(path: Path, faults: Faults) -> list[Placed]:
     if not isinstance(data, list) or pairs_of(data) is not None:
         raise InputError(f"{path}: batches is missing, or is not a list")
     return [Placed(entry, f"{path}, batch {number}") for number, entry in enumerate(data, 1)]
-
-
-def _schedule(problem: BatchProcessorProblem, batches: Planned, faults: Faults) -> Schedule:
-    """From start times if every batch has one; else packed backward from the batches' due dates."""
-    items, dates = {item.name: item for item in problem.instance.items}, problem.due_dates
-    timed = any(batch.start is not None for _, batch in batches)
-    entries = []
-    for place, batch in batches:
-        name = batch.item or (next(iter(items)) if len(items) == 1 else None)
-        when = batch.start if timed else batch.due_date or (dates[0] if len(dates) == 1 else None)
-        if batch.size != int(batch.size):
-            faults.add(f"{place}: size = {batch.size:g}: must be a whole number")
-        elif name not in items:
-            faults.add(f"{place}: {unknown('item', name, items) if name else 'item is missing'}")
-        elif when is None:
-            faults.add(f"{place}: {'start' if timed else 'start or due_date'} is missing")
-        elif not timed and when not in dates:
-            faults.add(
-                f"{place}: {unknown('due_date', f'{when:.15g}', (f'{d:.15g}' for d in dates))}"
-            )
-        else:
-            entries.append((when, items[name], int(batch.size)))
-    faults.raise_any()
-    entries.sort(key=lambda entry: entry[0])
-    if not timed:
-        return problem.pack(entries)
-    laid_out = (
-        Batch(
-            size,
-            (Operation(start - item.setup_time, start, start + item.processing_time),),
-            item.name,
-        )
-        for start, item, size in entries
-    )
-    return Schedule(tuple(laid_out), dates)

@@ -50,6 +50,18 @@ class RowFault:
     text: str
 
 
+class Matrix(list[list[Any]]):
+    names: list[str] | None = None
+    """Of its rows, which are those of its columns too, if its sheet gives them."""
+
+
+def lists_of_names(values: dict[str, Any]) -> list[list[str]]:
+    """For each list of records that have a name, those names."""
+    lists = (value for value in values.values() if isinstance(value, list) and value)
+    named = (own for own in lists if all(isinstance(x, dict) and "name" in x for x in own))
+    return [[re.sub(r"^(\d+)[.,]0$", r"\1", str(x["name"])) for x in own] for own in named]
+
+
 def unplaced(value: Any) -> Any:
     return value.value if isinstance(value, Placed) else value
 
@@ -86,15 +98,16 @@ class Reading:
     """Builds one model from raw data, and reports all of its faults together."""
 
     def __init__(
-        self, place: str, table: Callable[[str, type[BaseModel]], list[Placed]] | None = None
+        self, place: str, table: Callable[[str, type[BaseModel] | None], list[Any]] | None = None
     ) -> None:
         self.places: dict[Path, str] = {(): place}
         self.table = table
-        """Reads a list of records that is given as the name of a table."""
+        """Reads a list of records, or for None a matrix, that is given as the name of a table."""
         self.faults: list[str] = []
         self.refused: list[Path] = []
         self.times: dict[Path, str | None] = {}
         """Each one's unit."""
+        self._names: dict[Path, list[str]] = {}
 
     def build(self, model: type[Model], data: Any) -> Model:
         values = self.fields_of(model, data)
@@ -183,15 +196,28 @@ class Reading:
         return float(number) if isinstance(number, Percentage) else number
 
     def _list(self, value: Any, entry: Any, path: Path) -> Any:
-        if isinstance(value, str) and is_model(entry) and self.table:
+        if isinstance(value, str) and (is_model(entry) or entry_type(entry)) and self.table:
             try:
-                value = self.table(tidy(value), entry)
+                value = self.table(tidy(value), entry if is_model(entry) else None)
             except InputError as error:
                 self.faults += [f"{self._place(path)}: {spell(path)}: {f}" for f in error.faults]
                 return self.refused.append(path)
         if not isinstance(value, list | tuple) or pairs_of(value) is not None:
             return self._refuse(path, value, "must be a list")
-        return [self._convert(item, entry, (*path, index)) for index, item in enumerate(value)]
+        converted = [self._convert(item, entry, (*path, index)) for index, item in enumerate(value)]
+        if isinstance(value, Matrix) and value.names:
+            self._names[path] = value.names
+        return converted
+
+    def _in_order(self, path: Path, values: dict[str, Any]) -> None:
+        """A matrix with names follows the list of records that has those names."""
+        for key, matrix in values.items():
+            if (names := self._names.get((*path, key))) and (lists := lists_of_names(values)):
+                if wanted := next((own for own in lists if sorted(own) == sorted(names)), None):
+                    order = [names.index(name) for name in wanted]
+                    values[key] = [[matrix[row][column] for column in order] for row in order]
+                else:
+                    self._refuse((*path, key), names, f"its names must be {show(lists[0])}")
 
     def _aside(self, header: str, item: RowFault | Stranger, lacking: list[str]) -> None:
         if isinstance(item, RowFault):
@@ -227,6 +253,7 @@ class Reading:
                 about = model.model_fields[key]
                 annotation = Annotated[about.annotation, None, *about.metadata]  # type: ignore[name-defined]
                 values[key] = self._convert(item, annotation, (*path, key))
+        self._in_order(path, values)
         return values
 
 

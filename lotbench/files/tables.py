@@ -1,17 +1,15 @@
 """Sheets as lists of records."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
-
-from pydantic import BaseModel
 
 from lotbench.errors import Faults, InputError, show
 from lotbench.files.columns import Columns, Key
+from lotbench.files.grids import Sheet
 from lotbench.files.layouts import Cell, Layout, Line, column_name, find_layout, holds_units
 from lotbench.files.notices import notice
 from lotbench.files.records import Placed, RowFault, Stranger
-from lotbench.files.sheets import SUFFIXES, WORKBOOKS, Sheet, read_sheets
 from lotbench.files.text import Pairs
 
 TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean)\b.{0,20}")
@@ -39,13 +37,20 @@ def read_records(sheet: Sheet, columns: Columns, faults: Faults) -> list[Placed]
             notice("passed over as totals", line.place)
         else:
             records.append(_record(sheet, layout.header, keys, line))
-            for row in sorted(sheet.hidden_rows.intersection(cell.row for cell in line.cells)):
-                notice("read, though hidden", f"{sheet.place}, row {row}")
+            read = [c for i, c in enumerate(line.cells) if i in keys and c.value is not None]
+            notice_hidden(sheet, [cell.row for cell in read], [cell.column for cell in read])
     if not records:
         raise InputError(f"{sheet.place}: there are no rows below the header")
     if sheet.hidden:
         notice("read, though hidden", sheet.place)
     return records
+
+
+def notice_hidden(sheet: Sheet, rows: Iterable[int], columns: Iterable[int]) -> None:
+    for row in sorted(sheet.hidden_rows.intersection(rows)):
+        notice("read, though hidden", f"{sheet.place}, row {row}")
+    for column in sorted(sheet.hidden_columns.intersection(columns)):
+        notice("read, though hidden", f"{sheet.place}, column {column_name(column)}")
 
 
 def _ours(line: Line, keys: dict[int, Key]) -> dict[Key, Any]:
@@ -93,7 +98,7 @@ def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) 
         elif (key := keys.get(index)) is None:
             pairs.append((str(header[index].value), Stranger(_where(sheet, header[index]))))
         else:
-            placed = Placed(_as_typed(cell.value), _where(sheet, cell), sheet.notation, key.unit)
+            placed = Placed(as_typed(cell.value), _where(sheet, cell), sheet.notation, key.unit)
             if key.position is None:
                 pairs.append((key.name, placed))
             else:
@@ -108,7 +113,7 @@ def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) 
     return Placed(pairs, line.place)
 
 
-def _as_typed(cell: Any) -> Any:
+def as_typed(cell: Any) -> Any:
     """Without the apostrophe that keeps a spreadsheet from running text as a formula."""
     return cell[1:] if isinstance(cell, str) and re.match(r"'+[=+\-@]", cell) else cell
 
@@ -127,30 +132,3 @@ def _read_header(sheet: Sheet, layout: Layout, columns: Columns, faults: Faults)
         else:
             seen[key[:2]], keys[index] = cell, key
     return keys
-
-
-def linked_table(holder: Path, reference: str, model: type[BaseModel]) -> list[Placed]:
-    """The records of a table that the file ``holder`` names.
-
-    The reference is ``orders.csv``, ``book.xlsx#sheet``, or a sheet of the same workbook.
-    """
-    file, title = reference, ""
-    if not reference.lower().endswith(SUFFIXES):
-        file, _, title = reference.rpartition("#")
-    if not file and holder.suffix.lower() not in WORKBOOKS:
-        raise InputError(f"{show(reference)} must be a list, or name a .csv, .tsv or .xlsx file")
-    path = holder.parent / file.replace("\\", "/") if file else holder
-    columns = Columns.of([model])
-    sheets = read_sheets(Path(f"{path}#{title}") if title else path, columns.recognised)
-    if len(sheets) > 1:
-        sheets = [
-            s
-            for s in sheets
-            if any(columns.recognised(r) >= len(columns.plain) for _, r in s.rows[:50])
-        ]
-    if len(sheets) != 1:
-        raise InputError(f"{path}: say which sheet is meant, as in {path.name}#sheet")
-    faults = Faults()
-    records = read_records(sheets[0], columns, faults)
-    faults.raise_any()
-    return records

@@ -12,6 +12,7 @@ from typing import Any
 
 from lotbench.errors import InputError
 from lotbench.files.numbers import THREE_DIGITS
+from lotbench.files.records import lists_of_names
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
 
@@ -82,11 +83,13 @@ def write_table(path: Path, rows: Table, title: str) -> None:
 
 def schedule_table(schedule: Schedule) -> Table:
     """One row for each batch and machine."""
-    rows: Table = [["batch", "item", "size", "machine", "setup_start", "start", "end"]]
+    more = [key for key in ("choice", "due_date") if getattr(schedule.batches[0], key) is not None]
+    rows: Table = [["batch", "item", "size", "machine", "setup_start", "start", "end", *more]]
     for number, batch in enumerate(schedule.batches, 1):
         for machine, operation in batch.route():
             name = int(machine) if batch.machine is None else machine
             rows.append([number, batch.item, batch.size, name, *operation])
+            rows[-1] += [getattr(batch, key) for key in more]
     return rows
 
 
@@ -115,13 +118,17 @@ def instance_files(instances: Sequence[Instance], path: Path) -> dict[Path, str 
 
 
 def _tables(instances: Sequence[Instance], main: str, pattern: str) -> dict[str, Table]:
-    """A row per instance. Lists of numbers take numbered columns; lists of records, a table."""
+    """A row per instance. Lists of numbers take numbered columns; others, a table."""
     records: dict[str, list[dict[str, Any]]] = {main: []}
+    matrices: dict[str, Table] = {}
     for number, instance in enumerate(instances, 1):
         row: dict[str, Any] = {"name": instance.name}
         for key, value in instance.to_dict().items():
             if not isinstance(value, list):
                 row[key] = value
+            elif value and isinstance(value[0], list):
+                row[key] = pattern.format(key if len(instances) == 1 else f"{key}-{number}")
+                matrices[row[key]] = _named(value, instance.to_dict())
             elif value and isinstance(value[0], dict):
                 row[key] = pattern.format(key if len(instances) == 1 else f"{key}-{number}")
                 records[row[key]] = value
@@ -132,7 +139,15 @@ def _tables(instances: Sequence[Instance], main: str, pattern: str) -> dict[str,
     for name, rows in records.items():
         header = list(dict.fromkeys(key for row in rows for key in row))
         tables[name] = [header, *([row.get(key) for key in header] for row in rows)]
-    return tables
+    return tables | matrices
+
+
+def _named(matrix: Table, data: dict[str, Any]) -> Table:
+    """With the names of the records that it has a row and a column for, if there are such."""
+    for names in lists_of_names(data):
+        if len(names) == len(matrix) == len(matrix[0]):
+            return [["from/to", *names], *([name, *row] for name, row in zip(names, matrix))]
+    return matrix
 
 
 def _plain(cell: Any, kind: str) -> Any:

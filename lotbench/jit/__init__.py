@@ -9,6 +9,7 @@ from lotbench.jit.cache import PACKAGE, cache_folder
 from lotbench.jit.kernels import (
     announce_if_cold,
     helper,
+    inlined,
     interpreted,
     interpreting,
     kernel,
@@ -18,6 +19,6 @@ from lotbench.jit.kernels import (
 from lotbench.jit.routines import Routine, routine
 
 __all__ = [
-    "PACKAGE", "Routine", "announce_if_cold", "cache_folder", "helper", "interpreted",
+    "PACKAGE", "Routine", "announce_if_cold", "cache_folder", "helper", "inlined", "interpreted",
     "interpreting", "kernel", "load_numba", "owns_arrays", "routine",
 ]  # fmt: skip

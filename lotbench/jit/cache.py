@@ -11,7 +11,9 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
 IMPORT = re.compile(rb"^from lotbench\.([\w.]+) import (\([^)]*|.*)", re.M)
-COMPILED = re.compile(rb"^@(helper|kernel|routine|intrinsic|owns_arrays)|^import numba", re.M)
+COMPILED = re.compile(
+    rb"^@(helper|kernel|routine|intrinsic|owns_arrays|inlined)|^import numba", re.M
+)
 
 
 @functools.cache

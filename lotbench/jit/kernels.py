@@ -22,6 +22,7 @@ _log = logging.getLogger("lotbench")
 _lock = threading.RLock()
 _new_helpers: list[Callable[..., Any]] = []
 _owners: set[Callable[..., Any]] = set()
+_inlined: set[Callable[..., Any]] = set()
 _disabled = os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0")
 _interpreted = ContextVar("interpreted", default=_disabled)
 
@@ -57,6 +58,12 @@ def owns_arrays(function: Function) -> Function:
     The others count no references, which can take longer than their work, to run and to compile.
     """
     _owners.add(function)
+    return function
+
+
+def inlined(function: Function) -> Function:
+    """Put it below ``@helper`` in a hot loop, where handing over many arrays costs more than it."""
+    _inlined.add(function)
     return function
 
 
@@ -114,7 +121,8 @@ def compiling() -> Iterator[Any]:
         numba = load_numba()
         while _new_helpers:
             function = _new_helpers.pop()
-            numba.extending.register_jitable(no_cfunc_wrapper=True, **_options(function))(function)
+            options = _options(function) | {"forceinline": function in _inlined}
+            numba.extending.register_jitable(no_cfunc_wrapper=True, **options)(function)
         yield numba
 
 

@@ -53,8 +53,9 @@ def check_timeline(schedule: Schedule, setups: Sequence[Sequence[float]]) -> lis
             if operation.start < arrived - slack:
                 violations.append(f"batch {number} is on two machines at once")
             arrived = free[machine] = operation.end
-        if batch.end > schedule.due_dates[-1] + slack:
-            violations.append(f"batch {number} ends at {batch.end:.10g}, after the last due date")
+        if batch.end > schedule.due_for(batch) + slack:
+            which = "the last" if batch.due_date is None else "its"
+            violations.append(f"batch {number} ends at {batch.end:.10g}, after {which} due date")
     return violations
 
 

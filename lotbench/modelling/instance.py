@@ -4,9 +4,11 @@ import hashlib
 import json
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from lotbench.fields import OptionalName
+from lotbench.errors import InputError
+from lotbench.fields import OptionalName, complaints
+from lotbench.registry import latest
 
 if TYPE_CHECKING:
     from lotbench.modelling.problem import Problem
@@ -35,7 +37,18 @@ class Instance(Record):
 
     def problem(self, **options: Any) -> "Problem":
         """The pymoo problem of this instance. The sizing models take ``max_batches``."""
-        return self.problem_type(self, **options)
+        instance = self.as_now_defined()
+        return instance.problem_type(instance, **options)
+
+    def as_now_defined(self) -> "Instance":
+        """Itself, unless its model has been defined anew. Then the same data, for that definition."""
+        if (kind := latest(type(self))) is type(self):
+            return self
+        try:
+            return kind(**self.model_dump())
+        except ValidationError as error:
+            place = f"{self.name or 'an instance'}, made before {self.model} was defined anew"
+            raise InputError(*complaints(error, lambda _: place)) from None
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -48,7 +61,8 @@ class Instance(Record):
     @property
     def size(self) -> int:
         """The number of parts, against which reports plot the gap."""
-        return int(getattr(self, "parts", 1))
+        model = getattr(self, "problem_type", None)
+        return model.parts_in(self) if model else int(getattr(self, "parts", 1))
 
     @property
     def content_key(self) -> str:

@@ -3,12 +3,13 @@
 import copy
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pymoo.core.problem import Problem as PymooProblem
 
-from lotbench.errors import InputError
+from lotbench.errors import Faults, InputError
 from lotbench.jit import Routine
 from lotbench.modelling.accounts import Accountant, accountant_for
 from lotbench.modelling.arrays import Floats, as_rows, is_empty
@@ -80,6 +81,29 @@ class Problem(PymooProblem, ABC):
             raise InputError(f"{instance.model} has no with_due_date, by which to make it tight")
         return instance
 
+    @classmethod
+    def name_of_objective(cls) -> str | None:
+        """What the value of a plan is called, if it is not the total actual flow time."""
+        name = getattr(cls, "objective", None)
+        return name if isinstance(name, str) and name.strip() else None
+
+    @classmethod
+    def parts_in(cls, instance: Any) -> int:
+        return int(getattr(instance, "parts", 1))
+
+    def schedule_from_table(
+        self, rows: Sequence[tuple[str, Any]], faults: Faults
+    ) -> Schedule | None:
+        """For a model whose plan files say more than its plans. Each row comes with its place."""
+        return None
+
+    def catch_up(self) -> None:
+        """Before a run: work out again whatever rests on things that may have changed since."""
+
+    def doubt_of_claims(self, plan: Floats | None) -> str | None:
+        """Why no proof or bound may be claimed after all, given a run's best plan."""
+        return None
+
     def caveat(self, proved: bool) -> str:
         """What must be said beside a result, or beside a proof, for it not to claim too much."""
         return ""
@@ -126,7 +150,8 @@ class Problem(PymooProblem, ABC):
         if scores.constraints.max(initial=0.0) <= 0:
             return scores.flow_time
         violation = np.maximum(scores.constraints, 0.0).sum(axis=1)
-        return np.where(violation > 0, self.ceiling * (1 + violation), scores.flow_time)
+        with np.errstate(over="ignore"):
+            return np.where(violation > 0, self.ceiling * (1 + violation), scores.flow_time)
 
     def _make_room(self, scores: Scores) -> None:
         """No value is infeasible for being large."""

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from lotbench.errors import InputError
+
 
 class Operation(NamedTuple):
     """One batch on one machine. The setup runs from ``setup_start`` to ``start``."""
@@ -22,6 +24,11 @@ class Batch:
     item: str | None = None
     machine: str | None = None
     """Where a shop has machines side by side, the one that this batch goes to."""
+    choice: str | None = None
+    due_date: float | None = None
+    """If it has one of its own."""
+    machines: tuple[str, ...] | None = None
+    """The machine of each operation, where routes share some."""
 
     @property
     def start(self) -> float:
@@ -33,6 +40,8 @@ class Batch:
 
     def route(self) -> list[tuple[str, Operation]]:
         """Each operation with its machine's name: its place in the route, if it has no other."""
+        if self.machines:
+            return list(zip(self.machines, self.operations))
         if self.machine is None:
             return [(str(place), step) for place, step in enumerate(self.operations, 1)]
         if len(self.operations) == 1:
@@ -40,8 +49,8 @@ class Batch:
         return [(f"{self.machine}.{place}", step) for place, step in enumerate(self.operations, 1)]
 
     def to_dict(self) -> dict[str, Any]:
-        names = {"item": self.item, "machine": self.machine}
-        named = {key: name for key, name in names.items() if name is not None}
+        names = ("item", "machine", "choice", "due_date", "machines")
+        named = {key: getattr(self, key) for key in names if getattr(self, key) is not None}
         operations = [operation._asdict() for operation in self.operations]
         timing = {"start": self.start, "end": self.end, "operations": operations}
         return {**named, "size": self.size, **timing}
@@ -62,8 +71,11 @@ class Schedule:
         return min(batch.start for batch in self.batches)
 
     def flow_time(self) -> float:
-        """Read off the start times, against the last due date."""
-        return math.fsum(batch.size * (self.due_dates[-1] - batch.start) for batch in self.batches)
+        """Read off the start times, against each batch's own due date or else the last."""
+        return math.fsum(batch.size * (self.due_for(batch) - batch.start) for batch in self.batches)
+
+    def due_for(self, batch: Batch) -> float:
+        return self.due_dates[-1] if batch.due_date is None else batch.due_date
 
     def to_dict(self) -> dict[str, Any]:
         return {"due_dates": self.due_dates, "batches": [b.to_dict() for b in self.batches]}
@@ -76,6 +88,9 @@ class Schedule:
                 tuple(Operation(**o) for o in b["operations"]),
                 b.get("item"),
                 b.get("machine"),
+                b.get("choice"),
+                b.get("due_date"),
+                tuple(b.get("machines", ())) or None,
             )
             for b in data["batches"]
         )
@@ -90,33 +105,55 @@ class Work(NamedTuple):
     setup: float | Sequence[float] = 0.0
     """Before the batch; one number stands for every machine."""
     item: str | None = None
-    machine: str | None = None
+    machine: str | Sequence[str] | None = None
+    """One name is a line of its own, with its own machine for every stage. A list names each
+    operation's machine, and batches that name the same one share it."""
+    choice: str | None = None
+    due_date: float | None = None
+    """By default, the instance's."""
 
 
-def leads(work: Sequence[Work]) -> Iterator[list[tuple[float, float, float]]]:
-    """From the last batch to the first, each as late as can be: how long before the due date each
+def leads(work: Sequence[Work], horizon: float) -> Iterator[list[tuple[float, float, float]]]:
+    """From the last batch to the first, each as late as can be: how long before the horizon each
     operation's setup starts, it starts and it ends. A far due date then costs no precision."""
-    taken: dict[tuple[str | None, int], float] = {}
-    for _, duration, setup, _, machine in reversed(work):
+    taken: dict[Any, float] = {}
+    for _, duration, setup, _, machine, _, due_date in reversed(work):
         durations: Any = duration if hasattr(duration, "__len__") else [duration]
         setups: Any = setup if hasattr(setup, "__len__") else [setup] * len(durations)
-        route, start = [], 0.0
+        names = _machines(machine) or [(machine, stage) for stage in range(len(durations))]
+        if not len(durations) == len(setups) == len(names):
+            raise InputError(
+                f"a Work has {len(durations)} durations, {len(setups)} setups and {len(names)} "
+                "machines; it needs as many of each"
+            )
+        route, start = [], 0.0 if due_date is None else horizon - due_date
         for stage in reversed(range(len(durations))):
-            end = max(start, taken.get((machine, stage), 0.0))
+            end = max(start, taken.get(names[stage], start))
             start = end + durations[stage]
-            taken[machine, stage] = start + setups[stage]
-            route.append((taken[machine, stage], start, end))
+            taken[names[stage]] = start + setups[stage]
+            route.append((start + setups[stage], start, end))
         yield route[::-1]
 
 
+def _machines(machine: Any) -> tuple[str, ...] | None:
+    return tuple(map(str, machine)) if isinstance(machine, list | tuple) else None
+
+
 def pack_backward(work: Sequence[Work], due_date: float) -> Schedule:
-    """Batches in processing order, laid out so that they end at the due date."""
-    batches = []
-    for job, route in zip(reversed(work), leads(work)):
+    """Batches in processing order, laid out so that they end at their due dates."""
+    batches, dates = [], {due_date if job.due_date is None else float(job.due_date) for job in work}
+    for job, route in zip(reversed(work), leads(work, due_date)):
         operations = tuple(
             Operation(*(float(due_date - lead) for lead in times)) for times in route
         )
-        item, machine = (None if name is None else str(name) for name in (job.item, job.machine))
+        machines = _machines(job.machine)
+        names = job.item, machines[0] if machines else job.machine, job.choice
+        item, machine, choice = (None if name is None else str(name) for name in names)
         size = job.size if isinstance(job.size, int) else float(job.size)
-        batches.append(Batch(size, operations, item, machine))
-    return Schedule(tuple(reversed(batches)), (due_date,))
+        own = (
+            None
+            if dates == {due_date}
+            else float(due_date if job.due_date is None else job.due_date)
+        )
+        batches.append(Batch(size, operations, item, machine, choice, own, machines))
+    return Schedule(tuple(reversed(batches)), tuple(sorted(dates)))

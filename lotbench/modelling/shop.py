@@ -1,6 +1,8 @@
 """A model that says only which batches a plan stands for, to be packed back from the due date."""
 
+import inspect
 import math
+import numbers
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,22 +12,39 @@ import numpy as np
 from lotbench.errors import InputError, show
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import Verdict, check_timeline, time_rounding, time_tolerance
-from lotbench.modelling.problem import Problem, Scores
+from lotbench.modelling.problem import Problem, Scores, ceiling_over
 from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward
 
 
 class ShopProblem(Problem):
-    """Its instance has a ``due_date``. A model defines ``make_space`` and ``work``."""
+    """Its instance has a ``due_date``. A model defines ``make_space`` and ``work``.
+
+    With ``objective`` set to a name, ``cost(schedule)`` gives the value. With
+    ``extra_constraints`` set to a count, ``limits(schedule)`` gives so many numbers, each at most 0.
+    """
 
     space: Any
+    extra_constraints = 0
 
     def __init__(self, instance: Any) -> None:
         self.instance, self.space = instance, None
         self.space = self.make_space()
-        parts = sum(
-            job.size for job in self._work(self.space.sample(np.random.default_rng(0), 1)[0])
-        )
-        super().__init__(instance, self.space, 1, 2 * parts * instance.due_date)
+        plans = self.space.sample(np.random.default_rng(0), 1)
+        work = self._work(plans[0])
+        dates = [job.due_date for job in work if job.due_date is not None]
+        if not (dates or hasattr(instance, "due_date")):
+            raise InputError(f"{type(self).__name__}: its instance, or each Work, needs a due_date")
+        self._horizon = getattr(instance, "due_date", None) or max(dates)
+        ceiling = 2 * sum(job.size for job in work) * max([self._horizon, *dates])
+        super().__init__(instance, self.space, 1 + self.extra_constraints, ceiling)
+        if self.name_of_objective():
+            self.ceiling = ceiling_over(self._own_value(self.schedule(plans[0])))
+
+    @classmethod
+    def name_of_objective(cls) -> str | None:
+        cost = getattr(cls, "cost", None)
+        takes = list(inspect.signature(cost).parameters)[-1:] if callable(cost) else []
+        return super().name_of_objective() if takes == ["schedule"] else None
 
     @abstractmethod
     def make_space(self) -> Any:
@@ -36,16 +55,19 @@ class ShopProblem(Problem):
         """A plan's batches in processing order, or at least in order on each machine."""
 
     def compute(self, plans: Floats) -> Scores:
-        flow_time, spans = np.zeros((2, len(plans)))
-        for row, plan in enumerate(plans):
-            work = self._work(plan)
-            starts = [route[0][1] for route in leads(work)]
-            flow_time[row] = sum(job.size * start for job, start in zip(reversed(work), starts))
-            spans[row] = max(starts)
-        return Scores(flow_time, spans[:, None] / self.instance.due_date - 1 - TOLERANCE)
+        horizon = self._horizon
+        if not (self.extra_constraints or self.name_of_objective()):
+            found = np.array([_flow_time_and_span(self._work(plan), horizon) for plan in plans])
+            return Scores(found[:, 0], found[:, 1:] / horizon - 1 - TOLERANCE)
+        rows = [
+            [self._own_value(s), -s.start / horizon, *self._own_limits(s)]
+            for s in map(self.schedule, plans)
+        ]
+        found = np.array(rows, dtype=float)
+        return Scores(found[:, 0], found[:, 1:] - TOLERANCE)
 
     def schedule(self, plan: Floats) -> Schedule:
-        return pack_backward(self._work(plan), self.instance.due_date)
+        return pack_backward(self._work(plan), self._horizon)
 
     def check(self, schedule: Schedule) -> Verdict:
         """If the space can tell a plan from its batches, their times are checked too."""
@@ -65,17 +87,78 @@ class ShopProblem(Problem):
                 violations.append(
                     f"the batch at {batch.start:.10g} should be {twin.size:g} parts in {needs}"
                 )
+        violations += [
+            f"limit {number} is passed by {excess:.6g}"
+            for number, excess in enumerate(self._own_limits(schedule), 1)
+            if excess > 1.001 * TOLERANCE
+        ]
         parts = sum(batch.size for batch in schedule.batches)
-        return Verdict(schedule.flow_time(), parts * time_rounding(schedule), violations)
+        return Verdict(self._own_value(schedule), parts * time_rounding(schedule), violations)
+
+    def _own_value(self, schedule: Schedule) -> float:
+        if not self.name_of_objective():
+            return schedule.flow_time()
+        cost = self.cost(schedule)
+        if not (isinstance(cost, numbers.Real) and 0 <= float(cost) < math.inf):
+            raise InputError(
+                f"{type(self).__name__}.cost must be a number from 0 up, but is {show(cost)} for "
+                f"the sizes {show([batch.size for batch in schedule.batches])}"
+            )
+        return float(cost)
+
+    def _own_limits(self, schedule: Schedule) -> Sequence[float]:
+        found = self.limits(schedule) if self.extra_constraints else ()
+        if np.shape(found) != (self.extra_constraints,) or np.isnan(found).any():
+            raise InputError(
+                f"{type(self).__name__}.limits must return extra_constraints = "
+                f"{self.extra_constraints} numbers, not {show(found)}"
+            )
+        return found
 
     def _work(self, plan: Floats) -> Sequence[Work]:
         work = list(self.work(plan) or ())
-        if not work or not all(isinstance(job, Work) for job in work):
+        if not work or (
+            set(map(type, work)) != {Work} and not all(isinstance(job, Work) for job in work)
+        ):
             raise InputError(
                 f"{type(self).__name__}.work must give a lotbench.Work for each batch, "
                 f"not {show(work)}"
             )
         return work
+
+
+def _flow_time_and_span(work: Sequence[Work], horizon: float) -> tuple[float, float]:
+    """What ``leads`` would give, without its lists, for lines that share no machine or date."""
+    taken: dict[Any, Any] = {}
+    flow_time = span = 0.0
+    size: Any
+    duration: Any
+    setup: Any
+    try:
+        for size, duration, setup, _, machine, _, due_date in reversed(work):
+            if due_date is not None or type(machine) is tuple:
+                raise TypeError
+            if type(duration) is not list:
+                start = taken.get(machine, 0.0) + float(duration)
+                taken[machine] = start + float(setup)
+            else:
+                start, stage = 0.0, len(duration)
+                line = taken.get(machine) or taken.setdefault(machine, [0.0] * stage)
+                setups = setup if type(setup) is list else [float(setup)] * stage
+                if not len(line) == len(setups) == stage:
+                    raise TypeError
+                while stage:
+                    stage -= 1
+                    start = (start if start > line[stage] else line[stage]) + duration[stage]
+                    line[stage] = start + setups[stage]
+            flow_time += size * start
+            span = start if start > span else span
+    except TypeError:  # the general case
+        starts = [route[0][1] for route in leads(work, horizon)]
+        dues = (0.0 if job.due_date is None else horizon - job.due_date for job in reversed(work))
+        waits = (job.size * (start - due) for job, start, due in zip(reversed(work), starts, dues))
+        return sum(waits), max(starts)
+    return flow_time, span
 
 
 def _by_machine(schedule: Schedule) -> list[Any]:

@@ -1,5 +1,6 @@
 """What the models with one item and one due date share: a plan is a list of sizes."""
 
+import functools
 import math
 from abc import abstractmethod
 from typing import Annotated, Any, NamedTuple, TypeVar
@@ -12,7 +13,7 @@ from lotbench.fields import DueDate, Parts, Range, checked
 from lotbench.jit import helper
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.instance import Instance
-from lotbench.modelling.problem import Problem, Scores
+from lotbench.modelling.problem import Problem, Scores, ceiling_over
 from lotbench.modelling.spaces.sizes import SizeSpace
 
 
@@ -23,7 +24,9 @@ class SizingInstance(Instance):
     due_date: DueDate
 
 
-Sized = TypeVar("Sized", bound=SizingInstance)
+Sized = TypeVar("Sized", bound=Instance)
+UNDEFINED = 1e6
+"""The violation of a plan for which a model has no value. Its flow time is given as 0."""
 
 
 class Deadline(NamedTuple):
@@ -45,6 +48,7 @@ class SizingProblem(Problem):
     space: SizeSpace
     extra_constraints = 0
     """How many columns ``measure`` returns after the flow time and the span."""
+    _allowed_sizes: tuple[float, float] | None = None
 
     def __init__(self, instance: SizingInstance, max_batches: int | None = None) -> None:
         self.instance = instance
@@ -56,10 +60,18 @@ class SizingProblem(Problem):
         else:
             allowed = Annotated[int, Range(1, limits.BATCHES)]
             max_batches = min(checked("max_batches", max_batches, allowed), most)
-        self.max_batches: int = max_batches
-        space = SizeSpace(instance.parts, max_batches, self.integer_sizes)
+        space = SizeSpace(instance.parts, max_batches, self.integer_sizes, self._allowed_sizes)
+        self.max_batches: int = space.width
         ceiling = 2 * instance.parts * instance.due_date
         super().__init__(instance, space, 1 + self.extra_constraints, ceiling)
+        if not self.measure.__module__.startswith("lotbench."):
+            self._allow_for_a_cost()
+
+    def _allow_for_a_cost(self) -> None:
+        """A flow time is at most the parts times the span. Another objective has no such limit."""
+        value, span, *_ = self._measured(self.space.sketch(np.random.default_rng(0), 8))
+        if (value > 1.001 * self.instance.parts * span).any() and 2 * value.max() > self.ceiling:
+            self.ceiling = ceiling_over(float(value[np.isfinite(value)].max(initial=self.ceiling)))
 
     def prepare(self) -> None:
         """Work out, from ``self.instance``, whatever ``measure`` needs."""
@@ -110,18 +122,24 @@ class SizingProblem(Problem):
         """Half as many again, plus four, as the N at which regular plans do best.
 
         The plans tried are even and evenly rising sizes, for N on a geometric ladder; "best" is by
-        flow time or by span, whichever takes more batches.
+        flow time or by span, whichever takes more batches. It goes on until a plan is allowed.
         """
         parts = self.instance.parts
         most = min(parts, limits.MAX_BATCHES) if self.integer_sizes else limits.MAX_BATCHES
         best, at = np.full(2, np.inf), np.ones(2, dtype=np.int64)
-        batches = 1
-        while batches <= min(most, 3 * at.max() + 8):
-            vectors = np.ones((2, batches + 1))
-            vectors[1, 1:] = np.arange(1, batches + 1) / batches
-            sizes = SizeSpace(parts, batches, self.integer_sizes).decode(vectors)
-            values = np.array([np.min(column) for column in self._measured(sizes)[:2]])
-            at[values < best * (1 - 1e-6)] = batches
+        batches, allowed = 1, False
+        while batches <= most and (batches <= 3 * at.max() + 8 or not allowed):
+            space = SizeSpace(parts, batches, self.integer_sizes, self._allowed_sizes)
+            vectors = np.ones((2, space.n_var))
+            vectors[1, 1:] = np.arange(1, space.n_var) / space.width
+            value, span, *others = self._measured(space.decode(vectors))
+            excess = functools.reduce(np.maximum, others, np.zeros(2))
+            values = np.array(
+                [np.where(excess < UNDEFINED, x, np.inf).min() for x in (value, span)]
+            )
+            at[values < best * (1 - 1e-6)] = space.width
+            if not allowed and (allowed := excess.min() <= 0):
+                at = np.maximum(at, space.width)
             best = np.minimum(best, values)
             batches = max(batches + 1, int(1.15 * batches))
         return int(1.5 * at.max()) + 4
@@ -131,12 +149,13 @@ class SizingProblem(Problem):
         return [int(size) for size in sizes] if self.integer_sizes else sizes
 
 
-def regular_plans(instance: SizingInstance) -> tuple[float, float]:
+def regular_plans(instance: Any) -> tuple[float, float]:
     """Among plans of regular shapes, the least span, and the span of the least flow time."""
     problem = instance.problem()
     assert isinstance(problem, SizingProblem)
     plans = problem.space.sketch(np.random.default_rng(0), 400)
-    plans[0], plans[0, 0] = 0.0, instance.parts
+    if isinstance(problem.space, SizeSpace):
+        plans[0], plans[0, 0] = 0.0, instance.parts
     flow_time, span, *others = problem.measure(plans)
     for constraint in others:
         flow_time[constraint > 0] = span[constraint > 0] = np.inf

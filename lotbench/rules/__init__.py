@@ -1,5 +1,7 @@
 """Models that are given by what one batch does.
 
-The rule is run once on symbols (``tracing``). From what it did, ``source`` writes an evaluator on
-numbers and another on ``intervals``, which is what proofs rest on.
+The user's code runs on ``symbols``, in a ``sandbox`` that offers only what is known to be
+translated faithfully. ``tracing`` collects its ways into ``formulas``, and ``assembly`` turns those
+into programs. One machine runs a program ``on_numbers``, and one ``on_boxes``, for proofs. ``audit``
+compares both with the user's own Python.
 """

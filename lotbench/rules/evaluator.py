@@ -1,95 +1,174 @@
-"""The evaluator of any compiled rule, which it calls by address. Importing this imports Numba."""
+"""The evaluator of any compiled rule."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, kernel, routine
-from lotbench.jit.addresses import call
-from lotbench.modelling.arrays import TOLERANCE, Floats
-from lotbench.modelling.sizing import Deadline, verdict_on
-from lotbench.rules.rule import DURATION, LIMIT, SETUP, STATE, UNDEFINED
+from lotbench.jit import helper, inlined, kernel, owns_arrays, routine
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
+from lotbench.modelling.sizing import UNDEFINED, Deadline, verdict_on
+from lotbench.rules import on_numbers
+from lotbench.rules.formulas import COST, DURATION, FIRST_STATE, LIMIT, SETUP, STATE
+from lotbench.rules.program import Program
 
-FLOW, SPAN, WORST, SIZE, DONE, STEP = range(6)
-"""A plan's row as it is walked: totals, the next batch, the state, and what the rule wrote."""
-GROUP = 8
+LANES = 16
+VALUE, LONGEST, WORST, MACHINES = range(4)
+"""A plan's row as it is walked: its totals, and then what is kept of each machine."""
+MADE, SPAN, HELD = range(3)
+"""A machine's parts done, its span, and from HELD on its state."""
 
 
 class Model(NamedTuple):
-    code: int
-    constants: int
-    start: Floats
+    program: Program
+    starts: Floats
+    """By machine."""
+    machine_of: Ints
+    """By label."""
+    labelled: bool
+    """Whether a label stands before each size in a plan."""
+    priced: bool
+    """Whether the rule gives the cost."""
+    least: float
+    most: float
     deadline: Deadline
 
 
 @helper
-def _begin(model: Model, row: Floats) -> None:
-    row[FLOW] = row[SPAN] = row[DONE] = 0.0
-    row[WORST] = -math.inf
-    for place in range(len(model.start)):
-        row[STEP + place] = model.start[place]
+@inlined
+def _begin(model: Model, walked: Floats) -> None:
+    walked[VALUE], walked[LONGEST], walked[WORST] = 0.0, 0.0, -math.inf
+    for machine in range(len(model.starts)):
+        at = MACHINES + machine * (HELD + model.program.states)
+        walked[at + MADE] = walked[at + SPAN] = 0.0
+        for state in range(model.program.states):
+            walked[at + HELD + state] = model.starts[machine, state]
 
 
 @helper
-def _advance(model: Model, row: int, values: Floats, size: float, last: bool) -> bool:
-    """``row`` is the address of ``values``. Return whether the plan goes on."""
-    done, count = values[DONE], len(model.start)
-    values[SIZE] = size
-    state, batch, out = row + 8 * STEP, row + 8 * SIZE, row + 8 * (STEP + count)
-    sound = call(model.code, (model.constants, state, count, batch, 2, out, STATE + count)) == 1
-    written = STEP + count
-    limit, duration = values[written + LIMIT], values[written + DURATION]
-    setup = values[written + SETUP] if done > 0 else 0.0
-    sound &= 0 <= setup < math.inf and 0 <= duration < math.inf and limit == limit
-    for place in range(count):
-        values[STEP + place] = following = values[written + STATE + place]
-        sound &= last or following == following
-    if not sound:
-        values[FLOW], values[SPAN], values[WORST] = 0.0, 0.0, UNDEFINED
-        return False
-    values[FLOW] += duration * (done + size) + setup * done
-    values[SPAN] += duration + setup
-    values[WORST] = max(values[WORST], min(limit - TOLERANCE, UNDEFINED))
-    values[DONE] += size
-    return not last
+@inlined
+def _batch(model: Model, plan: Floats, j: int) -> tuple[int, float]:
+    """Its label and its size, which is 0 beyond the plan's end."""
+    if model.labelled:
+        return (int(plan[2 * j]), plan[2 * j + 1]) if 2 * j < len(plan) else (0, 0.0)
+    return 0, plan[j] if j < len(plan) else 0.0
 
 
-def measure(model: Model, sizes: Floats, out: Floats) -> None:
-    """Each plan's flow time, span and largest limit."""
-    walked = np.zeros((GROUP, STEP + STATE + 2 * len(model.start)))
-    _measure(model, sizes, out, walked, np.zeros(GROUP))
+@helper
+@inlined
+def _set_inputs(
+    model: Model, walked: Floats, label: int, size: float, registers: Floats, lane: int
+) -> None:
+    at = MACHINES + model.machine_of[label] * (HELD + model.program.states)
+    on_numbers.set_batch(registers, lane, size, walked[at + MADE], label)
+    for state in range(model.program.states):
+        registers[FIRST_STATE + state, lane] = walked[at + HELD + state]
+
+
+@helper
+@inlined
+def _add(
+    model: Model, walked: Floats, label: int, size: float, registers: Floats, lane: int, row: int
+) -> bool:
+    """Run the rule from a row on, and add the batch; return whether the plan has a value so far.
+
+    The value is NaN if only Python can tell.
+    """
+    program, outputs = model.program, model.program.outputs
+    at = MACHINES + model.machine_of[label] * (HELD + program.states)
+    listed, done = on_numbers.run(program, registers, lane, row), walked[at + MADE]
+    value, cost = walked[VALUE], math.nan if listed == on_numbers.UNKNOWN else math.inf
+    if listed >= 0 and model.least <= size <= model.most:
+        limit, duration = (
+            registers[outputs[listed + LIMIT], lane],
+            registers[outputs[listed + DURATION], lane],
+        )
+        setup = registers[outputs[listed + SETUP], lane] if done > 0 else 0.0
+        if 0 <= setup < math.inf and 0 <= duration < math.inf and limit == limit:
+            cost = (
+                registers[outputs[listed + COST], lane]
+                if model.priced
+                else duration * (done + size) + setup * done
+            )
+            for state in range(program.states):
+                walked[at + HELD + state] = registers[outputs[listed + STATE + state], lane]
+            walked[at + MADE], walked[at + SPAN] = (
+                done + size,
+                walked[at + SPAN] + (duration + setup),
+            )
+            walked[VALUE], walked[LONGEST] = value + cost, max(walked[LONGEST], walked[at + SPAN])
+            walked[WORST] = max(walked[WORST], min(limit - TOLERANCE, UNDEFINED))
+    if not 0 <= cost < math.inf:
+        walked[VALUE], walked[LONGEST], walked[WORST] = (
+            0.0 if cost > 0 else math.nan,
+            0.0,
+            UNDEFINED,
+        )
+    return 0 <= cost < math.inf
 
 
 @kernel
-def _measure(model: Model, sizes: Floats, out: Floats, walked: Floats, going: Floats) -> None:
-    """It makes no arrays of its own, since counting references to them would slow each step."""
-    rows, width = sizes.shape
-    # Plans take turns in small groups: one plan alone would wait for each function in turn.
-    for first in range(0, rows, GROUP):
-        members = left = min(GROUP, rows - first)
-        for member in range(members):
-            _begin(model, walked[member])
-            going[member] = 1
-        for j in range(width):
-            for member in range(members):
-                if going[member]:
-                    last = j + 1 == width or sizes[first + member, j + 1] == 0
-                    address = walked.ctypes.data + member * walked.strides[0]
-                    if not _advance(model, address, walked[member], sizes[first + member, j], last):
-                        going[member], left = 0, left - 1
-            if left == 0:
-                break
-        for member in range(members):
+@owns_arrays
+def measure(model: Model, plans: Floats, out: Floats) -> None:
+    """Each plan's value, span and largest limit."""
+    walked = np.empty((LANES, MACHINES + len(model.starts) * (HELD + model.program.states)))
+    places = np.zeros((LANES, 2), np.int64)
+    _measure(model, plans, out, on_numbers.registers_for(model.program, LANES), walked, places)
+
+
+@helper
+def _measure(
+    model: Model, plans: Floats, out: Floats, registers: Floats, walked: Floats, places: Ints
+) -> None:
+    """``places`` holds each lane's plan and batch. A lane that ends its plan takes the next."""
+    started = busy = min(LANES, len(plans))
+    for lane in range(busy):
+        _begin(model, walked[lane])
+        places[lane, 0] = lane
+    while busy:
+        for lane in range(busy):
+            label, size = _batch(model, plans[places[lane, 0]], places[lane, 1])
+            _set_inputs(model, walked[lane], label, size, registers, lane)
+        row = on_numbers.run_in_step(model.program, registers) if busy == LANES else 0
+        for lane in range(busy - 1, -1, -1):
+            plan, own = plans[places[lane, 0]], walked[lane]
+            label, size = _batch(model, plan, places[lane, 1])
+            places[lane, 1] += 1
+            if (
+                _add(model, own, label, size, registers, lane, row)
+                and _batch(model, plan, places[lane, 1])[1]
+            ):
+                continue
             for column in range(3):
-                out[column, first + member] = walked[member, column]
+                out[column, places[lane, 0]] = own[column]
+            if started < len(plans):
+                _begin(model, own)
+                places[lane, 0], places[lane, 1], started = started, 0, started + 1
+            else:
+                busy -= 1
+                places[lane, 0], places[lane, 1] = places[busy, 0], places[busy, 1]
+                for column in range(len(own)):
+                    own[column] = walked[busy, column]
 
 
 @routine
-def score(model: Model, sizes: Floats, _: Floats, __: Floats) -> float:
-    values = np.zeros(STEP + STATE + 2 * len(model.start))
-    _begin(model, values)
-    for j in range(len(sizes)):
-        if not _advance(model, values.ctypes.data, values, sizes[j], j + 1 == len(sizes)):
-            break
-    return verdict_on(model.deadline, values[FLOW], values[SPAN], max(values[WORST], 0.0))
+@owns_arrays
+def score(model: Model, plan: Floats, _: Floats, __: Floats) -> float:
+    walked = np.empty(MACHINES + len(model.starts) * (HELD + model.program.states))
+    _walk(model, plan, on_numbers.registers_for(model.program, 1), walked)
+    if walked[VALUE] != walked[VALUE]:
+        return math.nan
+    return verdict_on(model.deadline, walked[VALUE], walked[LONGEST], max(walked[WORST], 0.0))
+
+
+@helper
+@inlined
+def _walk(model: Model, plan: Floats, registers: Floats, walked: Floats) -> None:
+    _begin(model, walked)
+    for j in range(len(plan)):
+        label, size = _batch(model, plan, j)
+        if size == 0:
+            return
+        _set_inputs(model, walked, label, size, registers, 0)
+        if not _add(model, walked, label, size, registers, 0, 0):
+            return

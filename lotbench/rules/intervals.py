@@ -11,6 +11,8 @@ import math
 import numpy as np
 
 from lotbench.jit import helper
+from lotbench.modelling.arrays import Floats
+from lotbench.rules.operations import interpolated
 
 Interval = tuple[float, float]
 EMPTY = (math.nan, math.nan)
@@ -90,15 +92,9 @@ def divide(a: Interval, b: Interval) -> Interval:
 
 
 @helper
-def raised(a: float, b: float) -> float:
-    """Unlike C's ``pow``, it does not turn NaN into 1."""
-    return a**b if a == a and b == b else math.nan
-
-
-@helper
 def power(a: Interval, b: Interval) -> Interval:
     if a[0] != a[0] or b[0] != b[0] or (a[0] == a[1] and b[0] == b[1] and a[0] != 0):
-        value = raised(a[0], b[0])
+        value = a[0] ** b[0] if a[0] == a[0] and b[0] == b[0] else math.nan
         return value, value
     if a[0] <= 0 and (b[0] != b[1] or b[0] == np.floor(b[0]) or a[0] == -math.inf):
         if b[0] == b[1] and b[0] % 2 == 0:
@@ -116,16 +112,6 @@ def power(a: Interval, b: Interval) -> Interval:
         return _widened(low ** b[0], high ** b[1])
     ends = _corners(low ** b[0], low ** b[1], high ** b[0], high ** b[1], a, b)
     return _widened(ends[0], ends[1])
-
-
-@helper
-def minimum(a: Interval, b: Interval) -> Interval:
-    return least(a[0], b[0]), least(a[1], b[1])
-
-
-@helper
-def maximum(a: Interval, b: Interval) -> Interval:
-    return greatest(a[0], b[0]), greatest(a[1], b[1])
 
 
 @helper
@@ -176,25 +162,28 @@ def tangent(a: Interval) -> Interval:
 
 
 @helper
-def truth(holds: bool, a: float, b: float) -> float:
-    """A comparison as a number. One with NaN has no value."""
-    return (1.0 if holds else 0.0) if a == a and b == b else math.nan
+def looked_up(numbers: Floats, table: int, a: Interval) -> tuple[Interval, bool]:
+    """And whether any of the entries is NaN."""
+    last, low, high, odd = numbers[table] - 1, math.inf, -math.inf, False
+    first, final = min(a[0], last) if a[0] > 0 else 0.0, min(a[1], last) if a[1] > 0 else 0.0
+    for place in range(int(first), int(final) + 1):
+        value = numbers[table + 1 + place]
+        low, high = value if value < low else low, value if value > high else high
+        odd |= value != value
+    return (low, high) if low <= high else EMPTY, odd
 
 
 @helper
-def less(a: Interval, b: Interval) -> Interval:
-    return truth(a[1] < b[0], a[0], b[0]), truth(a[0] < b[1], a[0], b[0])
-
-
-@helper
-def less_equal(a: Interval, b: Interval) -> Interval:
-    return truth(a[1] <= b[0], a[0], b[0]), truth(a[0] <= b[1], a[0], b[0])
-
-
-@helper
-def equal(a: Interval, b: Interval) -> Interval:
-    surely, maybe = a[0] == a[1] == b[0] == b[1], a[0] <= b[1] and b[0] <= a[1]
-    return truth(surely, a[0], b[0]), truth(maybe, a[0], b[0])
+def interpolate(numbers: Floats, table: int, a: Interval) -> Interval:
+    first, last = interpolated(numbers, table, a[0]), interpolated(numbers, table, a[1])
+    if not a[0] < a[1]:
+        return first, last
+    low, high, count, largest = min(first, last), max(first, last), int(numbers[table]) // 2, 0.0
+    for knot in range(table + 1, table + 1 + count):
+        largest = max(largest, abs(numbers[knot + count]))
+        if a[0] <= numbers[knot] <= a[1]:
+            low, high = min(low, numbers[knot + count]), max(high, numbers[knot + count])
+    return low - ULPS * largest, high + ULPS * largest
 
 
 @helper

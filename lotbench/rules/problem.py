@@ -1,13 +1,15 @@
 """The problem that a step rule amounts to."""
 
 import functools
-import logging
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from lotbench import limits
+from lotbench.errors import InputError
+from lotbench.fields import Range, checked
 from lotbench.jit import Routine
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import (
@@ -17,15 +19,16 @@ from lotbench.modelling.checker import (
     time_tolerance,
     wrong_total,
 )
+from lotbench.modelling.problem import Problem, ceiling_over
 from lotbench.modelling.schedule import Schedule, Work, pack_backward
-from lotbench.modelling.sizing import SizingProblem
-from lotbench.rules.rule import UNDEFINED, Rule
-from lotbench.rules.tracing import Obstacle
-from lotbench.stopwatch import untimed
+from lotbench.modelling.sizing import UNDEFINED, SizingProblem
+from lotbench.modelling.spaces.decided import DecidedSizes
+from lotbench.rules import evaluator
+from lotbench.rules.checked import CheckedRule
+from lotbench.rules.form import objective_of, read_form
+from lotbench.rules.rule import Batch, Rule, State, Step
 
-State = tuple[float, ...]
-
-_log = logging.getLogger("lotbench")
+__all__ = ["State", "StepProblem", "StepRule", "batches_of"]
 
 
 class StepRule:
@@ -42,9 +45,10 @@ class StepRule:
         return ()
 
     @staticmethod
-    def step(instance: Any, state: State, size: float, done: float) -> tuple[float, float, State]:
-        """The setup before a batch after ``done`` parts, its duration, and the next state."""
-        raise NotImplementedError("a StepProblem needs a static method step")
+    def step(*arguments: Any, **decisions: Any) -> tuple[float, float, State]:
+        """``step(instance, state, size, done)``: the setup before a batch after ``done`` parts, its
+        duration, and the next state. It may ask for a ``choice``, an ``item`` and a ``machine``."""
+        raise InputError("a StepProblem needs a static method step")
 
     @staticmethod
     def limits(instance: Any, state: State) -> tuple[float, ...]:
@@ -52,108 +56,200 @@ class StepRule:
         return ()
 
     @functools.cached_property
+    def checked_rule(self) -> CheckedRule:
+        return CheckedRule(type(self), self.instance)
+
+    @property
     def rule(self) -> Rule:
-        return Rule(type(self), self.instance)
+        return self.checked_rule.rule
+
+
+def batches_of(problem: Any, plan: Any) -> list[Batch]:
+    """A plan's labels and sizes."""
+    if isinstance(problem.space, DecidedSizes):
+        return list(problem.space.batches(plan))
+    return [(0, size) for size in problem.sizes_of(np.asarray(plan))]
 
 
 class StepProblem(StepRule, SizingProblem):
-    """One machine and one due date. A model defines ``start``, ``step`` and maybe ``limits``."""
+    """One due date. A model defines ``start`` and ``step``; ``docs/own-models.md`` has the rest."""
 
+    space: Any
     extra_constraints = 1
     scored_by = ("compute", "fitness", "measure", "longest_span")  # whatever the rule is
-    obstacle: str | None = None
-    """Why the rule runs in plain Python, if it does."""
 
     def __init__(self, instance: Any, max_batches: int | None = None) -> None:
-        self.instance = instance
-        with untimed():
-            self.obstacle = self._find_obstacle()
-        if self.obstacle:
-            _announce(type(self).__name__, self.obstacle)
-        super().__init__(instance, max_batches)
+        self.instance, self._asked_batches = instance, max_batches
+        self.checked_rule = CheckedRule(type(self), instance)
+        form = self.checked_rule.rule.form
+        if form.names:
+            self.integer_sizes = True
+            self.prepare()
+            space = self._space_with_decisions(max_batches)
+            self.max_batches = space.width // 2
+            Problem.__init__(self, instance, space, 2, 2 * form.parts * instance.due_date)
+        else:
+            self._allowed_sizes = form.least, form.most
+            super().__init__(instance, max_batches)
+        if form.objective:
+            values = self.measure(self.space.sketch(np.random.default_rng(0), 8))[0]
+            self.ceiling = ceiling_over(float(min(values[values > 0], default=self.ceiling)))
 
-    def _find_obstacle(self) -> str | None:
-        """A trace could miss something, such as a random number; so try it on a few plans."""
-        plans = self.rule.trial_plans()
-        expected = self._measure_plainly(plans)
-        try:
-            found = self._measure_compiled(plans)
-        except Obstacle as obstacle:
-            return str(obstacle)
-        if np.allclose(found, expected, rtol=1e-9, atol=1e-9):
-            return None
-        line = getattr(getattr(self.step, "__code__", None), "co_firstlineno", "?")
-        return f"the step at line {line} does not depend on its arguments alone"
+    @property
+    def obstacle(self) -> str | None:
+        """Why the rule runs in plain Python, if it does."""
+        return self.checked_rule.obstacle
+
+    @classmethod
+    def name_of_objective(cls) -> str | None:
+        return objective_of(cls)
+
+    @classmethod
+    def parts_in(cls, instance: Any) -> int:
+        return int(instance.parts) if hasattr(instance, "parts") else read_form(cls, instance).parts
+
+    def catch_up(self) -> None:
+        if self.checked_rule.outdated:
+            StepProblem.__init__(self, self.instance, self._asked_batches)
+
+    def doubt_of_claims(self, plan: Floats | None) -> str | None:
+        return self.checked_rule.doubt([] if plan is None else batches_of(self, plan))
+
+    def caveat(self, proved: bool) -> str:
+        surprise = self.checked_rule.rule.surprise
+        return surprise and f"batches count as infeasible where the rule raises, as at {surprise}"
 
     def measure(self, sizes: Floats) -> tuple[Floats, ...]:
-        measure = self._measure_plainly if self.obstacle else self._measure_compiled
-        return tuple(measure(sizes))
+        if (translation := self.checked_rule.translation) and translation.outdated:
+            self.checked_rule = CheckedRule(type(self), self.instance)
+        out = np.full((3, len(sizes)), np.nan)
+        if model := self._compiled_model():
+            evaluator.measure(model, np.ascontiguousarray(sizes, dtype=float), out)
+        for row in np.flatnonzero(np.isnan(out[0])):
+            out[:, row] = self._measure_plainly(sizes[row].tolist())
+        return tuple(out)
 
     def scorer(self) -> Routine | None:
-        if self.obstacle or not self.keeps_evaluator_of(StepProblem):
-            return None
-        from lotbench.rules import evaluator
-
-        return Routine(evaluator.score, self._model())
-
-    def _model(self) -> Any:
-        from lotbench.rules import evaluator
-
-        start = np.array(self.rule.start, dtype=float)
-        return evaluator.Model(*self.rule.on_numbers.advance.addresses, start, self.deadline)
-
-    def _measure_compiled(self, sizes: Floats) -> Floats:
-        from lotbench.rules import evaluator
-
-        out = np.empty((3, len(sizes)))
-        evaluator.measure(self._model(), sizes, out)
-        return out
-
-    def _measure_plainly(self, sizes: Floats) -> Floats:
-        out = np.empty((3, len(sizes)))
-        for row, plan in enumerate(sizes.tolist()):
-            plan = [size for size in plan if size]
-            flow_time = span = done = 0.0
-            for size, step in zip(plan, steps := self.rule.walk(plan)):
-                setup = step.setup if done else 0.0
-                flow_time += step.duration * (done + size) + setup * done
-                span, done = span + step.duration + setup, done + size
-            if len(steps) < len(plan):
-                out[:, row] = 0.0, 0.0, UNDEFINED
-            else:
-                out[:, row] = (
-                    flow_time,
-                    span,
-                    min(max(s.limit for s in steps) - TOLERANCE, UNDEFINED),
-                )
-        return out
+        model = self.keeps_evaluator_of(StepProblem) and self._compiled_model()
+        return Routine(evaluator.score, model) if model else None
 
     def schedule(self, plan: Floats) -> Schedule:
-        sizes = self.sizes_of(plan)
-        times = [(step.duration, step.setup) for step in self.rule.walk(sizes)]
-        times += [(0.0, 0.0)] * (len(sizes) - len(times))
-        work = [Work(size, *pair) for size, pair in zip(sizes, times)]
+        batches, labels = batches_of(self, plan), getattr(self.space, "labels", [{}])
+        times = [(step.duration, step.setup) for step in self.checked_rule.rule.walk(batches)]
+        times += [(0.0, 0.0)] * (len(batches) - len(times))
+        work = [Work(size, *pair, **labels[label]) for (label, size), pair in zip(batches, times)]
         return pack_backward(work, self.instance.due_date)
 
     def check(self, schedule: Schedule) -> Verdict:
-        sizes: Sequence[float] = [batch.size for batch in schedule.batches]
-        steps, slack, parts = self.rule.walk(sizes), time_tolerance(schedule), self.instance.parts
-        violations = check_timeline(schedule, [[step.setup] for step in steps]) + wrong_total(
-            schedule, parts
+        rule = self.checked_rule.rule
+        form, slack, sizes = rule.form, time_tolerance(schedule), [b.size for b in schedule.batches]
+        labels = (
+            map(int, self.space.plan_from(schedule.batches)[::2])
+            if form.names
+            else [0] * len(sizes)
         )
+        batches = list(zip(labels, sizes))
+        steps = rule.walk(batches)
+        violations = [
+            f"batch {number} has {size:g} parts, outside size_range = ({form.least:g}, {form.most:g})"
+            for number, size in enumerate(sizes, 1)
+            if not form.least * (1 - TOLERANCE) <= size <= form.most * (1 + TOLERANCE)
+        ]
         if len(steps) < len(sizes):
-            violations.insert(
-                0,
-                f"batch {len(steps) + 1} gets a negative, infinite or undefined time",
-            )
+            violations.append(f"batch {len(steps) + 1} gets a negative, infinite or undefined time")
+        violations += check_timeline(schedule, [[step.setup] for step in steps])
+        violations += wrong_total(schedule, form.parts) or self._wrong_items(batches)
         for number, (batch, step) in enumerate(zip(schedule.batches, steps), 1):
             if not math.isclose(batch.end - batch.start, step.duration, rel_tol=0, abs_tol=slack):
                 violations.append(f"batch {number} should take {step.duration:.10g}")
             if step.limit > 1.001 * TOLERANCE:
                 violations.append(f"before batch {number}, a limit is passed by {step.limit:.6g}")
-        return Verdict(schedule.flow_time(), parts * time_rounding(schedule), violations)
+        remark = "" if violations else self._unseen_limit(steps[-1], *batches[-1])
+        if form.objective:
+            return Verdict(math.fsum(step.cost for step in steps), 0.0, violations, remark=remark)
+        return Verdict(
+            schedule.flow_time(), form.parts * time_rounding(schedule), violations, remark=remark
+        )
 
+    def _wrong_items(self, batches: list[Batch]) -> list[str]:
+        form = self.checked_rule.rule.form
+        made = [0] * len(form.demands)
+        for label, size in batches if "item" in form.names else ():
+            made[form.labels[label]["item"]] += size
+        return [
+            f"the sizes of item {name} add up to {parts:g}, not {demand}"
+            for name, parts, demand in zip(form.names.get("item", ()), made, form.demands)
+            if parts != demand
+        ]
 
-@functools.cache
-def _announce(model: str, obstacle: str) -> None:
-    _log.warning("%s runs in plain Python, slowly and with few proofs: %s", model, obstacle)
+    def _unseen_limit(self, last: Step, label: int, size: float) -> str:
+        """A capacity that is written as a limit on the state misses the last batch."""
+        rule = self.checked_rule.rule
+        if size not in last.state:
+            return ""
+        try:
+            excess = rule.largest_limit(rule.model, rule.instance, last.state, label)
+        except (ArithmeticError, ValueError, LookupError):
+            return ""
+        if not excess > TOLERANCE:
+            return ""
+        return (
+            f"warning: limits is checked before each batch, so it never sees the last one, of "
+            f"{size:g} parts, which passes it by {excess:.6g}; to limit sizes, define size_range"
+        )
+
+    def _compiled_model(self) -> evaluator.Model | None:
+        if (translation := self.checked_rule.translation) is None:
+            return None
+        program, form = translation.on_numbers, translation.rule.form
+        return evaluator.Model(
+            program,
+            translation.starts,
+            translation.machine_of,
+            bool(form.names),
+            bool(form.objective),
+            form.least * (1 - TOLERANCE),
+            form.most * (1 + TOLERANCE),
+            self.deadline,
+        )
+
+    def _measure_plainly(self, row: Sequence[float]) -> tuple[float, float, float]:
+        rule = self.checked_rule.rule
+        form = rule.form
+        pairs = zip(map(int, row[::2]), row[1::2]) if form.names else ((0, size) for size in row)
+        batches = [pair for pair in pairs if pair[1]]
+        allowed = form.least * (1 - TOLERANCE), form.most * (1 + TOLERANCE)
+        if not all(allowed[0] <= size <= allowed[1] for _, size in batches):
+            return 0.0, 0.0, UNDEFINED
+        if len(steps := rule.walk(batches)) < len(batches):
+            return 0.0, 0.0, UNDEFINED
+        value, spans = 0.0, [0.0] * form.machines
+        for (label, _), step in zip(batches, steps):
+            value += step.cost
+            spans[form.labels[label].get("machine", 0)] += step.span
+        return value, max(spans), min(max(step.limit for step in steps) - TOLERANCE, UNDEFINED)
+
+    def _space_with_decisions(self, max_batches: int | None) -> DecidedSizes:
+        """By default, with room for half as many again, plus four, as regular plans want."""
+        form = self.checked_rule.rule.form
+
+        def space(slots: int) -> DecidedSizes:
+            return DecidedSizes(form.names, form.demands, slots, (form.least, form.most))
+
+        if max_batches is not None:
+            most = checked("max_batches", max_batches, Annotated[int, Range(1, limits.BATCHES)])
+            return space(-(-most // len(form.demands)))
+        slots, cap = 8, min(max(form.demands), limits.MAX_BATCHES // len(form.demands))
+        while True:
+            plans = space(slots).sketch(np.random.default_rng(0), 64)
+            value, span, excess = self.measure(plans)
+            items = np.array([label.get("item", 0) for label in form.labels])
+            wanted = max(
+                np.bincount(items[plans[row, ::2].astype(int)], plans[row, 1::2] > 0).max()
+                for row in (
+                    np.where(excess > 0, np.inf, column).argmin() for column in (value, span)
+                )
+            )
+            if slots >= cap or (2 * wanted <= slots and excess.min() <= 0):
+                return space(min(int(1.5 * wanted) + 4, cap) if excess.min() <= 0 else cap)
+            slots = min(2 * slots, cap)

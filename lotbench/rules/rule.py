@@ -1,213 +1,192 @@
-"""A step rule on one instance: in plain Python, and compiled for numbers and for boxes."""
+"""A step rule on one instance, run as the Python that the user wrote."""
 
 import functools
-import hashlib
 import math
 import numbers
-import os
-import sys
-import tempfile
-import types
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lotbench.errors import InputError, show
-from lotbench.jit import Routine, cache_folder
-from lotbench.jit.cache import code_digest
-from lotbench.modelling.arrays import Floats
-from lotbench.rules.centring import Centring
-from lotbench.rules.rebinding import rebound
-from lotbench.rules.source import Writer
-from lotbench.rules.symbols import Symbol
-from lotbench.rules.tracing import explain, trace
+from lotbench.modelling.arrays import TOLERANCE
+from lotbench.rules import operations as ops
+from lotbench.rules.form import asked_for, read_form
+from lotbench.rules.formulas import Formulas
+from lotbench.rules.places import explain
+from lotbench.rules.sandbox import Sandbox
+from lotbench.rules.symbols import Demand, Recording, Symbol, extreme
+from lotbench.rules.tracing import as_state, has_no_value
 
-LIMIT, SETUP, DURATION, STATE = range(4)
-"""What a routine writes for a batch: its largest limit, its two times, and the state after it."""
 NO_LIMIT = -1.0
-MOST_CENTRED = 300
-"""Operations over all ways. Beyond this, sharper intervals would take minutes to compile."""
-UNDEFINED = 1e6
-"""The violation of a plan for which the rule has no value. Its flow time is given as 0."""
-NUMBERS = (float, int, Symbol, numbers.Real)
-INTERVALS = "lotbench.rules.intervals"
+NUMBERS = (float, int, Symbol, numbers.Real, np.bool_)
+State = tuple[float, ...]
+Batch = tuple[int, Any]
+"""A label and a size."""
 
 
 class Step(NamedTuple):
     limit: float
     setup: float
     duration: float
-    state: tuple[float, ...]
-
-
-class Compiled(NamedTuple):
-    prepare: Routine
-    advance: Routine
-    prepared: int
-    """How many numbers ``prepare`` writes after those of the box."""
-    ways: int
+    cost: float
+    """Its share of the objective."""
+    span: float
+    """Its duration, and its setup unless it is its machine's first batch."""
+    state: State
 
 
 class Rule:
     def __init__(self, model: Any, instance: Any) -> None:
-        """``model`` has ``start`` and ``step``, and may have ``limits`` and ``boxes``."""
+        """``model`` has ``start``, ``step`` and ``limits``, and may have more."""
         self.model, self.instance, self.name = model, instance, model.__name__
-        self.whole: bool = getattr(instance, "integer_sizes", True)
-        start = self._numbers(model.start(instance), None, "start must return a tuple of numbers")
-        self.start = tuple(map(float, start))
+        self.form = form = read_form(model, instance)
+        self._asked = {
+            "step": self._decisions(model.step, 4),
+            "limits": self._decisions(model.limits, 2),
+        }
+        if form.objective:
+            self._asked["cost"] = self._decisions(model.cost, 5)
+        self.starts = self.read_starts()
+        """By machine."""
+        self._whole = [all(isinstance(x, int) for x in column) for column in zip(*self.starts)]
+        self.surprise = ""
+        """An error that made a batch infeasible, though it may be a slip in the rule."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Rule, (self.model, self.instance)
+    def read_starts(self) -> list[State]:
+        by_machine = "machine" in asked_for(self.model.start, 1)
+        starts = []
+        for machine in range(self.form.machines):
+            found = self.model.start(self.instance, **({"machine": machine} if by_machine else {}))
+            found = self._numbers(found, None, "start must return a tuple of numbers")
+            starts.append(tuple(as_state(value, True) for value in found))
+        if len(set(map(len, starts))) > 1:
+            raise InputError(f"{self.name}: start must be equally long for all machines")
+        return starts
 
-    def run(self, state: tuple[float, ...], size: float, done: float, last: bool) -> Step | None:
-        """One batch by the user's own code; None if the rule gives it no sound value."""
+    def run(self, state: State, size: float, done: float, label: int = 0) -> Step | None:
+        """One batch; None if the rule gives it no sound value."""
         with np.errstate(all="ignore"):
             try:
-                values = self._outputs(self.model.step, self.model.limits, state, size, done)
-            except (ArithmeticError, ValueError, TypeError):
-                values = self._leniently(state, size, done)
-        limit, setup, duration, *following = map(float, values)
-        if not done and not 0 <= setup < math.inf:
-            setup = 0.0  # the first one counts for nothing
-        sound = 0 <= setup < math.inf and 0 <= duration < math.inf and limit == limit
-        if not sound or not (last or all(value == value for value in following)):
-            return None
-        return Step(limit, setup, duration, tuple(following))
+                limit, setup, duration, following = self._overflowing(state, size, done, label)
+                limit, setup, duration = float(limit), float(setup), float(duration)
+                following = tuple(map(as_state, following, self._whole))
+            except Exception as error:
+                if isinstance(error, AssertionError | LookupError):
+                    self.surprise = explain(error)
+                if has_no_value(error):
+                    return None
+                raise (
+                    error
+                    if isinstance(error, InputError)
+                    else InputError(f"{self.name}: {explain(error)}")
+                ) from None
+            counted = setup if done else 0.0  # the first one may lie before time 0
+            if not (0 <= counted < math.inf and 0 <= duration < math.inf and limit == limit):
+                return None
+            cost = duration * (done + size) + counted * done
+            if self.form.objective:
+                cost = self._cost(setup, duration, size, done, label, limit > TOLERANCE)
+        shown = setup if 0 <= setup < math.inf else 0.0
+        return (
+            Step(limit, shown, duration, cost, duration + counted, following)
+            if cost < math.inf
+            else None
+        )
 
-    def walk(self, sizes: Sequence[float]) -> list[Step]:
+    def walk(self, batches: Iterable[Batch]) -> list[Step]:
         """A plan's batches, as far as the rule has a value for them."""
-        steps: list[Step] = []
-        state, done = self.start, 0 if self.whole else 0.0
-        for number, size in enumerate(sizes, 1):
-            size = int(size) if self.whole else size
-            if (step := self.run(state, size, done, number == len(sizes))) is None:
+        steps, form = [], self.form
+        states, dones = list(self.starts), [0 if form.whole else 0.0] * form.machines
+        for label, size in batches:
+            size, machine = int(size) if form.whole else size, form.labels[label].get("machine", 0)
+            if (step := self.run(states[machine], size, dones[machine], label)) is None:
                 break
             steps.append(step)
-            state, done = step.state, done + size
+            states[machine], dones[machine] = step.state, dones[machine] + size
         return steps
 
-    @functools.cached_property
-    def on_numbers(self) -> Compiled:
-        """Raises ``Obstacle`` if the rule cannot be compiled."""
-        step, limits = (rebound(f, symbols=True) for f in (self.model.step, self.model.limits))
-        count = len(self.start)
-        return self._compile(
-            lambda size, done, *state: self._outputs(step, limits, state, size, done),
-            [f"box[{place}]" for place in range(count)],
-            Writer(self.instance.parts if self.whole else None, count),
-            bounding=False,
-        )
+    # The next four take the model and the instance, or their stand-ins.
 
-    @functools.cached_property
-    def on_boxes(self) -> Compiled:
-        """A box is the states' low ends, then their high ends."""
-        count, model, samples = len(self.start), self.model, self._samples()
-        room = MOST_CENTRED / self.on_numbers.ways
-        step, limits, boxes = (
-            rebound(f, symbols=True) for f in (model.step, model.limits, model.boxes)
-        )
-
-        def outputs(size: Any, done: Any, *inputs: Any) -> list[Any]:
-            state, low, high = (inputs[i * count : (i + 1) * count] for i in range(3))
-            if boxes is None:
-                centring = Centring(size, done, state, samples)
-                values = self._outputs(step, limits, state, size, done)
-                for place in (DURATION, SETUP, *range(STATE, len(values)), LIMIT):
-                    if len(size.recording.events) < room:
-                        values[place] = centring.sharpen(values[place], place >= STATE)
-                return [*values, *values[STATE:]]
-            fault = "boxes must return a setup, a duration, and two states"
-            found = boxes(self.instance, low, high, size, done)
-            setup, duration, lows, highs = self._sequence(found, 4, fault)
-            ends = [*self._numbers(lows, count, fault), *self._numbers(highs, count, fault)]
-            return [self._largest_limit(limits, state), setup, duration, *ends]
-
-        pairs = [f"(box[{place}], box[{count + place}])" for place in range(count)]
-        inputs = [*pairs, *(f"box[{place}]" for place in range(2 * count))]
-        return self._compile(
-            outputs, inputs, Writer(self.instance.parts, 2 * count, count), bounding=True
-        )
-
-    def trial_plans(self) -> Floats:
-        """A few with whole sizes, always the same."""
-        parts, rng = self.instance.parts, np.random.default_rng(0)
-        plans = np.zeros((6, min(parts, 40)))
-        for plan, batches in zip(plans, np.geomspace(1, plans.shape[1], len(plans)).astype(int)):
-            plan[:batches] = 1 + rng.multinomial(parts - batches, rng.dirichlet(np.ones(batches)))
-        return plans
-
-    def counters(self) -> list[int]:
-        """The states that seem to take several whole values, but few for a number of parts done."""
-        samples = self._samples()
-        states, steps = samples[:, 2:], np.abs(np.diff(samples[:, 2:], axis=0))[samples[1:, 1] > 0]
-        whole = (states == np.floor(states)).all(axis=0) & (np.ptp(states, axis=0) > 0)
-        return (
-            np.flatnonzero(whole & (np.median(steps, axis=0) <= 1)).tolist() if len(steps) else []
-        )
-
-    def _samples(self) -> Floats:
-        rows = []
-        for plan in self.trial_plans():
-            sizes = plan[plan > 0]
-            states = [self.start, *(step.state for step in self.walk(sizes.tolist()))]
-            rows += [
-                [size, done, *state]
-                for size, done, state in zip(sizes, sizes.cumsum() - sizes, states)
-            ]
-        return np.array(rows)
-
-    def _compile(
-        self, function: Callable[..., Any], inputs: list[str], writer: Writer, bounding: bool
-    ) -> Compiled:
-        ways = trace(function, ["size", "done", *inputs])
-        text = writer.write(ways, bounding)
-        digest = hashlib.sha256((text + code_digest(INTERVALS)).encode()).hexdigest()[:24]
-        module = _load(digest, text)
-        constants = np.array([*writer.constants, 0.0]), np.array(writer.tables or [np.zeros(1)])
-        prepare, advance = (Routine(f, constants, digest) for f in (module.prepare, module.advance))
-        return Compiled(prepare, advance, writer.prepared, len(ways))
-
-    def _outputs(self, step: Any, limits: Any, state: Any, size: Any, done: Any) -> list[Any]:
+    def outputs_of(
+        self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
+    ) -> tuple[Any, Any, Any, Sequence[Any]]:
+        """The largest limit, the setup, the duration and the next state."""
+        found = model.step(instance, state, size, done, **self._asked["step"][label])
         fault = (
             "step must return the setup, the duration, and a tuple for the next state that is as "
-            f"long as start's ({len(self.start)})"
+            "long as start's"
         )
-        setup, duration, following = self._sequence(
-            step(self.instance, state, size, done), 3, fault
-        )
-        times = self._numbers((setup, duration), 2, fault)
-        return [
-            self._largest_limit(limits, state),
-            *times,
-            *self._numbers(following, len(self.start), fault),
-        ]
+        setup, duration, following = self._sequence(found, 3, fault)
+        self._numbers((setup, duration), 2, fault)
+        self._numbers(following, len(state), fault)
+        return self.largest_limit(model, instance, state, label), setup, duration, following
 
-    def _largest_limit(self, limits: Any, state: Any) -> Any:
-        found = self._numbers(
-            limits(self.instance, state), None, "limits must return a tuple of numbers"
-        )
-        return functools.reduce(np.maximum, found) if found else NO_LIMIT
+    def largest_limit(self, model: Any, instance: Any, state: Any, label: int) -> Any:
+        found = model.limits(instance, state, **self._asked["limits"][label])
+        self._numbers(found, None, "limits must return a tuple of numbers")
+        return functools.reduce(_larger, map(_real, found)) if found else NO_LIMIT
 
-    def _leniently(self, state: Any, size: float, done: float) -> list[Any]:
-        """As compiled code does it: an overflow is infinity, and what has no value is NaN."""
+    def cost_of(
+        self, model: Any, instance: Any, setup: Any, duration: Any, size: Any, done: Any, label: int
+    ) -> Any:
+        cost = model.cost(instance, setup, duration, size, done, **self._asked["cost"][label])
+        return self._numbers([cost], 1, "cost must return a number")[0]
+
+    def box_of(self, model: Any, instance: Any, *box: Any) -> Sequence[Any]:
+        fault = "boxes must return a setup, a duration, and two states"
+        found = self._sequence(model.boxes(instance, *box), 4, fault)
+        for end in found[2:]:
+            self._numbers(end, len(self.starts[0]), fault)
+        return found
+
+    def _overflowing(self, state: State, size: Any, done: Any, label: int) -> Any:
+        """An overflow is infinity, as it is for NumPy's numbers."""
         try:
-            floats = tuple(map(np.float64, state)), np.float64(size), np.float64(done)
-            return self._outputs(self._lenient[0], self._lenient[1], *floats)
+            return self.outputs_of(self.model, self.instance, state, size, done, label)
+        except OverflowError:
+            sandbox = Sandbox(Recording(Formulas()))
+        given = sandbox.convert(self.model), sandbox.convert(self.instance)
+        reals = tuple(x if isinstance(x, int) else np.float64(x) for x in state)
+        for batch in ((size, done), (np.float64(size), np.float64(done))):
+            try:
+                return self.outputs_of(*given, reals, *batch, label)
+            except (Demand, OverflowError, TypeError):
+                continue
+        raise OverflowError
+
+    def _cost(
+        self, setup: float, duration: float, size: Any, done: Any, label: int, beyond: bool
+    ) -> float:
+        """Infinity forbids the batch. So does any fault ``beyond`` a limit."""
+        try:
+            cost = float(
+                self.cost_of(self.model, self.instance, setup, duration, size, done, label)
+            )
+            fault = "" if cost >= 0 else f"it is {cost:g}"
         except InputError:
             raise
-        except (ArithmeticError, ValueError, TypeError) as error:
-            try:  # a rule that needs whole numbers fails above for that alone
-                self.model.step(self.instance, state, size, done)
-            except TypeError:
-                raise InputError(f"{self.name}: {explain(error)}") from None
-            except (ArithmeticError, ValueError):
-                pass
-            return [math.nan] * STATE
+        except Exception as error:
+            fault = explain(error)
+        if fault and not beyond:
+            decisions = self.form.labels[label].items()
+            about = "".join(
+                f", {key} {show(self.form.names[key][value])}" for key, value in decisions
+            )
+            raise InputError(
+                f"{self.name}: cost must be a number from 0 up, but for size {size:g} after "
+                f"{done:g} parts{about}, {fault}"
+            )
+        return math.inf if fault else cost
 
-    @functools.cached_property
-    def _lenient(self) -> list[Any]:
-        return [rebound(f, symbols=False) for f in (self.model.step, self.model.limits)]
+    def _decisions(self, function: Any, after: int) -> list[dict[str, int]]:
+        """By label, those that the function asks for."""
+        asked = asked_for(function, after)
+        if lacking := set(asked) - self.form.names.keys():
+            raise InputError(
+                f"{self.name}.{function.__name__} takes {min(lacking)}, but step does not"
+            )
+        return [{name: label[name] for name in asked} for label in self.form.labels]
 
     def _sequence(self, values: Any, length: int | None, fault: str) -> Sequence[Any]:
         if not isinstance(values, tuple | list) or length not in (None, len(values)):
@@ -219,20 +198,22 @@ class Rule:
 
     def _numbers(self, values: Any, length: int | None, fault: str) -> Sequence[Any]:
         for value in self._sequence(values, length, fault):
-            if not isinstance(value, NUMBERS) and getattr(value, "shape", None) != ():
+            if not isinstance(value, NUMBERS) and not (
+                isinstance(value, np.ndarray) and not value.ndim
+            ):
+                if isinstance(value, complex):
+                    raise ArithmeticError
                 raise InputError(f"{self.name}: {fault}, but it holds {show(value)}")
         return values
 
 
-@functools.cache
-def _load(digest: str, text: str) -> Any:
-    """From a file, which Numba's cache needs."""
-    path = cache_folder() / "rules" / f"rule_{digest}.py"
-    if not path.is_file() or path.read_text() != text:
-        path.parent.mkdir(exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", dir=path.parent, delete=False) as file:
-            file.write(text)
-        os.replace(file.name, path)
-    module = sys.modules[f"lotbench_{path.stem}"] = types.ModuleType(f"lotbench_{path.stem}")
-    exec(compile(text, path, "exec"), vars(module))
-    return module
+def _real(value: Any) -> Any:
+    if type(value) is Symbol:
+        value.real_node()
+    return value
+
+
+def _larger(a: Any, b: Any) -> Any:
+    if Symbol in (type(a), type(b)):
+        return extreme(ops.MAXIMUM, a * 1.0, b * 1.0)
+    return a if a > b or a != a else b

@@ -42,6 +42,8 @@ class Result:
     """Whether the algorithm looked at the time, so that another limit could change the result."""
     prover: str | None = None
     """The plug-in whose proof method stands behind the bound, if it is not one of lotbench's."""
+    objective: str | None = None
+    """What ``flow_time`` holds, if the model minimises something else."""
 
     @property
     def sizes(self) -> list[float]:
@@ -59,7 +61,8 @@ class Result:
             "message": self.message,
             "batches": batches,
         }
-        return {key: getattr(self, key) for key in keys} | self.terms | rest
+        named = {"objective": self.objective} if self.objective else {}
+        return {key: getattr(self, key) for key in keys} | named | self.terms | rest
 
 
 def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str, Any]:
@@ -87,6 +90,8 @@ def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str
         "schedule": schedule,
         "plan": tuple(plan.tolist()),
         "terms": verdict.terms,
+        "message": verdict.remark,
+        "objective": problem.name_of_objective(),
     }
 
 
@@ -115,11 +120,14 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
         "read_clock": bool(book.read_clock or book.out_of_time),
         "algorithm": algorithm,
         "message": note,
+        "objective": run.model.name_of_objective(),
     }
-    if run.prover and run.lower_bound is not None:
+    flow_time, bound, plan = run.best_flow_time, run.lower_bound, run.best_plan
+    if bound is not None and (doubt := run.model.doubt_of_claims(plan)):
+        fields["message"], bound = f"there is no proof and no bound, because {doubt}", None
+    if run.prover and bound is not None:
         claim = f"the proof or bound rests on {run.prover}, which lotbench cannot verify"
         fields |= {"prover": run.prover, "message": f"{note}; {claim}" if note else claim}
-    flow_time, bound, plan = run.best_flow_time, run.lower_bound, run.best_plan
     if plan is None or math.isinf(flow_time):
         if bound == math.inf:
             return Result("infeasible", **fields)
@@ -129,7 +137,8 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
         raise InternalError(
             f"{algorithm} claims a bound of {bound!r} but has a plan of {flow_time!r}"
         )
-    fields |= checked_answer(run.model, plan, flow_time)
+    answer = checked_answer(run.model, plan, flow_time)
+    fields |= answer | {"message": "; ".join(filter(None, [fields["message"], answer["message"]]))}
     fields["trace"] = run.ledger.trace()
     if bound is not None and bound >= flow_time * (1 - TOLERANCE):
         fields["out_of_time"] = False

@@ -13,9 +13,10 @@ from collections.abc import Callable
 import numpy as np
 
 from lotbench.algorithms.exact.conclusions import certify_searched
+from lotbench.algorithms.exact.plans import hedged, with_a_pause
 from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, as_rows
-from lotbench.modelling.sizing import SizingProblem
+from lotbench.modelling.spaces.decoded import lists_plans
 from lotbench.problems import deterioration, learning
 from lotbench.running.run import Run
 
@@ -30,19 +31,19 @@ BEST, SHORTEST, PLAN = range(3)
 def enumerate_all(run: Run) -> None:
     problem = run.problem
     if type(problem) is learning.LearningProblem:
-        _drive(run, _walk_learning, problem.constants, problem.tables)
+        hedged(run, lambda _: _drive(run, _walk_learning, problem.constants, problem.tables))
     elif type(problem) is deterioration.DeteriorationProblem:
-        _drive(run, _walk_deterioration, problem.constants)
-    elif isinstance(problem, SizingProblem):
-        _score_all(run)
-    else:
+        hedged(run, lambda _: _drive(run, _walk_deterioration, problem.constants))
+    elif lists_plans(problem.space):
         _score_listed(run)
+    else:
+        _score_all(run)
 
 
 def _score_listed(run: Run) -> None:
     """For a space that lists its own plans. They come from the model, so they are not checked."""
     plans = iter(run.problem.space.all_plans())
-    while chunk := list(itertools.islice(plans, 512)):
+    for chunk in with_a_pause(run, iter(lambda: list(itertools.islice(plans, 512)), [])):
         run.problem.counted(as_rows(chunk, "the plans of all_plans", pad=True)[0])
     feasible = math.isfinite(run.best_flow_time)
     run.certify(run.best_flow_time, "" if feasible else "every plan breaks a constraint")
@@ -131,7 +132,7 @@ def _score_all(run: Run) -> None:
     """For a model that is known only by its evaluator."""
     problem, parts = run.problem, run.problem.instance.parts
     shortest = math.inf
-    for first in range(0, 2 ** (parts - 1), 4096):
+    for first in with_a_pause(run, range(0, 2 ** (parts - 1), 4096)):
         constraints = problem.score(_compositions(first, min(4096, 2 ** (parts - 1)), parts))[1]
         lateness = constraints[(constraints[:, 1:] <= 0).all(axis=1), 0].min(initial=math.inf)
         shortest = min(shortest, problem.longest_span + lateness * problem.instance.due_date)

@@ -1,13 +1,18 @@
 """Good plans for the exact methods to prune against."""
 
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
 
 from lotbench.algorithms.evolutionary import memetic
 from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
-from lotbench.modelling.arrays import Floats
 from lotbench.running.nlp import Programme
 from lotbench.running.run import OutOfBudget, Run
 
+Chunk = TypeVar("Chunk")
 SEARCH = 100_000
 """The evaluations for the best plan where no proof is expected."""
 
@@ -26,14 +31,33 @@ def search(run: Run, evaluations: int = SEARCH, share: float = 0.5) -> None:
         memetic.search(run, min(evaluations, SEARCH))
 
 
-def improve(run: Run, plans: Floats, evaluations: int = 1000) -> None:
-    """A short descent from each plan of sizes that fits the encoding."""
-    space = run.problem.space
+def improve(run: Run, plans: Sequence[Sequence[float]], evaluations: int = 1000) -> None:
+    """A short descent from each plan that fits the encoding."""
+    width = run.problem.space.width
     with suppress(OutOfBudget):
-        for plan in plans[space.niches(plans) <= space.width]:
-            start = space.decode(space.encode(plan[None]))
+        for plan in (plan for plan in plans if len(plan) <= width):
+            start = np.zeros((1, width))
+            start[0, : len(plan)] = plan
             climber = Climber(run, run.evaluations + evaluations)
             climber.descend(start, run.evaluate_plans(start), evaluations)
+
+
+def hedged(run: Run, enumerate_all: Callable[[Run], None]) -> None:
+    """For a compiled enumeration. If the clock ends it, a search has the rest of the time."""
+    with run.share_of_time(0.85):
+        enumerate_all(run)
+    if run.lower_bound is None:
+        search(run, share=1.0)
+
+
+def with_a_pause(run: Run, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """For a slow enumeration. If it lasts a third of the time, a short search comes between."""
+    pause = (run.seconds or math.inf) / 3
+    for chunk in chunks:
+        if run.elapsed > pause:
+            search(run, SEARCH // 5, share=0.8)
+            pause = math.inf
+        yield chunk
 
 
 def polish(run: Run) -> None:

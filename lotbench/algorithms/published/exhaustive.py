@@ -5,6 +5,7 @@ import math
 from lotbench.algorithms.exact import enumeration
 from lotbench.algorithms.exact.batch_processor import carry
 from lotbench.algorithms.exact.flow_shop import search as flow_shop
+from lotbench.algorithms.exact.plans import hedged
 from lotbench.errors import Unsupported
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.sizing import SizingProblem
@@ -68,8 +69,8 @@ def exhaustive(run: Run) -> None:
     if reason := too_many(problem, run.seconds or LONGEST):
         raise Unsupported(f"exhaustive does not take this instance: {reason}")
     if isinstance(problem, BatchProcessorProblem):
-        carry.enumerate_all(run)
+        hedged(run, carry.enumerate_all)
     elif type(problem) is FlowShopProblem:
-        flow_shop.enumerate_all(run)
+        hedged(run, flow_shop.enumerate_all)
     else:
         enumeration.enumerate_all(run)

@@ -25,6 +25,13 @@ LEAST_WEIGHT = 1e-12
 class Shape(NamedTuple):
     parts: float
     whole: bool
+    least: float
+    most: float
+    """Of a batch's parts."""
+    fewest: int
+    """Batches."""
+    bounded: bool
+    """Whether the range of sizes limits anything."""
 
 
 @helper
@@ -218,6 +225,34 @@ def global_move(plan: Floats, batches: int, move: int, u: Floats, parts: float, 
     return batches
 
 
+@helper
+def clip_into(sizes: Floats, batches: int, least: float, most: float) -> None:
+    """What that frees goes to the last batches with room, and what it lacks comes from the first."""
+    spare = 0.0
+    for j in range(batches):
+        size = min(max(sizes[j], least), most)
+        spare, sizes[j] = spare + sizes[j] - size, size
+    for turn in range(batches):
+        j = batches - 1 - turn if spare > 0 else turn
+        size = min(max(sizes[j] + spare, least), most)
+        spare, sizes[j] = spare + sizes[j] - size, size
+
+
+@routine
+def confine(k: Shape, source: Floats, _: Floats, plan: Floats) -> float:
+    """The nearest plan within the range of sizes. ``plan`` may be ``source`` itself."""
+    batches = load(plan, source)
+    while batches < k.fewest:
+        largest = 0
+        for j in range(batches):
+            largest = j if plan[j] > plan[largest] else largest
+        half = np.floor(plan[largest] / 2) if k.whole else plan[largest] / 2
+        plan[largest] -= half
+        batches = insert(plan, batches, largest, half)
+    clip_into(plan, batches, k.least, k.most)
+    return batches
+
+
 @routine
 def mutate(k: Shape, parent: Floats, u: Floats, plan: Floats) -> float:
     """The move's index follows the draws."""
@@ -228,10 +263,10 @@ def mutate(k: Shape, parent: Floats, u: Floats, plan: Floats) -> float:
         batches = global_move(plan, batches, move, u, k.parts, k.whole)
     else:
         batches = local_move(plan, batches, move, u, k.whole)
-        if k.whole and len(parent) <= len(plan):
-            return batches  # these moves keep whole sizes whole, and their sum
-    respread(plan, batches, k.parts, k.whole, u[7])
-    return batches
+    # A local move keeps whole sizes whole, and their sum.
+    if CHANGE_N <= move <= BEND or not k.whole or len(parent) > len(plan):
+        respread(plan, batches, k.parts, k.whole, u[7])
+    return confine(k, plan, u, plan) if k.bounded else batches
 
 
 @kernel

@@ -5,6 +5,7 @@ Real sizes are shares of the demand in proportion to the weights. Whole sizes ar
 plus shares of the rest, rounded so that the running totals are right.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,35 @@ class SizeSpace:
     basic_moves = size_moves.BASIC_MOVES
     draws = size_moves.DRAWS
 
-    def __init__(self, parts: int, max_batches: int, whole: bool) -> None:
-        self.parts = parts
-        self.width = max_batches
-        self.n_var = max_batches + 1
-        self.whole = whole
-        self.continuous = not whole
-        shape = Shape(float(parts), bool(whole))
+    def __init__(
+        self,
+        parts: int,
+        max_batches: int,
+        whole: bool,
+        size_range: tuple[float, float] | None = None,
+    ) -> None:
+        """A ``size_range`` that no plan can keep to is left for the evaluator to refuse."""
+        least, most = size_range or (whole, parts)
+        fewest = math.ceil(parts / most)
+        bounded = (least > whole or most < parts) and fewest * least <= parts
+        if bounded:
+            max_batches = max(min(max_batches, int(parts // max(least, 1e-9))), fewest)
+        self.parts, self.width, self.n_var = parts, max_batches, max_batches + 1
+        self.whole, self.continuous = whole, not whole
+        self._shape = Shape(
+            float(parts),
+            bool(whole),
+            float(least),
+            float(most),
+            fewest if bounded else 1,
+            bool(bounded),
+        )
         steps = {"decode": _decode, "check": _check, "mutate": size_moves.mutate}
-        self.routines = {name: Routine(step, shape) for name, step in steps.items()}
+        self.routines = {name: Routine(step, self._shape) for name, step in steps.items()}
+        self._confine = Routine(size_moves.confine, self._shape)
+
+    def confined(self, plans: Floats) -> Floats:
+        return self._confine.over_rows(plans, plans, self.width) if self._shape.bounded else plans
 
     def decode(self, vectors: Floats) -> Floats:
         return self.routines["decode"].over_rows(vectors, vectors, vectors.shape[1] - 1)
@@ -43,7 +64,7 @@ class SizeSpace:
         batches = int(self.niches(plans).max(initial=0))
         if batches > self.width:
             raise InputError(f"a plan of {batches} batches exceeds max_batches = {self.width}")
-        return _encode(plans, self.width, self.whole)
+        return _encode(plans, self._shape.fewest, self.width, self.whole)
 
     def read(self, plans: Any) -> tuple[Floats, bool]:
         rows, single = as_rows(plans, "sizes", pad=True)
@@ -70,7 +91,7 @@ class SizeSpace:
     def sketch(self, rng: Generator, count: int) -> Floats:
         draws = rng.random((count, size_moves.DRAWS))
         draws[:, 0] = (np.arange(count) + draws[:, 0]) / count  # cover every number of batches
-        return size_moves.sketch(draws, self.width, float(self.parts), self.whole)
+        return self.confined(size_moves.sketch(draws, self.width, float(self.parts), self.whole))
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
         draws = rng.random((len(plans), size_moves.DRAWS))
@@ -78,7 +99,9 @@ class SizeSpace:
 
     def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
         draws = rng.random((len(first), size_moves.DRAWS))
-        return size_moves.cross(first, second, draws, self.width, float(self.parts), self.whole)
+        return self.confined(
+            size_moves.cross(first, second, draws, self.width, float(self.parts), self.whole)
+        )
 
     def niches(self, plans: Floats) -> Ints:
         return np.count_nonzero(plans, axis=1)
@@ -87,16 +110,18 @@ class SizeSpace:
 @routine
 def _decode(k: Shape, vector: Floats, _: Floats, plan: Floats) -> float:
     width = len(vector) - 1
-    batches = min(1 + int(min(max(vector[0], 0.0), 1.0) * width), width)
+    batches = min(k.fewest + int(min(max(vector[0], 0.0), 1.0) * (width + 1 - k.fewest)), width)
     for j in range(batches):
         plan[j] = min(max(vector[1 + width - batches + j], 0.0), 1.0)
     share_out(plan, batches, k.parts, k.whole, 0.5)
+    if k.bounded:
+        size_moves.clip_into(plan, batches, k.least, k.most)
     return batches
 
 
 @kernel
 @owns_arrays
-def _encode(plans: Floats, width: int, whole: bool) -> Floats:
+def _encode(plans: Floats, fewest: int, width: int, whole: bool) -> Floats:
     vectors = np.zeros((len(plans), width + 1))
     base = 1.0 if whole else 0.0
     for row in range(len(plans)):
@@ -104,7 +129,7 @@ def _encode(plans: Floats, width: int, whole: bool) -> Floats:
         while batches < plans.shape[1] and plans[row, batches] > 0:
             largest = max(largest, plans[row, batches] - base)
             batches += 1
-        vectors[row, 0] = (batches - 0.5) / width
+        vectors[row, 0] = max(batches - fewest + 0.5, 0.0) / (width + 1 - fewest)
         for j in range(batches):
             vectors[row, 1 + width - batches + j] = (plans[row, j] - base) / largest
     return vectors

@@ -1,24 +1,14 @@
 """The data of a batch processor."""
 
-import re
 from collections import Counter
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from lotbench import limits
 from lotbench.errors import show, unknown
-from lotbench.fields import DueDate, Duration, DurationOrZero, Name, Range
+from lotbench.fields import DueDate, Duration, DurationOrZero, ItemName, Range
 from lotbench.modelling.instance import Instance, Record
-
-
-def _number_as_name(name: Any) -> Any:
-    """Spreadsheets turn the item 2 into 2.0."""
-    text = str(name) if type(name) in (int, float) else name
-    return re.sub(r"^(\d+)[.,]0$", r"\1", text) if isinstance(text, str) else text
-
-
-ItemName = Annotated[Name, BeforeValidator(_number_as_name)]
 
 
 class Item(Record):

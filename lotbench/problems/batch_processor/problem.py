@@ -1,12 +1,13 @@
 """The batch processor of Hidayat, Cakravastia, Samadhi and Halim, as a problem."""
 
 import sys
-from collections.abc import Iterable
-from typing import Annotated
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 
 from lotbench import limits, registry
+from lotbench.errors import Faults
 from lotbench.fields import Range
 from lotbench.jit import Routine
 from lotbench.modelling.arrays import TOLERANCE, Floats
@@ -14,7 +15,7 @@ from lotbench.modelling.checker import Verdict
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem, Scores
 from lotbench.modelling.schedule import Batch, Operation, Schedule
-from lotbench.problems.batch_processor import checker, evaluator
+from lotbench.problems.batch_processor import checker, evaluator, planned
 from lotbench.problems.batch_processor.counts import CountSpace
 from lotbench.problems.batch_processor.instance import BatchProcessorInstance, Item, Order
 
@@ -68,6 +69,9 @@ class BatchProcessorProblem(Problem):
             operation = Operation(due_date - leads[due_date], due_date - start, due_date - end)
             packed.append(Batch(size, (operation,), item.name))
         return Schedule(tuple(reversed(packed)), self.due_dates)
+
+    def schedule_from_table(self, rows: Sequence[tuple[str, Any]], faults: Faults) -> Schedule:
+        return planned.as_schedule(self, rows, faults)
 
     def check(self, schedule: Schedule) -> Verdict:
         return checker.check(self.instance, schedule)

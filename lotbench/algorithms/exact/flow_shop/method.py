@@ -9,7 +9,7 @@ import numpy as np
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.flow_shop import grid, search, shares
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, weigh
-from lotbench.algorithms.exact.signals import Stopped, TooLarge
+from lotbench.algorithms.exact.signals import Aim, Stopped, TooLarge
 from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.problems.flow_shop import evaluator
@@ -100,15 +100,18 @@ def _choose_charging(run: Run, cells: int, whole: bool) -> shares.Charging:
 
 def _climb(run: Run, on: grid.Grid) -> None:
     """Ever finer nodes, while they gain. A graph that is too large gets a lower cutoff."""
-    cutoff, retreats = run.best_flow_time, 0
-    bound = _certify(run, on.prune(cutoff), cutoff)
+    aim = Aim(run, lambda: run.best_flow_time)
+    bound = _certify(run, on.prune(aim.level), aim.level)
     waiting = list(TOLERANCES) if any(run.problem.instance.learning_slopes) else []
-    while waiting and bound < cutoff and retreats <= RETREATS:
+    while waiting and bound < aim.level and aim.retreats <= RETREATS:
         try:
-            before, bound = bound, _certify(run, on.split(cutoff, waiting[0], alike=False), cutoff)
+            before, bound = (
+                bound,
+                _certify(run, on.split(aim.level, waiting[0], alike=False), aim.level),
+            )
         except TooLarge:
-            cutoff, retreats = (cutoff + bound) / 2, retreats + 1
-            on.prune(cutoff)
+            aim.retreat(bound)
+            on.prune(aim.level)
             continue
         gap = 1 - bound / run.best_flow_time
         if waiting.pop(0) < gap / 10 and bound - before < 0.05 * gap * bound:

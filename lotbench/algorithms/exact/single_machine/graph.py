@@ -12,23 +12,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotbench.algorithms.exact.signals import TooLarge
+from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine import layers
 from lotbench.algorithms.exact.single_machine.layout import (
-    BOX,
-    ENDS,
+    ANY_LABEL,
+    FLOW,
+    PRICED,
+    SPAN,
     Arcs,
     Cutoffs,
     Dynamics,
+    Indices,
+    Labels,
     Path,
+    Survey,
 )
-from lotbench.algorithms.exact.single_machine.splitting import CORNER, Fineness
+from lotbench.algorithms.exact.single_machine.splitting import ENDS, Fineness, Pieces
+from lotbench.jit import kernel
 from lotbench.modelling.arrays import Floats
-from lotbench.rules.rule import STATE, Rule
+from lotbench.rules import on_boxes
+from lotbench.rules.program import Program
 
 MOST_ARCS = 40_000_000
-"""Of 20 bytes each."""
+"""Of 22 bytes each."""
 MOST_NODES = 1_500_000
+MOST_BATCHES = 30_000_000
+"""Nodes times labels."""
 MOST_LINKS = 12_000_000
 MOST_IN_LAYER = 50_000
 MOST_ARRIVALS = 1_500_000
@@ -36,99 +45,167 @@ MOST_ARRIVALS = 1_500_000
 
 @dataclass
 class Graph:
-    rule: Rule
     dynamics: Dynamics
     firsts: list[int]
     """Each layer's first node, then the number of nodes."""
     arcs: list[Arcs]
     """By layer."""
-    nodes: Floats
-    """Each one's layer and box."""
+    layers: Indices
+    boxes: Floats
+    """By node; the latter as low ends, then high ends."""
+    space: layers.Workspace
     links: int = 0
     """How many it took to make it."""
 
     @classmethod
-    def complete(cls, rule: Rule, dynamics: Dynamics) -> "Graph":
+    def complete(cls, dynamics: Dynamics) -> "Graph":
         """One node per layer and every arc, at no cost until it is refined."""
-        count, states = rule.instance.parts + 1, dynamics.states
+        count, most = dynamics.parts + 1, int(dynamics.most.max())
         everything, spans = np.arange(count, dtype=np.int32), np.zeros(count)
-        costs = spans - dynamics.rebate
-        arcs = [Arcs(np.array([0, layer]), everything, costs, spans) for layer in range(count)]
-        box = np.repeat([[-np.inf, np.inf]] * count, states, axis=1)
-        return cls(rule, dynamics, list(range(count + 1)), arcs, np.column_stack([everything, box]))
+        labels, costs = np.full(count, ANY_LABEL, np.int16), spans - dynamics.weights.rebate
+        arcs = [
+            Arcs(
+                np.array([0, min(layer, most)]),
+                everything[max(layer - most, 0) :],
+                labels,
+                costs,
+                spans,
+            )
+            for layer in range(count)
+        ]
+        boxes = np.repeat([[-np.inf, np.inf]] * count, dynamics.program.states, axis=1)
+        return cls(dynamics, list(range(count + 1)), arcs, everything, boxes, _workspace(dynamics))
+
+    @property
+    def size(self) -> int:
+        """Its number of arcs."""
+        return sum(int(arcs.offsets[-1]) for arcs in self.arcs)
 
     @property
     def crowding(self) -> float:
         """The share of the room that it takes."""
-        counts = [int(arcs.offsets[-1]) for arcs in self.arcs]
-        return max(sum(counts) / MOST_ARCS, len(self.nodes) / MOST_NODES, self.links / MOST_LINKS)
-
-    def shortest(self, by_cost: float, by_span: float) -> Path:
-        paths = np.full((len(self.nodes), 4), np.inf)
-        paths[self.firsts[-2] :, :3] = 0.0
-        for layer in range(len(self.arcs) - 1, 0, -1):
-            layers.relax(self.arcs[layer], self.firsts[layer], by_cost, by_span, paths)
-        visited = [0]
-        while paths[visited[-1], 3] < np.inf:
-            visited.append(int(paths[visited[-1], 3]))
-        sizes = np.diff(self.nodes[visited, 0]).astype(int).tolist()
-        return Path(
-            paths[0, 1], paths[0, 2], sizes, self.nodes[visited[:-1], 1:], paths[:, 0].copy()
+        return max(
+            self.size / MOST_ARCS,
+            len(self.layers) / len(self.space.nodes.layers),
+            self.links / MOST_LINKS,
         )
 
-    def refined(
-        self, ahead: Floats, cut: Cutoffs, fine: Fineness, growth: float, stop: Callable[[], bool]
-    ) -> "Graph | None":
-        """A finer graph, without the paths that ``ahead`` shows to pass a cutoff; None if stopped.
+    def shortest(self, by_cost: float, by_span: float) -> tuple[Path, Floats]:
+        """And for every node, the least weighted sum from there on."""
+        count = len(self.layers)
+        onward = layers.Onward(
+            np.full((count, 3), np.inf), np.zeros(count, np.int32), np.zeros(count, np.int16)
+        )
+        onward.sums[self.firsts[-2] :] = 0.0
+        for layer in range(len(self.arcs) - 1, 0, -1):
+            layers.relax(self.arcs[layer], self.firsts[layer], by_cost, by_span, onward)
+        visited = [0]
+        while following := int(onward.targets[visited[-1]]):
+            visited.append(following)
+        path = self.path(visited, onward.labels[visited[:-1]], *onward.sums[0, [FLOW, SPAN]])
+        return path, onward.sums[:, PRICED].copy()
 
-        ``ahead`` holds, for each node, lower bounds on the cost, priced cost and span to come. A
-        layer gets at most ``growth`` times the nodes that it had. This graph's arcs are used up.
+    def path(self, visited: list[int], labels: Indices, cost: float, span: float) -> Path:
+        """Through these nodes, by arcs with these labels."""
+        sizes, own = np.diff(self.layers[visited]).tolist(), self.dynamics.labels[labels].tolist()
+        return Path(float(cost), float(span), sizes, own, self.boxes[visited[:-1]])
+
+    def refined(
+        self, survey: Survey, cut: Cutoffs, fine: Fineness, growth: float, stop: Callable[[], bool]
+    ) -> "Graph":
+        """A finer graph, without the paths that the survey shows to pass a cutoff.
+
+        A layer gets at most ``growth`` times the nodes that it had. This graph's arcs are used up.
         """
-        work, firsts, arcs, total = self._work(), [0, 1], [self.arcs[0]], 0
+        space, firsts, arcs, total = self._fresh_space(), [0, 1], [self.arcs[0]], 0
         typical = self.firsts[-1] / len(self.arcs)
         for layer in range(1, len(self.arcs)):
             if stop():
-                return None
+                raise Stopped
             first, end = self.firsts[layer : layer + 2]
             most = min(math.ceil(growth * max(end - first, typical)), MOST_IN_LAYER)
-            old = self.arcs[layer]
-            count = layers.refine_layer(
-                self.dynamics, cut, fine, layer, old, first, ahead, most, work
-            )
-            offsets = work.made.offsets[: count + 1].copy()
+            old = layers.Old(layer, self.arcs[layer], first, survey.ahead, survey.credits)
+            found, count = layers.gather(self.dynamics, cut, old, space)
+            if found == layers.NO_ROOM:
+                raise TooLarge
+            batches = np.sort(space.candidates.batches[:count])
+            count = layers.refine_layer(self.dynamics, cut, fine, old, found, batches, most, space)
+            offsets = space.made.offsets[: count + 1].copy()
             if count == layers.NO_ROOM or (total := total + offsets[-1]) > MOST_ARCS:
                 raise TooLarge
             self.arcs[layer] = self.arcs[0]
-            arcs.append(Arcs(offsets, *(column[: offsets[-1]].copy() for column in work.made[1:])))  # type: ignore[arg-type]
+            arcs.append(
+                Arcs._make([offsets, *(each[: offsets[-1]].copy() for each in space.made[1:])])
+            )
             firsts.append(firsts[-1] + count)
-        nodes = work.nodes[: firsts[-1], : BOX + 2 * self.dynamics.states].copy()
-        return Graph(self.rule, self.dynamics, firsts, arcs, nodes, int(work.counts[1]))
-
-    def _work(self) -> layers.Work:
-        """With the first node in it. Pages that are never touched take no memory."""
-        ends, box, most = 2 * self.dynamics.states, first_box(self.rule), MOST_ARRIVALS
-        work = layers.Work(
-            nodes=np.zeros((MOST_NODES, BOX + len(box))),
-            links=np.zeros((MOST_LINKS, layers.LINK)),
-            heads=np.zeros(len(self.nodes), np.int64),
-            counts=np.array([1, 2]),
-            tried=np.zeros((MOST_NODES, 3), np.int64),
-            arrivals=np.zeros((most, ENDS + ends)),
-            pieces=np.zeros((MOST_IN_LAYER, CORNER + ENDS + ends)),
-            out=np.zeros(2 + self.dynamics.ways * (STATE + ends)),
-            made=Arcs(
-                np.zeros(most, np.int64), np.zeros(most, np.int32), np.zeros(most), np.zeros(most)
-            ),
-            homes=np.zeros(most, np.int64),
-            passages=np.zeros((most, layers.LINK)),
+        count, ends = firsts[-1], 2 * self.dynamics.program.states
+        kept = space.nodes.layers[:count].copy(), space.nodes.boxes[:count, :ends].copy()
+        return Graph(
+            self.dynamics, firsts, arcs, *kept, self.space, int(space.counts[layers.LINKS])
         )
-        work.nodes[0, BOX:], work.heads[0] = box, 1
-        return work
+
+    def _fresh_space(self) -> layers.Workspace:
+        """With only the first node in it."""
+        space = self.space._replace(
+            links=self.space.links._replace(heads=np.zeros(len(self.layers), np.int32))
+        )
+        nodes, space.counts[:], space.links.heads[0] = space.nodes, (1, 2), 1
+        nodes.layers[0], nodes.boxes[0], nodes.tried[:: len(nodes.layers)] = (
+            0,
+            first_box(self.dynamics),
+            0,
+        )
+        space.links.reach[1], space.links.nodes[1], space.links.following[1] = (
+            0.0,
+            0,
+            layers.NO_LINK,
+        )
+        return space
 
 
-def first_box(rule: Rule) -> Floats:
+def _workspace(k: Dynamics) -> layers.Workspace:
+    """Pages that are never touched take no memory."""
+    nodes, most, many = (
+        min(MOST_NODES, MOST_BATCHES // len(k.labels)),
+        MOST_ARRIVALS,
+        4 * MOST_ARRIVALS,
+    )
+    columns = ENDS + 2 * k.program.states
+
+    def indices(*shape: int) -> Indices:
+        return np.empty(shape, np.int32)
+
+    def batches() -> tuple[Indices, Labels, Floats, Floats]:
+        return indices(most), np.empty(most, np.int16), np.empty(most), np.empty(most)
+
+    boxes = np.empty((nodes, on_boxes.box_width(k.program)))
+    return layers.Workspace(
+        layers.Nodes(indices(nodes), boxes, indices(nodes * len(k.labels), 3), indices(nodes)),
+        layers.Links(np.empty((MOST_LINKS, 3)), *map(indices, [MOST_LINKS] * 3), heads=indices(0)),
+        np.zeros(2, np.int64),
+        layers.Candidates(
+            indices(many), indices(many), np.empty(many, np.int16), indices(many), indices(many)
+        ),
+        layers.Arrivals(np.empty((most, columns)), *batches(), indices(most), indices(most)),
+        layers.Passages(np.empty((most, 3)), indices(most), indices(most)),
+        Pieces(
+            *map(indices, [MOST_IN_LAYER] * 3),
+            *np.empty((2, MOST_IN_LAYER)),
+            np.empty((MOST_IN_LAYER, columns)),
+        ),
+        Arcs(np.empty(most, np.int64), *batches()),
+        on_boxes.bench_for(k.program),
+    )
+
+
+def first_box(k: Dynamics) -> Floats:
     """The start as a box, with what the rule prepares from it."""
-    ends, compiled = 2 * len(rule.start), rule.on_boxes
-    box = np.array([[*rule.start, *rule.start]], dtype=float)
-    prepared = compiled.prepare.over_rows(box, np.zeros((1, 2)), ends + compiled.prepared)
-    return np.append(box, prepared[0, ends:])
+    box = np.zeros(on_boxes.box_width(k.program))
+    box[: 2 * len(k.start)] = np.tile(k.start, 2)
+    _prepare_first(k.program, on_boxes.bench_for(k.program), box[None])
+    return box
+
+
+@kernel
+def _prepare_first(program: Program, bench: on_boxes.Bench, boxes: Floats) -> None:
+    on_boxes.prepare(program, bench, boxes, (0.0, 0.0))

@@ -7,7 +7,8 @@ import numpy as np
 from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path
 from lotbench.algorithms.exact.single_machine.splitting import Fineness
 from lotbench.algorithms.exact.single_machine.worth import Worth
-from lotbench.rules.rule import Rule
+from lotbench.modelling.arrays import Floats
+from lotbench.rules.checked import CheckedRule
 
 GROWTH = 2.5
 """Of a layer's nodes in one pass."""
@@ -16,15 +17,21 @@ COUNTS = 100
 
 
 class Guide:
-    def __init__(self, rule: Rule, dynamics: Dynamics) -> None:
-        self._worth = Worth(rule, dynamics)
-        self._counters = [state + end for state in rule.counters() for end in (0, dynamics.states)]
+    def __init__(self, checked: CheckedRule, dynamics: Dynamics) -> None:
+        assert checked.translation
+        self.rule, states = checked.rule, dynamics.program.states
+        self._worth = Worth(self.rule, dynamics)
+        self._modes = np.array(
+            [] if checked.own_boxes else checked.translation.modes(), dtype=np.int32
+        )
+        counters = set(_counters(checked.samples)) - set(self._modes.tolist())
+        self._counters = [state + end for state in counters for end in (0, states)]
         self._passes, self._batches, self._highest_price = 0, 1, 0.0
         self._urge, self._floor = 2.0, 0.0
 
     def fineness(self, bound: float, cutoff: float, allowance: float) -> tuple[Fineness, float]:
         """And the growth. ``allowance`` is the price of the longest span that is allowed."""
-        bound = bound or min(cutoff, 1.0)
+        bound = bound if bound > 0 else min(cutoff, 1.0) or 1.0
         gap, worth = (
             min(cutoff - bound, bound),
             self._worth.by_layer(self._floor * bound / self._batches),
@@ -35,8 +42,12 @@ class Guide:
             max(gap, 1e-12 * bound) / self._batches / self._urge if self._passes else math.inf
         )
         reach, by_span = 4 * self._worth.scale, 0.1 * self._highest_price
-        fine = Fineness(worth, reach, by_span, tolerance, bound + allowance, 0.7 / self._batches)
-        return fine, COUNTS if self._counters and self._passes == 1 else GROWTH
+        if len(self.rule.form.demands) > 1:
+            by_span = 0.0  # the beam keeps the spans apart
+        least, grading = bound + allowance, 0.7 / self._batches
+        fine = Fineness(worth, reach, by_span, tolerance, least, grading, self._modes)
+        parted = self._counters if self._passes == 1 else not self._passes and len(self._modes)
+        return fine, COUNTS if parted else GROWTH
 
     def review(self, path: Path, price: float, gap: float, progress: float, grown: float) -> None:
         """``progress`` is the share of the gap that the pass closed, and ``gap`` what is left."""
@@ -47,3 +58,12 @@ class Guide:
             self._urge *= 2
             # At a standstill, something matters that the probes have missed.
             self._floor = max(4 * self._floor, 1e-7) if progress < 0.02 else self._floor / 2
+
+
+def _counters(samples: Floats) -> list[int]:
+    """The states that seem to take several whole values, but few for a number of parts done."""
+    states = samples[:, 2:]
+    if not len(steps := np.abs(np.diff(states, axis=0))[samples[1:, 1] > 0]):
+        return []
+    whole = (states == np.floor(states)).all(axis=0) & (np.ptp(states, axis=0) > 0)
+    return np.flatnonzero(whole & (np.median(steps, axis=0) <= 1)).tolist()

@@ -1,209 +1,385 @@
-"""Makes one layer of the finer graph from that of the old. Importing this imports Numba.
+"""Makes one layer of the finer graph from that of the old.
 
 Nodes are formed afresh, so an early, poor cut is not inherited. The old graph serves for pruning: a
 *link* says that some histories of an old node are now in a new one, and how cheaply they reach it.
+An *arrival* is a batch from a new node that ends in the layer being made, and a *passage* says that
+it stands in for an arc into an old node.
 """
 
 import math
 from typing import NamedTuple
 
 from lotbench.algorithms.exact.single_machine.layout import (
-    BOX,
-    COST,
-    ENDS,
+    ANY_LABEL,
     FLOW,
-    LAYER,
-    LENGTH,
     MOST_LIMIT,
-    NUMBER,
     PRICED,
-    SOURCE,
     SPAN,
-    THROUGH,
     Arcs,
     Cutoffs,
     Dynamics,
+    Indices,
+    Labels,
     charge,
 )
-from lotbench.algorithms.exact.single_machine.splitting import CORNER, START, STOP, Fineness, cut_up
-from lotbench.jit import helper, kernel
-from lotbench.jit.addresses import call
+from lotbench.algorithms.exact.single_machine.splitting import (
+    ENDS,
+    THROUGH,
+    Fineness,
+    Pieces,
+    cut_up,
+)
+from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.rules.rule import DURATION, LIMIT, SETUP, STATE
+from lotbench.rules import on_boxes
+from lotbench.rules.formulas import LIMIT, STATE
+from lotbench.rules.on_boxes import LANES, Bench
 
-NODE, NEXT, LINK = 3, 4, 5
-"""A link holds the least cost, priced cost and span; its new node; and its old one's next link."""
-NO_ROOM = -1
+NO_ROOM, NO_LINK = -1, 0
+NODES, LINKS = range(2)
+LAYER, FIRST, STOP = range(3)
+Sums = tuple[float, float, float]
+"""A cost, a priced cost and a span."""
 
 
-class Work(NamedTuple):
-    nodes: Floats
-    links: Floats
-    heads: Ints
-    """By old node, its first link or 0."""
+class Nodes(NamedTuple):
+    layers: Indices
+    boxes: Floats
+    tried: Indices
+    """By batch: the last LAYER to which that batch was tried, and the FIRST and the STOP
+    of its arrivals there."""
+    last_link: Indices
+
+
+class Links(NamedTuple):
+    reach: Floats
+    nodes: Indices
+    parents: Indices
+    """The new node, and the old."""
+    following: Indices
+    """The old node's next link."""
+    heads: Indices
+    """By old node, its first."""
+
+
+class Arrivals(NamedTuple):
+    rows: Floats
+    """As ``splitting`` takes them."""
+    sources: Indices
+    labels: Labels
+    costs: Floats
+    spans: Floats
+    homes: Indices
+    """The new node that each leads into."""
+    order: Indices
+    """Which arrival each of ``rows`` is, once they have been moved."""
+
+
+class Candidates(NamedTuple):
+    """Links and old arcs that may be worth following, by the old node that they lead into."""
+
+    links: Indices
+    arcs: Indices
+    labels: Labels
+    parents: Indices
+    batches: Indices
+    """Those that they need, each once, as label x the room for nodes + node."""
+
+
+class Passages(NamedTuple):
+    reach: Floats
+    arrivals: Indices
+    parents: Indices
+
+
+class Workspace(NamedTuple):
+    nodes: Nodes
+    links: Links
     counts: Ints
-    """Of the nodes and of the links."""
-    tried: Ints
-    """By new node: the last layer to which a batch from it was tried, and that batch's arrivals."""
-    arrivals: Floats
-    pieces: Floats
-    out: Floats
+    """Of the NODES and of the LINKS."""
+    candidates: Candidates
+    arrivals: Arrivals
+    passages: Passages
+    pieces: Pieces
     made: Arcs
-    homes: Ints
-    """By arrival, its new node."""
-    passages: Floats
-    """Like links, but for an arrival and the old node that it stands in for."""
+    bench: Bench
+
+
+class Old(NamedTuple):
+    """The layer of the old graph, and its survey."""
+
+    layer: int
+    arcs: Arcs
+    first: int
+    """Its first node."""
+    ahead: Floats
+    credits: Floats
 
 
 @helper
-def _arrive(k: Dynamics, node: int, layer: int, last: bool, work: Work, count: int) -> int:
-    """Add an arrival for each way that a batch from the node can go; count them all."""
-    nodes, arrivals, out, width = work.nodes, work.arrivals, work.out, STATE + 2 * k.states
-    out[1] = done = nodes[node, LAYER]
-    out[0], box = layer - done, nodes.ctypes.data + node * nodes.strides[0] + 8 * BOX
-    ways = call(k.advance, (k.constants, box, 0, out.ctypes.data, 2, out.ctypes.data + 16, 0))
-    for way in range(2, 2 + int(ways) * width, width):
-        sound = out[way + LIMIT] <= MOST_LIMIT
-        for end in range(2 * k.states):
-            value = (
-                0.0 if last else out[way + STATE + end]
-            )  # after the last batch, any state will do
-            arrivals[count, ENDS + end] = value if end < k.states else -value
-            sound &= value == value
-        arrivals[count, COST], arrivals[count, LENGTH] = charge(
-            k, out[way + SETUP], out[way + DURATION], done, layer
+@inlined
+def _reach(
+    k: Dynamics,
+    cut: Cutoffs,
+    old: Old,
+    space: Workspace,
+    link: int,
+    label: int,
+    cost: float,
+    span: float,
+) -> Sums:
+    """With which a batch from the link's node arrives."""
+    reach = space.links.reach
+    priced = reach[link, PRICED] + cost + cut.price * span
+    if len(old.credits) > 1:
+        priced -= old.credits[k.item_of[label]] * (
+            old.layer - space.nodes.layers[space.links.nodes[link]]
         )
-        arrivals[count, FLOW] = arrivals[count, PRICED] = math.inf
-        arrivals[count, SPAN] = arrivals[count, THROUGH] = math.inf
-        arrivals[count, SOURCE], arrivals[count, NUMBER] = node, count
-        count += sound
+    return reach[link, FLOW] + cost, priced, reach[link, SPAN] + span
+
+
+@helper
+@inlined
+def _room(cut: Cutoffs, old: Old, parent: int) -> Sums:
+    """What a path may have used when it comes to an old node."""
+    priced = cut.cost + (cut.price * cut.span if cut.price else 0.0) - cut.credit
+    ahead = old.ahead[parent]
+    return cut.cost - ahead[FLOW], priced - ahead[PRICED], cut.span - ahead[SPAN]
+
+
+@helper
+@inlined
+def _fits(reach: Sums, room: Sums) -> bool:
+    return reach[FLOW] < room[FLOW] and reach[PRICED] < room[PRICED] and reach[SPAN] <= room[SPAN]
+
+
+@kernel
+def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, int]:
+    """Follow each old arc from the new nodes; count the candidates and their batches.
+
+    The old arc's cost and span are bounds too, and free.
+    """
+    links, found, tried, arcs, count, batches = (
+        space.links,
+        space.candidates,
+        space.nodes.tried,
+        old.arcs,
+        0,
+        0,
+    )
+    for place in range(len(arcs.offsets) - 1):
+        room = _room(cut, old, old.first + place)
+        for arc in range(arcs.offsets[place], arcs.offsets[place + 1] if room[FLOW] > 0 else 0):
+            wanted, link = arcs.labels[arc], links.heads[arcs.sources[arc]]
+            while link != NO_LINK:
+                node = links.nodes[link]
+                for label in range(
+                    max(wanted, 0), len(k.labels) if wanted == ANY_LABEL else wanted + 1
+                ):
+                    if (
+                        wanted == ANY_LABEL
+                        and not k.least <= old.layer - space.nodes.layers[node] <= k.most[label]
+                    ):
+                        continue
+                    if not _fits(
+                        _reach(k, cut, old, space, link, label, arcs.costs[arc], arcs.spans[arc]),
+                        room,
+                    ):
+                        continue
+                    if count == len(found.links):
+                        return NO_ROOM, 0
+                    found.links[count], found.arcs[count], found.labels[count] = link, arc, label
+                    found.parents[count], count = old.first + place, count + 1
+                    batch = label * len(space.nodes.layers) + node
+                    if tried[batch, LAYER] != old.layer:
+                        tried[batch, LAYER], found.batches[batches], batches = (
+                            old.layer,
+                            batch,
+                            batches + 1,
+                        )
+                link = links.following[link]
+    return count, batches
+
+
+@helper
+@inlined
+def _arrive(k: Dynamics, layer: int, batches: Indices, space: Workspace) -> int:
+    """Add an arrival for each way that each batch can go; count them."""
+    new, nodes, bench, states, count = space.arrivals, space.nodes, space.bench, k.program.states, 0
+    label, room, last = 0, len(nodes.layers), layer == k.parts
+    for first in range(0, len(batches), LANES):
+        lanes, first_label = min(LANES, len(batches) - first), label
+        if count + lanes * k.program.ways > len(new.rows):
+            return NO_ROOM
+        for lane in range(lanes):
+            while batches[first + lane] >= (label + 1) * room:
+                label += 1
+            node = batches[first + lane] - label * room
+            done = float(nodes.layers[node])
+            on_boxes.set_batch(
+                k.program,
+                bench,
+                lane,
+                nodes.boxes[node],
+                (layer - done, layer - done),
+                (done, done),
+                k.labels[label],
+            )
+        on_boxes.run(k.program, bench, lanes)
+        label = first_label
+        for lane in range(lanes):
+            batch = batches[first + lane]
+            while batch >= (label + 1) * room:
+                label += 1
+            node, nodes.tried[batch, FIRST] = batch - label * room, count
+            for way in range(bench.ways[lane]):
+                outputs = bench.out[lane, way]
+                if outputs[LIMIT] <= MOST_LIMIT:
+                    for end in range(2 * states):
+                        value = 0.0 if last else outputs[STATE + end]  # no state matters at the end
+                        new.rows[count, ENDS + end] = value if end < states else -value
+                    for column in range(ENDS):
+                        new.rows[count, column] = math.inf
+                    new.costs[count], new.spans[count] = charge(
+                        k.weights, outputs, nodes.layers[node], layer, last
+                    )
+                    new.sources[count], new.labels[count], count = node, label, count + 1
+            nodes.tried[batch, STOP] = count
     return count
 
 
 @helper
-def _gather(
-    k: Dynamics, cut: Cutoffs, layer: int, old: Arcs, first: int, ahead: Floats, work: Work
-) -> tuple[int, int]:
-    """Follow each old arc from the new nodes; count the arrivals and the passages worth keeping."""
-    links, arrivals, tried, passages = work.links, work.arrivals, work.tried, work.passages
-    count, kept, last = 0, 0, first + len(old.offsets) > len(ahead)
-    for target in range(first, first + len(old.offsets) - 1):
-        cost_left, span_left = cut.cost - ahead[target, 0], cut.span - ahead[target, 2]
-        priced_left = (
-            cut.cost + cut.price * cut.span - ahead[target, 1] if cut.price > 0 else math.inf
+@inlined
+def _pass_on(k: Dynamics, cut: Cutoffs, old: Old, candidates: int, space: Workspace) -> int:
+    """Make a passage of each candidate's arrivals that are worth keeping; count them."""
+    found, new, passages, kept = space.candidates, space.arrivals, space.passages, 0
+    for place in range(candidates):
+        link, arc, label, parent = (
+            found.links[place],
+            found.arcs[place],
+            found.labels[place],
+            found.parents[place],
         )
-        for arc in range(
-            old.offsets[target - first], old.offsets[target - first + 1] if cost_left > 0 else 0
-        ):
-            following = work.heads[old.sources[arc]]
-            while following:
-                link, following = following, int(links[following, NEXT])
-                flow, priced, span = links[link, FLOW], links[link, PRICED], links[link, SPAN]
-                cost, length = old.costs[arc], old.spans[arc]  # these are bounds too, and free
-                if not (
-                    flow + cost < cost_left
-                    and span + length <= span_left
-                    and priced + cost + cut.price * length < priced_left
-                ):
-                    continue
-                if max(count, kept) + k.ways > len(arrivals):
-                    return NO_ROOM, 0
-                node = int(links[link, NODE])
-                if tried[node, 0] != layer:
-                    tried[node, 0], tried[node, 1] = layer, count
-                    tried[node, 2] = count = _arrive(k, node, layer, last, work, count)
-                for row in range(tried[node, 1], tried[node, 2]):
-                    cost = max(arrivals[row, COST], old.costs[arc])
-                    length = max(arrivals[row, LENGTH], old.spans[arc])
-                    reached = flow + cost, priced + cost + cut.price * length, span + length
-                    if (
-                        reached[FLOW] < cost_left
-                        and reached[PRICED] < priced_left
-                        and reached[SPAN] <= span_left
-                    ):
-                        for column in range(3):
-                            passages[kept, column] = reached[column]
-                            arrivals[row, column] = min(arrivals[row, column], reached[column])
-                        through = reached[PRICED] + ahead[target, 1]
-                        arrivals[row, THROUGH] = min(arrivals[row, THROUGH], through)
-                        passages[kept, NODE], passages[kept, NEXT] = row, target
-                        kept += 1
-    return count, kept
+        batch, room = (
+            label * len(space.nodes.layers) + space.links.nodes[link],
+            _room(cut, old, parent),
+        )
+        for row in range(space.nodes.tried[batch, FIRST], space.nodes.tried[batch, STOP]):
+            cost, span = (
+                max(new.costs[row], old.arcs.costs[arc]),
+                max(new.spans[row], old.arcs.spans[arc]),
+            )
+            reach = _reach(k, cut, old, space, link, label, cost, span)
+            if _fits(reach, room):
+                if kept == len(passages.parents):
+                    return NO_ROOM
+                for column in range(3):
+                    passages.reach[kept, column] = reach[column]
+                    new.rows[row, column] = min(new.rows[row, column], reach[column])
+                through = reach[PRICED] + old.ahead[parent, PRICED]
+                new.rows[row, THROUGH] = min(new.rows[row, THROUGH], through)
+                passages.arrivals[kept], passages.parents[kept], kept = row, parent, kept + 1
+    return kept
 
 
 @helper
-def _link(work: Work, kept: int) -> None:
+@inlined
+def _link(space: Workspace, kept: int) -> None:
     """The passages come by old node, so a new node's last link is the only one that can match."""
-    links, passages, tried = work.links, work.passages, work.tried
+    links, passages = space.links, space.passages
     for passage in range(kept):
-        node, parent = work.homes[int(passages[passage, NODE])], int(passages[passage, NEXT])
-        if tried[node, 0] != -1 - parent:
-            tried[node, 0], tried[node, 1] = -1 - parent, work.counts[1]
-            link = work.counts[1]
-            links[link, FLOW] = links[link, PRICED] = links[link, SPAN] = math.inf
-            links[link, NODE], links[link, NEXT] = node, work.heads[parent]
-            work.heads[parent], work.counts[1] = link, link + 1
+        node, parent = space.arrivals.homes[passages.arrivals[passage]], passages.parents[passage]
+        link = space.nodes.last_link[node]
+        if link == NO_LINK or links.parents[link] != parent:
+            space.nodes.last_link[node] = link = space.counts[LINKS]
+            links.nodes[link], links.parents[link] = node, parent
+            links.following[link], links.heads[parent] = links.heads[parent], link
+            links.reach[link, FLOW] = links.reach[link, PRICED] = links.reach[link, SPAN] = math.inf
+            space.counts[LINKS] += 1
         for column in range(3):
-            links[tried[node, 1], column] = min(
-                links[tried[node, 1], column], passages[passage, column]
+            links.reach[link, column] = min(
+                links.reach[link, column], passages.reach[passage, column]
             )
 
 
 @kernel
 def refine_layer(
-    k: Dynamics, cut: Cutoffs, fine: Fineness, layer: int, old: Arcs, first: int, ahead: Floats,
-    most: int, work: Work,
+    k: Dynamics, cut: Cutoffs, fine: Fineness, old: Old, candidates: int, batches: Indices, most: int,
+    space: Workspace,
 ) -> int:  # fmt: skip
-    """Add at most so many nodes, with their arcs in ``work.made``; count them."""
-    nodes, arrivals, made, count = work.nodes, work.arrivals, work.made, 0
-    found, kept = _gather(k, cut, layer, old, first, ahead, work)
-    if (
-        found == NO_ROOM
-        or work.counts[0] + most > len(nodes)
-        or work.counts[1] + kept > len(work.links)
-    ):
+    """Add at most so many nodes, with their arcs in ``space.made``; count them.
+
+    ``batches`` are sorted, so that neighbours tend to take one way through the rule.
+    """
+    nodes, new, made, pieces, states = (
+        space.nodes,
+        space.arrivals,
+        space.made,
+        space.pieces,
+        k.program.states,
+    )
+    found = _arrive(k, old.layer, batches, space)
+    kept = NO_ROOM if found == NO_ROOM else _pass_on(k, cut, old, candidates, space)
+    if kept == NO_ROOM or space.counts[NODES] + most > len(nodes.layers):
         return NO_ROOM
+    if space.counts[LINKS] + kept > len(space.links.nodes):
+        return NO_ROOM
+    count = 0
     for row in range(found):
-        if arrivals[row, FLOW] < math.inf:
-            for column in range(arrivals.shape[1]):
-                arrivals[count, column] = arrivals[row, column]
-            count += 1
-    pieces = cut_up(arrivals, count, fine, layer, work.pieces[:most]) if count else 0
+        if new.rows[row, FLOW] < math.inf:
+            for column in range(new.rows.shape[1]):
+                new.rows[count, column] = new.rows[row, column]
+            new.order[count], count = row, count + 1
+    made_pieces = cut_up(new.rows, new.order, count, fine, old.layer, pieces, most) if count else 0
     made.offsets[0] = arcs = 0
-    for piece in range(pieces):
-        node = work.counts[0] + piece
-        for end in range(2 * k.states):
-            value = work.pieces[piece, CORNER + ENDS + end]
-            nodes[node, BOX + end] = value if end < k.states else -value
-        nodes[node, LAYER] = work.out[1] = layer
-        box = nodes.ctypes.data + node * nodes.strides[0] + 8 * BOX
-        call(k.prepare, (k.constants, box, 0, work.out.ctypes.data, 2, box, 0))
-        for row in range(int(work.pieces[piece, START]), int(work.pieces[piece, STOP])):
-            made.sources[arcs], work.homes[int(arrivals[row, NUMBER])] = (
-                int(arrivals[row, SOURCE]),
-                node,
-            )
-            made.costs[arcs], made.spans[arcs] = arrivals[row, COST], arrivals[row, LENGTH]
-            arcs += 1
+    for piece in range(made_pieces):
+        node = space.counts[NODES] + piece
+        for end in range(2 * states):
+            value = pieces.corners[piece, ENDS + end]
+            nodes.boxes[node, end] = value if end < states else -value
+        nodes.layers[node], nodes.last_link[node] = old.layer, NO_LINK
+        for label in range(len(k.labels)):
+            nodes.tried[label * len(nodes.layers) + node, LAYER] = 0
+        for row in range(pieces.starts[piece], pieces.stops[piece]):
+            arrival = new.order[row]
+            made.sources[arcs], made.labels[arcs] = new.sources[arrival], new.labels[arrival]
+            made.costs[arcs], made.spans[arcs] = new.costs[arrival], new.spans[arrival]
+            new.homes[arrival], arcs = node, arcs + 1
         made.offsets[piece + 1] = arcs
-    work.counts[0] += pieces
-    _link(work, kept)
-    return pieces
+    boxes = nodes.boxes[space.counts[NODES] : space.counts[NODES] + made_pieces]
+    on_boxes.prepare(k.program, space.bench, boxes, (float(old.layer), float(old.layer)))
+    space.counts[NODES] += made_pieces
+    _link(space, kept)
+    return made_pieces
+
+
+class Onward(NamedTuple):
+    """By node, its best way on."""
+
+    sums: Floats
+    """A row holds the cost, the weighted sum and the span."""
+    targets: Indices
+    labels: Labels
 
 
 @kernel
-def relax(arcs: Arcs, first: int, by_cost: float, by_span: float, paths: Floats) -> None:
-    """One layer of the backward pass for a weighted sum of cost and span.
-
-    A row of ``paths`` holds a node's best way on: the sum, the cost, the span and the next node.
-    """
+def relax(arcs: Arcs, first: int, by_cost: float, by_span: float, onward: Onward) -> None:
+    """One layer of the backward pass for a weighted sum of cost and span."""
+    sums = onward.sums
     for index in range(len(arcs.offsets) - 1):
         target = first + index
-        if paths[target, 0] == math.inf:
+        if sums[target, PRICED] == math.inf:
             continue
         for arc in range(arcs.offsets[index], arcs.offsets[index + 1]):
             node, cost, span = arcs.sources[arc], arcs.costs[arc], arcs.spans[arc]
-            total = paths[target, 0] + by_cost * cost + by_span * span
-            if total < paths[node, 0]:
-                paths[node, 0], paths[node, 3] = total, target
-                paths[node, 1], paths[node, 2] = paths[target, 1] + cost, paths[target, 2] + span
+            total = sums[target, PRICED] + by_cost * cost + by_span * span
+            if total < sums[node, PRICED]:
+                sums[node, FLOW], sums[node, SPAN] = (
+                    sums[target, FLOW] + cost,
+                    sums[target, SPAN] + span,
+                )
+                sums[node, PRICED], onward.targets[node], onward.labels[node] = (
+                    total,
+                    target,
+                    arcs.labels[arc],
+                )

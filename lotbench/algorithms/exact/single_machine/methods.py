@@ -1,60 +1,100 @@
-"""How ``exact`` treats the models with one machine. They share one engine."""
+"""How ``exact`` treats the models that are step rules. They share one engine."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from lotbench.algorithms.exact import plans
-from lotbench.algorithms.exact.conclusions import certify_late
-from lotbench.algorithms.exact.single_machine import histories, refinement
-from lotbench.algorithms.exact.single_machine.layout import Weights
+from lotbench.algorithms.exact.conclusions import certify_late, shortest_span
+from lotbench.algorithms.exact.signals import Stopped
+from lotbench.algorithms.exact.single_machine import (
+    any_rule,
+    coarse,
+    histories,
+    items,
+    machines,
+    refinement,
+    wear_grid,
+)
+from lotbench.algorithms.exact.single_machine.layout import FLOW_TIME, OWN_COST, Weights
 from lotbench.algorithms.exact.single_machine.learning import bounds as for_learning
 from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.learning import LearningProblem
 from lotbench.problems.learning_wear import LearningWearProblem
 from lotbench.registry import proof
 from lotbench.rules.problem import StepProblem
-from lotbench.rules.tracing import Obstacle
 from lotbench.running.run import Run
-from lotbench.stopwatch import untimed
 
 MOST_PARTS = 6_000
 """The first graph has an arc for every two numbers of parts."""
+SWEPT_FIRST = 1_000
+"""Above so many parts, the first graph may not be finished."""
 MOST_FOR_LEARNING = 2_500
 """Beyond this, its own graph has no room for its first cut, by the number of batches."""
 MOST_FOR_SWEEP = 20_000
 
 
-def _on_the_graph(run: Run, weights: Weights = refinement.FLOW_TIME) -> None:
-    parts = run.problem.instance.parts
-    if parts > MOST_PARTS:
+def _on_the_graph(run: Run, weights: Weights = FLOW_TIME) -> None:
+    form = run.problem.rule.form
+    several, mixed = form.machines > 1, len(form.demands) > 1
+    if form.parts > SWEPT_FIRST or (several and mixed):
+        _certify_by_sweep(run, weights)
+    if run.lower_bound == math.inf:
+        return
+    if form.parts > MOST_PARTS:
         plans.search(run, share=1.0)
         run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
-        return
-    from lotbench.algorithms.exact.single_machine.any_rule import bounds
+    elif several and mixed:
+        _by_histories(run)
+    elif several:
+        refinement.prove(run, machines.bounds, weights)
+    else:
+        bounds = items.bounds if mixed else any_rule.bounds
+        refinement.prove(run, bounds, weights, by_span=bounds)
+    if not run.lower_bound:
+        each = (
+            any_rule.dynamics_of(run.problem.checked_rule, weights, m) for m in range(form.machines)
+        )
+        # Each part takes some place on some machine, and no two the same.
+        _certify(run, np.sort(np.concatenate(list(map(coarse.fluid, each))))[: form.parts].sum())
 
-    refinement.prove(run, bounds, weights)
+
+def _certify_by_sweep(run: Run, weights: Weights) -> None:
+    plans.sketch(run)
+    goal = refinement.Goal(
+        weights, run.problem.longest_span * (1 + 1e-13), lambda: run.best_flow_time, lambda *_: None
+    )
+    with suppress(Stopped), run.share_of_time(0.7):
+        _certify(run, machines.cheapest(machines.swept(run, goal)[1])[0])
+
+
+def _certify(run: Run, bound: float) -> None:
+    if math.isinf(bound):
+        return certify_late(run, shortest_span(run, run.best_plan), shortest=False)
+    return run.certify(bound)
+
+
+def _by_histories(run: Run) -> None:
+    plans.search(run, 50 * run.problem.instance.size, share=0.3)
+    histories.prove(run)
 
 
 @proof(StepProblem)
-def any_rule(run: Run) -> None:
-    problem = run.problem
+def step_rule(run: Run) -> None:
+    problem, checked = run.problem, run.problem.checked_rule
     if not problem.integer_sizes:
         run.note = "a step rule gets bounds for whole sizes only"
         return plans.search(run, share=1.0)
-    obstacle = problem.obstacle
-    try:
-        with untimed():
-            obstacle = obstacle or not problem.rule.on_boxes
-    except Obstacle as error:
-        obstacle = str(error)
-    if obstacle:
-        run.note = f"the rule cannot be run on intervals: {obstacle}"
-        plans.search(run, 50 * problem.instance.parts, share=0.3)
-        return histories.prove(run)
-    if problem.boxes and not type(problem).__module__.startswith("lotbench."):
-        run.prover = f"the plug-in's {type(problem).__name__}.boxes"
-    return _on_the_graph(run)
+    if checked.for_boxes is not None:
+        if checked.own_boxes and not type(problem).__module__.startswith("lotbench."):
+            run.prover = f"the plug-in's {type(problem).__name__}.boxes"
+        return _on_the_graph(run, OWN_COST if checked.rule.form.objective else FLOW_TIME)
+    if checked.impurity:
+        run.note = f"there is no proof and no bound, because {checked.doubt([])}"
+        return plans.search(run, share=1.0)
+    run.note = f"the rule cannot be run on intervals: {checked.obstacle}"
+    return _by_histories(run)
 
 
 def _without_forgetting(problem: LearningProblem) -> float:
@@ -70,7 +110,7 @@ def learning(run: Run) -> None:
     if parts > MOST_FOR_SWEEP:
         return _on_the_graph(run)
     if parts <= MOST_FOR_LEARNING:
-        refinement.prove(run, for_learning.bounds)
+        refinement.prove(run, for_learning.bounds, by_span=for_learning.bounds)
     else:
         plans.search(run, share=0.3)
         if math.isinf(run.best_flow_time):  # a sweep needs a feasible plan
@@ -82,7 +122,7 @@ def learning(run: Run) -> None:
 def learning_wear(run: Run) -> None:
     if type(run.problem) is LearningWearProblem:  # a subclass may have another rule
         run.certify(_without_forgetting(LearningProblem(run.problem.instance)))
-    any_rule(run)
+    step_rule(run)
 
 
 @proof(DeteriorationProblem)
@@ -94,11 +134,9 @@ def deterioration(run: Run) -> None:
     run.certify(k.first * k.parts**2 / 2)  # no wear, no setups, and batches as small as may be
     if run.problem.integer_sizes and k.parts <= MOST_PARTS:
         return (
-            _on_the_graph(run, (k.parts, -1.0, 0.0, 0.0, 1.0))
+            _on_the_graph(run, Weights(k.parts, -1.0, by_done=1.0))
             if k.published
             else _on_the_graph(run)
         )
-    from lotbench.algorithms.exact.single_machine import wear_grid
-
     plans.search(run, plans.SEARCH // 4)
     return wear_grid.certify(run)

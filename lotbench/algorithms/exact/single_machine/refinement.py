@@ -1,74 +1,102 @@
-"""Proves single-machine optima: refine the relaxed graph until no better path is left."""
+"""Proves optima on a relaxed graph: refine it until no better path is left."""
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.conclusions import certify_late, shortest_span
-from lotbench.algorithms.exact.single_machine.layout import Path, Weights
-from lotbench.modelling.arrays import Floats
+from lotbench.algorithms.exact.single_machine.layout import FLOW_TIME, LENGTH, Path, Survey, Weights
 from lotbench.running.run import Run
 
 CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
 MOST_PASSES = 400
-EASY_PARTS, EASY_SECONDS = 300, 0.7
-"""Such proofs seldom need the local search, which takes longer to compile than they do to run."""
-FLOW_TIME = (0.0, 0.0, 1.0, 0.0, 1.0)
-SPAN = (1.0, 0.0, 0.0, 1.0, 0.0)
-Target = Callable[[], float]
-Offer = Callable[[list[Path]], None]
-Bounds = Callable[[Run, Weights, float, Target, Offer], Iterator[float]]
-"""Yields rising lower bounds on the cost of plans with at most the given span, up to the target.
-
-Pruning at any cutoff is safe as long as no bound above it is claimed. So when a graph grows too
-large, the cutoff is lowered: the proof is given up for a better bound.
-"""
+EASY_PARTS, EASY_WORK = 300, 6_000_000
+"""The latter in arcs. Such proofs seldom need the local search, which takes longer to compile than
+they do to run."""
 
 
-def prove(run: Run, bounds: Bounds, weights: Weights = FLOW_TIME) -> None:
-    """Certify the best bound that time and memory allow."""
-    parts, searched = run.problem.instance.parts, False
-    plans.sketch(run)
+class Goal(NamedTuple):
+    weights: Weights
+    longest: float
+    """The span that a plan may have."""
+    target: Callable[[], float]
+    """No bound above it is wanted."""
+    offer: Callable[[list[Path], int], None]
+    """Takes paths that may be good plans, and the arcs that it took to find them."""
+
+
+Bounds = Callable[[Run, Goal], Iterator[float]]
+"""Yields rising lower bounds, up to the goal's target."""
+
+
+def plan_of(run: Run, path: Path) -> list[int] | None:
+    """None for a path that is no plan, as one with the wrong parts of some item is."""
+    if not (demands := getattr(run.problem.space, "demands", None)):
+        return path.sizes
+    made, labels = [0] * len(demands), run.problem.rule.form.labels
+    for label, size in path.batches:
+        made[labels[label].get("item", 0)] += size
+    return (
+        [number for batch in path.batches for number in batch] if tuple(made) == demands else None
+    )
+
+
+def prove(
+    run: Run, bounds: Bounds, weights: Weights = FLOW_TIME, by_span: Bounds | None = None
+) -> None:
+    """Certify the best bound that time and memory allow.
+
+    With no plan in time, ``by_span`` looks for one. Without it, ``bounds`` starts with no target.
+    """
+    parts, searched, work = run.problem.instance.size, False, 0
+    if run.best_plan is None:
+        plans.sketch(run)
     if parts > EASY_PARTS or math.isinf(run.best_flow_time):
         plans.search(run, 100 * parts)
         searched = True
-    if math.isinf(run.best_flow_time) and not _find_feasible(run, bounds):
+    if math.isinf(run.best_flow_time) and by_span and not _find_feasible(run, by_span):
         return
 
-    def offer(paths: list[Path]) -> None:
-        nonlocal searched
-        before, found = run.best_flow_time, [path.sizes for path in paths]
+    def offer(paths: list[Path], arcs: int) -> None:
+        nonlocal searched, work
+        before, found = run.best_flow_time, [plan for path in paths if (plan := plan_of(run, path))]
         for plan in found:
             run.submit(plan)
-        if not searched and run.elapsed > EASY_SECONDS:
+        if not searched and (work := work + arcs) > EASY_WORK:
             plans.search(run, 100 * parts, share=1.0)
             searched = True
-        if searched and (
-            run.best_flow_time > paths[0].cost * (1 + 1e-9) or run.best_flow_time < before
+        if (
+            searched
+            and found
+            and (run.best_flow_time > paths[0].cost * (1 + 1e-9) or run.best_flow_time < before)
         ):
-            plans.improve(run, run.model.space.read(found)[0])
+            plans.improve(run, found)
 
     longest = run.problem.longest_span * (1 + 1e-13)
-    for bound in bounds(run, weights, longest, lambda: CLOSED * run.best_flow_time, offer):
+    for bound in bounds(run, Goal(weights, longest, lambda: CLOSED * run.best_flow_time, offer)):
+        if math.isinf(bound):
+            return certify_late(run, shortest_span(run, run.best_plan), shortest=False)
         run.certify(bound)
     if run.lower_bound and run.lower_bound >= CLOSED * run.best_flow_time:
         run.note = ""
+    return None
 
 
 def _find_feasible(run: Run, bounds: Bounds) -> bool:
     """Minimise the span. Either a plan meets the due date, or this proves that none does."""
     shortest = shortest_span(run, run.best_plan)
 
-    def offer(paths: list[Path]) -> None:
+    def offer(paths: list[Path], _: int) -> None:
         nonlocal shortest
-        run.submit(paths[0].sizes)
-        shortest = min(shortest, shortest_span(run, paths[0].sizes))
+        for plan in filter(None, (plan_of(run, path) for path in paths)):
+            run.submit(plan)
+            shortest = min(shortest, shortest_span(run, plan))
 
-    for bound in bounds(run, SPAN, math.inf, lambda: shortest * (1 - 1e-13), offer):
+    for bound in bounds(run, Goal(LENGTH, math.inf, lambda: shortest * (1 - 1e-13), offer)):
         if math.isfinite(run.best_flow_time):
             return True
         if bound > run.problem.longest_span:
@@ -76,36 +104,30 @@ def _find_feasible(run: Run, bounds: Bounds) -> bool:
     return False
 
 
-def shortest_in_time(
-    graph: Any, longest: float, stop: Callable[[], bool]
-) -> tuple[list[Path], Floats, float, float]:
-    """Promising paths, bounds on what lies ahead of each node, the span's price, and a bound.
+def shortest_in_time(graph: Any, longest: float, stop: Callable[[], bool]) -> Survey:
+    """For any price, the least of cost + price x (span - longest) bounds the plans that are in time.
 
-    For any price, the least of cost + price x (span - longest) bounds the plans that are in time.
     The best price is where a late path and a punctual one tie.
     """
-    late = cheapest = graph.shortest(1.0, 0.0)
-    if not cheapest.sizes:
-        return [], np.empty(0), 0.0, math.inf
-    if cheapest.span <= longest:
-        nothing = np.zeros_like(cheapest.ahead)
-        return (
-            [cheapest],
-            np.column_stack([cheapest.ahead, cheapest.ahead, nothing]),
-            0.0,
-            cheapest.cost,
+    late, by_cost = graph.shortest(1.0, 0.0)
+    if not late.sizes:
+        return Survey(math.inf, [], np.empty((0, 3)))
+    if late.span <= longest:
+        return Survey(
+            late.cost, [late], np.column_stack([by_cost, by_cost, np.zeros_like(by_cost)])
         )
-    punctual = quickest = graph.shortest(0.0, 1.0)
-    if quickest.span > longest:
-        return [], np.empty(0), 0.0, math.inf
-    bound, price, priced = cheapest.cost, 0.0, cheapest
+    punctual, by_span = graph.shortest(0.0, 1.0)
+    if punctual.span > longest:
+        return Survey(math.inf, [], np.empty((0, 3)))
+    bound, price, priced, by_price = late.cost, 0.0, late, by_cost
     for _ in range(10):
         trial = max((punctual.cost - late.cost) / (late.span - punctual.span), 1e-12)
-        path = graph.shortest(1.0, trial)
+        path, ahead = graph.shortest(1.0, trial)
         if (value := path.cost + trial * (path.span - longest)) > bound or not price:
-            bound, price, priced = max(value, bound), trial, path
+            bound, price, priced, by_price = max(value, bound), trial, path, ahead
         if stop() or value >= (late.cost + trial * (late.span - longest)) * (1 - 1e-9):
             break
         late, punctual = (path, punctual) if path.span > longest else (late, path)
-    ahead = np.column_stack([cheapest.ahead, priced.ahead, quickest.ahead])
-    return [priced, late, punctual], ahead, price, bound
+    return Survey(
+        bound, [priced, late, punctual], np.column_stack([by_cost, by_price, by_span]), price
+    )

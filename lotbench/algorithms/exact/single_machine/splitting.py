@@ -10,12 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.single_machine.layout import ENDS, PRICED, SPAN, THROUGH
+from lotbench.algorithms.exact.single_machine.layout import PRICED, SPAN, Indices
 from lotbench.jit import helper
 from lotbench.modelling.arrays import Floats
 
-START, STOP, LOSS, COLUMN, FENCE, CORNER = range(6)
-"""A piece is one row: its arrivals, how it would be cut, and the least of each of their columns."""
+THROUGH, ENDS = 3, 4
+"""An arrival's row holds the least cost, priced cost and span with which it arrives; the least
+priced cost of a path through it; and its box, with high ends negated so that less widens it."""
+
+
+class Pieces(NamedTuple):
+    starts: Indices
+    stops: Indices
+    """Each one's arrivals."""
+    columns: Indices
+    fences: Floats
+    """How it would be cut."""
+    losses: Floats
+    """In tolerances."""
+    corners: Floats
+    """The least of each of its arrivals' columns."""
 
 
 class Fineness(NamedTuple):
@@ -28,6 +42,8 @@ class Fineness(NamedTuple):
     least: float
     grading: float
     """The tolerance grows by this share of what a piece's best path costs above ``least``."""
+    modes: Indices
+    """The states that take a few values only. Those are always kept apart."""
 
 
 @helper
@@ -43,10 +59,10 @@ def _round_between(low: float, high: float) -> float:
 
 
 @helper
-def _survey(arrivals: Floats, fine: Fineness, layer: int, pieces: Floats, piece: int) -> None:
-    """Fill in a piece's row. Its loss is given in tolerances."""
-    start, stop, ends = int(pieces[piece, START]), int(pieces[piece, STOP]), len(fine.reach)
-    corner, best, longest = pieces[piece, CORNER:], start, 0.0
+def _survey(arrivals: Floats, fine: Fineness, layer: int, pieces: Pieces, piece: int) -> None:
+    """Work out a piece's corner, its loss, and how it would be cut."""
+    start, stop, ends = pieces.starts[piece], pieces.stops[piece], len(fine.reach)
+    corner, best, longest = pieces.corners[piece], start, 0.0
     for column in range(len(corner)):
         corner[column] = arrivals[start, column]
     for row in range(start, stop):
@@ -56,6 +72,15 @@ def _survey(arrivals: Floats, fine: Fineness, layer: int, pieces: Floats, piece:
         for column in range(len(corner)):
             value, least = arrivals[row, column], corner[column]
             corner[column] = value if value < least else least
+    for mode in fine.modes:
+        for row in range(start, stop):
+            if arrivals[row, ENDS + mode] > corner[ENDS + mode]:
+                pieces.columns[piece], pieces.fences[piece] = (
+                    ENDS + mode,
+                    arrivals[row, ENDS + mode],
+                )
+                pieces.losses[piece] = math.inf
+                return
     honest = math.inf
     for row in range(start, stop):
         value = arrivals[row, PRICED]
@@ -78,11 +103,13 @@ def _survey(arrivals: Floats, fine: Fineness, layer: int, pieces: Floats, piece:
         loss, by = fine.by_span * (longest - corner[SPAN]), SPAN
         fence = (longest + corner[SPAN]) / 2
     tolerance = fine.tolerance + fine.grading * max(corner[THROUGH] - fine.least, 0.0)
-    pieces[piece, LOSS], pieces[piece, COLUMN], pieces[piece, FENCE] = loss / tolerance, by, fence
+    pieces.losses[piece], pieces.columns[piece], pieces.fences[piece] = loss / tolerance, by, fence
 
 
 @helper
-def _partition(arrivals: Floats, start: int, stop: int, by: int, fence: float) -> int:
+def _partition(
+    arrivals: Floats, order: Indices, start: int, stop: int, by: int, fence: float
+) -> int:
     """Put the rows below the fence first; return where the others start."""
     while start < stop:
         if arrivals[start, by] < fence:
@@ -91,6 +118,7 @@ def _partition(arrivals: Floats, start: int, stop: int, by: int, fence: float) -
         stop -= 1
         while start < stop and not arrivals[stop, by] < fence:
             stop -= 1
+        order[start], order[stop] = order[stop], order[start]
         for column in range(arrivals.shape[1]):
             arrivals[start, column], arrivals[stop, column] = (
                 arrivals[stop, column],
@@ -100,28 +128,36 @@ def _partition(arrivals: Floats, start: int, stop: int, by: int, fence: float) -
 
 
 @helper
-def cut_up(arrivals: Floats, count: int, fine: Fineness, layer: int, pieces: Floats) -> int:
-    """Make as many ``pieces`` as are needed and there is room for, the worst losses first."""
-    pieces[0, START], pieces[0, STOP], made = 0, count, 1
+def cut_up(
+    arrivals: Floats,
+    order: Indices,
+    count: int,
+    fine: Fineness,
+    layer: int,
+    pieces: Pieces,
+    most: int,
+) -> int:
+    """Make as many pieces as are needed, up to ``most``, the worst losses first."""
+    pieces.starts[0], pieces.stops[0], made = 0, count, 1
     _survey(arrivals, fine, layer, pieces, made - 1)
     level = math.inf
-    while level > 1 and made < len(pieces):
+    while level > 1 and made < most:
         worst = 0.0
         for piece in range(made):
-            worst = pieces[piece, LOSS] if pieces[piece, LOSS] > worst else worst
+            worst = pieces.losses[piece] if pieces.losses[piece] > worst else worst
         level, piece = max(min(worst, 1e300) / 2, 1.0), 0
-        while piece < made < len(pieces):
-            if not pieces[piece, LOSS] > level:
+        while piece < made < most:
+            if not pieces.losses[piece] > level:
                 piece += 1
                 continue
-            start, stop = int(pieces[piece, START]), int(pieces[piece, STOP])
+            start, stop = int(pieces.starts[piece]), int(pieces.stops[piece])
             middle = _partition(
-                arrivals, start, stop, int(pieces[piece, COLUMN]), pieces[piece, FENCE]
+                arrivals, order, start, stop, pieces.columns[piece], pieces.fences[piece]
             )
-            pieces[piece, LOSS] = 0.0
+            pieces.losses[piece] = 0.0
             if start < middle < stop:
-                pieces[piece, STOP] = pieces[made, START] = middle
-                pieces[made, STOP] = stop
+                pieces.stops[piece] = pieces.starts[made] = middle
+                pieces.stops[made] = stop
                 _survey(arrivals, fine, layer, pieces, piece)
                 _survey(arrivals, fine, layer, pieces, made)
                 made += 1

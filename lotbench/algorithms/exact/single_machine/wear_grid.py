@@ -2,7 +2,6 @@
 
 Round all cuts of a real plan with one random offset. Each then errs by nothing on average, so the
 flow time rises on average only by a term in the cell squared. ``docs/exact.md`` derives the terms.
-Importing this imports Numba.
 """
 
 import math
@@ -13,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.algorithms.exact.single_machine.any_rule import bounds_for, dynamics_of
-from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path, charge
+from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path, Weights, charge
+from lotbench.algorithms.exact.single_machine.refinement import Goal
 from lotbench.modelling.arrays import TOLERANCE
 from lotbench.problems.deterioration import MOST_WEAR, Constants
+from lotbench.rules.checked import CheckedRule
 from lotbench.rules.problem import State, StepRule
-from lotbench.rules.rule import Rule
 from lotbench.running.run import Run
 
 CELLS = (200, 600, 1600, 4000)
@@ -78,7 +78,7 @@ _step = OnGrid.step
 class Relaxation(NamedTuple):
     """The least cost on the grid, less ``offset``, is a bound."""
 
-    rule: Rule
+    checked: CheckedRule
     dynamics: Dynamics
     longest: float
     offset: float
@@ -102,12 +102,12 @@ def bounds(run: Run, relaxation: Relaxation, best: float) -> Iterator[float]:
     rule, dynamics, longest, offset = relaxation
     least = top = best + offset
 
-    def offer(paths: list[Path]) -> None:
+    def offer(paths: list[Path], _: int) -> None:
         nonlocal least
         for path in paths:
-            steps, ends = rule.walk(path.sizes), np.cumsum(path.sizes).tolist()
+            steps, ends = rule.rule.walk(path.batches), np.cumsum(path.sizes).tolist()
             charges = [
-                charge(dynamics, s.setup, s.duration, *cuts)
+                charge(dynamics.weights, np.array(s[:4]), *cuts, cuts[1] == dynamics.parts)
                 for s, cuts in zip(steps, pairwise([0, *ends]))
             ]
             cost, span = map(sum, zip(*charges))
@@ -118,15 +118,18 @@ def bounds(run: Run, relaxation: Relaxation, best: float) -> Iterator[float]:
         """The grid's own optimum is not worth pinning down to the last digits."""
         return least - 0.05 * (top - least) - CLOSE_ENOUGH / 5 * min(best, least)
 
-    return (bound - offset for bound in bounds_for(run, rule, dynamics, longest, target, offer))
+    goal = Goal(dynamics.weights, longest, target, offer)
+    return (bound - offset for bound in bounds_for(run, rule, dynamics, goal))
 
 
 def rounded_up(k: Constants, longest: float, cells: int) -> Relaxation:
     """With each cut rounded up, one cell comes off each delay and off the use."""
     cell = k.parts / cells
-    rule = Rule(OnGrid, Grid(cells, cell, k, 0.0, k.use_limit, cell))
+    rule = CheckedRule(OnGrid, Grid(cells, cell, k, 0.0, k.use_limit, cell))
     weights = (k.parts - cell, -cell, 0.0) if k.published else (-cell, 0.0, cell)
-    return Relaxation(rule, dynamics_of(rule, (*weights, -cell, cell)), longest * (1 + 1e-13), 0.0)
+    return Relaxation(
+        rule, dynamics_of(rule, Weights(*weights, -cell, cell)), longest * (1 + 1e-13), 0.0
+    )
 
 
 def unbiased(
@@ -155,11 +158,9 @@ def unbiased(
     on_use = G * (n * n * g1 + by_use + by_span * (1 + g1 * n)) + by_span
     rebate = h * h * (T / 2 + 2 * g1 * A * (n + on_use))
     constant = h * h * (T - p + 2 * g1 * A * n + g2 * A * A * n * (n + on_use)) / 2
-    rule = Rule(OnGrid, grid._replace(use_limit=k.use_limit + A * h))
+    rule = CheckedRule(OnGrid, grid._replace(use_limit=k.use_limit + A * h))
     weights = (n + by_span, -h, 0.0) if k.published else (by_span, 0.0, h)
-    dynamics = dynamics_of(rule, (*weights, by_span, h))._replace(
-        parts=cells, early=by_use, rebate=rebate
-    )
+    dynamics = dynamics_of(rule, Weights(*weights, by_span, h, early=by_use, rebate=rebate))
     offset = constant + by_span * longest + by_use * k.use_limit
     return Relaxation(rule, dynamics, longest + h * (A * (1 + g1 * n) + T), offset)
 

@@ -2,7 +2,6 @@
 
 Take the relaxed graph's best path. At each of its nodes, widen the true state to the node's box,
 one end at a time, and run the rest of the plan on that. What the cost falls by is the end's worth.
-Importing this imports Numba.
 """
 
 import math
@@ -11,9 +10,11 @@ import numpy as np
 
 from lotbench.algorithms.exact.single_machine.layout import MOST_LIMIT, Dynamics, Path, charge
 from lotbench.jit import helper, kernel
-from lotbench.jit.addresses import call
-from lotbench.modelling.arrays import Floats
-from lotbench.rules.rule import DURATION, LIMIT, SETUP, STATE, Rule
+from lotbench.modelling.arrays import Floats, Ints
+from lotbench.rules import on_boxes
+from lotbench.rules.formulas import LIMIT, STATE
+from lotbench.rules.on_boxes import Bench
+from lotbench.rules.rule import Rule
 
 BINS = 8
 FADING = 0.2
@@ -22,29 +23,40 @@ MOST_CUTS = 60
 
 class Worth:
     def __init__(self, rule: Rule, dynamics: Dynamics) -> None:
-        self._rule, self._dynamics, self._parts = rule, dynamics, rule.instance.parts
-        self._gains, self._widths = np.zeros((2, BINS, 2 * dynamics.states))
-        self.scale = np.full(2 * dynamics.states, 1e-300)
+        self._rule, self._dynamics, self._parts = rule, dynamics, dynamics.parts
+        self._gains, self._widths = np.zeros((2, BINS, 2 * dynamics.program.states))
+        self.scale = np.full(2 * dynamics.program.states, 1e-300)
         """By end: how far its state varies along a plan."""
 
     def learn(self, path: Path, price: float, fine: float) -> None:
         """``fine`` is charged for a batch that breaks a limit."""
         k, sizes = self._dynamics, np.array(path.sizes, dtype=float)
-        states = [self._rule.start, *(step.state for step in self._rule.walk(path.sizes))]
-        points = np.tile(np.array(states[: len(sizes)], ndmin=2), 2)
+        states = [k.start, *(step.state for step in self._rule.walk(path.batches))]
+        points = np.tile(np.array(states[: len(sizes)], dtype=float, ndmin=2), 2)
         finite = np.where(np.isfinite(points), points, 0.0)
         varies = np.maximum(np.ptp(finite, axis=0), 1e-3 * np.abs(finite).max(axis=0))
         self.scale = np.maximum(self.scale, np.where(varies > 0, varies, 1e-3))
         with np.errstate(invalid="ignore"):
             shifts = np.nan_to_num(path.boxes[: len(points)] - points).clip(-self.scale, self.scale)
-        shifts[:, : k.states], shifts[:, k.states :] = (
-            shifts[:, : k.states].clip(max=0),
-            shifts[:, k.states :].clip(0),
+        count = k.program.states
+        shifts[:, :count], shifts[:, count:] = (
+            shifts[:, :count].clip(max=0),
+            shifts[:, count:].clip(0),
         )
         gains, stride = np.zeros_like(points), math.ceil(len(sizes) / MOST_CUTS)
-        box = np.zeros(2 * k.states + self._rule.on_boxes.prepared)
-        out = np.zeros(2 + k.ways * (STATE + 2 * k.states))
-        _gains(k, sizes, points, shifts, stride, price, fine, box, out, gains)
+        box, bench = np.zeros((1, on_boxes.box_width(k.program))), on_boxes.bench_for(k.program)
+        _gains(
+            k,
+            bench,
+            np.array(path.batches),
+            points,
+            shifts,
+            stride,
+            float(price),
+            float(fine),
+            box,
+            gains,
+        )
         bins = ((np.cumsum(sizes) - sizes) * BINS // self._parts).astype(int)[: len(points)]
         for total, new in ((self._gains, gains), (self._widths, np.abs(shifts))):
             total *= FADING
@@ -59,23 +71,26 @@ class Worth:
 
 @helper
 def _rest(
-    k: Dynamics, sizes: Floats, done: float, price: float, fine: float, box: Floats, out: Floats
+    k: Dynamics, bench: Bench, batches: Ints, done: float, price: float, fine: float, boxes: Floats
 ) -> float:
-    """The least priced cost of these batches from a box."""
-    total, width, address = 0.0, STATE + 2 * k.states, out.ctypes.data
-    for size in sizes:
-        out[0], out[1] = size, done
-        call(k.prepare, (k.constants, box, address, 2, box))
-        ways = call(k.advance, (k.constants, box, address, 2, address + 16, 0))
+    """The least priced cost of these labels and sizes from a box."""
+    total, states, box = 0.0, k.program.states, boxes[0]
+    for batch in range(len(batches)):
+        size = float(batches[batch, 1])
+        on_boxes.prepare(k.program, bench, boxes, (done, done))
+        on_boxes.set_batch(k.program, bench, 0, box, (size, size), (done, done), batches[batch, 0])
+        on_boxes.run(k.program, bench, 1)
         least = math.inf
-        for end in range(2 * k.states):
-            box[end] = math.inf if end < k.states else -math.inf
-        for first in range(2, 2 + int(ways) * width, width):
-            cost, span = charge(k, out[first + SETUP], out[first + DURATION], done, done + size)
-            least = min(least, cost + price * span + fine * (out[first + LIMIT] > MOST_LIMIT))
-            for end in range(2 * k.states):
-                value = out[first + STATE + end]
-                box[end] = min(box[end], value) if end < k.states else max(box[end], value)
+        for end in range(2 * states):
+            box[end] = math.inf if end < states else -math.inf
+        for way in range(bench.ways[0]):
+            cost, span = charge(
+                k.weights, bench.out[0, way], done, done + size, done + size == k.parts
+            )
+            least = min(least, cost + price * span + fine * (bench.out[0, way, LIMIT] > MOST_LIMIT))
+            for end in range(2 * states):
+                value = bench.out[0, way, STATE + end]
+                box[end] = min(box[end], value) if end < states else max(box[end], value)
         if not least < math.inf:
             return total + fine
         total, done = total + least, done + size
@@ -84,18 +99,18 @@ def _rest(
 
 @kernel
 def _gains(
-    k: Dynamics, sizes: Floats, points: Floats, shifts: Floats, stride: int, price: float,
-    fine: float, box: Floats, out: Floats, gains: Floats,
+    k: Dynamics, bench: Bench, batches: Ints, points: Floats, shifts: Floats, stride: int,
+    price: float, fine: float, boxes: Floats, gains: Floats,
 ) -> None:  # fmt: skip
-    done, ends, exact = 0.0, 2 * k.states, 0.0
+    done, ends, exact = 0.0, 2 * k.program.states, 0.0
     for cut in range(len(points)):
         for widened in range(-1, ends if cut % stride == 0 else -1):
             if widened < 0 or shifts[cut, widened] != 0:
                 for end in range(ends):
-                    box[end] = points[cut, end] + (shifts[cut, end] if end == widened else 0.0)
-                cost = _rest(k, sizes[cut:], done, price, fine, box, out)
+                    boxes[0, end] = points[cut, end] + (shifts[cut, end] if end == widened else 0.0)
+                cost = _rest(k, bench, batches[cut:], done, price, fine, boxes)
                 if widened < 0:
                     exact = cost
                 else:
                     gains[cut, widened] = exact - cost
-        done += sizes[cut]
+        done += batches[cut, 1]

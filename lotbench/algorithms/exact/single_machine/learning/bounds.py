@@ -6,13 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotbench.algorithms.exact import plans
-from lotbench.algorithms.exact.signals import Stopped, TooLarge
-from lotbench.algorithms.exact.single_machine.layout import (
-    NO_MEMORY,
-    Cutoffs,
-    Path,
-    Weights,
-)
+from lotbench.algorithms.exact.signals import NO_MEMORY, Aim, Stopped, TooLarge
+from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path, Survey
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
 from lotbench.algorithms.exact.single_machine.learning.graph import Graph
 from lotbench.algorithms.exact.single_machine.learning.graph_kernels import Costs
@@ -20,13 +15,14 @@ from lotbench.algorithms.exact.single_machine.learning.sweep import Sweep
 from lotbench.algorithms.exact.single_machine.refinement import (
     CLOSED,
     MOST_PASSES,
-    Offer,
-    Target,
+    Goal,
     shortest_in_time,
 )
 from lotbench.running.run import Run
 
 MOST_RETREATS = 4
+SPEED = 2
+"""So many of its arcs are as much work as one of the shared graph's."""
 MEMORY_WEIGHT = 0.12
 """How much a relative error in the sum of s / T matters, beside one in the time."""
 TABLES = ((32, 8), (64, 10), (128, 24), (256, 32), (512, 48))
@@ -34,41 +30,41 @@ TABLES = ((32, 8), (64, 10), (128, 24), (256, 32), (512, 48))
 PRICINGS = 6
 
 
-def bounds(
-    run: Run, weights: Weights, longest: float, target: Target, offer: Offer
-) -> Iterator[float]:
-    dynamics = LearningDynamics(run.problem)
-    graph = Graph.complete(dynamics, Costs(dynamics.constants.setup, *weights))
-    ahead = np.zeros((dynamics.layers + 1, 3))
-    cutoff, bound, price, highest_price = target(), 0.0, 0.0, 0.0
-    urge, passes, retreats = 0.1, 0, 0
-    while passes < MOST_PASSES and retreats <= MOST_RETREATS:
+def bounds(run: Run, goal: Goal) -> Iterator[float]:
+    dynamics, aim = LearningDynamics(run.problem), Aim(run, goal.target)
+    graph = Graph.complete(dynamics, Costs(dynamics.constants.setup, *goal.weights[:5]))
+    survey = Survey(0.0, [], np.zeros((dynamics.layers + 1, 3)))
+    bound, highest_price, urge, passes = 0.0, 0.0, 0.1, 0
+    while passes < MOST_PASSES and aim.retreats <= MOST_RETREATS:
+        cut = Cutoffs(aim.level, goal.longest, survey.price)
         fineness = (
-            np.array([1, MEMORY_WEIGHT, highest_price / cutoff, 0]) * urge / (1 - bound / cutoff)
+            np.array([1, MEMORY_WEIGHT, highest_price / cut.cost, 0])
+            * urge
+            / (1 - bound / cut.cost)
         )
-        if (
-            passes < 2
-        ):  # the sum grows with every batch, so nothing parts it as well as their number
+        if passes < 2:  # the sum grows with every batch, so nothing parts it like their number
             fineness = np.array([0.0, 0.0, 0.0, passes])
         try:
-            finer = graph.refined(
-                ahead, Cutoffs(cutoff, longest, price), fineness, lambda: run.done
-            )
+            graph = graph.refined(survey.ahead, cut, fineness, lambda: run.done)
         except TooLarge:
-            cutoff, retreats, run.note = (cutoff + bound) / 2, retreats + 1, NO_MEMORY
+            aim.retreat(bound)
             continue
-        if finer is None:
+        except Stopped:
             return
-        graph, before, passes = finer, bound, passes + 1
-        paths, ahead, price, bound = shortest_in_time(graph, longest, lambda: run.done)
-        if paths:
-            offer(paths)
-        cutoff, highest_price = min(cutoff, target()), max(highest_price, price)
-        bound = min(max(bound, before), cutoff)
+        survey, before, passes = (
+            shortest_in_time(graph, goal.longest, lambda: run.done),
+            bound,
+            passes + 1,
+        )
+        goal.offer(survey.paths, sum(len(sources) for _, sources in graph.arcs[1:]) // SPEED)
+        bound, highest_price = (
+            min(max(survey.bound, before), aim.level),
+            max(highest_price, survey.price),
+        )
         yield bound
-        if bound >= cutoff:
+        if bound >= aim.level:
             return
-        if bound - before < 0.1 * (cutoff - before):
+        if bound - before < 0.1 * (aim.level - before):
             urge *= 1.5
 
 
@@ -98,7 +94,7 @@ def _sweep(run: Run, table: tuple[int, int], price: float) -> tuple[Path, float]
     assert run.best_plan is not None
     path = Sweep(run.problem, run.best_plan, table, lambda: run.done).shortest(price)
     run.submit(path.sizes)
-    plans.improve(run, run.model.space.read([path.sizes])[0], 20_000)
+    plans.improve(run, [path.sizes], 20_000)
     bound = path.cost + price * (path.span - run.problem.longest_span * (1 + 1e-13))
     run.certify(min(bound, run.best_flow_time))
     return path, bound

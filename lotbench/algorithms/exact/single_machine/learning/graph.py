@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lotbench.algorithms.exact.signals import TooLarge
+from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path
 from lotbench.algorithms.exact.single_machine.learning import graph_kernels as kernels
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
@@ -38,7 +38,7 @@ class Graph:
             dynamics, costs, list(range(count + 1)), arcs, np.tile([0.0, 0.0, np.inf], (count, 1))
         )
 
-    def shortest(self, by_cost: float, by_span: float) -> Path:
+    def shortest(self, by_cost: float, by_span: float) -> tuple[Path, Floats]:
         paths = np.full((len(self.marks), 6), np.inf)
         paths[:, :2] = self.marks[:, :2]
         paths[self.firsts[-2] :, 2:5] = 0.0
@@ -50,12 +50,12 @@ class Graph:
         while paths[node, 5] < np.inf:
             node, before = int(paths[node, 5]), node
             sizes.append(int(paths[node, 1] - paths[before, 1]))
-        return Path(paths[0, 3], paths[0, 4], sizes, np.empty(0), paths[:, 2].copy())
+        return Path(paths[0, 3], paths[0, 4], sizes, [0] * len(sizes)), paths[:, 2].copy()
 
     def refined(
         self, ahead: Floats, cut: Cutoffs, fineness: Floats, stop: Callable[[], bool]
-    ) -> "Graph | None":
-        """A finer graph, without the paths that ``ahead`` shows to pass a cutoff; None if stopped.
+    ) -> "Graph":
+        """A finer graph, without the paths that ``ahead`` shows to pass a cutoff.
 
         ``ahead`` holds, for each node, lower bounds on the cost, priced cost and span to come.
         """
@@ -70,7 +70,7 @@ class Graph:
         firsts, arcs, total = [0, 1], [self.arcs[0]], 0
         for layer in range(1, dynamics.layers + 1):
             if stop():
-                return None
+                raise Stopped
             old, end = old_firsts[layer], old_firsts[layer + 1]
             if total > MOST_ARCS or firsts[-1] + pieces * (end - old) > len(nodes):
                 raise TooLarge

@@ -83,9 +83,7 @@ class Sweep:
         durations = nodes[trail[:-1], TIME] * sizes
         cost = durations @ done[1:] + k.setup * done[:-1].sum()
         span = durations.sum() + k.setup * (len(sizes) - 1)
-        return Path(
-            cost * (1 - 1e-12), span * (1 - 1e-12), sizes.tolist(), np.empty(0), np.empty(0)
-        )
+        return Path(cost * (1 - 1e-12), span * (1 - 1e-12), sizes.tolist(), [0] * len(sizes))
 
 
 @helper

@@ -1,0 +1,290 @@
+"""Plans of whole sizes in which each batch has decisions too: its machine, its item, a choice.
+
+A plan is a row of pairs, a label and a size, padded with zeros. With one decision, the label is its
+index. With several, labels count through the machines, within those through the items, and within
+those through the choices. Machines come one after the other.
+
+A vector has, for each item, an entry that picks its number of batches, and then a slot for each:
+a weight, as for plain sizes; a key to sort by, if there are items; and an entry for the rest.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from lotbench.errors import InputError, show
+from lotbench.jit import Routine, kernel, owns_arrays, routine
+from lotbench.modelling.arrays import Floats, Ints, as_rows
+from lotbench.modelling.schedule import Batch
+from lotbench.modelling.spaces import label_moves as moves
+from lotbench.modelling.spaces.label_moves import LABEL, SIZE, Shape, label_of, tidy
+from lotbench.modelling.spaces.labelled import label_places
+from lotbench.modelling.spaces.size_moves import DRAWS, pick, share_out
+
+VAST = 2**100
+"""Stands for a number of plans that nobody could enumerate."""
+BAD_PAIRS, BAD_TOTAL = 1, 2
+
+
+class Genes(NamedTuple):
+    shape: Shape
+    fewest: Ints
+    slots: Ints
+    """By item, the fewest and the most batches that a vector can give."""
+    per_slot: int
+
+
+class DecidedSizes:
+    continuous = False
+    draws = DRAWS
+
+    def __init__(
+        self, names: Mapping[str, Sequence[str]], demands: Sequence[int], slots: int,
+        size_range: tuple[int, int] | None = None,
+    ) -> None:  # fmt: skip
+        """``names`` is by decision. ``slots`` is the most batches of one item in a vector."""
+        self.decisions = {
+            key: list(names[key]) for key in ("machine", "item", "choice") if key in names
+        }
+        machines, choices = (len(names.get(key, "1")) for key in ("machine", "choice"))
+        self.demands, items, parts = tuple(demands), len(demands), np.array(demands)
+        self.least, self.most = size_range or (1, max(demands))
+        lines = np.arange(machines * items * choices) // choices
+        applies = {
+            moves.RELABEL: choices * machines > 1, moves.SHIFT_SHARE: machines > 1,
+            **dict.fromkeys([moves.SHIFT_CHOICE, moves.SPACE_OUT], choices > 1),
+            **dict.fromkeys([moves.MOVE_RUN, moves.SWAP_RUNS, moves.GATHER], items > 1),
+        }  # fmt: skip
+        kinds = [kind for kind in range(len(moves.MOVES)) if applies.get(kind, True)]
+        self.moves = tuple(moves.MOVES[kind] for kind in kinds)
+        self.basic_moves = sum(kind <= moves.RELOCATE for kind in kinds)
+        self._shape = Shape(
+            parts.astype(float), choices, machines, lines % items, lines, float(self.least),
+            float(self.most), self.least > 1 or self.most < max(demands), np.array(kinds),
+        )  # fmt: skip
+        fewest = -(-parts // self.most)
+        room = np.maximum(np.minimum(slots, parts // self.least), fewest)
+        self._genes = Genes(self._shape, fewest, room, 1 + (items > 1) + (choices * machines > 1))
+        self.width = 2 * int(room.sum())
+        self.n_var = items + self._genes.per_slot * int(room.sum())
+        self.routines = {
+            "decode": Routine(_decode, self._genes),
+            "check": Routine(_check, self._shape),
+            "mutate": Routine(moves.mutate, self._shape),
+        }
+
+    @functools.cached_property
+    def labels(self) -> list[dict[str, str]]:
+        """For each label, its decisions by name."""
+        return [
+            dict(zip(self.decisions, own)) for own in itertools.product(*self.decisions.values())
+        ]
+
+    def batches(self, plan: Floats) -> list[tuple[int, int]]:
+        """Each batch's label and size, in processing order."""
+        numbers = iter(np.asarray(plan).astype(int).tolist())
+        return [pair for pair in zip(numbers, numbers) if pair[1]]
+
+    def plan_from(self, batches: Sequence[Batch]) -> list[float]:
+        labels = np.zeros(len(batches))
+        for key, names in self.decisions.items():
+            given = [
+                getattr(batch, key) or (names[0] if len(names) == 1 else None) for batch in batches
+            ]
+            labels = labels * len(names) + label_places(given, names, key)
+        return [
+            number for pair in zip(labels.tolist(), (b.size for b in batches)) for number in pair
+        ]
+
+    def decode(self, vectors: Floats) -> Floats:
+        return self.routines["decode"].over_rows(vectors, vectors, self.width)
+
+    def encode(self, plans: Floats) -> Floats:
+        (shape, fewest, slots, per_slot), vectors = self._genes, np.zeros((len(plans), self.n_var))
+        firsts = len(slots) + per_slot * (slots.cumsum() - slots)
+        for vector, batches in zip(vectors, map(self.batches, plans)):
+            for item, first in enumerate(firsts.tolist()):
+                own = [
+                    (j, *batch)
+                    for j, batch in enumerate(batches)
+                    if shape.item_of[batch[0]] == item
+                ]
+                if len(own) > slots[item]:
+                    raise InputError(f"a vector holds at most {slots[item]} batches of one item")
+                vector[item] = (len(own) - fewest[item] + 0.5) / (slots[item] - fewest[item] + 1)
+                for slot, (place, label, size) in enumerate(own):
+                    rest = (
+                        shape.line_of[label] // len(slots) * shape.choices + label % shape.choices
+                    )
+                    genes = [(size - 1) / max(max(size for *_, size in own) - 1, 1)]
+                    genes += [(place + 0.5) / len(batches)] * (len(slots) > 1)
+                    genes += [(rest + 0.5) / (shape.choices * shape.machines)]
+                    vector[first + slot * per_slot :][:per_slot] = genes[:per_slot]
+        return vectors.clip(0, 1)
+
+    def read(self, plans: Any) -> tuple[Floats, bool]:
+        rows, single = as_rows(plans, "plans", pad=True)
+        faults = self.routines["check"].over_rows(rows, rows, 1)[:, 0]
+        if faults.any():
+            row = rows[faults.argmax()]
+            raise InputError(
+                f"plan = {show(np.trim_zeros(row, 'b').tolist())}: {self._fault(row, faults.max())}"
+            )
+        return rows, single
+
+    def _fault(self, row: Floats, kind: float) -> str:
+        if kind == BAD_PAIRS:
+            what = next(iter(self.decisions)) if len(self.decisions) == 1 else "label"
+            return f"must be pairs of a {what}'s index, from 0 to {len(self.labels) - 1}, and a whole size"
+        made = np.bincount(self._shape.item_of[row[::2].astype(int)], row[1::2], len(self.demands))
+        item = int(np.argmax(made != self.demands))
+        whose = f" of item {self.decisions['item'][item]}" if "item" in self.decisions else ""
+        return f"the sizes{whose} must add up to {self.demands[item]}, not {made[item]:g}"
+
+    def trim(self, plan: Floats) -> Floats:
+        return plan[: 2 * np.count_nonzero(plan[1::2])]
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return self.decode(rng.random((count, self.n_var)))
+
+    def sketch(self, rng: Generator, count: int) -> Floats:
+        draws = rng.random((count, DRAWS + len(self.demands) + self._shape.machines))
+        draws[:, 0] = (np.arange(count) + draws[:, 0]) / count  # cover every number of batches
+        plans = np.zeros((count, self.width))
+        _sketch(self._genes, draws, np.argsort(draws[:, DRAWS:][:, : len(self.demands)]), plans)
+        return plans
+
+    def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
+        if (
+            batches := int(np.count_nonzero(plans[:, 1::2], axis=1).max(initial=0))
+        ) > self.width // 2:
+            raise InputError(f"a plan of {batches} batches exceeds max_batches = {self.width // 2}")
+        draws = np.column_stack([rng.random((len(plans), DRAWS)), moves])
+        return self.routines["mutate"].over_rows(plans, draws, self.width)
+
+    def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
+        children = np.zeros((len(first), self.width))
+        moves.cross(self._shape, first, second, rng.random((len(first), 1)), children)
+        return children
+
+    def niches(self, plans: Floats) -> Ints:
+        """By the number of batches, the number with other than the first choice, and the last item."""
+        counts, labels = np.count_nonzero(plans[:, 1::2], axis=1), plans[:, ::2].astype(np.int64)
+        chosen = np.count_nonzero(labels % self._shape.choices, axis=1)
+        return (counts * self.width + chosen) * len(self.demands) + self._shape.item_of[
+            labels[np.arange(len(plans)), counts - 1]
+        ]
+
+    @functools.cached_property
+    def count(self) -> int:
+        if sum(self.demands) > 60 or math.prod(parts + 1 for parts in self.demands) > 5_000:
+            return VAST
+
+        @functools.cache
+        def ways(left: tuple[int, ...], machine: int) -> int:
+            return sum(ways(*after) for _, after in self._next(left, machine)) if any(left) else 1
+
+        return ways(self.demands, 0)
+
+    def all_plans(self) -> Iterable[Sequence[float]]:
+        def ways(left: tuple[int, ...], machine: int) -> Iterator[tuple[int, ...]]:
+            if not any(left):
+                yield ()
+            for batch, after in self._next(left, machine):
+                yield from (batch + rest for rest in ways(*after))
+
+        return ways(self.demands, 0)
+
+    def _next(self, left: tuple[int, ...], machine: int) -> Iterator[tuple[tuple[int, int], Any]]:
+        """Every batch that can follow, with the parts left and the machine after it."""
+        for label, line in enumerate(self._shape.line_of.tolist()):
+            where, item = divmod(line, len(left))
+            for size in range(
+                self.least, min(self.most, left[item]) + 1 if where >= machine else 0
+            ):
+                yield (label, size), ((*left[:item], left[item] - size, *left[item + 1 :]), where)
+
+
+@routine
+@owns_arrays
+def _decode(genes: Genes, vector: Floats, _: Floats, row: Floats) -> float:
+    k, plan, count, first = genes.shape, row.reshape(-1, 2), 0, len(genes.slots)
+    sizes, keys = np.empty(len(plan)), np.empty(len(plan))
+    for item in range(len(genes.slots)):
+        fewest, slots = genes.fewest[item], genes.slots[item]
+        batches = fewest + pick(min(max(vector[item], 0.0), 1.0), slots - fewest + 1)
+        for slot in range(batches):
+            sizes[slot] = min(max(vector[first + slot * genes.per_slot], 0.0), 1.0)
+        if batches:
+            share_out(sizes, batches, k.demands[item], True, 0.5)
+        for slot in range(batches):
+            at = first + slot * genes.per_slot
+            key = min(max(vector[at + 1], 0.0), 1.0) if len(genes.slots) > 1 else 0.0
+            rest = pick(min(max(vector[at + genes.per_slot - 1], 0.0), 1.0), k.choices * k.machines)
+            place = count
+            while place and keys[place - 1] > key:
+                keys[place], place = keys[place - 1], place - 1
+            keys[place], label = key, label_of(k, rest // k.choices, item, rest % k.choices)
+            count = moves.insert(plan, count, place, label, sizes[slot])
+        first += slots * genes.per_slot
+    return 2 * tidy(k, plan, count)
+
+
+@routine
+@owns_arrays
+def _check(k: Shape, row: Floats, _: Floats, fault: Floats) -> float:
+    """The plan's length, or minus its fault, which also goes into ``fault[:1]``."""
+    made, length, found = np.zeros(len(k.demands)), 0, BAD_PAIRS * (len(row) % 2)
+    for place in range(0, len(row) - 1, 2):
+        label, size = row[place], row[place + 1]
+        if size == 0 and label == 0:
+            continue
+        if not (
+            size > 0 and 0 <= label < len(k.item_of) and length == place
+        ) or size + label != np.floor(size) + np.floor(label):
+            found = BAD_PAIRS
+            break
+        made[k.item_of[int(label)]] += size
+        length += 2
+    for item in range(len(made)):
+        found = BAD_TOTAL if not found and made[item] != k.demands[item] else found
+    if len(fault):
+        fault[0] = found
+    return -found if found else length
+
+
+@kernel
+@owns_arrays
+def _sketch(genes: Genes, draws: Floats, orders: Ints, rows: Floats) -> None:
+    """The items in some order, shared among the machines, and on each a ramp of sizes."""
+    k, parts = genes.shape, genes.shape.demands.sum()
+    for row in range(len(rows)):
+        plan, u, count = rows[row].reshape(-1, 2), draws[row], 0
+        shares = 1 + 0.9 * u[6] * (2 * u[len(u) - k.machines :] - 1)
+        batches, power = (
+            1 + u[0] ** 1.5 * len(plan) / k.machines,
+            1 + (1.0 if u[1] < 0.4 else 1.5 * u[2]),
+        )
+        period, phase = 1 + batches * u[3] ** 2, 0.0
+        usual, special = pick(u[4] ** 2, k.choices), pick(u[5], k.choices)
+        machine, done, share = 0, 0.0, np.ceil(parts * shares[0] / shares.sum())
+        for item in orders[row]:
+            left, room = k.demands[item], genes.slots[item]
+            while left > 0:
+                if done >= share and machine + 1 < k.machines:
+                    machine, done = machine + 1, 0.0
+                    share = np.ceil(parts * shares[machine] / shares.sum())
+                following = share * ((done / share) ** (1 / power) + 1 / batches) ** power
+                size = max(np.rint(following - done), 1.0)
+                rest = min(left, share - done) if share > done else left
+                size = left if room == 1 else rest if rest < 1.5 * size else size
+                phase = phase - np.floor(phase) + 1 / period
+                label = label_of(k, machine, item, special if phase >= 1 and done else usual)
+                plan[count, LABEL], plan[count, SIZE] = label, size
+                count, done, left, room = count + 1, done + size, left - size, room - 1
+        tidy(k, plan, count)

@@ -1,0 +1,47 @@
+"""A user's table of batches as a schedule of the batch processor."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from lotbench.errors import Faults, unknown
+from lotbench.modelling.schedule import Batch, Operation, Schedule
+
+if TYPE_CHECKING:
+    from lotbench.problems.batch_processor.problem import BatchProcessorProblem
+
+
+def as_schedule(
+    problem: "BatchProcessorProblem", batches: Sequence[tuple[str, Any]], faults: Faults
+) -> Schedule:
+    """From start times if every batch has one; else packed backward from the batches' due dates."""
+    items, dates = {item.name: item for item in problem.instance.items}, problem.due_dates
+    timed = any(batch.start is not None for _, batch in batches)
+    entries = []
+    for place, batch in batches:
+        name = batch.item or (next(iter(items)) if len(items) == 1 else None)
+        when = batch.start if timed else batch.due_date or (dates[0] if len(dates) == 1 else None)
+        if batch.size != int(batch.size):
+            faults.add(f"{place}: size = {batch.size:g}: must be a whole number")
+        elif name not in items:
+            faults.add(f"{place}: {unknown('item', name, items) if name else 'item is missing'}")
+        elif when is None:
+            faults.add(f"{place}: {'start' if timed else 'start or due_date'} is missing")
+        elif not timed and when not in dates:
+            faults.add(
+                f"{place}: {unknown('due_date', f'{when:.15g}', (f'{d:.15g}' for d in dates))}"
+            )
+        else:
+            entries.append((when, items[name], int(batch.size)))
+    faults.raise_any()
+    entries.sort(key=lambda entry: entry[0])
+    if not timed:
+        return problem.pack(entries)
+    laid_out = (
+        Batch(
+            size,
+            (Operation(start - item.setup_time, start, start + item.processing_time),),
+            item.name,
+        )
+        for start, item, size in entries
+    )
+    return Schedule(tuple(laid_out), dates)

@@ -1,0 +1,81 @@
+"""One machine that wears, and may be maintained before any batch. The formulation is lotbench's own."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+import lotbench
+from lotbench.fields import DueDate, DurationOrZero, Parts, Range
+
+Money = Annotated[float, Range(0, 1e12)]
+
+
+class MaintenanceInstance(lotbench.SingleMachineInstance):
+    wear_time: DurationOrZero
+    weibull_scale: DueDate
+    weibull_shape: Annotated[float, Range(1, 100)]
+    maintenance_time: DurationOrZero
+    holding_cost: Money
+    setup_cost: Money
+    maintenance_cost: Money
+
+
+@lotbench.problem("maintenance", MaintenanceInstance)
+class MaintenanceProblem(lotbench.StepProblem):
+    """Wear, with maintenance as a choice, at least total cost (our own formulation)."""
+
+    objective = "total cost"
+
+    @staticmethod
+    def choices(instance: MaintenanceInstance) -> list[str]:
+        return ["run", "maintain"]
+
+    @staticmethod
+    def start(instance: MaintenanceInstance) -> tuple[float]:
+        """The processing time since the last maintenance."""
+        return (0.0,)
+
+    @staticmethod
+    def step(instance: MaintenanceInstance, state: Any, size: int, done: int, choice: int) -> Any:
+        use = 0.0 if choice else state[0]
+        wear = (
+            instance.wear_time
+            and instance.wear_time * (use / instance.weibull_scale) ** instance.weibull_shape
+        )
+        duration = size * (instance.processing_time + wear)
+        return instance.setup_time + choice * instance.maintenance_time, duration, (use + duration,)
+
+    @staticmethod
+    def cost(
+        instance: MaintenanceInstance,
+        setup: float,
+        duration: float,
+        size: int,
+        done: int,
+        choice: int,
+    ) -> float:
+        holding = instance.holding_cost * (duration * (done + size) + setup * done)
+        return holding + instance.setup_cost + choice * instance.maintenance_cost
+
+    @classmethod
+    def generate(  # type: ignore[override]
+        cls, rng: np.random.Generator, tight: bool, parts: Parts = 50
+    ) -> MaintenanceInstance:
+        def draw(low: float, high: float) -> float:
+            return round(float(rng.uniform(low, high)), 3)
+
+        time = draw(0.4, 1.5)
+        instance = MaintenanceInstance(
+            parts=parts,
+            due_date=round(50 * parts * time, 3),
+            processing_time=time,
+            setup_time=draw(1, 3),
+            wear_time=draw(0.2 * time, 0.8 * time),
+            weibull_scale=draw(0.1 * parts * time, 0.4 * parts * time),
+            weibull_shape=draw(1, 3.5),
+            maintenance_time=draw(2, 8),
+            holding_cost=draw(0.5, 2),
+            setup_cost=draw(5, 50),
+            maintenance_cost=draw(20, 200),
+        )
+        return lotbench.tighten(instance, rng) if tight else instance

@@ -1,0 +1,87 @@
+"""Several items on one machine, with setups and changeovers. The formulation is lotbench's own."""
+
+from collections import Counter
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+import lotbench
+from lotbench import limits
+from lotbench.errors import show
+from lotbench.fields import DueDate, Duration, DurationOrZero, ItemName, Parts, Range
+
+
+class Item(lotbench.Record):
+    name: ItemName
+    parts: Parts
+    processing_time: Duration
+    setup_time: DurationOrZero
+
+
+class MultiItemInstance(lotbench.Instance):
+    due_date: DueDate
+    items: Annotated[tuple[Item, ...], Field(min_length=1, max_length=limits.ITEMS)]
+    changeover_times: tuple[tuple[DurationOrZero, ...], ...] | None = None
+    """By the item left, then the item entered."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, uses in Counter(item.name for item in self.items).items():
+            if uses > 1:
+                raise ValueError(f"items: the name {show(name)} is used {uses} times")
+        if (parts := sum(item.parts for item in self.items)) > limits.PARTS:
+            raise ValueError(f"items: {parts:,} parts in all; the limit is {limits.PARTS:,}")
+        count, rows = len(self.items), self.changeover_times
+        if rows is not None and [len(row) for row in rows] != [count] * count:
+            raise ValueError(
+                f"changeover_times = {show(rows)}: must have {count} rows of {count} times, "
+                "one for each item"
+            )
+        return self
+
+
+@lotbench.problem("multi-item", MultiItemInstance)
+class MultiItemProblem(lotbench.StepProblem):
+    """Several items on one machine, with setups and changeovers (our own formulation)."""
+
+    @staticmethod
+    def items(instance: MultiItemInstance) -> dict[str, int]:
+        return {item.name: item.parts for item in instance.items}
+
+    @staticmethod
+    def start(instance: MultiItemInstance) -> tuple[int, ...]:
+        """The item before, where that matters. The first batch's setup counts for nothing."""
+        return (-1,) if instance.changeover_times else ()
+
+    @staticmethod
+    def step(instance: MultiItemInstance, state: Any, size: int, done: int, item: int) -> Any:
+        made = instance.items[item]
+        setup, duration = made.setup_time, size * made.processing_time
+        if not instance.changeover_times:
+            return setup, duration, ()
+        if state[0] >= 0:
+            setup += instance.changeover_times[state[0]][item]
+        return setup, duration, (item,)
+
+    @classmethod
+    def generate(  # type: ignore[override]
+        cls,
+        rng: np.random.Generator,
+        tight: bool,
+        items: Annotated[int, Range(1, limits.ITEMS)] = 3,
+        parts: Parts = 10,
+        changeovers: bool = False,
+    ) -> MultiItemInstance:
+        """``parts`` is of each item."""
+        times, setups = (rng.uniform(*ends, items).round(3).tolist() for ends in ((0.5, 2), (1, 4)))
+        matrix = rng.uniform(1, 6, (items, items)).round(3) * (1 - np.eye(items))
+        instance = MultiItemInstance(
+            due_date=round(50 * parts * sum(times), 3),
+            items=tuple(
+                Item(name=str(number), parts=parts, processing_time=time, setup_time=setup)
+                for number, (time, setup) in enumerate(zip(times, setups), 1)
+            ),
+            changeover_times=matrix.tolist() if changeovers else None,
+        )
+        return lotbench.tighten(instance, rng) if tight else instance

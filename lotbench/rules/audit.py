@@ -1,0 +1,209 @@
+"""The second route: single steps of the programs, set against the user's own Python.
+
+They start from states that plans really reach, and try every size. Repeating some of them in
+another order shows a rule that depends on more than its arguments.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.jit import kernel, owns_arrays
+from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.rules import on_boxes, on_numbers
+from lotbench.rules.formulas import (
+    COST,
+    DONE,
+    DURATION,
+    FIRST_STATE,
+    LABEL,
+    LIMIT,
+    SETUP,
+    SIZE,
+    STATE,
+    Formulas,
+)
+from lotbench.rules.on_boxes import Bench
+from lotbench.rules.places import place_in
+from lotbench.rules.program import Program
+from lotbench.rules.rule import Batch, Rule, State, Step
+from lotbench.rules.sandbox import Sandbox
+from lotbench.rules.symbols import Demand, Impure, Recording
+
+MOST_SIZES = 1_000
+"""From one state. Beyond so many, they are spread over the range."""
+CLOSE = 1e-9
+
+
+class Probe(NamedTuple):
+    state: State
+    size: float
+    done: float
+    label: int
+    step: Step | None
+    """What Python makes of it."""
+
+
+def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
+    """The batches of some plans, with few batches and with many. None passes a limit."""
+    form, rng = rule.form, np.random.default_rng(0)
+    for batches in np.geomspace(2, max(min(form.parts, 40), 2), count):
+        where = int(rng.integers(form.machines))
+        labels = [n for n, label in enumerate(form.labels) if label.get("machine", 0) == where]
+        state, done = rule.starts[where], 0
+        for _ in range(int(4 * batches)):
+            typical = 2 * form.parts / batches
+            for shrink in (1, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0):
+                label = labels[rng.integers(len(labels))]
+                size = min(
+                    max(math.ceil(shrink * typical * rng.random()), form.least, 1),
+                    form.most_for(label),
+                    form.parts - done,
+                )
+                if size < max(form.least, 1e-9):
+                    continue
+                batch = (size, done) if form.whole else (float(size), float(done))
+                probe = Probe(state, *batch, label, rule.run(state, *batch, label))
+                if probe.step and probe.step.limit <= TOLERANCE:
+                    yield probe
+                    state, done = probe.step.state, done + size
+                    break
+            else:
+                break
+
+
+def along(rule: Rule, batches: Sequence[Batch]) -> list[Probe]:
+    """Those of one plan."""
+    probes, states, dones = [], list(rule.starts), [0] * rule.form.machines
+    for (label, size), step in zip(batches, rule.walk(batches)):
+        where = rule.form.labels[label].get("machine", 0)
+        probes.append(Probe(states[where], size, dones[where], label, step))
+        states[where], dones[where] = step.state, dones[where] + size
+    return probes
+
+
+def fanned_out(rule: Rule, probes: Sequence[Probe], effort: int) -> list[Probe]:
+    """These, and every batch from some of their states: as many as about ``effort`` steps allow."""
+    form, found = rule.form, list(probes)
+    origins = {(p.state, p.done, form.labels[p.label].get("machine", 0)): None for p in probes}
+    firsts = [(start, 0, where) for where, start in enumerate(rule.starts)]
+    order = np.random.default_rng(0).permutation(len(origins)).tolist()
+    for turn, (state, done, where) in enumerate(
+        dict.fromkeys([*firsts, *map(list(origins).__getitem__, order)])
+    ):
+        if len(found) > effort and turn > len(firsts):
+            break
+        for label, decisions in enumerate(form.labels):
+            most = int(min(form.most_for(label), form.parts - done))
+            least = max(math.ceil(form.least), 1)
+            if decisions.get("machine", 0) == where and least <= most:
+                sizes = range(least, most + 1)
+                stride = math.ceil(len(sizes) / min(MOST_SIZES, effort))
+                for size in dict.fromkeys([*sizes[:50], *sizes[::stride], most]):
+                    batch = (size, done) if form.whole else (float(size), float(done))
+                    found.append(Probe(state, *batch, label, rule.run(state, *batch, label)))
+    return found
+
+
+def impurity(rule: Rule, probes: Sequence[Probe]) -> str | None:
+    """Why the rule does not depend on its arguments alone, if that shows."""
+    sandbox = Sandbox(Recording(Formulas()))
+    given = sandbox.convert(rule.model), sandbox.convert(rule.instance)
+    again = probes[:: -math.ceil(len(probes) / 300) or -1]
+    for *batch, step in again:
+        try:
+            with np.errstate(all="ignore"):
+                rule.outputs_of(*given, *batch)  # type: ignore[arg-type]
+                if step and rule.form.objective:
+                    rule.cost_of(*given, step.setup, step.duration, *batch[1:])
+        except Impure as cause:
+            return str(cause)
+        except (Demand, Exception):  # it says nothing of purity
+            continue
+    for *batch, step in again:
+        if repr(rule.run(*batch)) != repr(step):  # type: ignore[arg-type]
+            return f"{_place(rule)}: it gives two answers for the same arguments"
+    return None
+
+
+def mismatch(rule: Rule, program: Program, probes: Sequence[Probe], boxes: bool) -> str | None:
+    """The first batch on which a program is not the rule. One for ``boxes`` need only hold it."""
+    width, nothing = STATE + program.states, (math.nan,) * (STATE + program.states)
+    inputs = np.array([(p.size, p.done, p.size + p.done, p.label, *p.state) for p in probes], float)
+    rows = [(*p.step[:STATE], *p.step.state) if p.step else nothing for p in probes]
+    expected = np.array(rows, dtype=float).reshape(-1, width)
+    inputs, found = inputs.reshape(-1, FIRST_STATE + program.states), np.zeros((len(rows), width))
+    if not rule.form.objective:
+        expected[:, COST] = 0.0
+    expected[inputs[:, DONE] == 0, SETUP] = 0.0
+    sound = np.array([p.step is not None for p in probes], dtype=bool)
+    if boxes:
+        good = ~sound
+        _hold(program, on_boxes.bench_for(program), inputs, expected, good)
+    else:
+        endings = np.zeros(len(rows), np.int64)
+        _run(program, inputs, found, endings)
+        found[inputs[:, DONE] == 0, SETUP] = 0.0
+        times = found[:, [SETUP, DURATION, COST]]
+        valued = (
+            (endings >= 0)
+            & ((times >= 0) & (times < np.inf)).all(axis=1)
+            & ~np.isnan(found[:, LIMIT])
+        )
+        same = np.isclose(found, expected, rtol=CLOSE, atol=1e-12, equal_nan=True).all(axis=1)
+        good = (endings == on_numbers.UNKNOWN) | np.where(sound, valued & same, ~valued)
+    if good.all():
+        return None
+    probe = probes[int(good.argmin())]
+    return (
+        f"{_place(rule)}: compiled, it differs from Python for size {probe.size:g} after "
+        f"{probe.done:g} parts, in the state {probe.state}"
+    )
+
+
+def _place(rule: Rule) -> str:
+    code = getattr(rule.model.step, "__code__", None)
+    return place_in(code, code.co_firstlineno).partition(" (")[0] if code else "step"
+
+
+@kernel
+@owns_arrays
+def _run(program: Program, inputs: Floats, found: Floats, endings: Floats) -> None:
+    registers = on_numbers.registers_for(program, 1)
+    for row in range(len(inputs)):
+        for register in range(inputs.shape[1]):
+            registers[register, 0] = inputs[row, register]
+        endings[row] = listed = on_numbers.run(program, registers, 0, 0)
+        for place in range(found.shape[1] if listed >= 0 else 0):
+            found[row, place] = registers[program.outputs[listed + place], 0]
+
+
+@kernel
+@owns_arrays
+def _hold(program: Program, bench: Bench, inputs: Floats, expected: Floats, good: Floats) -> None:
+    """Mark the rows for which some way from the state, as a box, holds what is expected."""
+    states, out = program.states, bench.out[0]
+    boxes = np.zeros((1, 2 * states + 3 * program.prepared))
+    box = boxes[0]
+    for row in range(len(inputs)):
+        size, done = inputs[row, SIZE], inputs[row, DONE]
+        for state in range(states):
+            value = inputs[row, FIRST_STATE + state]
+            box[state], box[states + state] = (
+                (value, value) if value == value else (-np.inf, np.inf)
+            )
+        on_boxes.prepare(program, bench, boxes, (done, done))
+        on_boxes.set_batch(
+            program, bench, 0, box, (size, size), (done, done), int(inputs[row, LABEL])
+        )
+        on_boxes.run(program, bench, 1)
+        for way in range(bench.ways[0]):
+            holds = True
+            for place in range(STATE + states):
+                value = expected[row, place]
+                slack = CLOSE * abs(value) + 1e-12
+                holds &= not out[way, place] > value + slack or (place == SETUP and done == 0)
+                holds &= place < STATE or not out[way, place + states] < value - slack
+            good[row] |= holds

@@ -1,0 +1,96 @@
+"""Whether a function's own instructions treat a symbol as they would a number.
+
+Most do, since they only call the methods of their operands. Only those listed here pass.
+"""
+
+import dis
+import functools
+from collections.abc import Iterator
+from types import CodeType, FunctionType
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.rules.places import place_in
+
+FAITHFUL = (
+    "LOAD_", "STORE_FAST", "DELETE_FAST", "STORE_DEREF", "STORE_SUBSCR", "STORE_SLICE",
+    "STORE_ATTR", "BINARY_", "UNARY_", "COMPARE_OP", "CONTAINS_OP", "TO_BOOL", "POP_JUMP_",
+    "JUMP_", "POP_TOP", "POP_ITER", "NOT_TAKEN", "COPY", "SWAP", "NOP", "RESUME", "PUSH_NULL",
+    "EXTENDED_ARG", "CACHE", "PRECALL", "KW_NAMES", "CALL", "RETURN_", "YIELD_VALUE", "BUILD_",
+    "LIST_", "SET_", "MAP_ADD", "DICT_", "UNPACK_", "GET_ITER", "GET_LEN", "FOR_ITER", "END_FOR",
+    "MAKE_CELL", "MAKE_FUNCTION", "FORMAT_", "CONVERT_VALUE", "IMPORT_NAME", "IMPORT_FROM",
+    "RAISE_VARARGS", "RERAISE", "MATCH_SEQUENCE", "DELETE_SUBSCR",
+)  # fmt: skip
+"""Beginnings of the instructions' names."""
+CAUSES = {
+    "IS_OP": "it uses is, or matches True or False, beside varying numbers; write ==",
+    "PUSH_EXC_INFO": "it uses try or with beside varying numbers; test with if",
+    "MATCH_CLASS": "it matches a type beside varying numbers",
+}
+
+
+class Finding(NamedTuple):
+    place: str
+    cause: str
+    impure: bool = False
+
+
+def first_finding(function: FunctionType) -> Finding | None:
+    """Of the function and those written within it. A change to an outer name comes first."""
+    found = [
+        finding
+        for finding, names in _findings(function.__code__, function.__code__.co_freevars)
+        if not _is_no_number(function, names)
+    ]
+    return max(found, key=lambda finding: finding.impure, default=None)
+
+
+@functools.lru_cache(maxsize=1000)
+def _listed(code: CodeType, _file: str) -> list[dis.Instruction]:
+    return [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"]
+
+
+def _findings(code: CodeType, outer: tuple[str, ...]) -> Iterator[tuple[Finding, list[str]]]:
+    """With ``is`` come the names that lead to its second operand, as in ``Mode.FAST``."""
+    listed, line = _listed(code, code.co_filename), code.co_firstlineno
+    for number, each in enumerate(listed):
+        name, line = each.opname, (each.positions and each.positions.lineno) or line
+        changes = name.endswith("_GLOBAL") or (name.endswith("_DEREF") and each.argval in outer)
+        if changes and name.startswith(("STORE", "DELETE")):
+            yield Finding(place_in(code, line), f"it changes {each.argval}", impure=True), []
+        elif name == "IS_OP":
+            before = listed[number - 1]
+            constant = before.opname == "LOAD_CONST" and before.argval is None
+            if each.is_jump_target or not (constant or before.opname == "LOAD_COMMON_CONSTANT"):
+                yield Finding(place_in(code, line), CAUSES[name]), _names(listed[: number + 1])
+        elif not name.startswith(FAITHFUL):
+            if name == "PUSH_EXC_INFO":  # it has no line, but the handler after it does
+                lines = (later.positions and later.positions.lineno for later in listed[number:])
+                line = next(filter(None, lines), line)
+            yield Finding(place_in(code, line), CAUSES.get(name, "this is not translated")), []
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _findings(inner, tuple(set(outer) & set(inner.co_freevars)))
+
+
+def _names(listed: list[dis.Instruction]) -> list[str]:
+    names: list[str] = []
+    for each, following in zip(reversed(listed[:-1]), reversed(listed)):
+        if following.is_jump_target or each.opname not in ("LOAD_ATTR", "LOAD_GLOBAL"):
+            break
+        names.insert(0, each.argval)
+        if each.opname == "LOAD_GLOBAL":
+            return names
+    return []
+
+
+def _is_no_number(function: FunctionType, names: list[str]) -> bool:
+    """Then neither a number nor a symbol is the same object."""
+    if not names or names[0] not in function.__globals__:
+        return False
+    try:
+        value = functools.reduce(getattr, names[1:], function.__globals__[names[0]])
+    except AttributeError:
+        return False
+    return type(value) not in (bool, int, float) and not isinstance(value, np.generic)

@@ -1,0 +1,146 @@
+"""A rule with its programs, for as long as nothing is seen against them."""
+
+import functools
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lotbench.modelling.arrays import Floats
+from lotbench.rules import audit
+from lotbench.rules.form import read_form
+from lotbench.rules.program import Program
+from lotbench.rules.rule import Batch, Rule
+from lotbench.rules.tracing import Obstacle
+from lotbench.rules.translation import Translation
+from lotbench.stopwatch import untimed
+
+GLANCE, THOROUGH = 100, 4_000
+"""Steps that are compared when a rule is compiled, and before a claim."""
+HARMLESS = ("generate", "with_due_date", "default_max_batches", "proof")
+"""A subclass may define these, and its parent's ``boxes`` still hold."""
+
+_log = logging.getLogger("lotbench")
+
+
+class CheckedRule:
+    """Attributes:
+    obstacle: Why the rule runs in plain Python, if it does.
+    impurity: Why it is known not to depend on its arguments alone, if it is.
+    """
+
+    def __init__(self, model: Any, instance: Any) -> None:
+        self.obstacle: str | None = None
+        self.impurity: str | None = None
+        self.translation: Translation | None = None
+        self.own_boxes = False
+        """Whether ``for_boxes`` rests on the model's method ``boxes``."""
+        with untimed():
+            self.rule = Rule(model, instance)
+            self._walks = list(audit.walks(self.rule))
+            try:
+                self.translation = Translation(self.rule)
+            except Obstacle as obstacle:
+                self._give_up(str(obstacle), obstacle.impure)
+            self._compare(audit.fanned_out(self.rule, self._walks, GLANCE))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CheckedRule, (self.rule.model, self.rule.instance)
+
+    def __deepcopy__(self, _: Any) -> "CheckedRule":
+        return self
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the model now says something else, as after a change to a global."""
+        rule = self.rule
+        return bool(self.translation and self.translation.outdated) or (
+            (read_form(rule.model, rule.instance), repr(rule.read_starts()))
+            != (rule.form, repr(rule.starts))
+        )
+
+    @functools.cached_property
+    def samples(self) -> Floats:
+        """Rows of a size, the parts done, and the state before that batch."""
+        rows = [(probe.size, probe.done, *probe.state) for probe in self._walks]
+        return np.array(rows, dtype=float).reshape(-1, 2 + len(self.rule.starts[0]))
+
+    def verify(self) -> None:
+        """Before any proof. It may find an ``obstacle`` or an ``impurity``."""
+        self._probes  # noqa: B018
+
+    def doubt(self, batches: Sequence[Batch]) -> str | None:
+        """Why nothing may be claimed of the rule, given the best plan that was found with it."""
+        compiled = self.translation is not None
+        with untimed():
+            self.verify()
+            probes = audit.fanned_out(self.rule, audit.along(self.rule, batches), THOROUGH // 4)
+            self._scrutinise(probes)
+            program = vars(self).get("for_boxes")
+            missed = program and audit.mismatch(self.rule, program, probes, boxes=True)
+        if self.impurity:
+            return f"the rule does not depend on its arguments alone: {self.impurity}"
+        return self.obstacle if compiled and not self.translation else missed
+
+    @functools.cached_property
+    def for_boxes(self) -> Program | None:
+        """The program on which proofs rest; None if there is an ``obstacle``."""
+        with untimed():
+            probes = self._probes
+            if self.translation and self._has_own_boxes():
+                try:
+                    program = self.translation.on_own_boxes()
+                    cause = audit.mismatch(self.rule, program, probes, boxes=True)
+                except Obstacle as obstacle:
+                    cause = str(obstacle)
+                if not cause:
+                    self.own_boxes = True
+                    return program
+                _say(f"{self.rule.name}.boxes is not used: {cause}")
+            if self.translation:
+                program = self.translation.on_boxes(self.samples)
+                if not (cause := audit.mismatch(self.rule, program, probes, boxes=True)):
+                    return program
+                self._give_up(cause)
+        return None
+
+    @functools.cached_property
+    def _probes(self) -> list[audit.Probe]:
+        with untimed():
+            self._scrutinise(probes := audit.fanned_out(self.rule, self._walks, THOROUGH))
+        return probes
+
+    def _scrutinise(self, probes: list[audit.Probe]) -> None:
+        if not self.impurity and (cause := audit.impurity(self.rule, probes)):
+            self._give_up(cause, impure=True)
+        self._compare(probes)
+
+    def _compare(self, probes: list[audit.Probe]) -> None:
+        program = self.translation and self.translation.on_numbers
+        if program and (cause := audit.mismatch(self.rule, program, probes, boxes=False)):
+            impurity = audit.impurity(self.rule, probes)
+            self._give_up(impurity or cause, bool(impurity))
+
+    def _give_up(self, cause: str, impure: bool = False) -> None:
+        self.translation, self.obstacle = None, cause
+        self.impurity = cause if impure else self.impurity
+        proofs = "no" if impure else "few"
+        _say(f"{self.rule.name} runs in plain Python, slowly and with {proofs} proofs: {cause}")
+
+    def _has_own_boxes(self) -> bool:
+        """They speak for the rule beside which they were written, not for a subclass's."""
+        form = self.rule.form
+        for kind in self.rule.model.__mro__ if not (form.names or form.objective) else ():
+            if "boxes" in vars(kind):
+                return vars(kind)["boxes"] is not None
+            if any(
+                name not in HARMLESS and not name.startswith(("__", "_abc")) for name in vars(kind)
+            ):
+                break
+        return False
+
+
+@functools.cache
+def _say(text: str) -> None:
+    _log.warning("%s", text)

@@ -1,0 +1,36 @@
+"""Where in the user's code something happened. A message never shows a line of ours."""
+
+import linecache
+import traceback
+from pathlib import Path
+from types import CodeType, FrameType
+
+from lotbench.jit import PACKAGE
+
+FRAMEWORK = tuple(str(PACKAGE / folder) for folder in ("rules", "modelling"))
+LIBRARIES = ("numpy", "scipy", "pydantic", "functools")
+
+
+def place_in(code: CodeType, line: int | None) -> str:
+    text = linecache.getline(code.co_filename, line or 0).strip()
+    return f"{Path(code.co_filename).name}, line {line}" + (f" ({text[:100]})" if text else "")
+
+
+def place_of(frame: FrameType | None) -> str:
+    """The innermost line of the rule that is running."""
+    while frame and frame.f_code.co_name != "outputs_of":
+        if _is_users(frame):
+            return place_in(frame.f_code, frame.f_lineno)
+        frame = frame.f_back
+    return ""
+
+
+def explain(error: BaseException) -> str:
+    own = [each for each in traceback.walk_tb(error.__traceback__) if _is_users(each[0])]
+    reason = f"{type(error).__name__}: {error}".removesuffix(": ")
+    return f"{place_in(own[-1][0].f_code, own[-1][1])}: {reason}" if own else reason
+
+
+def _is_users(frame: FrameType) -> bool:
+    library = str(frame.f_globals.get("__name__")).partition(".")[0] in LIBRARIES
+    return not library and not frame.f_code.co_filename.startswith(FRAMEWORK)

@@ -1,0 +1,322 @@
+"""The world as a rule sees it while it is traced.
+
+Each name that the rule reads gives a stand-in: a checked copy of a function, a read-only container,
+a view of an object. So every frame that a symbol reaches has been checked, nothing outside changes,
+and whatever is not known to be faithful is refused. All reads are noted, to tell later whether the
+trace still holds.
+"""
+
+import dataclasses
+import enum
+import functools
+import inspect
+import math
+import sys
+import types
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from lotbench.rules import bytecode, containers, library
+from lotbench.rules.symbols import Demand, Impure, Recording, Symbol, union
+
+PLAIN = (
+    int,
+    float,
+    complex,
+    str,
+    bytes,
+    range,
+    frozenset,
+    type(None),
+    np.generic,
+    np.dtype,
+    Symbol,
+)
+CHANCE = ("random", "_random", "numpy.random", "secrets", "time", "datetime", "uuid")
+FOREIGN = {*sys.stdlib_module_names, "numpy", "scipy", "pydantic", "pandas"}
+
+
+class View:
+    """An object, a class, a module or a function. Its attributes are stand-ins too."""
+
+    __slots__ = ("_call", "_sandbox", "_thing")
+
+    def __init__(self, sandbox: "Sandbox", thing: Any) -> None:
+        for name, value in (("_sandbox", sandbox), ("_thing", thing), ("_call", None)):
+            object.__setattr__(self, name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        return self._sandbox.attribute(self._thing, name)
+
+    def __setattr__(self, name: str, _: Any = None) -> NoReturn:
+        self._sandbox.recording.refuse(Impure(f"it changes {name}, which outlives the step"))
+
+    __delattr__ = __setattr__
+
+    def __call__(self, *operands: Any, **options: Any) -> Any:
+        if self._call is None:
+            object.__setattr__(self, "_call", self._sandbox.callable_for(self._thing))
+        return self._call(*operands, **options)
+
+
+def _special(name: str) -> Any:
+    def method(view: View, *operands: Any) -> Any:
+        sandbox, thing = view._sandbox, view._thing
+        if isinstance(own := getattr(type(thing), name, None), types.FunctionType):
+            return sandbox.convert(own)(view, *operands)
+        if name == "__bool__" and not hasattr(thing, "__len__") and own is None:
+            return True
+        sandbox.recording.refuse(Demand(f"it uses a {type(thing).__name__} in an unknown way"))
+
+    return method
+
+
+for _name in "bool len iter next getitem setitem contains eq lt le gt ge float str format".split():  # noqa: SIM905
+    setattr(View, f"__{_name}__", _special(f"__{_name}__"))
+View.__hash__ = _special("__hash__")  # type: ignore[method-assign]
+
+
+class _Globals(dict[str, Any]):
+    def __init__(self, sandbox: "Sandbox", function: Any) -> None:
+        self._sandbox, self._own, self._builtins = (
+            sandbox,
+            function.__globals__,
+            function.__builtins__,
+        )
+        names = {key: self._own.get(key) for key in ("__name__", "__package__")}
+        super().__init__(names, __builtins__={"__import__": self._import})
+
+    def __missing__(self, name: str) -> Any:
+        if name not in self._own and name not in self._builtins:
+            raise NameError(f"name {name!r} is not defined")
+        own, builtins = self._own, self._builtins
+        self[name] = self._sandbox.read(lambda: own[name] if name in own else builtins[name])
+        return self[name]
+
+    def _import(self, *operands: Any) -> Any:
+        return self._sandbox.convert(self._builtins["__import__"](*operands))
+
+
+class Sandbox:
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self._checks: list[Callable[[], bool]] = []
+        self._known: dict[Any, tuple[Any, Any]] = {}
+
+    def changed(self) -> bool:
+        """Whether anything that the rule has read is different now."""
+        try:
+            return not all(check() for check in self._checks)
+        except (AttributeError, KeyError, ValueError):
+            return True
+
+    def read(self, get: Callable[[], Any]) -> Any:
+        value = get()
+        self._checks.append(lambda: _same(get(), value))
+        return self.convert(value)
+
+    def attribute(self, thing: Any, name: str) -> Any:
+        if (key := (id(thing), name)) not in self._known:
+            found = inspect.getattr_static(type(thing), name, None)
+            if isinstance(found, property) and _is_users(found.fget):
+                return self.convert(found.fget)(self.convert(thing))
+            self._known[key] = thing, self.read(lambda: getattr(thing, name))
+        return self._known[key][1]
+
+    def convert(self, value: Any) -> Any:
+        if isinstance(value, enum.Enum):  # as itself, so that it compares as it should
+            if any(map(_is_users, vars(type(value)).values())):
+                self.recording.refuse(Demand(f"{type(value).__name__} is an enum with methods"))
+            return value
+        if isinstance(value, (*PLAIN, View)) or _among(value, library.TRANSPARENT):
+            return value
+        if isinstance(value, type) and issubclass(value, BaseException):
+            return value
+        if id(value) not in self._known:
+            self._known[id(value)] = value, self._stand_in(value)
+        return self._known[id(value)][1]
+
+    def _stand_in(self, value: Any) -> Any:
+        kind = type(value)
+        if kind is np.ndarray and value.dtype != object:
+            array = containers.read_only_array(value)
+            self._checks.append(lambda: value.tobytes() == array.tobytes())
+            return array
+        if kind in (list, dict, set):
+            before = value.copy()
+            self._checks.append(lambda: value == before)
+        if kind is dict:
+            return containers.Dict({key: self.convert(entry) for key, entry in value.items()})
+        if kind in (list, tuple, set):
+            made = {list: containers.List, tuple: containers.Tuple, set: containers.Set}[kind]
+            return made(map(self.convert, value))
+        if isinstance(value, tuple) and hasattr(kind, "_make"):
+            return self._record_type(kind)._make(map(self.convert, value))
+        return View(self, value)
+
+    def _record_type(self, kind: Any) -> Any:
+        """A named tuple's type, with checked copies of its own methods."""
+        if (key := (kind,)) not in self._known:
+            own: dict[str, Any] = {"__getitem__": containers.Tuple.__getitem__}
+            for name, member in inspect.getmembers_static(kind):
+                if isinstance(member, property) and _is_users(member.fget):
+                    own[name] = property(self.convert(member.fget))
+                elif isinstance(member, staticmethod | classmethod) and _is_users(member.__func__):
+                    own[name] = self.attribute(kind, name)
+                elif _is_users(member):
+                    own[name] = functools.partialmethod(self.convert(member).__call__)
+            self._known[key] = kind, type(kind.__name__, (kind,), own)
+        return self._known[key][1]
+
+    def callable_for(self, thing: Any) -> Callable[..., Any]:
+        if _among(thing, library.ALWAYS):
+            return library.ALWAYS[thing]
+        if isinstance(thing, functools.partial):
+            options = {key: self.convert(value) for key, value in thing.keywords.items()}
+            return functools.partial(*map(self.convert, (thing.func, *thing.args)), **options)
+        if isinstance(thing, types.MethodType) and _is_users(_unwrapped(thing.__func__)):
+            return functools.partial(self.convert(thing.__func__), self.convert(thing.__self__))
+        if _is_users(function := _unwrapped(thing)):
+            return self._checked(function)
+        if isinstance(thing, type):
+            if issubclass(thing, tuple) and hasattr(thing, "_make"):
+                return self._record_type(thing)
+            if dataclasses.is_dataclass(thing) and not hasattr(thing, "__post_init__"):
+                return lambda *operands, **options: View(self, thing(*operands, **options))
+        elif _is_users(call := inspect.getattr_static(type(thing), "__call__", None)):
+            return functools.partial(self.convert(call), self.convert(thing))
+        return functools.partial(self._call_foreign, thing)
+
+    def _checked(self, function: Any) -> Callable[..., Any]:
+        cells = tuple(types.CellType() for _ in function.__closure__ or ())
+        for cell, theirs in zip(cells, function.__closure__ or ()):
+            if theirs != types.CellType():
+                cell.cell_contents = self.read(functools.partial(getattr, theirs, "cell_contents"))
+        defaults = tuple(self.convert(function.__defaults__ or ()))
+        copy = types.FunctionType(
+            function.__code__, _Globals(self, function), None, defaults, cells
+        )
+        copy.__kwdefaults__ = dict(self.convert(function.__kwdefaults__ or {}))
+        if (finding := bytecode.first_finding(function)) is None:
+            return copy
+
+        def on_numbers_only(*operands: Any, **options: Any) -> Any:
+            if finding.impure:
+                self.recording.refuse(Impure(finding.cause, place=finding.place))
+            if uses := _varying([operands, options]):
+                self.recording.refuse(Demand(finding.cause, uses, finding.place))
+            return copy(*operands, **options)
+
+        return on_numbers_only
+
+    def _call_foreign(self, function: Any, *operands: Any, **options: Any) -> Any:
+        name = getattr(function, "__name__", type(function).__name__)
+        home = _home(function)
+        if home.startswith(tuple(f"{module}." for module in CHANCE)) or name == "rvs":
+            self.recording.refuse(Impure(f"{name} gives another answer each time"))
+        pure = home.startswith(tuple(f"{module}." for module in library.PURE))
+        if not (
+            pure or _among(function, library.ON_SYMBOLS) or _among(function, library.PURE_BUILTINS)
+        ):
+            self.recording.refuse(Demand(f"it calls {name}, which is not translated"))
+        if uses := _varying([operands, options]):
+            if _among(function, library.ON_SYMBOLS) and any(library.symbols_in(operands)):
+                ours = library.ON_SYMBOLS[function]
+                if _takes(ours, len(operands), tuple(options)):
+                    try:
+                        return ours(*operands, **options)
+                    except library.Untranslated:
+                        pass
+            self.recording.refuse(
+                Demand(f"{name} is not among the functions that can be bounded", uses)
+            )
+        if function is type and not all(isinstance(x, (*PLAIN, View)) for x in operands):
+            self.recording.refuse(Demand("it asks for the type of a container"))
+        try:
+            found = function(*map(_seen_through, operands), **_seen_through(options))
+        except OverflowError:
+            if not _among(function, _OVERFLOWING):
+                raise
+            with np.errstate(all="ignore"):
+                return float(_OVERFLOWING[function](*map(float, operands)))
+        fresh = isinstance(found, np.ndarray | list | tuple) or hasattr(found, "__next__")
+        return found if fresh else self.convert(found)
+
+
+_OVERFLOWING: dict[Any, Any] = {math.pow: np.power} | {
+    getattr(math, name): getattr(np, name) for name in ("exp", "exp2", "expm1", "sinh", "cosh")
+}
+"""An overflow is infinity."""
+
+
+@functools.cache
+def _takes(function: Any, count: int, keywords: tuple[str, ...]) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count), **dict.fromkeys(keywords))
+    except TypeError:
+        return False
+    return True
+
+
+def _among(thing: Any, known: Any) -> bool:
+    try:
+        return callable(thing) and thing in known
+    except TypeError:  # it has no hash
+        return False
+
+
+def _same(now: Any, then: Any) -> bool:
+    methods = (types.MethodType, types.BuiltinMethodType)
+    compared = type(now) is type(then) and isinstance(now, (int, float, str, tuple, *methods))
+    return now is then or (compared and bool(now == then))
+
+
+def _is_users(thing: Any) -> bool:
+    if not isinstance(thing, types.FunctionType):
+        return False
+    home = str(thing.__globals__.get("__name__")).partition(".")[0]
+    return home not in FOREIGN and not home.startswith("namedtuple_")
+
+
+def _unwrapped(thing: Any) -> Any:
+    """Without Numba's wrapper or a cache, which change no value."""
+    if type(thing).__module__.startswith("numba."):
+        return getattr(thing, "py_func", thing)
+    return thing.__wrapped__ if type(thing).__name__ == "_lru_cache_wrapper" else thing
+
+
+def _home(function: Any) -> str:
+    """Its module, with a dot after it."""
+    owner = getattr(function, "__self__", None)
+    if isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
+        return "numpy."
+    if owner is not None and not isinstance(owner, types.ModuleType):
+        return f"{(owner if isinstance(owner, type) else type(owner)).__module__}."
+    return f"{getattr(function, '__module__', None) or type(function).__module__}."
+
+
+def _varying(value: Any) -> int:
+    """The inputs on which anything in it depends. What cannot be looked into may hold any."""
+    if type(value) is Symbol:
+        return value.uses
+    if type(value) is View:
+        made = dataclasses.is_dataclass(thing := value._thing) and not isinstance(thing, type)
+        fields = [getattr(thing, field.name) for field in dataclasses.fields(thing)] if made else []
+        return union(library.symbols_in(fields))
+    if isinstance(value, (*PLAIN, enum.Enum, type)) or _among(value, library.TRANSPARENT):
+        return 0
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return 0
+    if isinstance(value, list | tuple | set | dict | library.Vector):
+        return union(map(_varying, value.values() if isinstance(value, dict) else value))
+    return -1
+
+
+def _seen_through(value: Any) -> Any:
+    if type(value) is dict:
+        return {key: _seen_through(entry) for key, entry in value.items()}
+    if type(value) is tuple:
+        return tuple(map(_seen_through, value))
+    return value._thing if type(value) is View else value

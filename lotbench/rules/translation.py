@@ -1,0 +1,130 @@
+"""A rule's programs: one for numbers, and one for boxes of states, on which proofs rest."""
+
+import functools
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from lotbench.modelling.arrays import Floats
+from lotbench.rules import operations as ops
+from lotbench.rules.assembly import Cases, assemble
+from lotbench.rules.centring import Centring
+from lotbench.rules.formulas import DONE, END, FIRST_STATE, INPUT, SIZE, STATE, Way
+from lotbench.rules.hoisting import hoisted
+from lotbench.rules.operations import Outcome
+from lotbench.rules.program import Program
+from lotbench.rules.rule import Rule
+from lotbench.rules.sandbox import Sandbox
+from lotbench.rules.symbols import REAL, Symbol
+from lotbench.rules.tabulating import tabulate
+from lotbench.rules.tracing import Trace, trace
+
+MOST_CENTRED = 600
+"""Nodes. Beyond this, sharper intervals would cost more time than they save."""
+
+
+class Translation:
+    """Raises ``Obstacle`` if the rule cannot be compiled."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule, self._states = rule, len(rule.starts[0])
+        self._trace = trace(self._outputs, rule.form, rule.starts)
+        self.starts = np.array(rule.starts, dtype=float).reshape(len(rule.starts), self._states)
+        self.machine_of = np.array([label.get("machine", 0) for label in rule.form.labels])
+        self.on_numbers = self._assembled(self._trace, list(self._trace.cases.items()), False)
+
+    @property
+    def outdated(self) -> bool:
+        """Whether something that the rule reads, such as a global, has changed since."""
+        return self._trace.sandbox.changed()
+
+    def on_boxes(self, samples: Floats) -> Program:
+        """Each row of ``samples`` is a size, the parts done, and a state that can arise."""
+        formulas, cases = self._trace.formulas, list(self._trace.cases.items())
+        if len(samples) and len(formulas.nodes) < MOST_CENTRED + 2 * self._states:
+            sizes, dones, *states = np.ascontiguousarray(samples.T)
+            inputs = {SIZE: sizes, DONE: dones, END: sizes + dones} | dict(
+                enumerate(states, FIRST_STATE)
+            )
+            sharpen = functools.cache(Centring(formulas, inputs).sharpen)
+
+            def sharper(way: Way) -> Way:
+                if not isinstance(way.outputs, list):
+                    return way
+                outputs = [sharpen(node, place >= STATE) for place, node in enumerate(way.outputs)]
+                return way._replace(outputs=outputs)
+
+            cases = [(values, list(map(sharper, ways))) for values, ways in cases]
+        return self._assembled(self._trace, cases, True)
+
+    def on_own_boxes(self) -> Program:
+        """By the model's method ``boxes``."""
+        starts = [tuple(map(float, start)) for start in self.rule.starts]
+        traced = trace(self._by_boxes, self.rule.form, starts)
+        return self._assembled(traced, list(traced.cases.items()), True)
+
+    def modes(self) -> list[int]:
+        """The states that take a few values only, since each step sets or keeps them."""
+        formulas, cases = self._trace.formulas, self._trace.cases.values()
+        rows = [
+            way.outputs[STATE:] for ways in cases for way in ways if isinstance(way.outputs, list)
+        ]
+        return [
+            state
+            for state, nodes in enumerate(map(set, zip(*rows)))
+            if len(nodes) <= 64
+            and all(
+                formulas.value(node) is not None
+                or formulas.nodes[node][:2] == (INPUT, FIRST_STATE + state)
+                for node in nodes
+            )
+        ]
+
+    def _assembled(self, traced: Trace, cases: Cases, for_boxes: bool) -> Program:
+        formulas, ways = traced.formulas, [way for _, own in cases for way in own]
+        if self.rule.form.whole and SIZE not in traced.pinned:
+            ways = tabulate(formulas, ways, self.rule.form.parts)
+            rest = iter(ways)
+            cases = [(values, list(itertools.islice(rest, len(own)))) for values, own in cases]
+        early = hoisted(formulas, ways, -1 << FIRST_STATE) if for_boxes else None
+        return assemble(formulas, traced.pinned, cases, self._states, early)
+
+    def _outputs(self, sandbox: Sandbox, state: Any, size: Any, done: Any, label: int) -> list[Any]:
+        rule, recording = self.rule, sandbox.recording
+        model, instance = sandbox.convert(rule.model), sandbox.convert(rule.instance)
+        limit, setup, duration, following = rule.outputs_of(
+            model, instance, state, size, done, label
+        )
+        for value in (setup, duration, *following):
+            if type(value) is Symbol:
+                value.real_node()
+        cost = 0.0
+        if rule.form.objective:
+            if not _sound(duration):
+                raise ArithmeticError
+            # An undefined cost is an error, which Python then reports; but not beyond a limit.
+            recording.on_error = Outcome.UNKNOWN
+            cost = rule.cost_of(model, instance, setup, duration, size, done, label)
+            if type(cost) is Symbol:
+                cost.real_node()
+        return [limit, setup, duration, cost, *following]
+
+    def _by_boxes(self, sandbox: Sandbox, state: Any, size: Any, done: Any, _: int) -> list[Any]:
+        rule, recording = self.rule, sandbox.recording
+        model, instance = sandbox.convert(rule.model), sandbox.convert(rule.instance)
+        low, high = (tuple(x.then(op, REAL) for x in state) for op in (ops.LOW_END, ops.HIGH_END))
+        setup, duration, *ends = rule.box_of(model, instance, low, high, size, done)
+        lows, highs = ([recording.symbol(x) for x in end] for end in ends)
+        following = [a.then(ops.BETWEEN, REAL, b.node) for a, b in zip(lows, highs)]
+        longest = recording.symbol(duration).then(ops.BETWEEN, REAL, recording.constant(math.inf))
+        return [rule.largest_limit(model, instance, state, 0), setup, longest, 0.0, *following]
+
+
+def _sound(duration: Any) -> bool:
+    if type(duration) is not Symbol:
+        return bool(0 <= duration < math.inf)
+    recording = duration.recording
+    recording.end_if_compared(ops.EQUAL, duration.node, recording.constant(math.inf))
+    return True
