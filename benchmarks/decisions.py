@@ -31,7 +31,11 @@ class AgeingMachines(lotbench.StepProblem):
             for low, high in ((0.5, 2), (1, 3), (0.02, 0.15))
         )
         instance = Lines(
-            parts=parts, due_date=100 * parts, processing_times=times, setup_times=setups, ageing=ageing
+            parts=parts,
+            due_date=100 * parts,
+            processing_times=times,
+            setup_times=setups,
+            ageing=ageing,
         )
         return lotbench.tighten(instance, rng) if tight else instance
 
@@ -59,8 +63,15 @@ class PartByPart(lotbench.StepProblem):
 
     @classmethod
     def generate(cls, rng, tight, parts: int = 50):
-        time, setup, slope, kept = rng.uniform([0.5, 1, 0.05, 0.3], [2, 3, 0.4, 0.95]).round(3).tolist()
+        time, setup, slope, kept = (
+            rng.uniform([0.5, 1, 0.05, 0.3], [2, 3, 0.4, 0.95]).round(3).tolist()
+        )
         instance = Learner(
-            parts=parts, due_date=100 * parts, processing_time=time, setup_time=setup, slope=slope, retention=kept
+            parts=parts,
+            due_date=100 * parts,
+            processing_time=time,
+            setup_time=setup,
+            slope=slope,
+            retention=kept,
         )
         return lotbench.tighten(instance, rng) if tight else instance

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from lotbench.experiments.campaign import Source, read_campaign
 from lotbench.experiments.runner import Progress, run
 from lotbench.modelling.schedule import Schedule
+from lotbench.plugins import scopes
 from lotbench.running.result import FAILURES
 
 if TYPE_CHECKING:
@@ -73,7 +74,10 @@ def run_campaign(
         retry_failed: Repeat the runs that ended as ``error``, ``timeout`` or ``crashed``.
         progress: Called as ``progress(stage, done, total)`` after each run.
     """
-    run(read_campaign(campaign), Path(out), jobs, scheduler, retry_failed, progress)
+    try:
+        run(read_campaign(campaign), Path(out), jobs, scheduler, retry_failed, progress)
+    finally:
+        scopes.close_all()
     return Results(Path(out))
 
 

@@ -11,7 +11,7 @@ from lotbench.cli.reports import fields, open_study, print_results
 
 if TYPE_CHECKING:
     from lotbench.analysis.study import Study
-    from lotbench.experiments.plan import Plan
+    from lotbench.experiments.agenda import Agenda
 
 
 def run(
@@ -39,15 +39,15 @@ def run(
         by: One or two fields of the instances, for a table by their levels, as in parts,tight.
     """
     from lotbench.experiments import runner
+    from lotbench.experiments.agenda import Agenda
     from lotbench.experiments.campaign import read_campaign
-    from lotbench.experiments.plan import Plan
     from lotbench.files.writers import file_stem
 
     read = read_campaign(campaign)
     out = out or Path("results", file_stem(read.options.name))
     if dry_run:
-        plan = Plan(read)
-        _print_plan(plan, runner.count_finished(plan, out, retry_failed))
+        agenda = Agenda(read)
+        _print_agenda(agenda, runner.count_finished(agenda, out, retry_failed))
         return 0
     with progress_bar() as progress:
         runner.run(read, out, jobs, scheduler, retry_failed, progress)
@@ -82,25 +82,25 @@ def _present(folder: Path, by: tuple[str, ...], no_report: bool) -> "Study":
     return study
 
 
-def _print_plan(plan: "Plan", finished: int) -> None:
-    runs = Counter(plan.at(slot)[0].variant.label for slot in plan.slots())
-    paired = Counter(pairing.variant.label for pairing in plan.pairings)
-    reasons = {label: reason for _, label, reason in reversed(plan.skipped)}
+def _print_agenda(agenda: "Agenda", finished: int) -> None:
+    runs = Counter(agenda.at(slot)[0].variant.label for slot in agenda.slots())
+    paired = Counter(pairing.variant.label for pairing in agenda.pairings)
+    reasons = {label: reason for _, label, reason in reversed(agenda.skipped)}
     rows = [
         [
             v.label,
             str(paired[v.label]),
             str(runs[v.label]),
-            str(len(plan.subjects) - paired[v.label]),
+            str(len(agenda.tasks) - paired[v.label]),
             reasons.get(v.label, ""),
         ]
-        for v in plan.campaign.variants
+        for v in agenda.campaign.variants
     ]
-    names = ", ".join(subject.instance.name for subject in plan.subjects)
+    names = ", ".join(task.instance.name for task in agenda.tasks)
     print(textwrap.fill(f"Instances: {names}", 100, break_on_hyphens=False), end="\n\n")
     print_table(["algorithm", "instances", "runs", "skipped", "why"], rows, (0, 4))
-    if tuned := [variant.label for variant in plan.campaign.variants if variant.ranges]:
-        effort = f"{plan.options.trials} trials each on {len(plan.campaign.training)} instances"
+    if tuned := [variant.label for variant in agenda.campaign.variants if variant.ranges]:
+        effort = f"{agenda.options.trials} trials each on {len(agenda.campaign.training)} instances"
         print(f"\nTuned first, with {effort}: {', '.join(tuned)}.")
     total = runs.total()
     print(f"\n{total:,} runs in all: {finished:,} finished, {total - finished:,} to run.")

@@ -1,9 +1,12 @@
-"""Where jobs run: on this machine or on a Dask cluster, through joblib either way.
+"""Where jobs run: on this machine through joblib, or on a Dask cluster.
 
-A joblib task only supervises a worker process, so threads are enough here.
+A task only supervises a worker process, so threads are enough here.
 """
 
+import itertools
 import logging
+import pickle
+import queue
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -12,9 +15,11 @@ from typing import Annotated, Any
 
 from lotbench import limits
 from lotbench.errors import InputError, show
+from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.isolation.job import Job, Outcome
 from lotbench.experiments.isolation.pool import Pool
 from lotbench.fields import Range, checked
+from lotbench.running.result import Result
 
 Tagged = Iterable[tuple[int, Job]]
 Outcomes = Generator[tuple[int, Outcome], None, None]
@@ -22,8 +27,9 @@ Backend = Callable[[Tagged], Outcomes]
 """Takes jobs with tags, and yields the outcomes with those tags as they come."""
 
 CONNECT_SECONDS = 5
+SENT_AHEAD = 2_000
 WORKER_SECONDS = 3600
-"""How long a cluster may go without any worker at the start, as in a batch system's queue."""
+"""How long a cluster may go without any worker, as in a batch system's queue."""
 
 _log = logging.getLogger("lotbench")
 _cluster_pool = Pool()
@@ -65,46 +71,87 @@ def local(jobs: int) -> Iterator[Backend]:
 @contextmanager
 def cluster(address: str) -> Iterator[Backend]:
     try:
-        from distributed import Client, KilledWorker
-        from joblib._dask import DaskDistributedBackend
+        from distributed import Client
     except ImportError:
         raise InputError(
             '--scheduler needs Dask: install lotbench with the extra "cluster"'
         ) from None
-
-    class AlwaysRemote(DaskDistributedBackend):
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            return 2  # joblib would run the work in the client if the cluster had one thread
-
     try:
         client = Client(address, timeout=CONNECT_SECONDS)
     except Exception as error:  # a bad address raises whatever its parser does
         raise InputError(f"scheduler = {show(address)}: cannot be reached: {error}") from None
 
     def run(tagged: Tagged) -> Outcomes:
-        backend = AlwaysRemote(client=client)
         try:
-            yield from _unordered(_on_cluster, tagged, n_jobs=2, backend=backend, pre_dispatch=2000)
-        except (KilledWorker, CancelledError, OSError) as error:
+            # Dask blames every task that was on a worker when it died. Alone, only the cause fails.
+            for suspect in (yield from _submitted(client, tagged)):
+                if (yield from _submitted(client, [suspect])):
+                    message = "the cluster's worker died each time that it took this run"
+                    yield (
+                        suspect[0],
+                        Outcome(Result("crashed", message=message), "", describe_environment()),
+                    )
+        except (CancelledError, OSError) as error:
             raise InputError(
                 f"the cluster at {address} failed ({type(error).__name__}: {error}); "
                 "the finished runs are saved, and the same command goes on from them"
             ) from None
 
     with client:
-        if not client.nthreads():
-            _log.warning("Waiting for the first worker to join %s.", address)
-            try:
-                client.wait_for_workers(1, timeout=WORKER_SECONDS)
-            except TimeoutError:
-                raise InputError(f"scheduler = {show(address)}: no worker has joined") from None
+        _await_a_worker(client)
         yield run
         with suppress(Exception):  # a courtesy to the cluster, which may be gone
             client.run(_dismiss_idle, on_error="ignore")
 
 
-def _on_cluster(tag: int, job: Job) -> tuple[int, Outcome]:
-    return tag, _cluster_pool.perform(job)
+def _submitted(client: Any, tagged: Tagged) -> Generator[tuple[int, Outcome], None, list[Any]]:
+    """Return the jobs that Dask gave up on. joblib's own back end would wait for those for ever."""
+    from distributed import KilledWorker
+
+    waiting, lost = iter(tagged), list[tuple[int, Job]]()
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    sent: dict[Any, tuple[int, Job]] = {}
+    try:
+        while True:
+            for tag, job in itertools.islice(waiting, SENT_AHEAD - len(sent)):
+                future = client.submit(_on_cluster, pickle.dumps(job), pure=False)
+                sent[future] = tag, job
+                future.add_done_callback(finished.put)
+            if not sent:
+                return lost
+            try:
+                future = finished.get(timeout=CONNECT_SECONDS)
+            except queue.Empty:
+                _await_a_worker(client)
+                continue
+            tag, job = sent.pop(future)
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                lost.append((tag, job))
+            else:
+                yield tag, outcome
+    finally:
+        with suppress(Exception):
+            client.cancel(list(sent))
+
+
+def _await_a_worker(client: Any) -> None:
+    if client.status != "running":
+        raise CancelledError("the scheduler has gone")
+    if not client.nthreads():
+        _log.warning("Waiting for a worker to join %s.", client.scheduler.address)
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"scheduler = {show(client.scheduler.address)}: no worker has joined"
+            ) from None
+
+
+def _on_cluster(job: bytes) -> Outcome:
+    """The job comes pickled, or Dask would take it apart in search of other tasks."""
+    return _cluster_pool.perform(pickle.loads(job))
 
 
 def _dismiss_idle() -> None:

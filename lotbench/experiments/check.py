@@ -17,6 +17,7 @@ from lotbench.files.text import read_bytes
 from lotbench.modelling.generate import generate_from, generator_options
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
+from lotbench.rules.checked import CheckedRule
 from lotbench.running.result import FAILURES, Result
 from lotbench.wording import percent
 
@@ -84,15 +85,20 @@ class _Trial:
         """Searching it makes the checker compare itself with the evaluator."""
         try:
             instances = self.instances(model)
-            obstacle = instances and getattr(instances[0].problem(), "obstacle", None)
+            rules = [getattr(instance.problem(), "checked_rule", None) for instance in instances]
+            for rule in filter(None, rules):
+                rule.verify(boxes=True)
         except Exception as error:
             yield Line(False, model.name, f"no instance can be made to try it on: {error}")
             return
         if not instances:
             yield Line(False, model.name, "it has no generate method; name a file with --instance")
             return
-        if obstacle:
-            yield Line(True, model.name, f"it runs in plain Python only: {obstacle}")
+        if rules[0]:
+            yield _verdict_on(
+                model.name,
+                max(filter(None, rules), key=lambda r: (bool(r.impurity), bool(r.obstacle))),
+            )
         yield from self.of_algorithm(self.known.algorithm("annealing"), model.name, [model])
 
     def of_algorithm(
@@ -179,6 +185,15 @@ class _Trial:
         elif result.out_of_budget:
             cut = " (cut off by the budget; if it ends by itself, register it with budgeted=False)"
         return f"runs, stops, repeats; {found} after {result.evaluations:,} evaluations{cut}"
+
+
+def _verdict_on(name: str, rule: CheckedRule) -> Line:
+    if rule.impurity:
+        text = f"it does not depend on its arguments alone, and so gets no proof: {rule.impurity}"
+        return Line(False, name, f"{text}. Keep all that it must remember in its state")
+    if rule.obstacle:
+        return Line(True, name, f"it runs in plain Python only: {rule.obstacle}")
+    return Line(True, name, "it compiles, and agrees with its Python on every step that was tried")
 
 
 def _same(first: Result, second: Result) -> bool:

@@ -3,20 +3,19 @@
 import functools
 import hashlib
 import inspect
-import os
 import sys
-import sysconfig
 import types
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from lotbench.jit import PACKAGE
+from lotbench.plugins.ownership import is_local, is_own_module
 from lotbench.registry import Entry, Model
 
 RUN_VERSION = 1
 """Raise it for a change to the Run, or to a public base class, that can alter any run's result."""
-_LIBRARIES = tuple(sysconfig.get_path(key) + os.sep for key in ("stdlib", "platstdlib"))
 _MOVED = {
     "lotbench.modelling": "lotbench.problems",
     "lotbench.rules": "lotbench.problems.steps",
@@ -52,18 +51,50 @@ def fingerprint(entry: Entry) -> str:
     return digest(entry.name, code, entry.version, RUN_VERSION)
 
 
+def live_digest(entry: Entry) -> str:
+    """Of the code and constants, as they are in memory, of all the user's modules that it reaches.
+
+    ``fingerprint`` goes by the files of those that it names, and not by what they import.
+    """
+    seen: dict[int, Any] = {}
+    for _ in _walk(
+        entry.instance_type if isinstance(entry, Model) else getattr(entry, "function", 0), seen
+    ):
+        pass
+    modules = {m.__name__: m for m in seen.values() if is_own_module(m)}
+    parts, waiting = [], sorted(modules)
+    for name in waiting:
+        for key, value in sorted(vars(modules[name]).items()):
+            function = (
+                inspect.getattr_static(value, "__wrapped__", value)
+                if not isinstance(value, type)
+                else value
+            )
+            members = vars(value).values() if isinstance(value, type) else [function]
+            home = (
+                value
+                if isinstance(value, types.ModuleType)
+                else sys.modules.get(str(getattr(function, "__module__", "")))
+            )
+            if (
+                home
+                and is_own_module(home)
+                and modules.setdefault(home.__name__, home)
+                and home.__name__ not in waiting
+            ):
+                waiting.append(home.__name__)
+            codes = [
+                getattr(getattr(m, "__func__", m), "__code__", None)
+                for m in members
+                if is_own_module(home)
+            ]
+            constant = isinstance(value, int | float | str) and not key.startswith("__")
+            parts.append([name, key, constant and value, [code for code in codes if code]])
+    return data_digest(parts) if parts else ""
+
+
 def data_digest(data: object) -> str:
     return digest(*_walk(data, {}))
-
-
-def is_local(module: Any) -> bool:
-    """Whether it is the user's own: a script, a notebook, or a module that is not installed."""
-    if module is None or getattr(module, "__name__", "") == "__main__":
-        return True
-    file = vars(module).get("__file__") if isinstance(module, types.ModuleType) else None
-    if not isinstance(file, str) or not file.endswith(".py"):
-        return False
-    return not (file.startswith((*_LIBRARIES, str(PACKAGE) + os.sep)) or "-packages" in file)
 
 
 def _files(paths: Iterable[Path]) -> str:
@@ -133,6 +164,17 @@ def _as_released(module: str) -> str:
 def _class_parts(kind: type) -> list[Any]:
     hidden = ("__pydantic", "_abc", "__module__", "__firstlineno__", "__slotnames__", "__signature")
     own = {key: value for key, value in vars(kind).items() if not key.startswith(hidden)}
+    if sys.version_info >= (
+        3,
+        14,
+    ):  # annotations are worked out, and then kept, when first asked for
+        own = {
+            key: value
+            for key, value in own.items()
+            if not key.startswith(("__annotat", "__classdict"))
+        }
+        with suppress(Exception):
+            own["__annotations__"] = inspect.get_annotations(kind)
     defaults = [field.default for field in getattr(kind, "model_fields", {}).values()]
     return [kind.__qualname__, kind.__bases__, own, defaults]
 

@@ -27,5 +27,5 @@ def lineage_of(stem: str, seed: int | None) -> str:
     return digest(stem, seed)
 
 
-def key_of(lineage: str, seconds: float) -> str:
-    return digest(lineage, float(seconds))
+def key_of(lineage: str, seconds: float, sources: str | None = None) -> str:
+    return digest(lineage, float(seconds), *([sources] if sources else []))

@@ -4,8 +4,8 @@ import dataclasses
 import math
 
 from lotbench.errors import InternalError
+from lotbench.experiments.agenda import Task
 from lotbench.experiments.isolation.job import Job, Parcel
-from lotbench.experiments.plan import Subject
 from lotbench.experiments.solve import Settings
 from lotbench.files.instances import bundled_references
 from lotbench.modelling.arrays import TOLERANCE
@@ -52,27 +52,25 @@ def proved_bound(status: str, lower_bound: float | None) -> float:
     return math.inf if status == "infeasible" else lower_bound or 0.0
 
 
-def reference_job(subject: Subject, exact: Parcel, seconds: float) -> Job | None:
+def reference_job(task: Task, exact: Parcel, seconds: float) -> Job | None:
     """Have a bundled plan checked, or else have ``exact`` run."""
-    if subject.model.built_in and (
-        stored := bundled_references().get(subject.instance.content_key)
-    ):
-        return Job(subject.model, subject.data, None, plan=tuple(stored["plan"]))
+    if task.model.built_in and (stored := bundled_references().get(task.instance.content_key)):
+        return Job(task.model, task.data, None, plan=tuple(stored["plan"]))
     if not seconds:
         return None
-    return Job(subject.model, subject.data, exact, Settings(seconds=seconds), grace=30 + seconds)
+    return Job(task.model, task.data, exact, Settings(seconds=seconds), grace=30 + seconds)
 
 
-def with_bundled_bound(subject: Subject, scored: Result) -> Result:
-    stored = bundled_references()[subject.instance.content_key]
+def with_bundled_bound(task: Task, scored: Result) -> Result:
+    stored = bundled_references()[task.instance.content_key]
     if not math.isclose(scored.flow_time or math.nan, stored["flow_time"], rel_tol=AGREEMENT):
         raise InternalError(
-            f"the bundled plan of {subject.instance.name} should score {stored['flow_time']!r}, "
+            f"the bundled plan of {task.instance.name} should score {stored['flow_time']!r}, "
             f"but is {scored.status} with {scored.flow_time!r}. {scored.message}"
         )
     bound = scored.flow_time if stored["status"] == "optimal" else stored["lower_bound"]
     known = dataclasses.replace(scored, status=stored["status"], lower_bound=bound)
-    return with_caveat(subject.instance.problem(), known)
+    return with_caveat(task.instance.problem(), known)
 
 
 def gap(flow_time: float | None, reference: float | None) -> float | None:

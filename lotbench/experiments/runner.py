@@ -7,17 +7,18 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from lotbench.experiments import backends, references
+from lotbench.experiments import backends, references, sources
+from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.environment import describe_environment, differences
-from lotbench.experiments.isolation.job import Parcel
+from lotbench.experiments.isolation.job import Job, Outcome, Parcel
 from lotbench.experiments.parameter_grids import Variant
-from lotbench.experiments.plan import Plan
 from lotbench.experiments.store import database
 from lotbench.experiments.store.writer import Store, find_run
 from lotbench.experiments.tuning import Score, Tuner, load_optuna
 from lotbench.files.writers import file_stem
 from lotbench.jit import announce_if_cold
+from lotbench.plugins.watching import PROGRAMS
 from lotbench.running.result import FAILURES
 
 _log = logging.getLogger("lotbench")
@@ -34,23 +35,23 @@ def run(
     retry_failed: bool,
     progress: Progress | None,
 ) -> None:
-    plan = Plan(_without_tuning(campaign))
+    agenda = Agenda(_without_tuning(campaign))
     if any(variant.ranges for variant in campaign.variants):
         load_optuna()
     with ExitStack() as stack:
         backend, workers = stack.enter_context(backends.chosen(jobs, scheduler))
-        store = Store(stack.enter_context(database.writing(out)), plan, workers)
-        store.describe(plan, retry_failed)
-        session = _Session(
+        store = Store(stack.enter_context(database.writing(out)), agenda, workers)
+        store.describe(agenda, retry_failed)
+        session = _Sitting(
             store, backend, progress or (lambda *_: None), retry_failed, out / "logs"
         )
         if not scheduler:
             announce_if_cold()
-        if len(plan.campaign.variants) < len(campaign.variants):
+        if len(agenda.campaign.variants) < len(campaign.variants):
             variants = [session.tuned(campaign, v) if v.ranges else v for v in campaign.variants]
-            plan = Plan(dataclasses.replace(campaign, variants=variants))
-            store.describe(plan, retry_failed)
-        session.begin(plan, None if scheduler else describe_environment())
+            agenda = Agenda(dataclasses.replace(campaign, variants=variants))
+            store.describe(agenda, retry_failed)
+        session.begin(agenda, None if scheduler else describe_environment())
         session.find_references()
         session.run()
 
@@ -60,18 +61,18 @@ def _without_tuning(campaign: Campaign) -> Campaign:
     return dataclasses.replace(campaign, variants=[v for v in campaign.variants if not v.ranges])
 
 
-def count_finished(plan: Plan, out: Path, retry_failed: bool) -> int:
-    """How many of the plan's runs the folder holds already. Nothing is written."""
+def count_finished(agenda: Agenda, out: Path, retry_failed: bool) -> int:
+    """How many of the agenda's runs the folder holds already. Nothing is written."""
     if not (out / database.FILE).is_file():
         return 0
-    unwanted = FAILURES if retry_failed else ()
+    unwanted, disk = FAILURES if retry_failed else (), sources.Disk()
     with database.trying(out) as connection:
-        rows = (find_run(connection, plan.lineage(s), plan.options.seconds) for s in plan.slots())
+        rows = (find_run(connection, agenda, s, disk) for s in agenda.slots())
         return sum(row is not None and row["status"] not in unwanted for row in rows)
 
 
 @dataclasses.dataclass
-class _Session:
+class _Sitting:
     store: Store
     backend: backends.Backend
     progress: Progress
@@ -84,27 +85,38 @@ class _Session:
             lambda n: self.progress(stage, n, trials)
         )
 
-    def _perform(self, plan: Plan) -> list[Score]:
+    def _perform(self, agenda: Agenda) -> list[Score]:
         """For tuning: runs that belong to no slot of the store's campaign."""
-        seconds, lineages = (
-            plan.options.seconds,
-            {plan.lineage(slot): slot for slot in plan.slots()},
-        )
-        lacking = [
-            s for own, s in lineages.items() if not self.store.find(own, seconds, self.retry_failed)
-        ]
-        if lacking:
-            with closing(self.backend((slot, plan.job(slot)) for slot in lacking)) as outcomes:
+        lineages = {agenda.lineage(slot): slot for slot in agenda.slots()}
+        scores = {
+            lineage: Score(*row[:4])
+            for lineage, slot in lineages.items()
+            if (row := self.store.find(agenda, slot, self.retry_failed))
+        }
+        if lacking := [slot for lineage, slot in lineages.items() if lineage not in scores]:
+            with closing(self.backend((slot, agenda.job(slot)) for slot in lacking)) as outcomes:
                 for slot, outcome in outcomes:
-                    self.store.save_run(plan.lineage(slot), seconds, outcome)
-        return [
-            Score(*self.store.find(plan.lineage(slot), seconds, False) or ())
-            for slot in plan.slots()
-        ]
+                    key, r = self.store.save_run(agenda, slot, outcome), outcome.result
+                    scores[agenda.lineage(slot)] = Score(key, r.status, r.flow_time, r.evaluations)
+        return [scores[agenda.lineage(slot)] for slot in agenda.slots()]
 
-    def begin(self, plan: Plan, environment: dict[str, Any] | None) -> None:
+    def begin(self, agenda: Agenda, environment: dict[str, Any] | None) -> None:
         """``environment`` is the workers', if that is known before they start."""
-        self.plan, self.known = plan, self.store.knowledge()
+        self.agenda, self._exact, self._said = (
+            agenda,
+            Parcel.of(agenda.campaign.known.algorithm("exact")),
+            set[str](),
+        )
+        kept = self.store.references()
+        for task in agenda.tasks:
+            if (row := kept.get(task.basis)) and not task.model.built_in:
+                # An earlier exact may have misread a user's model, so even its proof is made again.
+                edited = self.store.disk.changed(Job(task.model, task.data, None), row["sources"])
+                if edited or (
+                    row["method"] != self._exact.fingerprint and agenda.options.reference_seconds
+                ):
+                    self.store.forget_reference(task.basis)
+        self.known = self.store.knowledge()
         self._versions = self.store.versions_used()
         if environment:
             self.compare_versions(environment)
@@ -120,44 +132,47 @@ class _Session:
             )
 
     def find_references(self) -> None:
-        seconds, kept = self.plan.options.reference_seconds, self.store.references()
-        exact = Parcel.of(self.plan.campaign.known.algorithm("exact"))
-        work = []
-        for subject in {subject.basis: subject for subject in self.plan.subjects}.values():
-            if row := kept.get(subject.basis):
+        seconds, kept = self.agenda.options.reference_seconds, self.store.references()
+        exact, work = self._exact, []
+        for task in {task.basis: task for task in self.agenda.tasks}.values():
+            if row := kept.get(task.basis):
                 more_time = row["cut_at"] is not None and row["cut_at"] < seconds
                 proved = row["status"] in ("optimal", "infeasible")
                 outdated = not proved and row["method"] != exact.fingerprint
                 if not (more_time or outdated or (self.retry_failed and row["status"] in FAILURES)):
                     continue
-            if job := references.reference_job(subject, exact, seconds):
-                work.append((subject, job))
+            if job := references.reference_job(task, exact, seconds):
+                work.append((task, job))
         with self._stage("references", enumerate(job for _, job in work), len(work)) as outcomes:
             for index, outcome in outcomes:
-                (subject, job), result = work[index], outcome.result
+                (task, job), result = work[index], outcome.result
                 if job.algorithm is None:
-                    result = references.with_bundled_bound(subject, result)
-                self.known[subject.basis].admit(result, True, f"exact on {subject.instance.name}")
+                    result = references.with_bundled_bound(task, result)
+                self.known[task.basis].admit(result, True, f"exact on {task.instance.name}")
                 if result.status in FAILURES:
                     cause = result.message.partition("\n")[0]
-                    _log.warning("exact gave no bound for %s: %s", subject.instance.name, cause)
+                    _log.warning("exact gave no bound for %s: %s", task.instance.name, cause)
                 proved = result.status in ("optimal", "infeasible")
                 cut = job.algorithm is not None and not proved and result.status != "skipped"
                 self.store.save_reference(
-                    subject.basis, result, seconds if cut else None, exact.fingerprint
+                    task.basis,
+                    result,
+                    seconds if cut else None,
+                    exact.fingerprint,
+                    sources.to_store(job, outcome.loaded),
                 )
 
     def run(self) -> None:
         pending = self.store.pending(self.retry_failed)
-        jobs = ((slot, self.plan.job(slot)) for slot in pending)
+        jobs = ((slot, self.agenda.job(slot)) for slot in pending)
         with self._stage("runs", jobs, len(pending)) as outcomes:
             for slot, outcome in outcomes:
-                pairing, seed = self.plan.at(slot)
-                name, label = pairing.subject.instance.name, pairing.variant.label
-                result = self.known[pairing.subject.basis].admit(
+                pairing, seed = self.agenda.at(slot)
+                name, label = pairing.task.instance.name, pairing.variant.label
+                result = self.known[pairing.task.basis].admit(
                     outcome.result, pairing.algorithm.built_in, f"{label} on {name}, seed {seed}"
                 )
-                lineage = self.plan.lineage(slot)
+                lineage = self.agenda.lineage(slot)
                 self.compare_versions(outcome.environment)
                 if outcome.log:
                     stem = file_stem(f"{name[:50]}--{label[:50]}--{seed or 0}")
@@ -166,9 +181,24 @@ class _Session:
                         (self.logs / f"{stem}--{lineage[:8]}.log").write_text(
                             outcome.log, encoding="utf-8"
                         )
-                self.store.save_run(
-                    lineage, self.plan.options.seconds, dataclasses.replace(outcome, result=result)
-                )
+                self.store.save_run(self.agenda, slot, dataclasses.replace(outcome, result=result))
+                if outcome.loaded:
+                    self._say_what_is_unknown(label, self.agenda.job(slot), outcome)
+
+    def _say_what_is_unknown(self, label: str, job: Job, outcome: Outcome) -> None:
+        notes = [
+            f"{label} loaded {name}, which is not the same here, so the next command repeats its runs."
+            for name in self.store.disk.changed(job, sources.to_store(job, outcome.loaded))
+        ]
+        if PROGRAMS in outcome.loaded:
+            notes.append(
+                f"{label} starts other programs, and lotbench cannot tell when those change. After "
+                "such a change, raise version in the plug-in's decorator to repeat its runs."
+            )
+        for note in notes:
+            if note not in self._said:
+                self._said.add(note)
+                _log.warning("%s", note)
 
     @contextmanager
     def _stage(self, name: str, jobs: backends.Tagged, total: int) -> Iterator[backends.Outcomes]:

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotbench.errors import InputError
+from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.parameter_grids import Variant
-from lotbench.experiments.plan import Plan
 from lotbench.experiments.ranges import Span
 from lotbench.running import parameters
 from lotbench.running.result import FAILURES
@@ -37,8 +37,8 @@ class Score(NamedTuple):
     evaluations: int
 
 
-Perform = Callable[[Plan], list[Score]]
-"""Makes or finds a plan's runs, in the order of its slots."""
+Perform = Callable[[Agenda], list[Score]]
+"""Makes or finds an agenda's runs, in the order of its slots."""
 
 
 def load_optuna() -> Any:
@@ -66,7 +66,7 @@ class Tuner:
     def __init__(self, campaign: Campaign, variant: Variant, perform: Perform) -> None:
         self.variant, self.perform, self.optuna = variant, perform, load_optuna()
         self.campaign = dataclasses.replace(campaign, seeds=campaign.seeds[:1], variants=[variant])
-        pairings = Plan(dataclasses.replace(self.campaign, instances=campaign.training)).pairings
+        pairings = Agenda(dataclasses.replace(self.campaign, instances=campaign.training)).pairings
         if not pairings:
             raise InputError(f"{campaign.place}: training: {variant.label} takes none of these")
         order = np.random.default_rng(0).permutation(len(pairings))  # so that each rung is a mix
@@ -134,7 +134,7 @@ class Tuner:
             rung = dataclasses.replace(
                 self.campaign, instances=self.instances[done:stop], variants=variants
             )
-            scores, done = self.perform(Plan(rung)), stop
+            scores, done = self.perform(Agenda(rung)), stop
             for number, trial in enumerate(going):
                 trial.scores += scores[number :: len(going)]
                 if any(score.status in FAILURES for score in trial.scores):

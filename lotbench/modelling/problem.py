@@ -16,7 +16,7 @@ from lotbench.modelling.arrays import Floats, as_rows, is_empty
 from lotbench.modelling.checker import Verdict
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
-from lotbench.modelling.spaces.space import Space
+from lotbench.modelling.spaces.space import PlanSpace
 from lotbench.registry import Proof
 
 
@@ -49,7 +49,9 @@ class Problem(PymooProblem, ABC):
         "start", "step", "limits",
     )  # fmt: skip
 
-    def __init__(self, instance: Instance, space: Space, constraints: int, ceiling: float) -> None:
+    def __init__(
+        self, instance: Instance, space: PlanSpace, constraints: int, ceiling: float
+    ) -> None:
         super().__init__(n_var=space.n_var, n_obj=1, n_ieq_constr=constraints, xl=0.0, xu=1.0)
         self.instance = instance
         self.space = space

@@ -74,7 +74,8 @@ class MultiItemProblem(lotbench.StepProblem):
         changeovers: bool = False,
     ) -> MultiItemInstance:
         """``parts`` is of each item."""
-        times, setups = (rng.uniform(*ends, items).round(3).tolist() for ends in ((0.5, 2), (1, 4)))
+        times = rng.uniform(0.5, 2, items).round(3).tolist()
+        setups = rng.uniform(1, 4, items).round(3).tolist()
         matrix = rng.uniform(1, 6, (items, items)).round(3) * (1 - np.eye(items))
         instance = MultiItemInstance(
             due_date=round(50 * parts * sum(times), 3),

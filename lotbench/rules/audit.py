@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.jit import kernel, owns_arrays
-from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.rules import on_boxes, on_numbers
 from lotbench.rules.formulas import (
     COST,
@@ -46,6 +46,12 @@ class Probe(NamedTuple):
     """What Python makes of it."""
 
 
+def _probe(rule: Rule, state: State, size: float, done: float, label: int) -> Probe:
+    if not rule.form.whole:
+        size, done = float(size), float(done)
+    return Probe(state, size, done, label, rule.run(state, size, done, label))
+
+
 def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
     """The batches of some plans, with few batches and with many. None passes a limit."""
     form, rng = rule.form, np.random.default_rng(0)
@@ -64,8 +70,7 @@ def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
                 )
                 if size < max(form.least, 1e-9):
                     continue
-                batch = (size, done) if form.whole else (float(size), float(done))
-                probe = Probe(state, *batch, label, rule.run(state, *batch, label))
+                probe = _probe(rule, state, size, done, label)
                 if probe.step and probe.step.limit <= TOLERANCE:
                     yield probe
                     state, done = probe.step.state, done + size
@@ -102,8 +107,7 @@ def fanned_out(rule: Rule, probes: Sequence[Probe], effort: int) -> list[Probe]:
                 sizes = range(least, most + 1)
                 stride = math.ceil(len(sizes) / min(MOST_SIZES, effort))
                 for size in dict.fromkeys([*sizes[:50], *sizes[::stride], most]):
-                    batch = (size, done) if form.whole else (float(size), float(done))
-                    found.append(Probe(state, *batch, label, rule.run(state, *batch, label)))
+                    found.append(_probe(rule, state, size, done, label))
     return found
 
 
@@ -112,18 +116,18 @@ def impurity(rule: Rule, probes: Sequence[Probe]) -> str | None:
     sandbox = Sandbox(Recording(Formulas()))
     given = sandbox.convert(rule.model), sandbox.convert(rule.instance)
     again = probes[:: -math.ceil(len(probes) / 300) or -1]
-    for *batch, step in again:
+    for state, size, done, label, step in again:
         try:
             with np.errstate(all="ignore"):
-                rule.outputs_of(*given, *batch)  # type: ignore[arg-type]
+                rule.outputs_of(*given, state, size, done, label)
                 if step and rule.form.objective:
-                    rule.cost_of(*given, step.setup, step.duration, *batch[1:])
+                    rule.cost_of(*given, step.setup, step.duration, size, done, label)
         except Impure as cause:
             return str(cause)
         except (Demand, Exception):  # it says nothing of purity
             continue
-    for *batch, step in again:
-        if repr(rule.run(*batch)) != repr(step):  # type: ignore[arg-type]
+    for state, size, done, label, step in again:
+        if repr(rule.run(state, size, done, label)) != repr(step):
             return f"{_place(rule)}: it gives two answers for the same arguments"
     return None
 
@@ -170,7 +174,7 @@ def _place(rule: Rule) -> str:
 
 @kernel
 @owns_arrays
-def _run(program: Program, inputs: Floats, found: Floats, endings: Floats) -> None:
+def _run(program: Program, inputs: Floats, found: Floats, endings: Ints) -> None:
     registers = on_numbers.registers_for(program, 1)
     for row in range(len(inputs)):
         for register in range(inputs.shape[1]):

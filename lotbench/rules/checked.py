@@ -66,9 +66,9 @@ class CheckedRule:
         rows = [(probe.size, probe.done, *probe.state) for probe in self._walks]
         return np.array(rows, dtype=float).reshape(-1, 2 + len(self.rule.starts[0]))
 
-    def verify(self) -> None:
+    def verify(self, boxes: bool = False) -> None:
         """Before any proof. It may find an ``obstacle`` or an ``impurity``."""
-        self._probes  # noqa: B018
+        getattr(self, "for_boxes" if boxes and self.rule.form.whole else "_probes")
 
     def doubt(self, batches: Sequence[Batch]) -> str | None:
         """Why nothing may be claimed of the rule, given the best plan that was found with it."""

@@ -146,11 +146,11 @@ class Rule:
             return self.outputs_of(self.model, self.instance, state, size, done, label)
         except OverflowError:
             sandbox = Sandbox(Recording(Formulas()))
-        given = sandbox.convert(self.model), sandbox.convert(self.instance)
+        model, instance = sandbox.convert(self.model), sandbox.convert(self.instance)
         reals = tuple(x if isinstance(x, int) else np.float64(x) for x in state)
         for batch in ((size, done), (np.float64(size), np.float64(done))):
             try:
-                return self.outputs_of(*given, reals, *batch, label)
+                return self.outputs_of(model, instance, reals, batch[0], batch[1], label)
             except (Demand, OverflowError, TypeError):
                 continue
         raise OverflowError

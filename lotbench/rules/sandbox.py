@@ -14,7 +14,7 @@ import math
 import sys
 import types
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class View:
     def __getattr__(self, name: str) -> Any:
         return self._sandbox.attribute(self._thing, name)
 
-    def __setattr__(self, name: str, _: Any = None) -> NoReturn:
+    def __setattr__(self, name: str, _: Any = None) -> None:
         self._sandbox.recording.refuse(Impure(f"it changes {name}, which outlives the step"))
 
     __delattr__ = __setattr__
@@ -150,7 +150,7 @@ class Sandbox:
         if kind is dict:
             return containers.Dict({key: self.convert(entry) for key, entry in value.items()})
         if kind in (list, tuple, set):
-            made = {list: containers.List, tuple: containers.Tuple, set: containers.Set}[kind]
+            made: Any = {list: containers.List, tuple: containers.Tuple}.get(kind, containers.Set)
             return made(map(self.convert, value))
         if isinstance(value, tuple) and hasattr(kind, "_make"):
             return self._record_type(kind)._make(map(self.convert, value))
@@ -175,7 +175,7 @@ class Sandbox:
             return library.ALWAYS[thing]
         if isinstance(thing, functools.partial):
             options = {key: self.convert(value) for key, value in thing.keywords.items()}
-            return functools.partial(*map(self.convert, (thing.func, *thing.args)), **options)
+            return functools.partial(self.convert(thing.func), *self.convert(thing.args), **options)
         if isinstance(thing, types.MethodType) and _is_users(_unwrapped(thing.__func__)):
             return functools.partial(self.convert(thing.__func__), self.convert(thing.__self__))
         if _is_users(function := _unwrapped(thing)):

@@ -211,6 +211,7 @@ def compare(op: int, first: Any, second: Any) -> Any:
 
 def extreme(op: int, first: Any, second: Any) -> Any:
     a, b = lift(first, second)
+    ending: Outcome | None
     if op in (ops.MINIMUM, ops.MAXIMUM):
         owner, ending = NUMPY, Outcome.UNKNOWN
     else:

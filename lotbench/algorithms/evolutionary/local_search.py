@@ -4,7 +4,7 @@ import numpy as np
 
 from lotbench.algorithms.evolutionary.climbing import Memory, climb
 from lotbench.modelling.arrays import Floats
-from lotbench.modelling.spaces.space import Space
+from lotbench.modelling.spaces.space import PlanSpace
 from lotbench.running.nlp import Programme, without_vanished
 from lotbench.running.run import Run
 
@@ -18,7 +18,7 @@ class Climber:
 
     def __init__(self, run: Run, stop_at: int, polish: bool = True) -> None:
         self.run, self.stop_at, self.polishes = run, stop_at, polish
-        self.space: Space = run.problem.space
+        self.space: PlanSpace = run.problem.space
         kinds = len(self.space.moves)
         slots = 1 << min(2 * max(self.left, 8), REMEMBERED).bit_length()
         if self.space.continuous:

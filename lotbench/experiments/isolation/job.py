@@ -9,8 +9,10 @@ from typing import Any
 
 from lotbench import plugins, registry
 from lotbench.errors import InputError
-from lotbench.experiments.fingerprints import built_in_code, fingerprint, is_local
+from lotbench.experiments.fingerprints import built_in_code, fingerprint, live_digest
 from lotbench.experiments.solve import Settings
+from lotbench.plugins.ownership import is_local
+from lotbench.plugins.scopes import Scope
 from lotbench.running.result import Result
 
 
@@ -23,6 +25,8 @@ class Parcel:
     fingerprint: str
     file: registry.PluginFile | None = None
     pickled: bytes | None = None
+    live: str = ""
+    """A digest of the modules that are pickled with it."""
 
     @classmethod
     def of(cls, entry: registry.Entry) -> "Parcel":
@@ -31,27 +35,43 @@ class Parcel:
             "put it in a file of its own and list that under plugins"
         )
         pickled = None if entry.built_in or entry.file else _pickle(entry, fault)
-        return cls(type(entry), entry.name, fingerprint(entry), entry.file, pickled)
+        return cls(
+            type(entry),
+            entry.name,
+            fingerprint(entry),
+            entry.file,
+            pickled,
+            live_digest(entry) if pickled else "",
+        )
 
     @property
     def built_in(self) -> bool:
         return not (self.file or self.pickled)
 
-    def open(self, beside: list[registry.Entry] | None = None) -> tuple[Any, list[registry.Entry]]:
-        """The entry, and all that came with it. ``beside`` came with a parcel opened before."""
+    def open(self, loaded: "Loaded") -> Any:
+        """The entry. A file that came with a parcel before is not run twice."""
         if self.pickled:
-            with registry.collecting():  # importing its module registers it once more
-                return pickle.loads(self.pickled), []
+            with registry.collecting(), loaded.scope.entered():  # its module may register it again
+                return pickle.loads(self.pickled)
         if not self.file:
             entries = registry.shared(installed=False).entries()
-        elif beside and beside[0].file == self.file:
-            entries = beside
         else:
-            entries = plugins.execute(self.file)
+            if self.file != loaded.file:
+                loaded.file, (loaded.entries, loaded.scope) = self.file, plugins.execute(self.file)
+            entries = loaded.entries
         for entry in entries:
             if type(entry) is self.kind and entry.name == self.name:
-                return entry, entries
+                return entry
         raise InputError(f"the plug-in did not register {self.name} when a worker loaded it")
+
+
+@dataclass
+class Loaded:
+    """The plug-in file that a worker has run last for its job."""
+
+    file: registry.PluginFile | None = None
+    entries: list[registry.Entry] = field(default_factory=list)
+    scope: Scope = field(default_factory=lambda: Scope([]))
 
 
 @dataclass(frozen=True)
@@ -70,8 +90,12 @@ class Job:
     code: str = field(default_factory=built_in_code)
 
     @property
+    def parcels(self) -> list[Parcel]:
+        return [self.model, self.algorithm] if self.algorithm else [self.model]
+
+    @property
     def built_in(self) -> bool:
-        return self.model.built_in and (self.algorithm is None or self.algorithm.built_in)
+        return all(parcel.built_in for parcel in self.parcels)
 
 
 @dataclass(frozen=True)
@@ -81,6 +105,8 @@ class Outcome:
     log: str = ""
     environment: dict[str, Any] = field(default_factory=dict)
     """The worker's versions and machine."""
+    loaded: dict[str, str] = field(default_factory=dict)
+    """The digests of the user's files that the job loaded, by their paths."""
 
 
 class Packed(Mapping[str, Any]):

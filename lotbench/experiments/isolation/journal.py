@@ -1,11 +1,13 @@
 """What a worker writes down as it goes, so that it is known even if the worker dies."""
 
+import json
 import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
 
-RUN, TIMED = range(2)
+RUN, TIMED, CHILDREN = range(3)
+"""The counters: the run's number, whether its clock goes, and whether it has left processes."""
 LOG_BYTES = 32_000
 """Of each end of a run's output."""
 LOG_FILE_BYTES = 10_000_000
@@ -17,10 +19,10 @@ class Journal:
     def __init__(self, folder: Path, create: bool = False) -> None:
         self.log, self._folder = folder / "log", folder
         if create:
-            (folder / "counters").write_bytes(bytes(16))
+            (folder / "counters").write_bytes(bytes(24))
             self.log.touch()
         with open(folder / "counters", "r+b") as file:
-            self._memory = mmap.mmap(file.fileno(), 16)
+            self._memory = mmap.mmap(file.fileno(), 24)
         self.counters = memoryview(self._memory).cast("q")
 
     def close(self) -> None:
@@ -37,11 +39,21 @@ class Journal:
     def clock_stopped(self, stopped: bool) -> None:
         self.counters[TIMED] = not stopped
 
+    def note_source(self, path: str, digest: str) -> None:
+        with open(self._folder / "sources", "a") as file:
+            print(json.dumps([path, digest]), file=file)
+
     # The supervisor's side.
+
+    def sources(self) -> dict[str, str]:
+        if not (path := self._folder / "sources").exists():
+            return {}
+        return dict(map(json.loads, path.read_text().split("\n")[:-1]))
 
     def clear(self) -> None:
         with suppress(OSError):  # Windows keeps a file that is still mapped
             self.ledger.unlink()
+        (self._folder / "sources").unlink(missing_ok=True)
         self.counters[RUN] += 1
         self.counters[TIMED] = 0
         os.truncate(self.log, 0)

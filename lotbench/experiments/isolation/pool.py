@@ -14,6 +14,7 @@ from lotbench.errors import InputError
 from lotbench.experiments.fingerprints import built_in_code
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job, Outcome
+from lotbench.experiments.isolation.journal import CHILDREN
 from lotbench.experiments.isolation.supervisor import DETACHED, Worker
 from lotbench.running.ledger.memory import read_remains
 from lotbench.running.result import FAILURES, Result
@@ -57,7 +58,9 @@ class Pool:
         reusable = False
         try:
             result, journal = worker.perform(job), worker.journal
-            log, reusable = journal.output(), not result.message.startswith("MemoryError")
+            log, loaded = journal.output(), journal.sources()
+            # What a run has left running ends with its worker.
+            reusable = not (journal.counters[CHILDREN] or result.message.startswith("MemoryError"))
             if result.status in (*FAILURES, "skipped"):
                 evaluations, read_clock, plan, trace = read_remains(journal.ledger)
                 result = dataclasses.replace(
@@ -73,7 +76,7 @@ class Pool:
             self._give_back(worker, reusable)
         if result.status in FAILURES and result.plan:
             result = self._salvage(job, result)
-        return Outcome(result, log, worker.environment)
+        return Outcome(result, log, worker.environment, loaded)
 
     def _salvage(self, job: Job, failed: Result) -> Result:
         """A failed run keeps its best plan, once a sound worker has scored and checked it."""
@@ -121,12 +124,12 @@ class Pool:
                 **DETACHED,
             )
         worker = Worker(Path(tempfile.mkdtemp(dir=self._folder)))
-        self._tell_janitor(f"+{worker.process.pid}")
+        self._tell_janitor(f"+{worker.process.pid} {worker.mark}")
         return worker
 
     def _dismiss(self, worker: Worker) -> None:
         worker.close()
-        self._tell_janitor(f"-{worker.process.pid}")
+        self._tell_janitor(f"-{worker.process.pid} {worker.mark}")
         shutil.rmtree(worker.folder, ignore_errors=True)
 
     def _tell_janitor(self, line: str) -> None:

@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import queue
+import secrets
 import signal
 import subprocess
 import sys
@@ -42,7 +43,7 @@ class Worker:
     """A fresh interpreter, never a fork, so that it behaves alike on every system."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.mark = folder, secrets.token_hex(16)
         self.journal = Journal(folder, create=True)
         self.elapsed = 0.0
         """Of the last run, as far as polling can tell."""
@@ -51,6 +52,7 @@ class Worker:
             "VECLIB_MAXIMUM_THREADS": "1",
             "PYTHONHASHSEED": "0",  # the order of a set of names must not vary between workers
             "PYTHONIOENCODING": "utf-8:replace",
+            janitor.MARK: self.mark,
             "LOTBENCH_CACHE": str(cache_folder()),
         }
         path = json.dumps([os.path.abspath(entry) for entry in sys.path])
@@ -88,7 +90,7 @@ class Worker:
 
     def kill(self) -> None:
         if self.process.returncode is None or hasattr(os, "killpg"):
-            janitor.kill(self.process.pid)
+            janitor.kill(self.process.pid, self.mark)
         self.process.wait()
 
     def close(self) -> None:

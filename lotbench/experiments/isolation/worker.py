@@ -1,5 +1,6 @@
 """The worker process: reads jobs from its standard input, and answers each."""
 
+import ctypes
 import errno
 import faulthandler
 import gc
@@ -9,22 +10,27 @@ import pickle
 import signal
 import sys
 import traceback
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from lotbench.errors import InputError, InternalError, Unsupported
 from lotbench.experiments.environment import describe_environment
-from lotbench.experiments.isolation.job import Job
-from lotbench.experiments.isolation.journal import Journal
+from lotbench.experiments.isolation.job import Job, Loaded
+from lotbench.experiments.isolation.journal import CHILDREN, Journal
 from lotbench.experiments.solve import execute, score_plan
 from lotbench.jit import PACKAGE
 from lotbench.modelling.accounts import reserve
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
+from lotbench.plugins import scopes
+from lotbench.plugins.watching import watching
 from lotbench.running.result import Result
 from lotbench.stopwatch import clock, untimed
+
+SET_CHILD_SUBREAPER = 36
 
 
 def main(folder: str) -> None:
@@ -32,6 +38,7 @@ def main(folder: str) -> None:
     jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    _adopt_orphans()
     faulthandler.enable(all_threads=False)
     if hasattr(signal, "SIGUSR1"):
         faulthandler.register(signal.SIGUSR1, all_threads=False)
@@ -56,20 +63,25 @@ def main(folder: str) -> None:
                 os.chdir(home)
         with np.errstate():
             answer = _answer(job, journal)
+        journal.counters[CHILDREN] = os.getpid() == me and _has_children()
     os._exit(0)
 
 
 def _answer(job: Job, journal: Journal) -> Result | Exception:
     """A result, or the error that must stop the whole campaign."""
     try:
-        with untimed():
-            model, beside = job.model.open()
-            problem = _problem(model.instance_type(**job.instance), job.max_batches)
-            if job.algorithm is None:
-                return score_plan(problem, np.array(job.plan, dtype=float))
-            algorithm = job.algorithm.open(beside)[0]
-            reserve(problem.content_key)
-        return execute(problem, algorithm, job.settings, journal.ledger)
+        with ExitStack() as stack:
+            with untimed():
+                if not job.built_in:
+                    stack.callback(scopes.close_all)
+                    stack.enter_context(watching(journal.note_source))
+                    scopes.keep_compiled_code_current()
+                model, algorithm = _open(job, stack)
+                problem = _problem(model.instance_type(**job.instance), job.max_batches)
+                if algorithm is None:
+                    return score_plan(problem, np.array(job.plan, dtype=float))
+                reserve(problem.content_key)
+            return execute(problem, algorithm, job.settings, journal.ledger)
     except Unsupported as refusal:
         return Result("skipped", message=refusal.reason)
     except BaseException as error:
@@ -78,6 +90,31 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
         if job.built_in and getattr(error, "errno", 0) in (errno.ENOSPC, errno.EFBIG):
             return InputError(f"a worker cannot write its files; is the disk full? {error}")
         return Result("error", message=_describe(error, job.built_in))
+
+
+def _open(job: Job, stack: ExitStack) -> tuple[Any, Any]:
+    """The model and the algorithm. The job goes on within the scope of the last plug-in."""
+    loaded = Loaded()
+    entries = job.model.open(loaded), job.algorithm and job.algorithm.open(loaded)
+    if job.built_in:
+        scopes.close_all()
+    else:
+        stack.enter_context(loaded.scope.entered())
+    return entries
+
+
+def _adopt_orphans() -> None:
+    """On Linux, what a run starts stays below this process even if its parent ends."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+
+
+def _has_children() -> bool:
+    with suppress(ChildProcessError, AttributeError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+        return True
+    return False
 
 
 def _problem(instance: Instance, max_batches: int | None) -> Problem:

@@ -28,7 +28,7 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
         database.execute("BEGIN")
         if _is_new(database, path) or not database.execute("SELECT 1 FROM sessions").fetchone():
             raise nothing
-        if _format(database) < FORMAT:
+        if migration.format_of(database) < FORMAT:
             migration.disguise(database)
         yield database
 
@@ -37,7 +37,7 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
 def trying(folder: Path) -> Iterator[sqlite3.Connection]:
     """The store as a run would find it. One of an older format is migrated in a private copy."""
     with reading(folder) as database:
-        if _format(database) == FORMAT:
+        if migration.format_of(database) == FORMAT:
             yield database
             return
         with closing(sqlite3.connect("")) as copy:
@@ -73,18 +73,21 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
     except OSError as error:
         raise InputError(f"{folder}: cannot hold results: {error.strerror}") from None
     try:
-        with _explained(path), closing(sqlite3.connect(path, timeout=30)) as database:
+        with (
+            _explained(path),
+            closing(sqlite3.connect(path, timeout=30, check_same_thread=False)) as database,
+        ):
             database.row_factory = sqlite3.Row
             if _is_new(database, path):
                 database.executescript(FORMAT_1)
             verify(database)
-            if _format(database) < FORMAT:
+            if migration.format_of(database) < FORMAT:
                 migration.migrate(database)
             # A commit then survives the death of the process without waiting for the disk.
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = NORMAL")
             try:
-                with _checkpoints(path):
+                with _checkpoints(database):
                     yield database
             finally:
                 with suppress(
@@ -98,15 +101,18 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def _checkpoints(path: Path) -> Iterator[None]:
-    """Keep moving the log into the file itself, which is all that users copy after a kill."""
+def _checkpoints(database: sqlite3.Connection) -> Iterator[None]:
+    """Keep moving the log into the file itself, which is all that users copy after a kill.
+
+    On the writer's own connection: up to SQLite 3.51.2, a checkpoint from another one can damage
+    the file. Threads may share a connection only where SQLite serialises them, as it mostly does.
+    """
     finished = threading.Event()
 
     def keep_up() -> None:
-        with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
-            while not finished.wait(CHECKPOINT_SECONDS):
-                with suppress(sqlite3.Error):  # the writer reports a full disk
-                    database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        while sqlite3.threadsafety == 3 and not finished.wait(CHECKPOINT_SECONDS):
+            with suppress(sqlite3.Error):  # the writer is at work, or reports a full disk itself
+                database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     thread = threading.Thread(target=keep_up, daemon=True)
     thread.start()
@@ -117,17 +123,16 @@ def _checkpoints(path: Path) -> Iterator[None]:
         thread.join()
 
 
-def _format(database: sqlite3.Connection) -> int:
-    return int(database.execute("PRAGMA user_version").fetchone()[0])
-
-
 def verify(database: sqlite3.Connection) -> None:
     if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
         raise sqlite3.DatabaseError(verdict.splitlines()[-1])
 
 
 def _is_new(database: sqlite3.Connection, path: Path) -> bool:
-    owner, version = database.execute("PRAGMA application_id").fetchone()[0], _format(database)
+    owner, version = (
+        database.execute("PRAGMA application_id").fetchone()[0],
+        migration.format_of(database),
+    )
     if version > FORMAT:
         raise InputError(
             f"{path}: has format {version}, from a newer lotbench; this one reads up to {FORMAT}. "

@@ -1,6 +1,6 @@
 """The tables of a store. A new one is made in format 1, and brought up to date like an old one."""
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION = 0x4C4F5442
 
 # The first three tables only grow. The other four describe the campaign that was run last.
@@ -38,7 +38,7 @@ CREATE TABLE skips (instance TEXT NOT NULL, algorithm TEXT NOT NULL, reason TEXT
 COMMIT;
 """
 
-ADDED_IN_2 = {
+_ADDED_IN_2 = {
     "runs": {
         "worker": "TEXT",  # a row of workers
         "lineage": "TEXT",
@@ -54,8 +54,18 @@ ADDED_IN_2 = {
     "algorithms": {"used": "TEXT", "budgeted": "INTEGER", "tuning": "TEXT"},
     "slots": {"budget": "INTEGER"},
 }
-"""Columns, which are empty in rows from before."""
-NEW_IN_2 = (
+_ADDED_IN_3 = {
+    "runs": {
+        "sources": "TEXT",  # see experiments/sources.py
+        "archive": "TEXT",  # the name of the one that it was taken from
+    },
+    "reference": {"sources": "TEXT"},
+    "instances": {"objective": "TEXT"},
+}
+ADDED = {2: _ADDED_IN_2, 3: _ADDED_IN_3}
+"""By format, the new columns. They are empty in rows from before."""
+_NEW_IN_2 = (
     "CREATE TABLE workers (id TEXT PRIMARY KEY, versions TEXT NOT NULL, machine TEXT NOT NULL)",
     "CREATE INDEX lineages ON runs (lineage)",
 )
+NEW = {2: _NEW_IN_2, 3: ("CREATE INDEX slot_keys ON slots (key)",)}

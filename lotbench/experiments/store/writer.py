@@ -6,13 +6,13 @@ import json
 import sqlite3
 from typing import Any
 
-from lotbench.experiments import identity
+from lotbench.experiments import identity, sources
+from lotbench.experiments.agenda import Agenda, Task
 from lotbench.experiments.designs import Tags
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.fingerprints import digest
 from lotbench.experiments.isolation.job import Outcome
 from lotbench.experiments.parameter_grids import Variant
-from lotbench.experiments.plan import Plan, Subject
 from lotbench.experiments.references import Knowledge
 from lotbench.experiments.store.knowledge import read_knowledge
 from lotbench.experiments.store.packing import as_json, insert, pack_answer, pack_trace
@@ -22,20 +22,33 @@ from lotbench.running.result import FAILURES, Result
 CAMPAIGN_TABLES = ("instances", "algorithms", "slots", "skips")
 
 
-def find_run(database: sqlite3.Connection, lineage: str, seconds: float) -> sqlite3.Row | None:
+def find_run(
+    database: sqlite3.Connection, agenda: Agenda, slot: int, disk: sources.Disk
+) -> sqlite3.Row | None:
     """The run with this time limit, or else one that would have gone the same way under it."""
-    found: sqlite3.Row | None = database.execute(
-        "SELECT key, status, flow_time, evaluations FROM runs WHERE lineage = :lineage AND "
-        "(key = :key OR NOT read_clock AND seconds < :seconds) ORDER BY key = :key DESC, key",
-        {"lineage": lineage, "key": identity.key_of(lineage, seconds), "seconds": seconds},
-    ).fetchone()
-    return found
+    lineage, seconds = agenda.lineage(slot), agenda.options.seconds
+    rows = database.execute(
+        "SELECT key, status, flow_time, evaluations, read_clock, seconds, sources, archive "
+        "FROM runs WHERE lineage = ? ORDER BY key",
+        (lineage,),
+    )
+    found: list[tuple[bool, bool, int, sqlite3.Row]] = []
+    for row in rows:
+        exact = row["key"] == identity.key_of(lineage, seconds, row["sources"])
+        fits = exact or (row["read_clock"] == 0 and row["seconds"] < seconds)
+        if fits and not (row["sources"] and disk.changed(agenda.job(slot), row["sources"])):
+            found.append((not exact, row["status"] in FAILURES, len(found), row))
+    return min(found)[-1] if found else None
 
 
 class Store:
-    def __init__(self, database: sqlite3.Connection, plan: Plan, workers: str) -> None:
-        self._database = database
-        campaign = {**plan.options.model_dump(), "seeds": plan.campaign.seeds, "workers": workers}
+    def __init__(self, database: sqlite3.Connection, agenda: Agenda, workers: str) -> None:
+        self._database, self.disk = database, sources.Disk()
+        campaign = {
+            **agenda.options.model_dump(),
+            "seeds": agenda.campaign.seeds,
+            "workers": workers,
+        }
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         versions, machine = describe_environment().values()
         with database:
@@ -44,32 +57,34 @@ class Store:
                 (started, as_json(campaign), as_json(versions), as_json(machine)),
             ).lastrowid
 
-    def describe(self, plan: Plan, retry_failed: bool) -> None:
-        """Make the plan the store's campaign. Earlier runs stay, and count if they match."""
+    def describe(self, agenda: Agenda, retry_failed: bool) -> None:
+        """Make the agenda the store's campaign. Earlier runs stay, and count if they match."""
 
         def slot(number: int) -> dict[str, Any]:
-            (pairing, seed), lineage = plan.at(number), plan.lineage(number)
-            kept = self.find(lineage, plan.options.seconds, retry_failed)
+            (pairing, seed), lineage = agenda.at(number), agenda.lineage(number)
+            kept = self.find(agenda, number, retry_failed)
             return {
                 "id": number,
-                "instance": pairing.subject.instance.name,
+                "instance": pairing.task.instance.name,
                 "algorithm": pairing.variant.label,
                 "seed": seed,
-                "key": kept["key"] if kept else identity.key_of(lineage, plan.options.seconds),
+                "key": kept["key"] if kept else identity.key_of(lineage, agenda.options.seconds),
                 "budget": pairing.budget,
             }
 
-        skips = (dict(zip(("instance", "algorithm", "reason"), skip)) for skip in plan.skipped)
+        skips = (dict(zip(("instance", "algorithm", "reason"), skip)) for skip in agenda.skipped)
         with (database := self._database):
             for table in CAMPAIGN_TABLES:
                 database.execute(f"DELETE FROM {table}")
-            insert(database, "instances", (_instance(plan, subject) for subject in plan.subjects))
-            insert(database, "algorithms", (_algorithm(plan, v) for v in plan.campaign.variants))
-            insert(database, "slots", map(slot, plan.slots()))
+            insert(database, "instances", (_instance(agenda, task) for task in agenda.tasks))
+            insert(
+                database, "algorithms", (_algorithm(agenda, v) for v in agenda.campaign.variants)
+            )
+            insert(database, "slots", map(slot, agenda.slots()))
             insert(database, "skips", skips)
 
-    def find(self, lineage: str, seconds: float, retry_failed: bool) -> sqlite3.Row | None:
-        found = find_run(self._database, lineage, seconds)
+    def find(self, agenda: Agenda, slot: int, retry_failed: bool) -> sqlite3.Row | None:
+        found = find_run(self._database, agenda, slot, self.disk)
         return None if found and retry_failed and found["status"] in FAILURES else found
 
     def pending(self, retry_failed: bool) -> "array.array[int]":
@@ -94,10 +109,14 @@ class Store:
         return read_knowledge(self._database)
 
     def references(self) -> dict[str, sqlite3.Row]:
-        query = "SELECT basis, status, flow_time, lower_bound, cut_at, method FROM reference"
+        query = (
+            "SELECT basis, status, flow_time, lower_bound, cut_at, method, sources FROM reference"
+        )
         return {row["basis"]: row for row in self._database.execute(query)}
 
-    def save_run(self, lineage: str, seconds: float, outcome: Outcome) -> None:
+    def save_run(self, agenda: Agenda, slot: int, outcome: Outcome) -> str:
+        lineage, seconds = agenda.lineage(slot), agenda.options.seconds
+        loaded = sources.to_store(agenda.job(slot), outcome.loaded)
         r, versions, machine = (
             outcome.result,
             *map(outcome.environment.get, ("versions", "machine")),
@@ -109,7 +128,8 @@ class Store:
         }
         run = {
             **self._shared(r),
-            "key": identity.key_of(lineage, seconds),
+            "key": (key := identity.key_of(lineage, seconds, loaded)),
+            "sources": loaded,
             "lineage": lineage,
             "host": outcome.environment["machine"]["host"],
             "worker": worker["id"],
@@ -127,10 +147,20 @@ class Store:
                 "INSERT OR IGNORE INTO workers VALUES (:id, :versions, :machine)", worker
             )
             insert(self._database, "runs", [run])
+            if loaded:  # its slots have waited under the key that it would have without
+                waited = identity.key_of(lineage, seconds)
+                self._database.execute("UPDATE slots SET key = ? WHERE key = ?", (key, waited))
+        return key
 
-    def save_reference(self, basis: str, r: Result, cut_at: float | None, method: str) -> None:
+    def forget_reference(self, basis: str) -> None:
+        with self._database:
+            self._database.execute("DELETE FROM reference WHERE basis = ?", (basis,))
+
+    def save_reference(
+        self, basis: str, r: Result, cut_at: float | None, method: str, loaded: str | None
+    ) -> None:
         """``cut_at`` is the time limit that cut it short, if one did."""
-        row = {"basis": basis, "cut_at": cut_at, "method": method}
+        row = {"basis": basis, "cut_at": cut_at, "method": method, "sources": loaded}
         with self._database:
             insert(self._database, "reference", [self._shared(r) | row])
 
@@ -142,21 +172,22 @@ class Store:
         return values | {"session": self._session, "answer": pack_answer(r)}
 
 
-def _instance(plan: Plan, subject: Subject) -> dict[str, Any]:
-    instance = subject.instance
-    tags = plan.campaign.tags.get(instance.name, Tags())
+def _instance(agenda: Agenda, task: Task) -> dict[str, Any]:
+    instance = task.instance
+    tags = agenda.campaign.tags.get(instance.name, Tags())
     return {
         "name": instance.name,
         "model": instance.model,
         "size": instance.size,
-        "basis": subject.basis,
+        "basis": task.basis,
         "data": as_json(instance.to_dict()),
         "family": tags.family,
         "factors": as_json(tags.factors),
+        "objective": instance.problem_type.name_of_objective(),
     }
 
 
-def _algorithm(plan: Plan, variant: Variant) -> dict[str, Any]:
+def _algorithm(agenda: Agenda, variant: Variant) -> dict[str, Any]:
     algorithm = variant.algorithm
     return {
         "label": variant.label,
@@ -165,7 +196,7 @@ def _algorithm(plan: Plan, variant: Variant) -> dict[str, Any]:
         "parameters": as_json(variant.parameters),
         "used": as_json(with_defaults(algorithm, variant.parameters)),
         "plugin": algorithm.origin,
-        "fingerprint": plan.parcels[algorithm.name].fingerprint,
+        "fingerprint": agenda.parcels[algorithm.name].fingerprint,
         "budgeted": algorithm.budgeted,
         "tuning": as_json(variant.tuning) if variant.tuning else None,
     }

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from lotbench.modelling.arrays import Floats, Ints
 
 
-class Space(Protocol):
+class PlanSpace(Protocol):
     """The plans of one instance. Every matrix holds one plan, or one vector, per row."""
 
     n_var: int

@@ -38,7 +38,7 @@ class Orders(NamedTuple):
     this bound, but keeps the graph sharp under other weights and for a search through it."""
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     experience: Floats
     """By node, bound and machine."""
     behind: Floats
@@ -62,7 +62,7 @@ def refined(
         np.zeros(most_nodes + 1, np.int64), np.empty(most_arcs, np.int64),
         np.empty((most_arcs, machines)), np.empty(most_arcs),
     )  # fmt: skip
-    work = Work(
+    work = Scratch(
         np.zeros((most_nodes, 2, machines)), np.zeros(most_nodes),
         np.empty((most_nodes + 1, machines)),
         np.empty((most_arcs, 2, machines)), np.empty(most_arcs),
@@ -84,7 +84,7 @@ def refined(
 
 @helper
 @owns_arrays
-def _split(orders: Orders, work: Work, parent: int, first: int, targets: Ints) -> int:
+def _split(orders: Orders, work: Scratch, parent: int, first: int, targets: Ints) -> int:
     """Share the arcs into a coarse node among new nodes; return where those end, or -1.
 
     The cheapest arcs come first. Each joins a node that has about as much experience, or more.
@@ -121,10 +121,10 @@ def _split(orders: Orders, work: Work, parent: int, first: int, targets: Ints) -
 
 @kernel
 def _fill(
-    k: Constants, coarse: Batches, orders: Orders, fine: Batches, work: Work,
+    k: Constants, coarse: Batches, orders: Orders, fine: Batches, work: Scratch,
     start: int, nodes: int, arcs: int,
 ) -> tuple[int, int, int]:  # fmt: skip
-    """Work through coarse nodes for a while; return the next one, and the new nodes and arcs."""
+    """Scratch through coarse nodes for a while; return the next one, and the new nodes and arcs."""
     machines, experience, tried = k.machines.shape[1], work.experience, 0
     for parent in range(start, len(coarse.done)):
         if tried * machines > CHUNK:

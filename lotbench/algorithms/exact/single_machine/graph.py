@@ -14,6 +14,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine import layers
+from lotbench.algorithms.exact.single_machine.layers import Workspace
 from lotbench.algorithms.exact.single_machine.layout import (
     ANY_LABEL,
     FLOW,
@@ -53,7 +54,7 @@ class Graph:
     layers: Indices
     boxes: Floats
     """By node; the latter as low ends, then high ends."""
-    space: layers.Workspace
+    space: Workspace
     links: int = 0
     """How many it took to make it."""
 
@@ -105,7 +106,7 @@ class Graph:
         path = self.path(visited, onward.labels[visited[:-1]], *onward.sums[0, [FLOW, SPAN]])
         return path, onward.sums[:, PRICED].copy()
 
-    def path(self, visited: list[int], labels: Indices, cost: float, span: float) -> Path:
+    def path(self, visited: list[int], labels: Labels, cost: float, span: float) -> Path:
         """Through these nodes, by arcs with these labels."""
         sizes, own = np.diff(self.layers[visited]).tolist(), self.dynamics.labels[labels].tolist()
         return Path(float(cost), float(span), sizes, own, self.boxes[visited[:-1]])
@@ -144,7 +145,7 @@ class Graph:
             self.dynamics, firsts, arcs, *kept, self.space, int(space.counts[layers.LINKS])
         )
 
-    def _fresh_space(self) -> layers.Workspace:
+    def _fresh_space(self) -> Workspace:
         """With only the first node in it."""
         space = self.space._replace(
             links=self.space.links._replace(heads=np.zeros(len(self.layers), np.int32))
@@ -163,14 +164,14 @@ class Graph:
         return space
 
 
-def _workspace(k: Dynamics) -> layers.Workspace:
+def _workspace(k: Dynamics) -> Workspace:
     """Pages that are never touched take no memory."""
     nodes, most, many = (
         min(MOST_NODES, MOST_BATCHES // len(k.labels)),
         MOST_ARRIVALS,
         4 * MOST_ARRIVALS,
     )
-    columns = ENDS + 2 * k.program.states
+    columns, pieces = ENDS + 2 * k.program.states, MOST_IN_LAYER
 
     def indices(*shape: int) -> Indices:
         return np.empty(shape, np.int32)
@@ -179,9 +180,15 @@ def _workspace(k: Dynamics) -> layers.Workspace:
         return indices(most), np.empty(most, np.int16), np.empty(most), np.empty(most)
 
     boxes = np.empty((nodes, on_boxes.box_width(k.program)))
-    return layers.Workspace(
+    return Workspace(
         layers.Nodes(indices(nodes), boxes, indices(nodes * len(k.labels), 3), indices(nodes)),
-        layers.Links(np.empty((MOST_LINKS, 3)), *map(indices, [MOST_LINKS] * 3), heads=indices(0)),
+        layers.Links(
+            np.empty((MOST_LINKS, 3)),
+            indices(MOST_LINKS),
+            indices(MOST_LINKS),
+            indices(MOST_LINKS),
+            indices(0),
+        ),
         np.zeros(2, np.int64),
         layers.Candidates(
             indices(many), indices(many), np.empty(many, np.int16), indices(many), indices(many)
@@ -189,9 +196,12 @@ def _workspace(k: Dynamics) -> layers.Workspace:
         layers.Arrivals(np.empty((most, columns)), *batches(), indices(most), indices(most)),
         layers.Passages(np.empty((most, 3)), indices(most), indices(most)),
         Pieces(
-            *map(indices, [MOST_IN_LAYER] * 3),
-            *np.empty((2, MOST_IN_LAYER)),
-            np.empty((MOST_IN_LAYER, columns)),
+            indices(pieces),
+            indices(pieces),
+            indices(pieces),
+            np.empty(pieces),
+            np.empty(pieces),
+            np.empty((pieces, columns)),
         ),
         Arcs(np.empty(most, np.int64), *batches()),
         on_boxes.bench_for(k.program),

@@ -7,7 +7,7 @@ lower bound; a pass that drops none has seen every plan below the cutoff.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,7 @@ def search(
     kept, beam.firsts[0] = beam.kept, 0
     kept.numbers[0, STATE:], kept.left[0] = k.start, demands
     rounding = 1e-13 * (np.abs(credits) @ demands + (price * longest if price else 0.0))
-    offset = float(credits @ demands) - (price * longest if price else 0.0) - rounding
+    offset = float(credits @ demands) - (price * longest if price else 0.0) - float(rounding)
     setting = Setting(
         program, graph.boxes, graph.layers, credits, price, offset, longest, by_span, width
     )
@@ -114,8 +114,9 @@ def search(
         )
         if start + count > room:
             raise TooLarge
-        order = np.lexsort([numbers[:, PRICED], places[:, NODE]])
-        for column, source in zip(kept, beam.new):
+        order = np.lexsort((numbers[:, PRICED], places[:, NODE]))
+        columns: Any = zip(kept, beam.new)
+        for column, source in columns:
             source.take(order, axis=0, out=column[start : start + count], mode="clip")
         nodes = kept.places[start : start + count, NODE]
         beam.firsts[first : end + 1] = start + nodes.searchsorted(np.arange(first, end + 1))

@@ -7,7 +7,7 @@ item's demand. So it has to change over as often as a plan does.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,10 +63,8 @@ class Pricing:
         if count * columns[-1] > MOST_ENTRIES:
             raise TooLarge
         counts = np.concatenate([np.diff(arcs.offsets) for arcs in graph.arcs])
-        sources, labels, costs, spans = (
-            np.concatenate([arcs[column][: arcs.offsets[-1]] for arcs in graph.arcs])
-            for column in range(1, 5)
-        )
+        used: Any = [[column[: arcs.offsets[-1]] for column in arcs[1:]] for arcs in graph.arcs]
+        sources, labels, costs, spans = map(np.concatenate, zip(*used))
         self._targets = np.repeat(np.arange(count, dtype=np.int32), counts)
         items = graph.dynamics.item_of.astype(np.int16)[labels]
         sizes = graph.layers[self._targets] - graph.layers[sources]
@@ -112,14 +110,19 @@ class Pricing:
         best, path, slope = self.solve(prices)
         if math.isinf(best):
             return prices
-        scale = min(target, 2 * path.cost) or 1.0
-        units = np.append(
-            np.full(len(self.demands), scale / self.demands.sum()), scale / max(path.span, 1e-300)
+        scale, batches = min(target, 2 * path.cost) or 1.0, self.batches
+        # Steps are taken in units that matter about equally. A price on the span raises each
+        # item's credit by its time per part, which leaves only the setups to be weighed.
+        rates = np.full(len(self.demands), np.inf)
+        np.minimum.at(rates, batches.items, batches.spans / batches.sizes)
+        units = np.diag(np.full(len(prices), scale / self.demands.sum()))
+        units[:, -1] = (
+            np.append(np.nan_to_num(rates, posinf=0.0), 1.0) * 8 * scale / max(path.span, 1e-300)
         )
-        rows, heights, radius = [slope * units / scale], [(best - prices @ slope) / scale], 0.25
+        rows, heights, radius = [slope @ units / scale], [(best - prices @ slope) / scale], 0.25
         objective = np.append(np.zeros(len(prices)), -1.0)
         for _ in range(MOST_CUTS):
-            box = np.column_stack([prices / units - radius, prices / units + radius])
+            box = np.linalg.solve(units, prices)[:, None] + [-radius, radius]
             box[-1] = box[-1].clip(0, None if self.longest < math.inf else 0)
             found = linprog(
                 objective,
@@ -132,9 +135,9 @@ class Pricing:
             hope = -found.fun * scale - best
             if hope < 1e-7 * scale + 0.01 * min(target - best, 0.02 * scale) * min(radius * 20, 1):
                 break
-            trial = found.x[:-1].clip(*box.T) * units
+            trial = units @ found.x[:-1].clip(*box.T)
             value, _, slope = self.solve(trial)
-            rows.append(slope * units / scale)
+            rows.append(slope @ units / scale)
             heights.append((value - trial @ slope) / scale)
             if value > best:
                 radius *= 1.5 if value - best > 0.5 * hope else 1.0

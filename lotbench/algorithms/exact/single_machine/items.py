@@ -1,7 +1,7 @@
 """Several items on one machine: the same graph, with prices on the demands and a beam through it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,6 +20,10 @@ UNPRICED = 3_000
 """With no more vectors of parts left than this, a beam is done before prices would be."""
 SLACK = 1.1
 """A due date so many times the best plan's span is first left out, which spares many histories."""
+
+
+def are_few(demands: Sequence[int]) -> bool:
+    return math.prod(parts + 1 for parts in demands) <= UNPRICED
 
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
@@ -51,16 +55,17 @@ class _Surveyor:
         )
         self.prices, self.few = (
             np.zeros(len(self.demands) + 1),
-            math.prod(self.demands + 1.0) <= UNPRICED,
+            are_few(checked.rule.form.demands),
         )
         self.width = UNPRICED if self.few else FIRST_WIDTH
-        self.exhausted = False
+        self.nodes, self.exhausted = 0, False
         """Whether a beam has found the best plan, and dropped none that could be better."""
 
     def __call__(self, graph: Graph) -> Survey:
         goal, stop = self.goal, lambda: self.run.done
         pricing = Pricing(graph, self.demands, goal.longest)
-        if not self.few:
+        if not self.few and len(graph.layers) > self.nodes:  # pruning alone leaves the prices good
+            self.nodes = len(graph.layers)
             self.prices = pricing.improve(self.prices, goal.target(), stop)
         self.few = False
         bound, relaxed, _ = pricing.solve(self.prices)

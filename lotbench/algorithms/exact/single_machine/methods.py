@@ -51,7 +51,7 @@ def _on_the_graph(run: Run, weights: Weights = FLOW_TIME) -> None:
         refinement.prove(run, machines.bounds, weights)
     else:
         bounds = items.bounds if mixed else any_rule.bounds
-        refinement.prove(run, bounds, weights, by_span=bounds)
+        refinement.prove(run, bounds, weights, bounds, mixed and not items.are_few(form.demands))
     if not run.lower_bound:
         each = (
             any_rule.dynamics_of(run.problem.checked_rule, weights, m) for m in range(form.machines)

@@ -14,7 +14,7 @@ from lotbench.running.run import Run
 CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
 MOST_PASSES = 400
-EASY_PARTS, EASY_WORK = 300, 6_000_000
+EASY_PARTS, EASY_WORK = 300, 1_500_000
 """The latter in arcs. Such proofs seldom need the local search, which takes longer to compile than
 they do to run."""
 
@@ -46,16 +46,21 @@ def plan_of(run: Run, path: Path) -> list[int] | None:
 
 
 def prove(
-    run: Run, bounds: Bounds, weights: Weights = FLOW_TIME, by_span: Bounds | None = None
+    run: Run,
+    bounds: Bounds,
+    weights: Weights = FLOW_TIME,
+    by_span: Bounds | None = None,
+    needs_plan: bool = False,
 ) -> None:
     """Certify the best bound that time and memory allow.
 
     With no plan in time, ``by_span`` looks for one. Without it, ``bounds`` starts with no target.
+    ``needs_plan``: the graph's paths are seldom plans, so search first.
     """
     parts, searched, work = run.problem.instance.size, False, 0
     if run.best_plan is None:
         plans.sketch(run)
-    if parts > EASY_PARTS or math.isinf(run.best_flow_time):
+    if parts > EASY_PARTS or needs_plan or math.isinf(run.best_flow_time):
         plans.search(run, 100 * parts)
         searched = True
     if math.isinf(run.best_flow_time) and by_span and not _find_feasible(run, by_span):

@@ -19,6 +19,7 @@ from lotbench.rules.rule import Rule
 BINS = 8
 FADING = 0.2
 MOST_CUTS = 60
+RUNAWAY = 2.0
 
 
 class Worth:
@@ -30,8 +31,15 @@ class Worth:
 
     def learn(self, path: Path, price: float, fine: float) -> None:
         """``fine`` is charged for a batch that breaks a limit."""
-        k, sizes = self._dynamics, np.array(path.sizes, dtype=float)
-        states = [k.start, *(step.state for step in self._rule.walk(path.batches))]
+        k, steps = self._dynamics, self._rule.walk(path.batches)
+        # Where the true times run away from the path's, they say nothing of any good plan.
+        sane = int(np.searchsorted(np.cumsum([step.span for step in steps]), RUNAWAY * path.span))
+        if sane < len(steps):
+            path = path._replace(sizes=path.sizes[: sane + 1], labels=path.labels[: sane + 1])
+        sizes, states = (
+            np.array(path.sizes, dtype=float),
+            [k.start, *(step.state for step in steps)],
+        )
         points = np.tile(np.array(states[: len(sizes)], dtype=float, ndmin=2), 2)
         finite = np.where(np.isfinite(points), points, 0.0)
         varies = np.maximum(np.ptp(finite, axis=0), 1e-3 * np.abs(finite).max(axis=0))

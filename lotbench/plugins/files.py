@@ -19,10 +19,8 @@ from lotbench import registry
 from lotbench.errors import Faults, InputError
 from lotbench.files.text import read_bytes, read_text
 from lotbench.jit import cache_folder
+from lotbench.plugins.scopes import Scope
 from lotbench.registry import PluginFile
-
-_folders: set[str] = set()
-"""Those that were put on the import path for a plug-in."""
 
 
 def with_plugins(paths: Iterable[Path], faults: Faults | None = None) -> registry.Registry:
@@ -50,17 +48,15 @@ def load_file(path: Path) -> list[registry.Entry]:
     plugin = PluginFile(os.path.realpath(path.parent), path.name, sources)
     try:
         with redirect_stdout(sys.stderr):
-            return execute(plugin)
+            return execute(plugin)[0]
     except (Exception, SystemExit) as error:
         raise InputError(_explain(error, path, plugin)) from None
 
 
-def execute(plugin: PluginFile) -> list[registry.Entry]:
+def execute(plugin: PluginFile) -> tuple[list[registry.Entry], Scope]:
     """Run the plug-in and its helpers afresh, so that nothing is left from an earlier run."""
     folder = _home(plugin)
-    _forget_helpers(plugin)
-    _folders.add(str(folder))
-    sys.path[:] = [*(p for p in sys.path if p not in _folders - _own_path), str(folder)]
+    scope = Scope(list(dict.fromkeys([str(folder), plugin.folder])))
     importlib.invalidate_caches()
     path = folder / plugin.name
     # Numba's cache needs a name that is the same in every process.
@@ -72,17 +68,12 @@ def execute(plugin: PluginFile) -> list[registry.Entry]:
         text = decode_source(plugin.sources[plugin.name])
     except (SyntaxError, UnicodeDecodeError):
         text = read_text(path)
-    # Bytecode is dated to the second, so a quick edit of a helper could go unseen.
-    wrote, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        with registry.collecting() as entries:
-            exec(compile(text, path, "exec", dont_inherit=True), vars(module))
-    finally:
-        sys.dont_write_bytecode = wrote
-    return [dataclasses.replace(entry, file=plugin) for entry in entries]
-
-
-_own_path = set(sys.path)
+    with registry.collecting() as entries, scope.entered():
+        scope.run(module, text, str(path))
+        for entry in entries:
+            if isinstance(entry, registry.Model):  # while its module can be found by name
+                entry.instance_type.model_rebuild(raise_errors=False)
+    return [dataclasses.replace(entry, file=plugin) for entry in entries], scope
 
 
 def _imported(folder: Path, source: bytes) -> Iterator[Path]:
@@ -119,17 +110,6 @@ def _home(plugin: PluginFile) -> Path:
                 file.write(source)
             os.replace(file.name, copy / name)
     return copy
-
-
-def _forget_helpers(plugin: PluginFile) -> None:
-    tops = {name.partition("/")[0].removesuffix(".py") for name in plugin.sources}
-    homes = _folders | {plugin.folder}
-    for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
-        stem = os.path.join(*name.split("."))
-        endings = (".py", os.sep + "__init__.py")
-        files = {os.path.join(home, stem + ending) for home in homes for ending in endings}
-        if getattr(sys.modules[name], "__file__", None) in files:
-            del sys.modules[name]
 
 
 def _explain(error: BaseException, path: Path, plugin: PluginFile) -> str:

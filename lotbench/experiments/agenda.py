@@ -14,7 +14,7 @@ from lotbench.registry import Algorithm
 
 
 @dataclass(frozen=True)
-class Subject:
+class Task:
     """An instance, made ready for jobs."""
 
     instance: Instance
@@ -25,7 +25,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class Pairing:
-    subject: Subject
+    task: Task
     variant: Variant
     algorithm: Parcel
     parameters: Packed
@@ -33,13 +33,13 @@ class Pairing:
     stem: str
 
 
-class Plan:
+class Agenda:
     """A *slot* is a number that stands for a pairing and a seed. Slots go seed by seed, so that a
     campaign that is cut short has treated all algorithms alike."""
 
     def __init__(self, campaign: Campaign) -> None:
         self.campaign, self.options = campaign, campaign.options
-        self.subjects: list[Subject] = []
+        self.tasks: list[Task] = []
         self.pairings: list[Pairing] = []
         self.skipped: list[tuple[str, str, str]] = []
         """Instance, label and reason."""
@@ -54,25 +54,25 @@ class Plan:
         for instance in campaign.instances:
             model = models[instance.model]
             basis = identity.basis_of(instance.content_key, model.fingerprint)
-            subject = Subject(instance, model, instance.model_dump(mode="json"), basis)
-            self.subjects.append(subject)
+            task = Task(instance, model, instance.model_dump(mode="json"), basis)
+            self.tasks.append(task)
             refusals = _refusals(instance, used)
             for variant in campaign.variants:
                 if reason := refusals[variant.algorithm.name]:
                     self.skipped.append((instance.name, variant.label, reason))
                 else:
-                    self.pairings.append(self._pair(subject, variant))
+                    self.pairings.append(self._pair(task, variant))
 
-    def _pair(self, subject: Subject, variant: Variant) -> Pairing:
+    def _pair(self, task: Task, variant: Variant) -> Pairing:
         parcel, (packed, settings) = (
             self.parcels[variant.algorithm.name],
             self._settings[variant.label],
         )
-        budget = self.options.budget_for(subject.instance) if variant.algorithm.budgeted else None
+        budget = self.options.budget_for(task.instance) if variant.algorithm.budgeted else None
         stem = identity.stem_of(
-            subject.basis, parcel.fingerprint, settings, budget, self.options.max_batches
+            task.basis, parcel.fingerprint, settings, budget, self.options.max_batches
         )
-        return Pairing(subject, variant, parcel, packed, budget, stem)
+        return Pairing(task, variant, parcel, packed, budget, stem)
 
     def slots(self) -> Iterator[int]:
         count = len(self.pairings)
@@ -94,10 +94,10 @@ class Plan:
 
     def job(self, slot: int) -> Job:
         pairing, seed = self.at(slot)
-        subject, options = pairing.subject, self.options
+        task, options = pairing.task, self.options
         return Job(
-            subject.model,
-            subject.data,
+            task.model,
+            task.data,
             pairing.algorithm,
             Settings(seed or 0, pairing.budget, options.seconds, pairing.parameters),
             memory_mb=options.memory_mb,

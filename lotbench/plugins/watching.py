@@ -1,0 +1,74 @@
+"""In a worker: notes which of the user's own files a job loads, by whatever means."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+from typing import Any
+
+from lotbench.plugins.ownership import digest_of, is_own
+
+PROGRAMS = "<other programs>"
+"""Noted in place of a file, where a job starts something whose sources cannot be known."""
+LOADING = {"exec", "open", "import", "ctypes.dlopen"}
+STARTING = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.exec"}
+EVENTS = LOADING | STARTING
+ONLY_READING = ("linecache", "tokenize", "inspect", "numba", "lotbench")
+Note = Callable[[str, str], None]
+
+_notes: list[Note] = []
+_seen: set[str] = set()
+
+
+@contextmanager
+def watching(note: Note) -> Iterator[None]:
+    """``note`` gets each file's real path and its digest, as soon as it is loaded."""
+    _listen()
+    _seen.clear()
+    _notes.append(note)
+    try:
+        yield
+    finally:
+        _notes.clear()
+
+
+@functools.cache
+def _listen() -> None:
+    sys.addaudithook(_hear)
+
+
+def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+    if event not in EVENTS or not _notes:
+        return
+    caller = sys._getframe().f_back
+    if event in STARTING:
+        while caller and _home(caller) in ("subprocess", "os"):
+            caller = caller.f_back
+        if caller and is_own(caller.f_code.co_filename) and PROGRAMS not in _seen:
+            _seen.add(PROGRAMS)
+            _notes[0](PROGRAMS, "")
+        return
+    path = (
+        getattr(arguments[0], "co_filename", None)
+        if event == "exec"
+        else arguments[event == "import"]
+    )
+    if not isinstance(path, str | os.PathLike) or (path := os.fsdecode(path)) in _seen:
+        return
+    if event == "open" and not (
+        str(path).endswith(".py")
+        and arguments[1] == "r"
+        and caller
+        and _home(caller) not in ONLY_READING
+    ):
+        return
+    _seen.add(path)
+    if os.path.isfile(path) and is_own(real := os.path.realpath(path)):
+        with suppress(OSError), open(path, "rb") as file:
+            _notes[0](real, digest_of(file.read()))
+
+
+def _home(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
