@@ -16,7 +16,9 @@ def percent(value: float | None) -> str:
         return "-"
     if 0 < value < 0.0005:
         return "<0.001"
-    return f"{value:.3f}" if value < 1000 else f"{value:.0f}"
+    if -0.0005 < value < 0:
+        return ">-0.001"
+    return f"{value:.3f}" if abs(value) < 1000 else f"{value:.0f}"
 
 
 def rounded_up(value: float, digits: int) -> str:

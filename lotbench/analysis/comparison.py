@@ -40,11 +40,22 @@ class Block:
         return summarise(self.runs[self.runs.algorithm.isin(self.members)], ["instance"])
 
     @functools.cached_property
+    def observed(self) -> pd.DataFrame:
+        """By observation and algorithm, the means over its instances of ``lost`` and ``mean``.
+
+        The ranks, and so the order of the table, and every test rest on these.
+        """
+        cells, families = (
+            self.cells.reset_index(),
+            self.runs.groupby("instance").observation.first(),
+        )
+        means = cells.groupby([cells.instance.map(families), "algorithm"])[["lost", "mean"]].mean()
+        return means.round({"lost": 9, "mean": DIGITS})
+
+    @functools.cached_property
     def ranks(self) -> pd.DataFrame:
-        """Instances by algorithms: fewer runs without a plan come first, then the lower mean."""
-        cells = self.cells
-        keys = pd.DataFrame({"lost": cells.lost, "mean": cells["mean"].round(DIGITS).fillna(0)})
-        return keys.groupby(["lost", "mean"]).ngroup().unstack().rank(axis=1)
+        """Observations by algorithms: fewer runs without a plan come first, then the lower mean."""
+        return self.observed.fillna(0).groupby(["lost", "mean"]).ngroup().unstack().rank(axis=1)
 
     @functools.cached_property
     def mean_ranks(self) -> pd.Series:
@@ -104,24 +115,27 @@ def standings(block: Block) -> pd.DataFrame:
         reached=block.runs.gap <= block.runs.reference_kind.map(NEAR).astype(float),
         to_bound=block.runs.bound_gap_percent.mask(block.runs.failed),
     )
-    groups = runs.groupby("algorithm")
+    groups = runs.assign(seconds=runs.seconds.mask(runs.archived)).groupby("algorithm")
     table = groups.agg(
         instances=("instance", "nunique"),
         runs=("gap", "size"),
         plans=("gap", "count"),
-        mean=("gap", "mean"),
         sd=("gap", "std"),
         median=("gap", "median"),
         worst=("gap", "max"),
-        to_bound=("to_bound", "mean"),
         reached=("reached", "mean"),
         failed=("failed", "sum"),
         cut_off=("out_of_budget", "sum"),
-        budget=("budget", "mean"),
-        evaluations=("evaluations", "mean"),
+        least_budget=("budget", "min"),
+        budget=("budget", "max"),
+        fewest=("evaluations", "min"),
+        evaluations=("evaluations", "max"),
+        archived=("archived", "any"),
         seconds=("seconds", "mean"),
         anytime=("anytime_score", "mean"),
     )
+    by_instance = runs.groupby(["algorithm", "instance"])[["gap", "to_bound"]].mean()
+    table[["mean", "to_bound"]] = by_instance.groupby("algorithm").mean()
     if block.farthest_from_bound is None:
         table["to_bound"] = math.nan
     intervals = {name: _interval(own, len(block.instances)) for name, own in groups}
@@ -135,7 +149,10 @@ def standings(block: Block) -> pd.DataFrame:
 def _interval(runs: pd.DataFrame, instances: int) -> tuple[float, float]:
     """Over independent instances or families; for a single instance, over its seeds."""
     found = runs[runs.gap.notna()]
-    return confidence_interval(found.gap, found.observation if instances > 1 else found.index)
+    if instances == 1:
+        return confidence_interval(found.gap, found.index)
+    means = found.groupby("instance").agg(gap=("gap", "mean"), observation=("observation", "first"))
+    return confidence_interval(means.gap, means.observation)
 
 
 def efforts(block: Block) -> dict[float, pd.DataFrame]:

@@ -38,11 +38,11 @@ def progress(block: Block, algorithms: list[str]) -> Progress:
     runs = block.runs[block.runs.algorithm.isin(algorithms)]
     counted = runs[runs.algorithm.isin(study.counted)]
     evaluations = np.geomspace(1, np.max(counted.evaluations.to_numpy(), initial=10), POINTS)
-    seconds = np.geomspace(1e-4, np.fmax(runs.seconds.max(), 1e-3), POINTS)
+    seconds = np.geomspace(1e-4, np.fmax(runs.seconds[~runs.archived].max(), 1e-3), POINTS)
     for name in algorithms:
         own = runs[runs.algorithm == name]
         traces = study.traces[study.traces.run.isin(own.index[~own.failed])]
-        if study.read_at is None:
+        if study.read_at is None and not own.archived.any():
             gaps = _gaps_at(own, traces, "seconds", seconds)
             found.over_time[name] = _median(own, gaps, seconds, own.seconds.max())
         if name in study.counted:

@@ -5,11 +5,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from lotbench.analysis import factors
 from lotbench.analysis.comparison import NEAR, Block, blocks, standings
-from lotbench.analysis.significance import Tests, observation_of, run_tests
+from lotbench.analysis.significance import Tests, run_tests
 from lotbench.analysis.study import Study
 
 
@@ -31,7 +32,7 @@ class Finding:
 
     @property
     def observations(self) -> int:
-        return int(observation_of(self.block).nunique())
+        return len(self.block.ranks)
 
     @functools.cached_property
     def tables(self) -> list[tuple[str, Block, pd.DataFrame]]:
@@ -43,8 +44,14 @@ class Finding:
         ]
 
     def equal_budgets(self, first: str, second: str) -> bool:
-        budgets = self.standings.budget
-        return math.isclose(budgets[first], budgets[second], rel_tol=0.01)
+        """On every instance. Two that have none are equal."""
+        return bool(
+            np.allclose(self._budgets[first], self._budgets[second], rtol=0.01, equal_nan=True)
+        )
+
+    @functools.cached_property
+    def _budgets(self) -> pd.DataFrame:
+        return self.block.runs.groupby(["instance", "algorithm"]).budget.max().unstack()
 
 
 def findings(study: Study, by: Sequence[str] = ()) -> list[Finding]:

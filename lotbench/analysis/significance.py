@@ -47,25 +47,16 @@ class Tests:
         return statistics.critical_difference(len(self.mean_ranks), self.observations)
 
 
-def observation_of(block: Block) -> pd.Series:
-    """By instance."""
-    return block.runs.groupby("instance").observation.first()
-
-
 def run_tests(block: Block) -> Tests | None:
     """None with one algorithm, too few observations, or nothing but ties."""
-    names, groups = block.algorithms, observation_of(block)
-    ranks = block.ranks[names].groupby(groups).mean().round(9).rank(axis=1)
+    names = block.algorithms
+    ranks = block.ranks[names]
     if len(ranks) < LEAST_OBSERVATIONS or not np.ptp(ranks.to_numpy(), axis=1).any():
         return None
     statistic, p = statistics.friedman(ranks.to_numpy()) if len(names) > 2 else (None, None)
-    lost, means = (block.cells[key].unstack() for key in ("lost", "mean"))
-    lost = lost.groupby(groups).mean()
+    lost, means = (block.observed[key].unstack() for key in ("lost", "mean"))
     couples = list(itertools.combinations(names, 2))
-    leads = [
-        _ordered(lost[b] - lost[a], (means[b] - means[a]).groupby(groups).mean())
-        for a, b in couples
-    ]
+    leads = [_ordered(lost[b] - lost[a], means[b] - means[a]) for a, b in couples]
     raw = [statistics.wilcoxon(lead) for lead in leads]
     pairs = {}
     for couple, lead, own, adjusted in zip(couples, leads, raw, statistics.holm(raw)):

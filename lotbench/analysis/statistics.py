@@ -89,4 +89,4 @@ def confidence_interval(gaps: pd.Series, groups: Any) -> tuple[float, float]:
 
     error = math.sqrt(deviations @ deviations * count / (count - 1)) / len(gaps)
     half = float(stdtrit(count - 1, 1 - ALPHA / 2)) * error
-    return max(gaps.mean() - half, 0.0), gaps.mean() + half  # no gap is negative
+    return gaps.mean() - half, gaps.mean() + half

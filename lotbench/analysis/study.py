@@ -57,6 +57,7 @@ class Study:
         runs = runs.join(_references(self.subjects), on="instance")
         runs["gap_percent"] = gaps(runs.flow_time, runs.reference)
         runs["bound_gap_percent"] = gaps(runs.flow_time, runs.lower_bound)
+        runs["archived"] = runs.archive.notna() if "archive" in runs else False
         runs["failed"] = runs.status.isin(FAILURES)
         runs["gap"] = runs.gap_percent.mask(runs.failed)
         reference = runs.reference.reindex(traces.run).to_numpy()
@@ -76,9 +77,25 @@ class Study:
 
     @functools.cached_property
     def compared(self) -> pd.DataFrame:
-        """The runs on instances with a reference. One listed under two names counts once."""
-        firsts = {s.basis: s.name for s in reversed(self.subjects.values()) if s.known.kind}
-        return self.runs[self.runs.instance.isin(list(firsts.values()))]
+        """The runs on instances with a reference.
+
+        An instance is its content. One that has several names goes by the first, and has the runs
+        of all, each once.
+        """
+        runs = self.runs[self.runs.reference_kind.notna()]
+        if not self.aliases:
+            return runs
+        runs = runs.assign(instance=runs.instance.map(lambda name: self.aliases.get(name, name)))
+        best = runs.sort_values("failed", kind="stable")
+        return best.drop_duplicates(["instance", "algorithm", "seed"]).sort_index()
+
+    @functools.cached_property
+    def aliases(self) -> dict[str, str]:
+        """The other names of instances, each with the first."""
+        firsts = {subject.basis: name for name, subject in reversed(self.subjects.items())}
+        return {
+            name: firsts[s.basis] for name, s in self.subjects.items() if firsts[s.basis] != name
+        }
 
     @functools.cached_property
     def fields(self) -> pd.DataFrame:
@@ -88,6 +105,8 @@ class Study:
             own = {k: v for k, v in subject.data.items() if not isinstance(v, list | dict)}
             own |= {k: level(v) if isinstance(v, list) else v for k, v in subject.factors.items()}
             del own["name"], own["model"]
+            if subject.objective:
+                own = {"objective": subject.objective} | own
             rows[name] = {f"instance_{k}" if k in COLUMNS else k: v for k, v in own.items()}
         keys = list(dict.fromkeys(key for row in rows.values() for key in row))
         cells = [[row.get(key) for key in keys] for row in rows.values()]
@@ -159,15 +178,28 @@ def _read_at(
     ), traces
 
 
+def _observations(subjects: dict[str, Subject]) -> dict[str, str]:
+    """By instance. Those of one family are one, and so are families that share an instance."""
+    leaders: dict[str, str] = {}
+
+    def leader(group: str) -> str:
+        return leader(leaders[group]) if group in leaders else group
+
+    for subject in subjects.values():
+        if subject.family and (own := leader(subject.basis)) != (
+            family := leader(f"family {subject.family}")
+        ):
+            leaders[own] = family
+    return {name: leader(subject.basis) for name, subject in subjects.items()}
+
+
 def _references(subjects: dict[str, Subject]) -> pd.DataFrame:
-    rows = {}
+    rows, observations = {}, _observations(subjects)
     for name, subject in subjects.items():
         known = subject.known
         bound = known.bound if 0 < known.bound < math.inf else math.nan
         reference = {"optimal": bound, "best-known": known.best, None: math.nan}[known.kind]
-        # A name may be that of a family too, so the two are kept apart.
-        observation = f"family {subject.family}" if subject.family else f"instance {name}"
-        rows[name] = reference, known.kind, bound, subject.model, subject.family, observation
+        rows[name] = reference, known.kind, bound, subject.model, subject.family, observations[name]
     columns = ["reference", "reference_kind", "lower_bound", "model", "family", "observation"]
     table = pd.DataFrame(
         rows.values(), index=pd.Index(rows, dtype=object), columns=columns, dtype=object

@@ -88,7 +88,8 @@ def _print(points: "list[Point]") -> None:
             [*map(level, levels.values()), result.status, *figures, str(len(result.sizes) or "-")]
         )
     print(sweep_title(points))
-    header = [*points[0].levels, "status", "flow time", "lower bound", "batches"]
+    objective = points[0].instance.problem_type.name_of_objective()
+    header = [*points[0].levels, "status", objective or "flow time", "lower bound", "batches"]
     print_table(header, rows, [len(points[0].levels)])
     for levels, _, result in points:
         if cause := result.message.partition("\n")[0]:

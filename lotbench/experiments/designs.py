@@ -12,6 +12,7 @@ from lotbench import limits
 from lotbench.errors import InputError, show
 from lotbench.fields import Name, Range, Seed, checked
 from lotbench.files.instances import bundled_family
+from lotbench.files.notices import notice
 from lotbench.files.records import entry_type, read_field
 from lotbench.files.text import fold, pairs_of, plain
 from lotbench.modelling.generate import field_of, generate_from, generator_options, varied
@@ -69,7 +70,14 @@ def _generated(given: dict[str, Any], known: Registry, name: str | None) -> Iter
         "replicates", given.pop("replicates", 1), Annotated[int, Range(1, limits.GENERATED)]
     )
     first = checked("seed", given.pop("seed", 0), Seed)
-    for cell in cells(model.instance_type, given, count, generator_options(model)):
+    grid = cells(model.instance_type, given, count, generator_options(model))
+    for key in model.instance_type.problem_type.redrawn_by:
+        if len({cell.get(key) for cell in grid}) > 1:
+            notice(
+                f"with another number of {key}, {model.name} draws its other fields afresh, so these "
+                "cells differ in more than that; set the fields that must stay the same"
+            )
+    for cell in grid:
         options = {key: value for key, value in cell.items() if key != "tight"}
         for seed in range(first, first + count):
             instance = generate_from(

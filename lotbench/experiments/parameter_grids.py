@@ -9,7 +9,7 @@ from typing import Any
 
 from lotbench import limits
 from lotbench.errors import Faults, InputError, show
-from lotbench.experiments.ranges import Allowed, read_ranges, some_setting
+from lotbench.experiments.ranges import Ranges, read_ranges, some_setting
 from lotbench.fields import Name, checked
 from lotbench.files.text import fold, pairs_of, plain, tidy
 from lotbench.registry import Algorithm, Registry
@@ -23,7 +23,7 @@ class Variant:
     parameters: dict[str, Any]
     given: dict[str, Any]
     """The same before they became the algorithm's own types. This is what goes to a worker."""
-    ranges: dict[str, Allowed] = field(default_factory=dict)
+    ranges: Ranges = field(default_factory=dict)
     """Of the parameters that are still to be tuned."""
     tuning: dict[str, Any] | None = None
     """How its parameters were found, if they were tuned."""

@@ -1,11 +1,13 @@
 """What a campaign's ``tune`` table allows each parameter to be."""
 
-from typing import Any, Self
+import graphlib
+import typing
+from typing import Any, NamedTuple, Self
 
 from pydantic import model_validator
 
-from lotbench.errors import Faults, InputError, show
-from lotbench.files.records import Reading
+from lotbench.errors import Faults, InputError, show, unknown
+from lotbench.files.records import Reading, unwrap
 from lotbench.modelling.instance import Record
 from lotbench.registry import Algorithm
 from lotbench.running import parameters
@@ -16,7 +18,7 @@ class Span(Record):
     high: float
     log: bool = False
     whole: bool | None = None
-    """By default, whether the ends are written as whole numbers and the parameter is one."""
+    """By default, whether the parameter is annotated as an ``int``."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -36,34 +38,93 @@ class Span(Record):
 Allowed = Span | list[Any]
 
 
-def read_ranges(algorithm: Algorithm, fixed: dict[str, Any], table: Any) -> dict[str, Allowed]:
+class Conditional(NamedTuple):
+    allowed: Span | list[Any]
+    when: dict[str, list[Any]]
+    """It is tuned only if each of these parameters has one of the values. Else it has its default."""
+
+    def applies(self, setting: dict[str, Any]) -> bool:
+        return all(
+            name in setting and setting[name] in values for name, values in self.when.items()
+        )
+
+
+Ranges = dict[str, Conditional]
+"""A parameter comes after those that it depends on."""
+
+
+def read_ranges(algorithm: Algorithm, fixed: dict[str, Any], table: Any) -> Ranges:
     if not isinstance(table, dict) or not table:
         raise InputError(f"tune = {show(table)}: must give parameters a range or a list")
-    faults, defaults = Faults(), parameters.with_defaults(algorithm, {})
-    ranges: dict[str, Allowed] = {}
+    faults, ranges = Faults(), Ranges()
     for name, given in table.items():
         with faults.collect():
             if name in fixed:
                 raise InputError(f"tune: {name} is also set, to {show(fixed[name])}")
-            if isinstance(given, list | tuple) and given:
-                ranges[name] = list(given)
-                continue
-            span = Reading(f"tune: {name}").build(Span, given)
-            if span.whole is None:
-                written_whole = all(type(v) is not float for v in given.values())
-                whole = written_whole and span.low.is_integer() and span.high.is_integer()
-                span = span.model_copy(
-                    update={"whole": whole and type(defaults.get(name)) is not float}
-                )
-            ranges[name] = span
+            ranges[name] = _read(algorithm, name, given)
     faults.raise_any()
-    for name, allowed in ranges.items():
+    defaults = parameters.with_defaults(algorithm, {})
+    for name, (allowed, when) in ranges.items():
+        with faults.collect(f"tune: {name}: "):
+            _check_condition(when, ranges, name in defaults)
         for value in allowed.ends if isinstance(allowed, Span) else allowed:
             with faults.collect("tune: "):
                 parameters.validate(algorithm, fixed | some_setting(ranges) | {name: value})
     faults.raise_any()
-    return ranges
+    try:
+        order = list(
+            graphlib.TopologicalSorter({name: r.when for name, r in ranges.items()}).static_order()
+        )
+    except graphlib.CycleError as error:
+        raise InputError(f"tune: when goes in a circle: {', '.join(error.args[1])}") from None
+    return {name: ranges[name] for name in order}
 
 
-def some_setting(ranges: dict[str, Allowed]) -> dict[str, Any]:
-    return {name: (r.ends if isinstance(r, Span) else r)[0] for name, r in ranges.items()}
+def _read(algorithm: Algorithm, name: str, given: Any) -> Conditional:
+    when: Any = {}
+    if isinstance(given, dict):
+        given = dict(given)
+        when = given.pop("when", {})
+        given = given["choices"] if given.keys() == {"choices"} else given
+    if not isinstance(when, dict):
+        raise InputError(
+            f'tune: {name}: when = {show(when)}: must be a table, as in {{ mode = "a" }}'
+        )
+    when = {key: value if isinstance(value, list) else [value] for key, value in when.items()}
+    if isinstance(given, list | tuple) and given:
+        return Conditional(list(given), when)
+    span = Reading(f"tune: {name}").build(Span, given)
+    if span.whole is None:
+        declared = parameters.declared(algorithm)[0].get(name)
+        kind = declared and unwrap(declared.annotation)[0]
+        whole = kind is int
+        if kind not in (int, float) and float not in typing.get_args(kind):  # it goes by the looks
+            written_whole = all(type(value) is not float for value in given.values())
+            whole = written_whole and not (declared and type(declared.default) is float)
+        span = span.model_copy(
+            update={"whole": whole and span.low.is_integer() and span.high.is_integer()}
+        )
+    return Conditional(span, when)
+
+
+def _check_condition(when: dict[str, list[Any]], ranges: Ranges, has_default: bool) -> None:
+    if when and not has_default:
+        raise InputError("it has a condition, so it needs a default for when that does not hold")
+    for name, values in when.items():
+        if name not in ranges:
+            raise InputError(f"when: {unknown('tuned parameter', name, ranges)}")
+        allowed = ranges[name].allowed
+        for value in values or [None]:
+            if not (holds(allowed, value) and (not isinstance(allowed, Span) or allowed.whole)):
+                raise InputError(f"when: {name} is never tuned to {show(value)}")
+
+
+def holds(allowed: Allowed, value: Any) -> bool:
+    if not isinstance(allowed, Span):
+        return value in allowed
+    number = isinstance(value, int | float) and not isinstance(value, bool)
+    return number and allowed.low <= value <= allowed.high and not (allowed.whole and value % 1)
+
+
+def some_setting(ranges: Ranges) -> dict[str, Any]:
+    return {name: (r.ends if isinstance(r, Span) else r)[0] for name, (r, _) in ranges.items()}

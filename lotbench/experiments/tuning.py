@@ -5,11 +5,12 @@ is simply replayed from the store, and the number of jobs cannot change it.
 """
 
 import dataclasses
+import enum
 import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from lotbench.errors import InputError
 from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.parameter_grids import Variant
-from lotbench.experiments.ranges import Span
+from lotbench.experiments.ranges import Span, holds
 from lotbench.running import parameters
 from lotbench.running.result import FAILURES
 
@@ -28,6 +29,8 @@ RUNGS = (0.25, 0.5, 1.0)
 """The shares of the training instances after which a poor setting is dropped."""
 NO_PLAN = 1000.0
 """Ranks a run without a plan behind the logarithm of any flow time. It is never shown."""
+TOP_TRIALS, FOR_IMPORTANCE = 5, 20
+"""PED-ANOVA compares the best trials with all. With fewer of either, it credits chance."""
 
 
 class Score(NamedTuple):
@@ -55,11 +58,12 @@ class _Trial:
     handle: Any = None
     scores: list[Score] = dataclasses.field(default_factory=list)
     state: str = "COMPLETE"
+    within_ranges: bool = True
 
-    @property
-    def value(self) -> float:
+    def value(self, instances: int | None = None) -> float:
         """The mean logarithm weighs all instances' gaps alike, and needs no reference."""
-        return fmean(math.log(s.flow_time) if s.flow_time else NO_PLAN for s in self.scores)
+        values = (score.flow_time for score in self.scores[:instances])
+        return fmean(NO_PLAN if value is None else math.log(value or 1e-300) for value in values)
 
 
 class Tuner:
@@ -71,7 +75,9 @@ class Tuner:
             raise InputError(f"{campaign.place}: training: {variant.label} takes none of these")
         order = np.random.default_rng(0).permutation(len(pairings))  # so that each rung is a mix
         self.instances = [pairings[place].subject.instance for place in order]
-        self.distributions = {name: self._distribution(r) for name, r in variant.ranges.items()}
+        self.distributions = {
+            name: self._distribution(r.allowed) for name, r in variant.ranges.items()
+        }
 
     def tune(self, progress: Callable[[int], None]) -> Variant:
         """The variant with the winner's parameters. ``progress`` is told of the trials done."""
@@ -80,13 +86,12 @@ class Tuner:
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         try:
             sampler = optuna.samplers.TPESampler(seed=0, n_startup_trials=min(8, count // 3))
-            pruner = optuna.pruners.MedianPruner(n_startup_trials=AT_ONCE)
-            study = optuna.create_study(sampler=sampler, pruner=pruner)
+            study = optuna.create_study(sampler=sampler)
             trials = self._defaults(study)
             while len(trials) < count:
                 progress(len(trials))
                 fresh = [self._ask(study) for _ in range(min(AT_ONCE, count - len(trials)))]
-                self._race(study, fresh)
+                self._race(study, fresh, trials)
                 trials += fresh
             progress(count)
             return self._winner(study, trials)
@@ -101,30 +106,46 @@ class Tuner:
         return kind(*allowed.ends, log=allowed.log)
 
     def _ask(self, study: Any) -> _Trial:
-        handle, ranges = study.ask(self.distributions), self.variant.ranges
-        setting = {
-            name: value if isinstance(allowed := ranges[name], Span) else allowed[value]
-            for name, value in handle.params.items()
-        }
+        handle, setting = study.ask(), dict[str, Any]()
+        for name, conditional in self.variant.ranges.items():
+            if not conditional.applies(setting):
+                continue
+            if isinstance(allowed := conditional.allowed, Span):
+                suggest = handle.suggest_int if allowed.whole else handle.suggest_float
+                setting[name] = suggest(name, *allowed.ends, log=allowed.log)
+            else:
+                setting[name] = allowed[handle.suggest_categorical(name, range(len(allowed)))]
         return _Trial(setting, handle)
 
     def _defaults(self, study: Any) -> list[_Trial]:
-        """The first trial, if there are defaults. Optuna learns of it if it is within range."""
+        """The first trial, if there are defaults. Outside the ranges, it is only a yardstick."""
         defaults = parameters.with_defaults(self.variant.algorithm, {})
         if not defaults.keys() >= self.variant.ranges.keys():
             return []
-        self._race(study, [trial := _Trial({})])
-        with suppress(ValueError, TypeError, ZeroDivisionError):
-            point = {
-                name: defaults[name] if isinstance(r, Span) else r.index(defaults[name])
-                for name, r in self.variant.ranges.items()
-            }
-            if trial.state == "COMPLETE":
-                known = {"params": point, "distributions": self.distributions, "value": trial.value}
-                study.add_trial(self.optuna.trial.create_trial(**known))
+        self._race(study, [trial := _Trial({})], [])
+        setting: dict[str, Any] = {}
+        point = {}
+        for name, conditional in self.variant.ranges.items():
+            if conditional.applies(setting):
+                allowed, value = conditional.allowed, defaults[name]
+                setting[name] = value = (
+                    parameters.as_data(value) if isinstance(value, enum.Enum) else value
+                )
+                trial.within_ranges &= holds(allowed, value)
+                if trial.within_ranges:
+                    point[name] = value if isinstance(allowed, Span) else allowed.index(value)
+        if trial.within_ranges and trial.state == "COMPLETE":
+            kinds = {name: self.distributions[name] for name in point}
+            study.add_trial(
+                self.optuna.trial.create_trial(
+                    params=point, distributions=kinds, value=trial.value()
+                )
+            )
         return [trial]
 
-    def _race(self, study: Any, trials: list[_Trial]) -> None:
+    def _race(self, study: Any, trials: list[_Trial], earlier: list[_Trial]) -> None:
+        """A trial is dropped if, on the same instances, it is behind the median of the finished."""
+        finished = [trial for trial in earlier if trial.state == "COMPLETE"]
         done = 0
         for stop in sorted({math.ceil(share * len(self.instances)) for share in RUNGS}):
             going = [trial for trial in trials if trial.state == "COMPLETE"]
@@ -140,11 +161,13 @@ class Tuner:
                 if any(score.status in FAILURES for score in trial.scores):
                     trial.state = "FAIL"
                 elif trial.handle and stop < len(self.instances):
-                    trial.handle.report(trial.value, stop)
-                    trial.state = "PRUNED" if trial.handle.should_prune() else "COMPLETE"
+                    trial.handle.report(trial.value(), stop)
+                    rivals = [other.value(stop) for other in finished]
+                    if len(rivals) >= AT_ONCE and trial.value() > median(rivals):
+                        trial.state = "PRUNED"
         for trial in trials:
             if trial.handle:
-                value = trial.value if trial.state == "COMPLETE" else None
+                value = trial.value() if trial.state == "COMPLETE" else None
                 study.tell(trial.handle, value, state=self.optuna.trial.TrialState[trial.state])
 
     def _with(self, setting: dict[str, Any], label: str) -> Variant:
@@ -158,7 +181,13 @@ class Tuner:
                 f"{self.variant.label}: all {len(trials)} trials failed; "
                 "run it once without tune to see why"
             )
-        winner = min(complete, key=lambda trial: trial.value)
+        planned = [t for t in complete if any(score.flow_time is not None for score in t.scores)]
+        if not planned:
+            raise InputError(
+                f"{self.variant.label}: no trial found a plan on any training instance, so there is "
+                "nothing to choose by; check that they are feasible, or raise the budget"
+            )
+        winner = min(planned, key=lambda trial: (not trial.within_ranges, trial.value()))
         runs = {score.key: score.evaluations for trial in trials for score in trial.scores}
         defaults = next((trial for trial in complete if not trial.setting), None)
         summary = {
@@ -170,19 +199,25 @@ class Tuner:
             "runs": len(runs),
             "evaluations": sum(runs.values()),
             "gain": defaults and _gain(defaults, winner),
-            "importance": self._importance(study),
+            "importance": self._importance(study, [t for t in complete if t.within_ranges]),
+            "outside": not winner.within_ranges,
+            "tied": len({trial.value() for trial in complete}) == 1,
+            "optuna": self.optuna.__version__,
         }
         return dataclasses.replace(self._with(winner.setting, self.variant.label), tuning=summary)
 
-    def _importance(self, study: Any) -> dict[str, float]:
-        importance = self.optuna.importance
-        with warnings.catch_warnings(), suppress(ValueError, RuntimeError):  # too few trials
+    def _importance(self, study: Any, complete: list[_Trial]) -> dict[str, float]:
+        """Of the parameters that every trial has. A share of one alone would say nothing."""
+        names = [name for name, conditional in self.variant.ranges.items() if not conditional.when]
+        values = sorted(trial.value() for trial in complete)
+        if len(names) < 2 or len(values) < FOR_IMPORTANCE or values[TOP_TRIALS] == values[-1]:
+            return {}
+        importance, top = self.optuna.importance, max(0.1, TOP_TRIALS / len(values))
+        with warnings.catch_warnings(), suppress(ValueError, RuntimeError):
             warnings.simplefilter("ignore")
-            evaluator = importance.PedAnovaImportanceEvaluator()
-            return {
-                k: float(v)
-                for k, v in importance.get_param_importances(study, evaluator=evaluator).items()
-            }
+            evaluator = importance.PedAnovaImportanceEvaluator(target_quantile=top)
+            shares = importance.get_param_importances(study, evaluator=evaluator, params=names)
+            return {name: float(share) for name, share in shares.items()}
         return {}
 
 

@@ -44,6 +44,9 @@ class Problem(PymooProblem, ABC):
     proof: ClassVar[Proof | None] = None
     """Set by ``lotbench.proof``."""
 
+    redrawn_by: ClassVar[tuple[str, ...]] = ()
+    """The options of its generator that also change what is drawn for other fields."""
+
     scored_by: ClassVar[tuple[str, ...]] = (
         "compute", "fitness", "measure", "longest_span", "unit_times", "prepare", "work",
         "start", "step", "limits",

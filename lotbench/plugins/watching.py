@@ -55,7 +55,8 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "exec"
         else arguments[event == "import"]
     )
-    if not isinstance(path, str | os.PathLike) or (path := os.fsdecode(path)) in _seen:
+    path = os.fsdecode(path) if isinstance(path, str | os.PathLike) else ""
+    if path in _seen:
         return
     if event == "open" and not (
         str(path).endswith(".py")

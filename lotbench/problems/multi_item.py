@@ -74,9 +74,11 @@ class MultiItemProblem(lotbench.StepProblem):
         changeovers: bool = False,
     ) -> MultiItemInstance:
         """``parts`` is of each item."""
-        times = rng.uniform(0.5, 2, items).round(3).tolist()
-        setups = rng.uniform(1, 4, items).round(3).tolist()
-        matrix = rng.uniform(1, 6, (items, items)).round(3) * (1 - np.eye(items))
+        # As many draws for any number of items, so that a design's cells share them.
+        most = limits.ITEMS
+        times = rng.uniform(0.5, 2, most)[:items].round(3).tolist()
+        setups = rng.uniform(1, 4, most)[:items].round(3).tolist()
+        matrix = rng.uniform(1, 6, (most, most))[:items, :items].round(3) * (1 - np.eye(items))
         instance = MultiItemInstance(
             due_date=round(50 * parts * sum(times), 3),
             items=tuple(

@@ -1,7 +1,6 @@
 """The kinds of chart that compare algorithms. Each algorithm's marks carry its place as an id."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +9,8 @@ from matplotlib.lines import Line2D
 
 from lotbench.analysis.curves import Curve
 from lotbench.analysis.statistics import cliques
-from lotbench.reports.style import WIDTH, framed, gap_axis, log_axis, look
+from lotbench.reports.looks import Looks
+from lotbench.reports.style import WIDTH, framed, gap_axis, log_axis
 
 PER_PANEL = 5
 PER_ROW = 3
@@ -18,17 +18,17 @@ LEAST_FOR_BOX = 5
 Labels = tuple[str, str]
 
 
-def lines(curves: dict[str, Curve], order: Sequence[str], labels: Labels, gaps: bool) -> Figure:
+def lines(curves: dict[str, Curve], looks: Looks, labels: Labels, gaps: bool) -> Figure:
     """All curves in one frame, with no legend: the page has one that switches them on and off."""
     axes = framed(WIDTH * 0.66, 3.5, (0.7, 0.15, 0.1, 0.5))
     for name in reversed(curves):
-        _draw(axes, curves[name], name, order.index(name))
+        _draw(axes, curves[name], name, looks)
     _scale(axes, curves, gaps)
     _label(axes, labels)
     return axes.figure  # type: ignore[return-value]
 
 
-def panels(curves: dict[str, Curve], order: Sequence[str], labels: Labels, gaps: bool) -> Figure:
+def panels(curves: dict[str, Curve], looks: Looks, labels: Labels, gaps: bool) -> Figure:
     """For print: a few curves to a panel, each with its legend, on common axes."""
     names = list(curves)
     count = math.ceil(len(names) / PER_PANEL)
@@ -38,10 +38,16 @@ def panels(curves: dict[str, Curve], order: Sequence[str], labels: Labels, gaps:
     figure = Figure(figsize=size, layout="constrained")
     for panel in range(math.ceil(len(names) / each)):
         axes, group = figure.add_subplot(rows, columns, panel + 1), names[panel * each :][:each]
-        handles = [_draw(axes, curves[name], name, order.index(name)) for name in group]
-        texts = [look(name).label for name in group]
+        handles = [_draw(axes, curves[name], name, looks) for name in group]
+        texts = [looks[name].label for name in group]
         axes.legend(
-            handles, texts, loc="lower left", bbox_to_anchor=(0, 1), fontsize=8, labelspacing=0.25
+            handles,
+            texts,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            fontsize=8,
+            handlelength=4,
+            labelspacing=0.25,
         )
         _scale(axes, curves, gaps)
         axes.set(xlabel=labels[0], ylabel="" if panel % columns else labels[1])
@@ -65,9 +71,9 @@ def _scale(axes: Axes, curves: dict[str, Curve], gaps: bool) -> None:
     axes.grid()
 
 
-def _draw(axes: Axes, curve: Curve, name: str, place: int) -> Line2D:
-    """Solid while the algorithm ran, and dotted from there on."""
-    colour, marker, _ = look(name)
+def _draw(axes: Axes, curve: Curve, name: str, looks: Looks) -> Line2D:
+    """Dotted from where the algorithm stopped."""
+    colour, place = looks[name].colour, list(looks).index(name)
     last = min(int(np.searchsorted(curve.x, curve.end)), len(curve.x) - 1)
     x, y = curve.x[: last + 1], curve.y[: last + 1]
     if last < len(curve.x) - 1:
@@ -79,9 +85,7 @@ def _draw(axes: Axes, curve: Curve, name: str, place: int) -> Line2D:
             x, low, high, step="post", color=colour, alpha=0.15, lw=0, gid=f"band-{place}"
         )
     marks = [*range(2 + 3 * (place % 5), last - 2, 15), last]  # staggered, where curves coincide
-    line = Line2D(
-        x, y, color=colour, marker=marker, ms=4, lw=1.3, markevery=marks, gid=f"series-{place}"
-    )
+    line = Line2D(x, y, **looks[name].line(), markevery=marks, gid=f"series-{place}")
     line.set_drawstyle("steps-post")
     axes.add_artist(line)
     return line
@@ -90,7 +94,7 @@ def _draw(axes: Axes, curve: Curve, name: str, place: int) -> Line2D:
 def levels(
     means: dict[str, list[float]],
     ticks: list[str],
-    order: Sequence[str],
+    looks: Looks,
     labels: Labels,
     legend: bool,
 ) -> Figure:
@@ -103,9 +107,7 @@ def levels(
         axes = framed(WIDTH * 0.66, 3.5, (0.7, 0.15, 0.1, 0.5))
     handles = []
     for name, values in means.items():
-        colour, marker, _ = look(name)
-        gid = f"series-{order.index(name)}"
-        handles += axes.plot(values, color=colour, marker=marker, ms=4.5, lw=1.3, gid=gid)
+        handles += axes.plot(values, **looks[name].line(), gid=f"series-{list(looks).index(name)}")
     gap_axis(axes, "y", float(np.nanmax(list(means.values()), initial=0)))
     step = math.ceil(sum(len(tick) + 3 for tick in ticks) / 75)
     axes.set_xticks(range(0, len(ticks), step), ticks[::step])
@@ -113,12 +115,16 @@ def levels(
     axes.grid()
     _label(axes, labels)
     if legend:
-        texts = [look(name).label for name in means]
-        axes.legend(handles, texts, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+        texts = [looks[name].label for name in means]
+        axes.legend(
+            handles, texts, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, handlelength=4
+        )
     return axes.figure  # type: ignore[return-value]
 
 
-def spread(gaps: dict[str, list[float]], texts: list[str], label: str, fitted: bool) -> Figure:
+def spread(
+    gaps: dict[str, list[float]], looks: Looks, texts: list[str], label: str, fitted: bool
+) -> Figure:
     """Boxes from quartile to quartile, with whiskers to the ends; a few runs are just points."""
     height = 0.7 + 0.24 * len(gaps)
     if fitted:
@@ -126,7 +132,7 @@ def spread(gaps: dict[str, list[float]], texts: list[str], label: str, fitted: b
     else:
         axes = framed(WIDTH, height, (0.3 + 0.08 * max(map(len, texts)), 0.15, 0.1, 0.5))
     for place, (name, values) in enumerate(gaps.items()):
-        colour, marker, _ = look(name)
+        colour = looks[name].colour
         if len(values) >= LEAST_FOR_BOX:
             best, lower, median, upper, worst = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
             axes.add_artist(Line2D([best, worst], [place] * 2, color=colour, lw=1, marker="|"))
@@ -135,7 +141,7 @@ def spread(gaps: dict[str, list[float]], texts: list[str], label: str, fitted: b
             axes.add_artist(box)
             values = [median]
         axes.add_artist(
-            Line2D(values, [place] * len(values), color=colour, marker=marker, ms=6, lw=0)
+            Line2D(values, [place] * len(values), **looks[name].line(ls="none", ms=6))
         )
     gap_axis(axes, "x", max(max(values, default=0) for values in gaps.values()))
     axes.set_yticks(range(len(gaps)), texts)
@@ -144,7 +150,7 @@ def spread(gaps: dict[str, list[float]], texts: list[str], label: str, fitted: b
     return axes.figure  # type: ignore[return-value]
 
 
-def critical_difference(mean_ranks: dict[str, float], difference: float) -> Figure:
+def critical_difference(mean_ranks: dict[str, float], looks: Looks, difference: float) -> Figure:
     names = sorted(mean_ranks, key=mean_ranks.__getitem__)
     ranks, count = [mean_ranks[name] for name in names], len(names)
     bars, half = cliques(ranks, difference), math.ceil(count / 2)
@@ -159,14 +165,11 @@ def critical_difference(mean_ranks: dict[str, float], difference: float) -> Figu
         axes.plot(
             [rank, rank, end],
             [0, y, y],
-            color=look(name).color,
-            marker=look(name).marker,
-            lw=1.2,
-            ms=5,
+            **looks[name].line(ls="solid"),
             markevery=[2],
             clip_on=False,
         )
-        text = f"{look(name).label} ({rank:.2f})"
+        text = f"{looks[name].label} ({rank:.2f})"
         offset = (-7 if left else 7, 0)
         axes.annotate(
             text,

@@ -12,7 +12,8 @@ from lotbench.analysis.findings import Finding
 from lotbench.analysis.schedules import best_schedules
 from lotbench.reports import charts, sentences
 from lotbench.reports.gantt import gantt
-from lotbench.reports.style import look, short
+from lotbench.reports.looks import Looks, looks_for
+from lotbench.reports.style import short
 from lotbench.wording import level, listed
 
 GAP_TO = {"optimal": "optimum", "best-known": "best known"}
@@ -28,10 +29,12 @@ class Picture(NamedTuple):
     """Whether the page's legend switches its lines."""
 
 
-def drawn(finding: Finding) -> list[str]:
+def drawn(finding: Finding) -> Looks:
     """The algorithms in the figures."""
     best = finding.block.algorithms[:MOST_ALGORITHMS]
-    return [name for name in finding.block.shown if name in best]
+    return looks_for(
+        [name for name in finding.block.shown if name in best], finding.study.algorithms
+    )
 
 
 def of_model(finding: Finding, alone: bool) -> Iterator[Picture]:
@@ -53,7 +56,7 @@ def of_model(finding: Finding, alone: bool) -> Iterator[Picture]:
 
 def _over_effort(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
     names, chart = drawn(finding), charts.panels if alone else charts.lines
-    progress = curves.progress(finding.block, names)
+    progress = curves.progress(finding.block, list(names))
     for name, unit, lines in (
         ("evaluations", "evaluations", progress.over_evaluations),
         ("time", "seconds", progress.over_time),
@@ -85,7 +88,7 @@ def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
     names = drawn(finding)
     chosen = {"-".join(found.keys): found for found in finding.breakdowns}
     for name, found in (chosen or {"size": factors.by_size(finding.study, finding.model)}).items():
-        cells = found.cells[found.cells.index.isin(names, level="algorithm")]
+        cells = found.cells[found.cells.index.isin(list(names), level="algorithm")]
         if not (1 < len(found.levels) <= MOST_LEVELS and cells.complete.any()):
             continue
         table = cells["mean"].where(cells.complete).unstack().reindex(range(len(found.levels)))
@@ -99,18 +102,19 @@ def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
 
 
 def _final_gaps(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
-    table, runs = finding.standings.loc[drawn(finding)], finding.block.runs
+    looks = drawn(finding)
+    table, runs = finding.standings.loc[list(looks)], finding.block.runs
     if table.plans.max() < charts.LEAST_FOR_BOX:
         return
     gaps = {name: runs.gap[runs.algorithm == name].dropna().tolist() for name in table.index}
     texts = [
-        look(s.Index).label + ("" if s.complete else f" ({s.plans} of {s.runs} runs)")
+        looks[s.Index].label + ("" if s.complete else f" ({s.plans} of {s.runs} runs)")
         for s in table.itertuples()
     ]
     caption = "Final gaps: median, quartiles, best and worst."
     if not table.complete.all():
         caption += " Where a count is given, the other runs have no plan and are not drawn."
-    yield Picture("final-gaps", caption, charts.spread(gaps, texts, to, alone))
+    yield Picture("final-gaps", caption, charts.spread(gaps, looks, texts, to, alone))
 
 
 def _ranks(finding: Finding, _: str, __: bool) -> Iterator[Picture]:
@@ -125,7 +129,9 @@ def _ranks(finding: Finding, _: str, __: bool) -> Iterator[Picture]:
             caption += f" The ranks are over {tests.observations} families."
         if not all(finding.equal_budgets(names[0], name) for name in names[1:]):
             caption += " Not all of these algorithms had the same budget."
-        figure = charts.critical_difference(tests.mean_ranks, tests.critical_difference)
+        figure = charts.critical_difference(
+            tests.mean_ranks, drawn(finding), tests.critical_difference
+        )
         yield Picture("critical-difference", caption, figure)
 
 

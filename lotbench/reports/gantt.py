@@ -100,10 +100,24 @@ def _box(left: float, right: float, low: float, high: float) -> list[Point]:
 def _colours(schedule: Schedule) -> tuple[list[str], list[tuple[str, str]]]:
     """Each batch's colour, and the legend's entries."""
     items = sorted({str(b.item) for b in schedule.batches if b.item is not None}, key=natural)
+    choices = sorted({b.choice for b in schedule.batches if b.choice is not None}, key=natural)
+    kinds = list(dict.fromkeys((b.item, b.choice) for b in schedule.batches))
+    if choices and (len(kinds) <= len(FILLS) or len(choices) <= len(FILLS)):
+        both = len(kinds) <= len(FILLS)
+        names = [
+            ", ".join(filter(None, [b.item if both else None, b.choice])) for b in schedule.batches
+        ]
+        fill = dict(zip(sorted(set(names), key=natural), FILLS))
+        return [fill[name] for name in names], [
+            (short(name, 14), colour) for name, colour in fill.items()
+        ]
     if 0 < len(items) <= len(FILLS):
         fill = dict(zip(items, FILLS))
         keys = [(f"item {short(item, 10)}", colour) for item, colour in fill.items()]
         return [fill.get(str(batch.item), FILLS[0]) for batch in schedule.batches], keys
+    if schedule.machines == 1 and items:  # too many for a legend, so the bars name them
+        fill = {item: FILLS[place % len(FILLS)] for place, item in enumerate(items)}
+        return [fill[str(b.item)] for b in schedule.batches], [("batch, with its item", FILLS[0])]
     if schedule.machines == 1:
         return [FILLS[0]] * len(schedule.batches), [("batch, with its size", FILLS[0])]
     fills = [FILLS[number % len(FILLS)] for number in range(len(schedule.batches))]
@@ -127,7 +141,7 @@ def _routes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
 def _sizes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
     """Once for each batch: within its first bar, or else above it if there is room."""
     free = dict.fromkeys(lanes, -math.inf)
-    by_item = schedule.machines > 1 and len({batch.item for batch in schedule.batches}) > len(FILLS)
+    by_item = len({batch.item for batch in schedule.batches}) > len(FILLS)
     for batch in sorted(schedule.batches[:2000], key=lambda batch: batch.start):
         name, operation = batch.route()[0]
         text = f"{batch.size:.3g}" if batch.size < 100 else f"{batch.size:.0f}"

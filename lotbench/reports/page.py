@@ -16,6 +16,7 @@ from lotbench.analysis.findings import Finding, failures, findings
 from lotbench.analysis.study import Study
 from lotbench.files.writers import write_file
 from lotbench.reports import figures, records, sentences, style, tables
+from lotbench.reports.looks import MARKERS
 
 HERE = Path(__file__).parent
 GANTT_BYTES = 4_000_000
@@ -25,7 +26,7 @@ MOST_CELLS = 20_000
 """Of any one table. The exports have no such limits."""
 ALGORITHMS_PER_TABLE = 8
 GLYPHS = dict(
-    zip(style.MARKERS, "\u25cf\u25a0\u25c6\u25b2\u25bc\u271a\u2716\u25c0\u25b6\u2b1f\u2b22")
+    zip(MARKERS, "\u25cf\u25a0\u25c6\u25b2\u25bc\u271a\u2716\u25c0\u25b6\u2b1f\u2605\u2b22")
 )
 
 
@@ -47,7 +48,6 @@ def write_report(study: Study, path: Path, by: Sequence[str] = ()) -> Path:
         failures=failures(study).head(MOST_CAUSES).to_dict("records"),
         sentences=sentences,
         records=records,
-        look=style.look,
         glyphs=GLYPHS,
         most_cells=MOST_CELLS,
         script=script,

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from lotbench.analysis.study import Study
+from lotbench.experiments.tuning import FOR_IMPORTANCE
 from lotbench.reports.grid import Cell, Grid
 from lotbench.wording import level, plural
 
@@ -86,7 +87,7 @@ def _brief(value: Any) -> str:
 
 
 def tuning(study: Study) -> Grid:
-    rows = []
+    rows, versions = [], set()
     for label, algorithm in study.algorithms.items():
         if t := algorithm["tuning"]:
             trials = f"{t['trials']} ({t['pruned']} dropped early, {t['failed']} failed)"
@@ -95,13 +96,20 @@ def tuning(study: Study) -> Grid:
             mattered = ", ".join(f"{key} {share:.0%}" for key, share in t["importance"].items())
             winner = ", ".join(f"{key} = {_brief(value)}" for key, value in t["winner"].items())
             gain = "-" if t["gain"] is None else f"{t['gain']:.3f}"
-            rows.append([label, winner or "the defaults", trials, effort, gain, mattered])
+            winner = winner or "the defaults"
+            winner += " (outside the ranges)" * t.get(
+                "outside", False
+            ) + " (all trials tied)" * t.get("tied", False)
+            versions.add(t.get("optuna"))
+            rows.append([label, winner, trials, effort, gain, mattered])
     header = ["algorithm", "winner", "trials", "effort", "gain in %", "what mattered"]
     grid = _grid("tuning", "Tuning, on the training instances", header, rows, (4,))
     grid.notes = [
-        "The gain is the mean cut in flow time against the defaults, on the instances that chose "
-        "the winner, so it flatters; there is none if some run found no plan. What mattered is "
-        "Optuna's PED-ANOVA importance."
+        "The gain is the mean cut in the objective against the defaults, on the instances that chose "
+        "the winner, so it flatters; there is none if some run found no plan. Below 0, the defaults "
+        "are better, but lie outside the ranges. What mattered is the PED-ANOVA importance, given "
+        f"for two parameters or more after {FOR_IMPORTANCE} finished trials."
+        + "".join(f" Tuned with Optuna {version}." for version in sorted(filter(None, versions)))
     ]
     return grid
 

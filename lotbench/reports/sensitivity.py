@@ -22,13 +22,18 @@ def sweep_table(points: list[Point]) -> list[list[Any]]:
         "message",
     ]
     rows: list[list[Any]] = [[*header, "variant"] if named else header]
+    objective = points[0].instance.problem_type.name_of_objective()
     for levels, instance, r in points:
         values = [level(v) if isinstance(v, list) else v for v in levels.values()]
         sizes = " ".join(f"{size:.8g}" for size in r.sizes)
         row = [*values, r.status, r.flow_time, r.lower_bound, len(r.sizes) or None, sizes]
         row.append(r.message.partition("\n")[0])
         rows.append([*row, instance.variant] if named else row)  # type: ignore[attr-defined]
-    return rows
+    return (
+        [[*row, objective if n else "objective"] for n, row in enumerate(rows)]
+        if objective
+        else rows
+    )
 
 
 def sweep_title(points: list[Point]) -> str:
@@ -43,8 +48,12 @@ def draw_sweep(points: list[Point], path: Path) -> None:
     from matplotlib.ticker import MaxNLocator
 
     from lotbench.reports import style
+    from lotbench.reports.looks import COLOURS
 
-    first, *others = points[0].levels
+    (first, *others), objective = (
+        points[0].levels,
+        points[0].instance.problem_type.name_of_objective(),
+    )
     lines: dict[str, list[Point]] = {}
     for point in points:
         lines.setdefault(", ".join(f"{k} = {level(point.levels[k])}" for k in others), []).append(
@@ -54,9 +63,9 @@ def draw_sweep(points: list[Point], path: Path) -> None:
         figure = Figure(figsize=(style.WIDTH, 3.8), layout="constrained")
         left, right = figure.subplots(1, 2, sharex=True)
         for number, (label, own) in enumerate(lines.items()):
-            colour = style.COLOURS[number % len(style.COLOURS)]
+            colour = COLOURS[number % len(COLOURS)]
             _draw_line(left, right, own, first, colour, label)
-        left.set(xlabel=first, ylabel="total actual flow time F")
+        left.set(xlabel=first, ylabel=objective or "total actual flow time F")
         right.set(xlabel=first, ylabel="number of batches N")
         right.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         if others:

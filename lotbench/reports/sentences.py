@@ -1,5 +1,6 @@
 """The answer in words: who ranks first, and whether that can be claimed."""
 
+import math
 from collections import Counter
 
 from lotbench.analysis.comparison import Block
@@ -34,7 +35,8 @@ def variant(subjects: list[Subject]) -> str:
 
 
 def instances(block: Block) -> str:
-    return plural(len(block.instances), "instance") + variant(block.subjects)
+    named = next((f", by {s.objective}" for s in block.subjects if s.objective), "")
+    return plural(len(block.instances), "instance") + variant(block.subjects) + named
 
 
 def caveats(block: Block) -> list[str]:
@@ -63,13 +65,23 @@ def machines(study: Study) -> str:
 
 
 def efforts(finding: Finding, first: str, second: str) -> str:
-    """What each of the two spent, or nothing if they had the same budget."""
+    """What each of the two had, or nothing if they had the same budget."""
     if finding.equal_budgets(first, second):
         return ""
-    table, counted = finding.standings, finding.study.counted
-    if first not in counted or second not in counted:
-        return f"{first if second in counted else second} has no budget of evaluations"
-    return f"{table.evaluations[first]:,.0f} evaluations against {table.evaluations[second]:,.0f}"
+    table = finding.standings
+    if free := next((name for name in (first, second) if math.isnan(table.budget[name])), None):
+        other = second if free == first else first
+        had = f"{other} had {span(table.least_budget[other], table.budget[other])}"
+        if free not in finding.study.counted:
+            return f"{free} has no budget of evaluations; {had}"
+        return f"{free} has no budget and used {span(table.fewest[free], table.evaluations[free])} evaluations; {had}"
+    ours, theirs = (span(table.least_budget[name], table.budget[name]) for name in (first, second))
+    return f"{ours} evaluations against {theirs}" if ours != theirs else "they differ by instance"
+
+
+def span(least: float, most: float) -> str:
+    """Of counts. Their mean would be a figure that no run had."""
+    return f"{least:,.0f}" if least == most else f"{least:,.0f} to {most:,.0f}"
 
 
 def _unequal(finding: Finding, first: str, second: str) -> str:
@@ -159,14 +171,16 @@ def _obstacle(finding: Finding) -> str:
 def scope(finding: Finding) -> str:
     block, table = finding.block, finding.standings
     text = f"This covers {plural(len(block.members), 'algorithm')} on {instances(block)}."
-    if finding.tests and finding.tests.observations < len(block.instances):
-        text += f" The tests count them as {finding.tests.observations} families."
+    if (observations := finding.observations) < len(block.instances):
+        text += f" Ranks and tests count them as {plural(observations, 'family', 'families')}."
+    if twice := set(finding.study.aliases.values()).intersection(block.instances):
+        text += (
+            f" Instances with several names count once, with the runs of all: {len(twice):,} here."
+        )
     if outside := [name for name in table.index if name not in block.members]:
         text += f" Left out, for not having run on all of them: {listed(outside)}."
     if not table.complete[block.members].all():
-        text += (
-            " On each instance, an algorithm with runs that lack a plan ranks behind those without."
-        )
+        text += " On each, an algorithm with runs that lack a plan ranks behind those without."
     return " ".join([text, *budget_notes(finding.study)])
 
 
@@ -199,7 +213,7 @@ def count_of_runs(study: Study) -> str:
 def schedule_title(best: Best) -> str:
     subject = best.subject
     kind = "proved optimal" if subject.known.kind == "optimal" else "best known"
-    text = f"{subject.name}: flow time {subject.known.best:,.3f} ({kind}){variant([subject])}"
+    text = f"{subject.name}: {subject.objective or 'flow time'} {subject.known.best:,.3f} ({kind}){variant([subject])}"
     if best.on_schedule is not None:
         text += f"; {best.on_schedule:,.3f} as scheduled"
     return f"{text}; {plural(len(best.schedule.batches), 'batch', 'batches')}"

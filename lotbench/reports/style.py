@@ -1,38 +1,22 @@
 """What all figures share: colours, type, and turning a figure into a file."""
 
-import colorsys
 import gc
-import hashlib
 import io
 import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from lotbench.errors import InputError
 from lotbench.files.writers import write_file
 
-# Okabe and Ito's colours, then Paul Tol's: both are made for colour-blind readers.
-# Markers differ too, since no twenty colours can all be told apart.
-COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255",
-    "#999933", "#332288", "#44AA99", "#AA4499", "#117733", "#CC6677", "#777777", "#EE3377",
-    "#663333", "#DDCC77", "#6699CC", "#225555",
-)  # fmt: skip
-BUILT_IN = (
-    "memetic", "ga", "annealing", "de", "pso", "cmaes", "exact", "es", "brkga", "deap-ga",
-    "deap-mu-plus-lambda", "lagrange", "exhaustive", "full-sweep", "random", "greedy-sweep",
-    "fill-and-carry", "fill-and-sort",
-)  # fmt: skip
-MARKERS = "osD^vPX<>ph"
 FORMATS = ("svg", "pdf", "png")
 WIDTH = 9.0
 SETTINGS = {
@@ -48,22 +32,6 @@ SETTINGS = {
     "savefig.dpi": 150,
     "axes.titley": 1.0,  # or Matplotlib measures every label to place the title
 }
-
-
-class Look(NamedTuple):
-    color: str
-    marker: str
-    label: str
-
-
-def look(label: str) -> Look:
-    """From the label alone, so that an algorithm looks the same in every campaign."""
-    if label in BUILT_IN:
-        place = BUILT_IN.index(label)
-        return Look(COLOURS[place], MARKERS[place % len(MARKERS)], label)
-    hue, shade, marker = hashlib.sha256(label.encode(errors="replace")).digest()[:3]
-    colour = to_hex(colorsys.hls_to_rgb(hue / 256, 0.28 + 0.1 * (shade % 3), 0.85))
-    return Look(colour, MARKERS[marker % len(MARKERS)], short(label))
 
 
 def framed(width: float, height: float, margins: tuple[float, float, float, float]) -> Axes:

@@ -20,6 +20,8 @@ PARTIAL = (
 )
 UNRANKED = "No rank: it ran on only some of these instances."
 CUT_OFF = f"{DAGGER} A deterministic algorithm that the budget cut off before its own end."
+ARCHIVED = "Archived runs were made elsewhere, so their times are left out."
+BELOW_ZERO = "An interval that starts below 0 rests on few or very unequal gaps."
 GAPS = {"mean": "mean", "sd": "sd", "median": "median", "worst": "worst", "to_bound": "to bound"}
 
 
@@ -47,11 +49,14 @@ def summary(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid:
     ]
     if table.failed.any():
         columns["failed"] = [_number(s.failed, "{}") for s in rows]
-    columns["evaluations"] = [_number(s.evaluations, "{:,.0f}") for s in rows]
+    columns["evaluations"] = [
+        Cell(sentences.span(s.fewest, s.evaluations), order=s.evaluations) for s in rows
+    ]
     notes = {PARTIAL: not table.complete.all(), UNRANKED: table["rank"].isna().any()}
-    notes[CUT_OFF] = table.cut_off.any()
+    notes[CUT_OFF], notes[ARCHIVED] = table.cut_off.any(), table.archived.any()
+    notes[BELOW_ZERO] = (table.low < 0).any()
     if block.study.read_at is None:
-        columns["seconds"] = [_number(s.seconds, "{:.3f}") for s in rows]
+        columns["mean seconds"] = [_number(s.seconds, "{:.3f}") for s in rows]
         notes[sentences.machines(block.study)] = len(block.study.machines) > 1
     return Grid(
         f"{model} {kind}",
@@ -72,7 +77,9 @@ def _informative(table: pd.DataFrame, key: str, kind: str) -> bool:
 
 
 def _name(standing: Any) -> Cell:
-    text = standing.Index + (DAGGER if standing.cut_off else "")
+    text = (
+        standing.Index + DAGGER * bool(standing.cut_off) + " (archived)" * bool(standing.archived)
+    )
     if math.isnan(standing.rank):
         text += f" (on {standing.instances})"
     return Cell(text, algorithm=standing.Index)

@@ -60,3 +60,6 @@ def read_only_array(array: Any) -> Any:
     copy = array.copy().view(Array)
     copy.flags.writeable = False
     return copy
+
+
+COPIES: dict[type, type] = {list: List, tuple: Tuple, set: Set}

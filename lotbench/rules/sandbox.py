@@ -150,8 +150,8 @@ class Sandbox:
         if kind is dict:
             return containers.Dict({key: self.convert(entry) for key, entry in value.items()})
         if kind in (list, tuple, set):
-            made: Any = {list: containers.List, tuple: containers.Tuple}.get(kind, containers.Set)
-            return made(map(self.convert, value))
+            copy: Any = containers.COPIES[kind]
+            return copy(map(self.convert, value))
         if isinstance(value, tuple) and hasattr(kind, "_make"):
             return self._record_type(kind)._make(map(self.convert, value))
         return View(self, value)

@@ -99,6 +99,10 @@ class _Merger:
             per_part = campaign.get("evaluations_per_part")
             budget = f"{per_part:g} per part" if per_part else campaign["evaluations"]
             self._agree(folder, budget, what, "budgets of evaluations")
+        loaded = "SELECT DISTINCT sources FROM slots JOIN runs USING (key) WHERE algorithm = ?"
+        for (stored,) in source.execute(loaded, (row["label"],)).fetchall():
+            for name, digest in json.loads(stored or "{}").items():
+                self._agree(folder, digest, what, f"code in {name}")
         query = (
             "SELECT 1 FROM slots JOIN runs USING (key) "
             "WHERE algorithm = ? AND (out_of_time OR read_clock)"

@@ -22,7 +22,7 @@ from lotbench.wording import natural
 
 RUNS = """
 SELECT instance, algorithm, seed, key, budget, session, worker, status, flow_time, evaluations,
-    seconds, batches, out_of_time, out_of_budget, message, trace
+    seconds, batches, out_of_time, out_of_budget, message, archive, trace
 FROM slots LEFT JOIN runs USING (key)
 """
 NUMBERS = {"flow_time": float, "seconds": float, "evaluations": np.int64, "budget": float}
@@ -43,6 +43,8 @@ class Subject:
     factors: dict[str, Any] = field(default_factory=dict)
     claimed_by: str | None = None
     """The plug-in whose own proof method calls the best plan optimal."""
+    objective: str | None = None
+    """What its values are, if not flow times."""
 
 
 class Skip(NamedTuple):
@@ -158,6 +160,7 @@ def _workers(
 ) -> list[dict[str, Any]]:
     """Format 1 knew only the client, which stands in."""
     makers = {row["id"]: row for row in [*sessions, *workers]}
+    runs = runs[runs.archive.isna()]
     counts = runs.worker.where(runs.worker.notna(), runs.session).value_counts(sort=False)
     return [makers[maker] | {"runs": count} for maker, count in counts.items()]
 
@@ -173,6 +176,7 @@ def _subjects(connection: sqlite3.Connection) -> dict[str, Subject]:
         claim = proved_bound(row["status"], row["lower_bound"])
         subject = Subject(name, row["model"], row["size"], row["basis"], data, knowledge)
         subject.note, subject.factors = row["message"] or "", json.loads(row["factors"] or "{}")
+        subject.objective = row["objective"]
         subject.family = row["family"] or bundled_family(name, content_key_of(data))
         if knowledge.kind and math.isclose(claim, knowledge.best, rel_tol=TOLERANCE):
             subject.claimed_by = row["prover"]

@@ -26,6 +26,7 @@ class BatchProcessorProblem(Problem):
 
     instance: BatchProcessorInstance
     space: CountSpace
+    redrawn_by = ("items", "due_dates")  # released seeds must keep their instances
 
     def __init__(self, instance: BatchProcessorInstance) -> None:
         self.due_dates = instance.due_dates

@@ -23,6 +23,7 @@ class FlowShopProblem(SizingProblem):
     """Machines in a row; operators learn and forget, parts deteriorate."""
 
     instance: FlowShopInstance
+    redrawn_by = ("machines",)  # released seeds must keep their instances
 
     def prepare(self) -> None:
         i = self.instance

@@ -9,10 +9,9 @@ from lotbench.analysis import factors
 from lotbench.analysis.findings import findings
 from lotbench.analysis.study import Study
 from lotbench.reports import records, tables
+from lotbench.reports.exports.fitting import Lines, Piece, pieces
 from lotbench.reports.grid import Grid
 
-ALGORITHMS_PER_TABLE = 6
-ROWS_PER_TABLE = 36
 SPECIAL = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "`": "{`}",
@@ -38,7 +37,7 @@ def _grids(study: Study, by: Sequence[str]) -> Iterator[Grid | None]:
             yield tables.summary(finding.model, *table)
             yield tables.anytime(finding.model, *table)
         for found in [*finding.breakdowns, factors.by_instance(study, finding.model)]:
-            yield from tables.breakdown(study, found).split(ALGORITHMS_PER_TABLE)
+            yield tables.breakdown(study, found)
         yield tables.pairwise(finding)
     yield records.tuning(study)
 
@@ -47,14 +46,13 @@ def as_latex(study: Study, by: Sequence[str] = ()) -> str:
     missing = study.contents.missing
     remark = f" The campaign lacks {missing} runs." if missing else ""
     parts, labels = [], Counter[str]()
-    for grid in filter(None, _grids(study, by)):
-        for first in range(0, len(grid.rows), ROWS_PER_TABLE):
+    for grid in (grid for grid in _grids(study, by) if grid and grid.rows):
+        notes = " ".join(filter(None, [remark.strip(), *grid.notes]))
+        for piece in pieces(grid, len(grid.title + notes)):
             label = "tab:" + re.sub("[^a-z0-9]+", "-", grid.name.lower()).strip("-")
             labels[label] += 1
             parts.append(
-                _table(
-                    grid, first, remark, label + (f":{labels[label]}" if labels[label] > 1 else "")
-                )
+                _table(piece, notes, label + (f":{labels[label]}" if labels[label] > 1 else ""))
             )
     # LaTeX holds only so many floats that it has not placed yet.
     parts = [part + "\\clearpage\n" * (number % 12 == 0) for number, part in enumerate(parts, 1)]
@@ -77,33 +75,36 @@ def escape(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(pieces)) if "--" in text else "".join(pieces)
 
 
-def _column(grid: Grid, place: int) -> str:
-    if place not in grid.texts:
-        return "r"
-    return "p{2.6cm}" if max(len(row[place].text) for row in grid.rows) > 40 else "l"
+def _cell(lines: Lines, bold: bool, left: bool) -> str:
+    texts = [f"\\textbf{{{escape(line)}}}" if bold else escape(line) for line in lines]
+    if len(texts) == 1:
+        return texts[0]
+    body = r" \\{}".join(texts)
+    return f"\\begin{{tabular}}[t]{{@{{}}{'l' if left else 'r'}@{{}}}}{body}\\end{{tabular}}"
 
 
-def _table(grid: Grid, first: int, remark: str, label: str) -> str:
-    columns = "".join(_column(grid, place) for place in range(len(grid.header)))
-    rows = [
-        " & ".join(f"\\textbf{{{escape(c.text)}}}" if c.best else escape(c.text) for c in row)
-        + r" \\"
-        for row in grid.rows[first : first + ROWS_PER_TABLE]
-    ]
-    caption = " ".join([grid.title + " (continued)" * bool(first) + "." + remark, *grid.notes])
+def _table(piece: Piece, notes: str, label: str) -> str:
+    header, *rows = (
+        " & ".join(_cell(*cell, left) for cell, left in zip(row, piece.left)) + r" \\"
+        for row in [[(lines, False) for lines in piece.header], *piece.rows]
+    )
+    caption = " ".join(map(_breakable, f"{piece.title}. {notes}".split()))
     return "\n".join(
         [
             r"\begin{table}[htbp]",
-            r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-            f"\\caption{{{escape(caption)}}}\\label{{{label}}}\\smallskip",
-            r"\makebox[\textwidth]{%",  # a wide table stays centred
-            f"\\begin{{tabular}}{{{columns}}}",
+            r"\centering\scriptsize\setlength{\tabcolsep}{3pt}\sloppy",
+            f"\\caption{{{caption}}}\\label{{{label}}}\\smallskip",
+            f"\\begin{{tabular}}{{{''.join('l' if left else 'r' for left in piece.left)}}}",
             r"\toprule",
-            " & ".join(map(escape, grid.header)) + r" \\",
+            header,
             r"\midrule",
             *rows,
             r"\bottomrule",
-            r"\end{tabular}}",
+            r"\end{tabular}",
             "\\end{table}\n",
         ]
     )
+
+
+def _breakable(word: str) -> str:
+    return r"\allowbreak{}".join(escape(word[at : at + 30]) for at in range(0, len(word), 30))

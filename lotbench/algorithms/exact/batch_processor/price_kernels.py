@@ -5,90 +5,125 @@ sizes, and so concave. A batch between two of those sizes therefore costs at lea
 two does, and its item pays for that mix.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from lotbench.jit import helper, kernel, owns_arrays
+import numpy as np
+
+from lotbench.jit import helper, inlined, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 
-Mask = NDArray[np.bool_]
 FULL = 6
-"""Sizes go from empty to full in so many steps."""
+"""Sizes go from empty to full in so many steps. In a row of prices, column b below FULL is for one
+batch of size b, and column FULL + y for y full ones."""
 CELLS = 1500
 """An interval's time is counted in at most so many steps, with each batch's rounded down."""
 
 
-@kernel
-def mark(k: Constants, reach: Mask) -> None:
-    """By interval and item, the numbers of parts that can be carried into it."""
-    intervals, items = k.demand.shape
-    for g in range(items):
-        reach[intervals - 1, g, 0] = True
-        for h in range(intervals - 1, 0, -1):
-            reach[h - 1, g, 0] = True
-            for left in range(reach.shape[2] - 1, 0, -1):
-                carried, more = left - k.demand[h, g], left + k.capacity
-                reach[h - 1, g, left] = (carried >= 0 and reach[h, g, carried]) or (
-                    more < reach.shape[2] and reach[h - 1, g, more]
-                )
+class Carries(NamedTuple):
+    """What one item can carry into each interval.
+
+    Only full batches are made while parts are carried. So what is carried, less all that is due
+    later, keeps its remainder by the capacity until nothing is carried. Those remainders are the
+    *classes*, and a carry is its class's remainder in that interval plus so many whole batches.
+    """
+
+    remainders: Ints
+    """By interval and class."""
+    empty: Ints
+    """By interval, the class of carrying nothing."""
+    most: Ints
+    """By interval, the most whole batches."""
 
 
 @helper
+@inlined
 def _mix(capacity: int, count: int, missing: int) -> tuple[int, int, int, float]:
-    """For ``count`` batches of which one lacks some parts: the size just below that one, the size
-    and count that stand for the one just above, and the share of the latter."""
+    """For ``count`` batches of which one lacks some parts: the columns of the sizes just below and
+    just above that one, the column of the full ones beside the latter, and the latter's share."""
     place = FULL * (capacity - missing) / capacity
     below = int(place)
     if below + 1 == FULL:
-        return below, FULL, count, place - below
-    return below, below + 1, 1, place - below
+        return below, FULL, FULL + count, place - below
+    return below, below + 1, FULL + count - 1, place - below
+
+
+@helper
+@inlined
+def _finishing(capacity: int, prices: Floats, parts: int) -> float:
+    """The price of making just so many parts; infinity if the interval could not hold them."""
+    count = (parts + capacity - 1) // capacity
+    if FULL + count >= len(prices):
+        return np.inf
+    if parts == count * capacity:
+        return prices[FULL + count]
+    below, above, beside, share = _mix(capacity, count, count * capacity - parts)
+    upper, lower = prices[above] + prices[beside], prices[below] + prices[FULL + count - 1]
+    return share * upper + (1 - share) * lower
 
 
 @kernel
-@owns_arrays
-def plan_items(
-    k: Constants, prices: Floats, slopes: Floats, reach: Mask, values: Floats, taken: Floats
+def plan_item(
+    k: Constants, g: int, carries: Carries, prices: Floats, slope: float, values: Floats, rows: Floats
 ) -> None:
-    """Each item pays for its batches and for holding. Its best plan is added to ``taken``."""
-    intervals, items = k.demand.shape
-    best = np.zeros((intervals, values.shape[2]), np.int64)
-    for g in range(items):
-        for carried in range(values.shape[2]):
-            values[0, g, carried] = slopes[g] * (carried + k.demand[0, g])
-        for h in range(1, intervals):
-            counts = int(min(prices.shape[3], 1 + k.room[h] / k.slots[g] * (1 + 1e-12)))
-            for carried in range(values.shape[2]):
-                if not reach[h, g, carried]:
-                    continue
-                left, least = carried + k.demand[h, g], np.inf
-                for y in range(counts):
-                    if left >= 0:
-                        cost = prices[h, g, FULL, y] + left * k.lengths[h] + values[h - 1, g, left]
-                    else:
-                        below, above, count, share = _mix(k.capacity, y, -left)
-                        others = prices[h, g, FULL, y - 1]
-                        upper = prices[h, g, above, count] + (others if above < FULL else 0.0)
-                        lower = prices[h, g, below, 1] + others
-                        cost = share * upper + (1 - share) * lower + values[h - 1, g, 0]
-                    if cost < least:
-                        least, best[h, carried] = cost, y
-                    if left <= 0:
-                        break
-                    left -= k.capacity
-                values[h, g, carried] = least
-        carried = 0
-        for h in range(intervals - 1, 0, -1):
-            y = best[h, carried]
-            left = carried + k.demand[h, g] - y * k.capacity
-            if left >= 0:
-                taken[h, g, FULL, y] += 1
+    """The item pays for its batches and for holding: ``values`` by interval, class and batches.
+
+    ``rows`` is working space for two intervals. Carries beyond its width are left out.
+    """
+    capacity, classes = k.capacity, values.shape[1]
+    for h in range(len(values)):
+        here, before, width = rows[h % 2], rows[1 - h % 2], min(rows.shape[2], carries.most[h] + 1)
+        counts = int(min(prices.shape[2] - FULL, 1 + k.room[h] / k.slots[g] * (1 + 1e-12)))
+        own = prices[h, g, : FULL + counts]
+        for place in range(classes):
+            least, wanted = here[place], carries.remainders[h, place] + k.demand[h, g]
+            if h == 0:
+                for j in range(width):
+                    least[j] = slope * (wanted + j * capacity)
             else:
-                below, above, count, share = _mix(k.capacity, y, -left)
-                taken[h, g, FULL, y - 1] += 1 if above < FULL else 1 - share
-                taken[h, g, above, count] += share
-                taken[h, g, below, 1] += 1 - share
-            carried = max(left, 0)
+                for j in range(width):
+                    least[j] = _finishing(capacity, own, wanted + j * capacity) + before[carries.empty[h - 1], 0] if j < counts else np.inf
+                known = min(rows.shape[2], carries.most[h - 1] + 1)
+                for y in range(min(counts, wanted // capacity + width)):
+                    shift, price = wanted // capacity - y, own[FULL + y]
+                    first = max(-shift, 0)
+                    ours, theirs = least[first:width], before[place, first + shift : known]
+                    price += (wanted % capacity + (first + shift) * capacity) * k.lengths[h]
+                    for j in range(min(len(ours), len(theirs))):
+                        cost = theirs[j] + price + j * (capacity * k.lengths[h])
+                        ours[j] = cost if cost < ours[j] else ours[j]
+            for j in range(values.shape[2]):
+                values[h, place, j] = least[j] if j < width else np.inf
+
+
+@kernel
+def take(k: Constants, g: int, carries: Carries, prices: Floats, values: Floats, taken: Floats) -> int:
+    """Add the item's best plan to ``taken``; return the most whole batches that it carries."""
+    capacity, carried, place, most = k.capacity, 0, carries.empty[-1], 0
+    for h in range(len(values) - 1, 0, -1):
+        counts = int(min(prices.shape[2] - FULL, 1 + k.room[h] / k.slots[g] * (1 + 1e-12)))
+        own, wanted, best = prices[h, g, : FULL + counts], carried + k.demand[h, g], -1
+        least = _finishing(capacity, own, wanted) + values[h - 1, carries.empty[h - 1], 0]
+        for y in range(min(counts, (wanted + capacity - 1) // capacity)):
+            left = wanted - y * capacity
+            if left // capacity < values.shape[2]:
+                cost = own[FULL + y] + left * k.lengths[h] + values[h - 1, place, left // capacity]
+                if cost < least:
+                    least, best = cost, y
+        count = (wanted + capacity - 1) // capacity
+        if least == np.inf:
+            return values.shape[2]
+        if best >= 0 or wanted == count * capacity:
+            taken[h, g, FULL + (best if best >= 0 else count)] += 1
+        else:
+            below, above, beside, share = _mix(capacity, count, count * capacity - wanted)
+            taken[h, g, above] += share
+            taken[h, g, beside] += share
+            taken[h, g, below] += 1 - share
+            taken[h, g, FULL + count - 1] += 1 - share
+        carried, place = (wanted - best * capacity, place) if best >= 0 else (0, carries.empty[h - 1])
+        most = max(most, carried // capacity)
+    return most
 
 
 @helper
@@ -117,21 +152,24 @@ def fill_intervals(k: Constants, prices: Floats, order: Ints, fills: Floats, tak
             here = costs[place]
             for used in range(cells + 1):
                 here[used] = costs[place + 1, used]
-            for y in range(1, prices.shape[3] if size == FULL else 2):
+            for y in range(1, prices.shape[2] - FULL if size == FULL else 2):
                 length, own, rate = _run_of(k, g, size, y, unit)
-                own, rest = own - prices[h, g, size, y], costs[place + 1, length:]
+                if length > cells:
+                    break
+                own, rest = own - prices[h, g, size + y * (size == FULL)], costs[place + 1, length:]
                 for used in range(cells - length + 1):
-                    here[used] = min(here[used], rest[used] + own + rate * used)
+                    cost = rest[used] + own + rate * used
+                    here[used] = cost if cost < here[used] else here[used]
         fills[h], used = costs[0, 0], 0
         for place in range(len(order)):
             g, size = divmod(order[place], FULL + 1)
             least, best, reached = costs[place + 1, used], 0, used
-            for y in range(1, prices.shape[3] if size == FULL else 2):
+            for y in range(1, prices.shape[2] - FULL if size == FULL else 2):
                 length, own, rate = _run_of(k, g, size, y, unit)
                 if used + length > cells:
                     break
-                cost = costs[place + 1, used + length] + own - prices[h, g, size, y] + rate * used
+                cost = costs[place + 1, used + length] + own - prices[h, g, size + y * (size == FULL)] + rate * used
                 if cost < least:
                     least, best, reached = cost, y, used + length
-            taken[h, g, size, best] -= 1
+            taken[h, g, size + best * (size == FULL)] -= best > 0
             used = reached
