@@ -36,6 +36,14 @@ class InternalError(RuntimeError):
     """Two figures that must agree do not, so neither may be published."""
 
 
+class RunFailed(Exception):
+    """Ends one run with this status and message, and with no traceback."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
 class Faults:
     """Collects faults, so that a file's are all reported at once."""
 

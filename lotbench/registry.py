@@ -100,6 +100,8 @@ class Algorithm(Entry):
     models: tuple[str, ...] | None
     supports: "Callable[[Problem], str | None] | None"
     budgeted: bool
+    digest: str | None = None
+    """Of its code, if that is not Python."""
 
     @property
     def origin(self) -> str | None:

@@ -63,6 +63,7 @@ def run_campaign(
     scheduler: str | None = None,
     retry_failed: bool = False,
     progress: Progress | None = None,
+    fresh: bool = False,
 ) -> "Results":
     """Run a campaign into the folder ``out``, or finish it there.
 
@@ -73,9 +74,10 @@ def run_campaign(
         scheduler: The address of a Dask scheduler to run on instead.
         retry_failed: Repeat the runs that ended as ``error``, ``timeout`` or ``crashed``.
         progress: Called as ``progress(stage, done, total)`` after each run.
+        fresh: Make every run here, also those that an archive holds.
     """
     try:
-        run(read_campaign(campaign), Path(out), jobs, scheduler, retry_failed, progress)
+        run(read_campaign(campaign), Path(out), jobs, scheduler, retry_failed, progress, fresh)
     finally:
         scopes.close_all()
     return Results(Path(out))

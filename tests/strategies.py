@@ -108,6 +108,46 @@ def batch_processor(draw, extreme=False, whole=True):
     )
 
 
+@st.composite
+def maintenance(draw, extreme=False, whole=True):
+    worn = draw(deterioration(extreme)).model_dump(exclude={"integer_sizes", "variant"})
+    costs = {
+        f"{key}_cost": draw(st.just(0) | spread(0.01, 100)) for key in ("setup", "maintenance")
+    }
+    return lotbench.MaintenanceInstance(
+        **worn | {"parts": min(worn["parts"], 7)},
+        **costs,
+        holding_cost=draw(spread(0.01, 100)),
+        maintenance_time=draw(times(extreme)),
+    )
+
+
+@st.composite
+def multi_item(draw, extreme=False, whole=True):
+    names, setups = "abc"[: draw(st.integers(1, 3))], st.just(0) | times(extreme)
+    items = [
+        {
+            "name": name,
+            "parts": draw(st.integers(1, 3)),
+            "processing_time": draw(times(extreme)),
+            "setup_time": draw(setups),
+        }
+        for name in names
+    ]
+    matrix = [[draw(setups) for _ in names] for _ in names] if draw(st.booleans()) else None
+    return lotbench.MultiItemInstance(
+        due_date=draw(due_dates(extreme)), items=items, changeover_times=matrix
+    )
+
+
 def instances(extreme=False, whole=True):
-    models = learning, deterioration, learning_wear, flow_shop, batch_processor
+    models = (
+        learning,
+        deterioration,
+        learning_wear,
+        flow_shop,
+        batch_processor,
+        maintenance,
+        multi_item,
+    )
     return st.one_of(*(model(extreme, whole) for model in models))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 import shutil
 import sysconfig
 import time
@@ -24,7 +25,15 @@ SHAPES = {
     "learning-wear": {"parts": 14},
     "flow-shop": {"parts": 10, "integer_sizes": True},
     "batch-processor": {"items": 3, "due_dates": 4},
+    "multi-item": {"items": 2, "parts": 4, "changeovers": True},
+    "maintenance": {"parts": 8},
 }
+
+
+def needs(program):
+    """CI installs these, so there a missing one is a failure."""
+    missing = not shutil.which(program) and not os.environ.get("CI")
+    return pytest.mark.skipif(missing, reason=f"{program} is not installed")
 
 
 def small(model, seed=0, **options):

@@ -21,12 +21,14 @@ def best_schedules(study: Study, model: str, most: int | None = None) -> Iterato
     subjects, runs = [study.subjects[name] for name in names], study.contents.runs
     least = runs.dropna(subset="flow_time").sort_values("flow_time", kind="stable")
     best = least.drop_duplicates("instance").set_index("instance")
-    keys = [
-        best.key[s.name] if best.flow_time.get(s.name) == s.known.best else s.basis
-        for s in subjects
-    ]
-    for subject, schedule in zip(subjects, study.contents.schedules(keys)):
-        if schedule:
+    for subject in subjects:
+        # The bundled archive keeps no schedules, but none of its runs beats the reference.
+        own = (
+            [best.key[subject.name]]
+            if best.flow_time.get(subject.name) == subject.known.best
+            else []
+        )
+        if schedule := next(filter(None, study.contents.schedules([*own, subject.basis])), None):
             differs = not math.isclose(schedule.flow_time(), subject.known.best, rel_tol=1e-6)
             published = subject.data.get("variant") == "published"
             yield Best(subject, schedule, schedule.flow_time() if published and differs else None)

@@ -100,14 +100,14 @@ class Study:
     @functools.cached_property
     def fields(self) -> pd.DataFrame:
         """By instance, its scalar fields and its factors; None where it has no such field."""
-        rows = {}
+        rows, taken = {}, [*COLUMNS, *["archive"] * bool(self.runs.archived.any())]
         for name, subject in self.subjects.items():
             own = {k: v for k, v in subject.data.items() if not isinstance(v, list | dict)}
             own |= {k: level(v) if isinstance(v, list) else v for k, v in subject.factors.items()}
             del own["name"], own["model"]
             if subject.objective:
                 own = {"objective": subject.objective} | own
-            rows[name] = {f"instance_{k}" if k in COLUMNS else k: v for k, v in own.items()}
+            rows[name] = {f"instance_{k}" if k in taken else k: v for k, v in own.items()}
         keys = list(dict.fromkeys(key for row in rows.values() for key in row))
         cells = [[row.get(key) for key in keys] for row in rows.values()]
         return pd.DataFrame(cells, index=list(rows), columns=keys, dtype=object)
@@ -117,12 +117,13 @@ class Study:
         fields = pd.DataFrame(
             {key: _typed(column) for key, column in self.fields.items()}, self.fields.index
         )
-        return self.runs[list(COLUMNS)].join(fields, on="instance").reset_index(drop=True)
+        marks = ["archive"] if self.runs.archived.any() else []
+        return self.runs[[*COLUMNS, *marks]].join(fields, on="instance").reset_index(drop=True)
 
     @property
     def machines(self) -> list[str]:
         """Those on which the times were measured."""
-        machines = (worker["machine"] for worker in self.contents.workers)
+        machines = (worker["machine"] for worker in self.contents.workers if not worker["archive"])
         return sorted({f"{machine['host']} ({machine['processor']})" for machine in machines})
 
 

@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _main(arguments: Sequence[str] | None) -> int:
     from cyclopts import App, CycloptsError, Parameter
 
-    from lotbench.cli import campaigns, catalogue, checks, reports, single, sweeps
+    from lotbench.cli import campaigns, catalogue, checks, ranks, reports, single, sweeps
     from lotbench.cli.output import Messages, say
 
     for stream in (sys.stdout, sys.stderr):
@@ -46,6 +46,7 @@ def _main(arguments: Sequence[str] | None) -> int:
         result_action="return_value",
     )
     commands: dict[str, Callable[..., int | None]] = {
+        "rank": ranks.rank,
         "list": catalogue.list_names,
         "solve": single.solve,
         "evaluate": single.evaluate,

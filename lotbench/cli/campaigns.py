@@ -3,6 +3,7 @@
 import sys
 import textwrap
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
+    fresh: bool = False,
     dry_run: bool = False,
     no_report: bool = False,
     by: tuple[str, ...] = (),
@@ -34,6 +36,7 @@ def run(
         jobs: How many runs at once. By default, one per core.
         scheduler: The address of a Dask scheduler to run on.
         retry_failed: Repeat the runs that ended as error, timeout or crashed.
+        fresh: Make every run here, also those that an archive holds.
         dry_run: Show what would run, and run nothing.
         no_report: Do not write report.html.
         by: One or two fields of the instances, for a table by their levels, as in parts,tight.
@@ -47,10 +50,10 @@ def run(
     out = out or Path("results", file_stem(read.options.name))
     if dry_run:
         agenda = Agenda(read)
-        _print_agenda(agenda, runner.count_finished(agenda, out, retry_failed))
+        _print_agenda(agenda, runner.count_finished(agenda, out, retry_failed, fresh))
         return 0
     with progress_bar() as progress:
-        runner.run(read, out, jobs, scheduler, retry_failed, progress)
+        runner.run(read, out, jobs, scheduler, retry_failed, progress, fresh)
     study = _present(out, by, no_report)
     return int(study.runs.failed.any() or study.runs.flow_time.isna().all())
 
@@ -74,12 +77,29 @@ def _present(folder: Path, by: tuple[str, ...], no_report: bool) -> "Study":
         print_results(study, fields(by))
         sys.stdout.flush()
     finally:  # also if nobody reads the tables to their end
+        announce_records(study, print)
         if not no_report:
-            from lotbench.reports.page import write_report
-
-            say("Drawing the report.")
-            print(f"Report: {write_report(study, folder / 'report.html', fields(by))}")
+            draw_report(study, by, print, folder)
     return study
+
+
+def announce_records(study: "Study", tell: Callable[[str], None]) -> None:
+    from lotbench.experiments.standard import save_records
+
+    for record in list(save_records(study.contents)):
+        tell(
+            f"A new record on {record.instance}: {record.algorithm} found {record.value:.10g}, where "
+            f"the best known was {record.before:.10g}. The plan is checked; send in {record.file}"
+        )
+
+
+def draw_report(
+    study: "Study", by: tuple[str, ...], tell: Callable[[str], None], folder: Path
+) -> None:
+    from lotbench.reports.page import write_report
+
+    say("Drawing the report.")
+    tell(f"Report: {write_report(study, folder / 'report.html', fields(by))}")
 
 
 def _print_agenda(agenda: "Agenda", finished: int) -> None:

@@ -49,8 +49,10 @@ def _algorithms(known: "Registry") -> Iterator[list[str]]:
 def _instances(known: "Registry") -> Iterator[list[str]]:
     from lotbench.files.instances import bundled, bundled_references, read_instances
 
-    yield ["instance", "model", "variant", "parts", "flow time", "reference", "bound"]
+    yield ["instance", "model", "variant", "parts", "value", "reference", "bound"]
     for data in bundled().values():
+        if not known.model(data["model"]).built_in:  # a plug-in has kept the name
+            continue
         [instance] = read_instances(data, known)
         stored = bundled_references()[instance.content_key]
         kind = "optimal" if stored["status"] == "optimal" else "best-known"

@@ -5,22 +5,33 @@ import textwrap
 from pathlib import Path
 
 from lotbench.cli.output import own_options, print_table
+from lotbench.cli.single import program_of
+from lotbench.errors import InputError
 
 
-def check(plugin_file: Path, /, *, instance: tuple[str, ...] = (), **own: str) -> int:
+def check(plugin_file: Path | None = None, /, *, instance: tuple[str, ...] = (), **own: str) -> int:
     """Try a plug-in on small instances: it must run, stop on its budget and repeat for a seed.
 
     Args:
         plugin_file: A Python file that registers algorithms or models.
         instance: Try it on this instance too, as for a model with no generator. May be repeated.
-        own: Options for the generators of its models, as in --jobs 5.
+        own: Options for the generators of its models, as in --jobs 5. Without a file, --command
+            "./solver" names a solver in another language, and --model the one model that it takes.
     """
-    from lotbench.experiments.check import check_file
+    from lotbench.experiments.check import check_file, check_program
     from lotbench.jit import announce_if_cold
 
+    # With a file, these two stay options of its generators, as in earlier releases.
+    if plugin_file:
+        lines = check_file(plugin_file, instance, own_options(own))
+    elif "command" in own and own.keys() <= {"command", "model"}:
+        models = [own["model"]] if "model" in own else []
+        lines = check_program(program_of(own["command"], None, models), instance)
+    else:
+        raise InputError('give a plug-in file, or else --command "./solver" and at most --model')
     announce_if_cold()
     passed = True
-    for line in check_file(plugin_file, instance, own_options(own)):
+    for line in lines:
         print(
             f"{'ok  ' if line.passed else 'FAIL'} {line.subject}: {line.text.rstrip()}", flush=True
         )

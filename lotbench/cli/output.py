@@ -2,11 +2,15 @@
 
 import json
 import logging
+import os
 import sys
 import textwrap
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from lotbench.errors import InputError, show
 
 if TYPE_CHECKING:
     from lotbench.reports.grid import Grid
@@ -87,3 +91,20 @@ def parsed(text: str) -> Any:
 
 def own_options(given: dict[str, str]) -> dict[str, Any]:
     return {key.replace("-", "_"): parsed(text) for key, text in given.items()}
+
+
+def program_entry(command: str, name: str | None, models: Sequence[str] = ()) -> dict[str, Any]:
+    """``--command`` as a campaign would list it. It is split into words, but meets no shell."""
+    import shlex
+
+    try:
+        words = json.loads(command) if command.lstrip()[:1] == "[" else None
+        if words is None:  # a backslash parts the folders of a path on Windows
+            words = shlex.split(command.replace("\\", "/") if os.name == "nt" else command)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"--command {show(command)}: {error}") from None
+    if not words:
+        raise InputError(f"--command {show(command)}: is empty")
+    files = [word for word in map(str, words) if os.path.isfile(word)]
+    stem = Path(files[-1] if files else str(words[0])).stem
+    return {"name": name or stem or "program", "command": words, "models": list(models)}

@@ -127,7 +127,7 @@ def open_study(
 
 
 def print_results(study: "Study", by: Sequence[str] = ()) -> None:
-    from lotbench.analysis.findings import failures, findings
+    from lotbench.analysis.findings import findings
     from lotbench.reports import records, sentences, tables
 
     if (tuning := records.tuning(study)).rows:
@@ -146,6 +146,12 @@ def print_results(study: "Study", by: Sequence[str] = ()) -> None:
     for subject in study.subjects.values():
         if subject.known.kind is None:
             print(f"{subject.name} has no gaps: {subject.note or 'no feasible plan was found'}")
+    print_failures(study)
+    print(sentences.count_of_runs(study))
+
+
+def print_failures(study: "Study") -> None:
+    from lotbench.analysis.findings import failures
+
     for failure in failures(study).head(10).to_dict("records"):
         say("{algorithm}: {count} x {status}: {cause}".format(**failure))
-    print(sentences.count_of_runs(study))

@@ -1,19 +1,20 @@
 """The commands for one instance: ``solve`` and ``evaluate``."""
 
 import json as jsonlib
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from lotbench.cli.output import parsed, print_table, say
+from lotbench.cli.output import parsed, print_table, program_entry, say
 from lotbench.errors import InputError, Unsupported, show
 
 if TYPE_CHECKING:
     from lotbench.modelling.problem import Problem
     from lotbench.modelling.schedule import Schedule
-    from lotbench.registry import Registry
+    from lotbench.registry import Algorithm, Registry
     from lotbench.running.result import Result
 
 
@@ -27,6 +28,7 @@ def solve(
     seconds: float | None = None,
     settings: Annotated[tuple[str, ...], Parameter(name="--set")] = (),
     plugin: tuple[Path, ...] = (),
+    command: str | None = None,
     row: str | None = None,
     json: bool = False,
     plot: Path | None = None,
@@ -42,6 +44,7 @@ def solve(
         seconds: The time limit. By default none for searchers, and 60 for the others.
         settings: A parameter of the algorithm, as in pop_size=20. May be repeated.
         plugin: A Python file that registers algorithms or models. May be repeated.
+        command: A solver in another language, as in "./solver --quiet". It gets 600 seconds.
         row: The name of the instance, in a table of several.
         json: Print one JSON object.
         plot: Draw the Gantt chart into this .svg, .pdf or .png file.
@@ -51,7 +54,10 @@ def solve(
     from lotbench.jit import interpreting
 
     known, problem = prepare(instance, row, plugin, plot)
-    chosen = known.algorithm(algorithm or library.best_for(problem, known))
+    if command is None:
+        chosen = known.algorithm(algorithm or library.best_for(problem, known))
+    else:
+        chosen, seconds = program_of(command, algorithm), 600.0 if seconds is None else seconds
     given = library.settings_for(chosen, seed, evaluations, seconds, dict(map(_setting, settings)))
     model = known.model(problem.instance.model)
     if chosen.built_in and model.built_in:
@@ -131,6 +137,13 @@ def prepare(
         format_of(plot)
     known = with_plugins(plugins)
     return known, pick(read_instances(source, known, row=row), row, source).problem()
+
+
+def program_of(command: str, name: str | None, models: Sequence[str] = ()) -> "Algorithm":
+    from lotbench.algorithms.external.program import as_algorithm
+
+    entry = program_entry(command, name)
+    return as_algorithm(entry["name"], entry["command"], Path(), models)
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -43,8 +43,9 @@ class Agenda:
         self.pairings: list[Pairing] = []
         self.skipped: list[tuple[str, str, str]] = []
         """Instance, label and reason."""
-        used = {variant.algorithm.name: variant.algorithm for variant in campaign.variants}
-        self.parcels = {name: Parcel.of(algorithm) for name, algorithm in used.items()}
+        used = {id(variant.algorithm): variant.algorithm for variant in campaign.variants}
+        packed = {key: Parcel.of(algorithm) for key, algorithm in used.items()}
+        self.parcels = {v.label: packed[id(v.algorithm)] for v in campaign.variants}
         names = {instance.model for instance in campaign.instances}
         models = {name: Parcel.of(campaign.known.model(name)) for name in names}
         self._settings = {
@@ -58,14 +59,14 @@ class Agenda:
             self.tasks.append(task)
             refusals = _refusals(instance, used)
             for variant in campaign.variants:
-                if reason := refusals[variant.algorithm.name]:
+                if reason := refusals[id(variant.algorithm)]:
                     self.skipped.append((instance.name, variant.label, reason))
                 else:
                     self.pairings.append(self._pair(task, variant))
 
     def _pair(self, task: Task, variant: Variant) -> Pairing:
         parcel, (packed, settings) = (
-            self.parcels[variant.algorithm.name],
+            self.parcels[variant.label],
             self._settings[variant.label],
         )
         budget = self.options.budget_for(task.instance) if variant.algorithm.budgeted else None
@@ -105,16 +106,16 @@ class Agenda:
         )
 
 
-def _refusals(instance: Instance, algorithms: dict[str, Algorithm]) -> dict[str, str | None]:
+def _refusals(instance: Instance, algorithms: dict[int, Algorithm]) -> dict[int, str | None]:
     """A plug-in that fails even to say what it supports gets its run, and fails there."""
-    refusals: dict[str, str | None] = dict.fromkeys(algorithms)
+    refusals: dict[int, str | None] = dict.fromkeys(algorithms)
     problem: Problem | None = None
-    for name, algorithm in algorithms.items():
-        refusals[name] = algorithm.wrong_model(instance.model)
-        if algorithm.supports and not refusals[name]:
+    for key, algorithm in algorithms.items():
+        refusals[key] = algorithm.wrong_model(instance.model)
+        if algorithm.supports and not refusals[key]:
             try:
                 problem = problem or instance.problem()
-                refusals[name] = algorithm.refusal(problem)
+                refusals[key] = algorithm.refusal(problem)
             except (Exception, SystemExit):
                 continue
     return refusals

@@ -25,7 +25,7 @@ from lotbench.registry import Registry
 from lotbench.wording import natural
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
-LISTS = ("instances", "algorithms", "plugins", "training")
+LISTS = ("instances", "algorithms", "plugins", "training", "archives")
 
 
 class Options(Record):
@@ -71,6 +71,7 @@ class Campaign:
     tags: dict[str, Tags] = field(default_factory=dict)
     """By the name of an instance."""
     training: list[Instance] = field(default_factory=list)
+    archives: list[Path] = field(default_factory=list)
 
 
 def read_campaign(source: Source) -> Campaign:
@@ -82,13 +83,10 @@ def read_campaign(source: Source) -> Campaign:
         options = Reading(place).build(Options, rest)
     with faults.collect():
         seeds = _seeds(seeding, place)
-    files = []
-    for entry in lists["plugins"]:
-        if isinstance(entry, str | os.PathLike):
-            files.append(resolve(path, entry))
-        else:
-            faults.add(f"{place}: plugins: {show(entry)} is not the name of a file")
-    known = with_plugins(dict.fromkeys(files), faults)
+    files, archives = (
+        _paths(lists[key], path, f"{place}: {key}", faults) for key in ("plugins", "archives")
+    )
+    known = with_plugins(files, faults)
     tagged, for_training = (
         read_list(lists[key], known, path, f"{place}: {key}", faults)
         for key in ("instances", "training")
@@ -104,7 +102,7 @@ def read_campaign(source: Source) -> Campaign:
     variants: list[Variant] = []
     for number, entry in enumerate(lists["algorithms"], 1):
         with faults.collect(f"{place}: algorithms[{number}]: "):
-            variants += expand(entry, known)
+            variants += expand(entry, known, path.parent)
     for label, uses in Counter(variant.label for variant in variants).items():
         if uses > 1:
             faults.add(f"{place}: algorithms: {show(label)} is listed {uses} times")
@@ -115,7 +113,17 @@ def read_campaign(source: Source) -> Campaign:
     _check_tuning(place, variants, instances, training)
     options = options.model_copy(update={"name": options.name or path.stem})
     variants.sort(key=lambda variant: natural(variant.label))
-    return Campaign(place, options, instances, variants, seeds, known, tags, training)
+    return Campaign(place, options, instances, variants, seeds, known, tags, training, archives)
+
+
+def _paths(entries: list[Any], campaign: Path, place: str, faults: Faults) -> list[Path]:
+    paths = []
+    for entry in entries:
+        if isinstance(entry, str | os.PathLike):
+            paths.append(resolve(campaign, entry))
+        else:
+            faults.add(f"{place}: {show(entry)} is not the name of a file")
+    return list(dict.fromkeys(paths))
 
 
 def _check_tuning(

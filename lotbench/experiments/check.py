@@ -63,6 +63,14 @@ def check_file(path: Path, sources: Sequence[str], options: dict[str, Any]) -> I
                 yield from trial.of_model(entry)
 
 
+def check_program(algorithm: registry.Algorithm, sources: Sequence[str]) -> Iterator[Line]:
+    known = registry.shared()
+    given = [instance for source in sources for instance in read_instances(source, known)]
+    with Pool() as pool:
+        trial = _Trial(pool, known, given, {})
+        yield from trial.of_algorithm(algorithm, algorithm.name, list(known.models.values()))
+
+
 class _Trial:
     def __init__(
         self, pool: Pool, known: registry.Registry, given: list[Instance], options: dict[str, Any]
@@ -140,6 +148,8 @@ class _Trial:
             )
 
     def _fault(self, job: Job, algorithm: registry.Algorithm, first: Result) -> str | None:
+        if algorithm.digest and first.status in FAILURES:
+            return first.message
         if first.status == "timeout":
             return (
                 "it does not stop on its budget. Loop on `while not run.done`, and do not catch "
@@ -156,6 +166,8 @@ class _Trial:
         if not _same(first, self.pool.perform(dataclasses.replace(job, settings=again)).result):
             if algorithm.deterministic:
                 return "it is declared deterministic, but two runs differ. Drop deterministic=True"
+            if algorithm.digest:
+                return "it does not repeat for a seed. Seed its generator from the first line"
             return (
                 "it does not repeat for a seed. Draw all random numbers from run.rng, and score "
                 "plans in one fixed order, which several threads do not"

@@ -41,6 +41,8 @@ def built_in_code() -> str:
 def fingerprint(entry: Entry) -> str:
     if entry.built_in:
         code = "built in"  # its version stands for its code
+    elif own := getattr(entry, "digest", None):
+        code = own
     elif entry.file:
         code = entry.file.digest
     else:

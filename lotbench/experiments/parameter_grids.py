@@ -5,9 +5,11 @@ import itertools
 import json
 import math
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from lotbench import limits
+from lotbench.algorithms.external.program import as_algorithm
 from lotbench.errors import Faults, InputError, show
 from lotbench.experiments.ranges import Ranges, read_ranges, some_setting
 from lotbench.fields import Name, checked
@@ -29,8 +31,11 @@ class Variant:
     """How its parameters were found, if they were tuned."""
 
 
-def expand(entry: Any, known: Registry) -> list[Variant]:
-    """The variants of one entry: a name, a registered function, or a table with parameters."""
+def expand(entry: Any, known: Registry, folder: Path = Path()) -> list[Variant]:
+    """The variants of one entry: a name, a registered function, or a table with parameters.
+
+    A command in it starts in ``folder``.
+    """
     pairs = pairs_of(entry)
     given: dict[str, Any] = {}
     for key, value in [("name", entry)] if pairs is None else pairs:
@@ -40,7 +45,7 @@ def expand(entry: Any, known: Registry) -> list[Variant]:
         given[key] = plain(value)
     if "name" not in given:
         raise InputError("name is missing")
-    algorithm = _find(given.pop("name"), known)
+    algorithm = _program(given, known, folder) or _find(given.pop("name"), known)
     label = checked("label", given.pop("label"), Name) if "label" in given else None
     # An algorithm may have a parameter of that name, as in earlier releases.
     own = "tune" in parameters.declared(algorithm)[0]
@@ -64,6 +69,21 @@ def expand(entry: Any, known: Registry) -> list[Variant]:
             variants.append(Variant(name, algorithm, values, chosen, ranges))
     faults.raise_any()
     return variants
+
+
+def _program(given: dict[str, Any], known: Registry, folder: Path) -> Algorithm | None:
+    """The solver in another language that an entry names, if it does. Its keys leave ``given``."""
+    name = given["name"]
+    if "command" not in given or not isinstance(name, str):
+        return None
+    if taken := known.algorithms.get(tidy(name)):
+        named, open_ended = parameters.declared(taken)
+        if "command" in named or (open_ended and not taken.built_in):
+            return None  # a parameter of that name, as in earlier releases
+        raise InputError(f"name = {show(name)}: is taken; give the command a name of its own")
+    listed = given.pop("models", [])
+    models = [known.model(str(m)).name for m in (listed if isinstance(listed, list) else [listed])]
+    return as_algorithm(tidy(given.pop("name")), given.pop("command"), folder, models)
 
 
 def _find(name: Any, known: Registry) -> Algorithm:

@@ -14,6 +14,7 @@ from lotbench.experiments.environment import describe_environment, differences
 from lotbench.experiments.isolation.job import Job, Outcome, Parcel
 from lotbench.experiments.parameter_grids import Variant
 from lotbench.experiments.store import database
+from lotbench.experiments.store.archives import Archives
 from lotbench.experiments.store.writer import Store, find_run
 from lotbench.experiments.tuning import Score, Tuner, load_optuna
 from lotbench.files.writers import file_stem
@@ -34,14 +35,23 @@ def run(
     scheduler: str | None,
     retry_failed: bool,
     progress: Progress | None,
+    fresh: bool = False,
 ) -> None:
     agenda = Agenda(_without_tuning(campaign))
+    archives = Archives(agenda, out, fresh)
     if any(variant.ranges for variant in campaign.variants):
         load_optuna()
     with ExitStack() as stack:
         backend, workers = stack.enter_context(backends.chosen(jobs, scheduler))
-        store = Store(stack.enter_context(database.writing(out)), agenda, workers)
-        store.describe(agenda, retry_failed)
+        connection = stack.enter_context(database.writing(out))
+        store = Store(connection, agenda, workers)
+
+        def describe(agenda: Agenda) -> None:
+            archives.lend_runs(connection, agenda, store.session)
+            store.describe(agenda, retry_failed)
+            archives.lend_algorithms(connection, agenda, store.session)
+
+        describe(agenda)
         session = _Sitting(
             store, backend, progress or (lambda *_: None), retry_failed, out / "logs"
         )
@@ -50,7 +60,7 @@ def run(
         if len(agenda.campaign.variants) < len(campaign.variants):
             variants = [session.tuned(campaign, v) if v.ranges else v for v in campaign.variants]
             agenda = Agenda(dataclasses.replace(campaign, variants=variants))
-            store.describe(agenda, retry_failed)
+            describe(agenda)
         session.begin(agenda, None if scheduler else describe_environment())
         session.find_references()
         session.run()
@@ -61,14 +71,17 @@ def _without_tuning(campaign: Campaign) -> Campaign:
     return dataclasses.replace(campaign, variants=[v for v in campaign.variants if not v.ranges])
 
 
-def count_finished(agenda: Agenda, out: Path, retry_failed: bool) -> int:
-    """How many of the agenda's runs the folder holds already. Nothing is written."""
-    if not (out / database.FILE).is_file():
-        return 0
-    unwanted, disk = FAILURES if retry_failed else (), sources.Disk()
-    with database.trying(out) as connection:
-        rows = (find_run(connection, agenda, s, disk) for s in agenda.slots())
-        return sum(row is not None and row["status"] not in unwanted for row in rows)
+def count_finished(agenda: Agenda, out: Path, retry_failed: bool, fresh: bool = False) -> int:
+    """How many of the agenda's runs the folder or an archive holds. Nothing is written."""
+    finished = {slot for slot, *_ in Archives(agenda, out, fresh).offers(agenda)}
+    if (out / database.FILE).is_file():
+        unwanted, disk = FAILURES if retry_failed else (), sources.Disk()
+        with database.trying(out) as connection:
+            for slot in agenda.slots():
+                row = find_run(connection, agenda, slot, disk)
+                if row and row["status"] not in unwanted and not (fresh and row["archive"]):
+                    finished.add(slot)
+    return len(finished)
 
 
 @dataclasses.dataclass

@@ -74,7 +74,7 @@ class Tuner:
         if not pairings:
             raise InputError(f"{campaign.place}: training: {variant.label} takes none of these")
         order = np.random.default_rng(0).permutation(len(pairings))  # so that each rung is a mix
-        self.instances = [pairings[place].subject.instance for place in order]
+        self.instances = [pairings[place].task.instance for place in order]
         self.distributions = {
             name: self._distribution(r.allowed) for name, r in variant.ranges.items()
         }

@@ -140,9 +140,7 @@ def spread(
             box.set_solid_capstyle("butt")
             axes.add_artist(box)
             values = [median]
-        axes.add_artist(
-            Line2D(values, [place] * len(values), **looks[name].line(ls="none", ms=6))
-        )
+        axes.add_artist(Line2D(values, [place] * len(values), **looks[name].line(ls="none", ms=6)))
     gap_axis(axes, "x", max(max(values, default=0) for values in gaps.values()))
     axes.set_yticks(range(len(gaps)), texts)
     axes.set(ylim=(len(gaps) - 0.4, -0.6), xlabel=label, axisbelow=True)

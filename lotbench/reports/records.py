@@ -76,6 +76,8 @@ def workers(study: Study) -> Grid:
     for worker in study.contents.workers:
         m = worker["machine"]
         machine = f"{m['system']}, {m['processor']}, {m['cores']} cores, {m['memory_gb']} GB"
+        if worker["archive"]:
+            machine += f" (from the archive {worker['archive']})"
         versions = ", ".join(f"{name} {version}" for name, version in worker["versions"].items())
         counts[machine, versions] += worker["runs"]
     rows = [[*about, f"{runs:,}"] for about, runs in counts.items()]

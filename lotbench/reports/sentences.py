@@ -200,6 +200,7 @@ def count_of_runs(study: Study) -> str:
     for count, what in (
         (found.out_of_time, "stopped at the time limit"),
         (found.cut_off, "cut off by the budget"),
+        (int(study.runs.archived.sum()), "from an archive"),
         (study.contents.missing, "still to run"),
     ):
         if count:

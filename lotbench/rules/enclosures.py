@@ -99,16 +99,16 @@ def _other(op: int, a: Interval, b: Interval, numbers: Floats) -> tuple[Interval
         return iv.jump(a), False
     if op == ops.CENTRE:
         return (iv.centre(a, b), iv.centre(a, b)), False
-    if op <= ops.BETWEEN:
-        return (a[0], b[1]) if op == ops.BETWEEN else (a[0], a[0]) if op == ops.LOW_END else (
-            a[1],
-            a[1],
-        ), False
+    if op == ops.BETWEEN:
+        return (a[0], b[1]), False
+    if op < ops.BETWEEN:
+        end = a[0] if op == ops.LOW_END else a[1]
+        return (end, end), False
     wild = not abs(a[0]) + abs(a[1]) + abs(b[0]) + abs(b[1]) < math.inf
     if op == ops.FLOOR_DIVIDE:
-        return iv.floor_divide(a, b), wild
+        return iv.floor_divide(a, b), wild or b[0] <= 0 <= b[1]
     if op == ops.REMAINDER:
-        return iv.remainder(a, b), wild
+        return iv.remainder(a, b), wild or b[0] <= 0 <= b[1]
     if op == ops.TAN:
         return iv.tangent(a), wild
     crest = math.pi / 2 if op == ops.SIN else 0.0

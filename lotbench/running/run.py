@@ -42,6 +42,7 @@ class Run:
     Attributes:
         problem: The pymoo problem. Whatever it scores counts against this run, too.
         model: The same problem, uncounted, for the checker and for proofs.
+        seed: For a generator of the algorithm's own.
         note: Text that the algorithm may set, to go with the result.
     """
 
@@ -70,7 +71,7 @@ class Run:
         self.thread = threading.get_ident()
         self._ended_at = math.inf
         self._shortcut = Shortcut(self.ledger, self.model)
-        self.rng = np.random.default_rng(seed)
+        self.seed, self.rng = seed, np.random.default_rng(seed)
 
     @property
     def rng(self) -> np.random.Generator:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import lotbench
-from lotbench.algorithms.exact.batch_processor import carry, prices
+from lotbench.algorithms.exact.batch_processor import carry, price_kernels, prices
 from lotbench.algorithms.exact.flow_shop import arcs, batches, grid, method, shares
 from lotbench.algorithms.exact.single_machine import methods, wear_grid
+from lotbench.algorithms.exact.single_machine.layout import charge
 from lotbench.algorithms.exact.single_machine.learning import bounds, sweep
 from lotbench.problems import learning
 from lotbench.problems.flow_shop.evaluator import Constants
@@ -233,10 +234,60 @@ def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, po
     instance = oven(seed)
     truth = lotbench.solve(instance, "exhaustive")
     priced = prices.Prices(instance.problem().constants, np.array(truth.plan))
-    priced.improve(1.05 * truth.flow_time, 600, lambda: False)
+    priced.improve(300, lambda: 0.0)
     assert priced.bound <= truth.flow_time
     assert priced.bound > (0.9 if seed % 2 else 0.7) * truth.flow_time
     monkeypatch.setattr(carry, "QUICK", 0)
-    monkeypatch.setattr(carry, "ROUNDS", 300)
+    monkeypatch.setattr(carry, "ROUNDS", (150, 150))
     result = lotbench.solve(instance, "exact")
     assert (result.status, result.flow_time) == ("optimal", near(truth.flow_time))
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("width", [1, 2, 3])
+def test_narrow_tables_bound_every_larger_carry(seed, width):
+    """For any prices, also ones that reward carrying everything."""
+    instance = lotbench.generate("batch-processor", seed=seed, items=2, due_dates=7)
+    k, rng = instance.problem().constants, np.random.default_rng(seed)
+    carries = prices._carries(k, 0)
+    charged = (
+        rng.normal(0, 3e4 * (seed + 1), (7, 2, prices.FULL + 9)) + 4e4 * np.arange(7)[:, None, None]
+    )
+    charged[..., prices.FULL :] *= np.arange(9)
+
+    def table(width):
+        values = np.empty((*carries.remainders.shape, width))
+        rows = np.empty((2, *values.shape[1:]))
+        price_kernels.plan_item(k, 0, carries, charged, 50.0 * (seed - 2), True, rows, values)
+        return values
+
+    whole, narrow = table(carries.most[0] + 1), table(width)
+    assert (narrow[..., np.arange(whole.shape[2]).clip(max=width - 1)] <= whole + 1e-6).all()
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("shape, wear", [(2.0, 0.02), (3.0, 0.05), (1.5, 0.02)])
+def test_a_real_plan_costs_at_least_its_roundings_on_average_less_the_constant(
+    variant, shape, wear
+):
+    instance = lotbench.DeteriorationInstance(
+        parts=10, due_date=1e3, processing_time=1, setup_time=0.5, wear_time=wear,
+        weibull_scale=9, weibull_shape=shape, variant=variant,
+    )  # fmt: skip
+    problem, cells = instance.problem(), 80
+    rule, dynamics, _, offset = wear_grid.unbiased(
+        problem.constants, problem.longest_span, cells, 0, 0
+    )
+
+    def on_grid(cut):
+        first, second = rule.rule.walk([(0, cut), (0, cells - cut)])
+        spans = (first, 0, cut, False), (second, cut, cells, True)
+        return sum(charge(dynamics.weights, np.array(s[:4]), *at)[0] for s, *at in spans)
+
+    room = []
+    for place in np.linspace(8, 68, 241):
+        cut, share = int(place), place % 1
+        averaged = (1 - share) * on_grid(cut) + share * on_grid(cut + 1)
+        size = 10 * place / cells
+        room.append(lotbench.evaluate(problem, [size, 10 - size]).flow_time - (averaged - offset))
+    assert 0 <= min(room) < 0.2

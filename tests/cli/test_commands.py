@@ -115,6 +115,30 @@ def test_the_quick_commands_load_nothing_heavy(argument):
 
 def test_only_the_first_run_says_that_it_is_compiling(tmp_path, monkeypatch):
     monkeypatch.setenv("LOTBENCH_CACHE", str(tmp_path))
-    command = [COMMAND, "evaluate", "paper-learning", "--sizes", "2,3"]
-    runs = [subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2)]
-    assert ["Compiling" in run.stderr for run in runs] == [True, False]
+
+    def compiles(*arguments):
+        done = subprocess.run([COMMAND, *arguments], capture_output=True, text=True, check=True)
+        assert "10.35261648" in done.stdout
+        return "Compiling" in done.stderr
+
+    assert not compiles("solve", "paper-learning")
+    assert not compiles("evaluate", "paper-learning", "--sizes", "2,3")
+    lagrange = "solve", "paper-learning", "--algorithm", "lagrange"
+    assert [compiles(*lagrange), compiles(*lagrange)] == [True, False]
+    for number, path in enumerate(path for path in tmp_path.rglob("*") if path.is_file()):
+        path.write_bytes(path.read_bytes()[:-9] + b"spoiled!!" if number % 2 else b"")
+    compiles(*lagrange)
+
+
+def test_a_debugger_can_step_through_everything(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    code = """
+import lotbench
+for model, parts in ("learning", 7), ("maintenance", 5), ("multi-item", 2), ("flow-shop", 4):
+    whole = {"integer_sizes": True} if model == "flow-shop" else {}
+    instance = lotbench.generate(model, parts=parts, **whole)
+    found = [lotbench.solve(instance, name, evaluations=150) for name in ("exact", "memetic", "annealing")]
+    assert found[0].status == "optimal" and min(r.flow_time for r in found) > found[0].flow_time - 1e-9
+assert lotbench.solve(lotbench.generate("batch-processor", items=2, due_dates=2), "exact").status == "optimal"
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -83,7 +83,7 @@ def test_a_space_that_was_written_by_hand_reads_back_too(cli):
     assert "flow time 128" in cli("evaluate", *arguments, "--plan", "a.csv").out
 
 
-def test_generate_takes_a_generators_own_options_and_writes_only_what_it_can_read(cli, tmp_path):
+def test_generate_takes_a_generators_own_options_and_writes_a_matrix(cli):
     command = (
         "generate",
         "permutation-flow-shop",
@@ -93,8 +93,8 @@ def test_generate_takes_a_generators_own_options_and_writes_only_what_it_can_rea
     assert len(json.loads(cli(*command, "--jobs", 9, "--format", "json").out)["times"]) == 9
     assert "did you mean jobs" in cli(*command, "--job", 9).err
     for name in ("a.csv", "a.xlsx"):
-        assert "cannot be read back" in cli(*command, "--out", name).err
-    assert not list(tmp_path.iterdir())
+        assert cli(*command, "--out", name).status == 0
+        assert cli("solve", name, *command[2:]).status == 0
 
 
 class Halves(lotbench.Space):

@@ -18,7 +18,7 @@ from lotbench.analysis.findings import findings
 from lotbench.analysis.study import Study
 from lotbench.experiments.store.reader import read
 from lotbench.reports.exports.latex import escape
-from tests.support import FAULTY, small
+from tests.support import FAULTY, needs, small
 
 HOSTILE = [
     "<script>document.title='run'</script>",
@@ -26,12 +26,6 @@ HOSTILE = [
     "@$x^{$ 5% #_& \\end{table}",
     "[-caf\u00e9 \u65e5]",
 ]
-
-
-def needs(program):
-    """CI installs these, so there a missing one is a failure."""
-    missing = not shutil.which(program) and not os.environ.get("CI")
-    return pytest.mark.skipif(missing, reason=f"{program} is not installed")
 
 
 @pytest.fixture(scope="module")

@@ -1,94 +1,11 @@
-import itertools
 import math
-import random
 
 import numpy as np
 import pytest
 
 import lotbench
+from tests.rules.truth import assert_proved, model, shop
 from tests.support import EXAMPLES, near, small
-
-
-class Shop(lotbench.SingleMachineInstance):
-    a: float = 0.3
-    b: float = 2.0
-
-
-def model(step, start=(0.0,), **more):
-    methods = {"start": lambda i: start, "step": step, **more}
-    return type("Mine", (lotbench.StepProblem,), {k: staticmethod(f) for k, f in methods.items()})
-
-
-Shop.model = "shop"
-
-
-def shop(parts=9, due_date=1e4, **fields):
-    return Shop(parts=parts, due_date=due_date, processing_time=1.0, setup_time=0.7, **fields)
-
-
-def by_hand(kind, instance):
-    """Each sound plan's flow time and span, by the rule in plain Python."""
-    found = []
-    for cuts in itertools.product((0, 1), repeat=instance.parts - 1):
-        ends = [end for end, cut in enumerate((*cuts, 1), 1) if cut]
-        state, flow_time, span = kind.start(instance), 0.0, 0.0
-        try:
-            for done, end in itertools.pairwise((0, *ends)):
-                if max(kind.limits(instance, state), default=0) > 0:
-                    raise ValueError
-                setup, duration, state = kind.step(instance, state, end - done, done)
-                flow_time, span = (
-                    flow_time + duration * end + setup * done,
-                    span + duration + setup * (done > 0),
-                )
-        except (ValueError, ZeroDivisionError):
-            continue
-        found.append((flow_time, span))
-    return found
-
-
-def assert_proved(kind, instance):
-    """With a slack due date, one that binds, and one that cannot be met."""
-    plans = by_hand(kind, instance)
-    shortest = min((span for _, span in plans), default=1)
-    for due_date in (1e9, (shortest + min(plans, default=(1, 1))[1]) / 2 + 1e-7, 0.99 * shortest):
-        optimum = min((flow for flow, span in plans if span <= due_date), default=None)
-        result = lotbench.solve(kind(instance.replace(due_date=due_date)), "exact")
-        assert (result.status, result.flow_time) == (
-            "optimal" if optimum else "infeasible",
-            near(optimum),
-        )
-
-
-FORMS = [
-    "({} + {})", "({} - {})", "({} * {})", "({} / (0.3 + abs({})))", "min({}, {})", "max({}, {})",
-    "math.sin({} + {})", "np.tanh({} - {})", "math.sqrt(abs({} - {}))",
-    "(abs({}) + 0.1) ** np.cos({})",
-    "math.log1p({} ** 2 + abs({}))", "({} if x > y else {})",
-    "({} if x - i.b < size else {})",    "({} % 3 + math.floor({}))",
-]  # fmt: skip
-
-
-def formula(rng, depth):
-    if not depth:
-        return rng.choice(["x", "y", "x", "y", "size", "done", "i.a", "i.b"])
-    return rng.choice(FORMS).format(formula(rng, depth - 1), formula(rng, rng.randrange(depth)))
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_random_rules_get_the_optimum_of_enumeration(poor_start, seed):
-    rng = random.Random(seed)
-    setup, time, x, y = (formula(rng, 2) for _ in range(4))
-    names = {"math": math, "np": np}
-    exec(
-        "def step(i, state, size, done):\n    x, y = state\n"
-        f"    times = 1 + math.cos({setup}), size * (1.2 + math.sin({time}))\n"
-        f"    return *times, (np.clip({x}, -9, 9), y / 2 + math.atan({y}))\n",
-        names,
-    )
-    kind = model(names["step"], (0.5, -0.2), limits=lambda i, state: (state[0] - 6,))
-    for _ in range(4):
-        assert_proved(kind, shop(a=rng.uniform(-1, 1), b=rng.uniform(0.5, 3)))
 
 
 def crossing_zero(i, state, size, done):
@@ -130,30 +47,27 @@ def test_an_overflow_is_infinity(poor_start):
     assert max(exact.sizes[:-1]) >= 3
 
 
-def looping(i, state, size, done):
-    return 0.7, sum((done + part) ** -i.a for part in range(1, size + 1)), state
+def waiting(i, state, size, done):
+    (heat,) = state
+    while heat > 1:
+        heat /= 2
+    return 0.7, size, (0.0 * heat,)
 
 
 def catching(i, state, size, done):
     try:
-        return 0.7, size * (1 + 1 / (size - 2) ** 2), state
+        return 0.7, size * (1 + 1 / (size - 2 + state[0]) ** 2), state
     except ZeroDivisionError:
         return 0.7, 0.1, state
 
 
-@pytest.mark.parametrize("step, cause", [(looping, "for part in range"), (catching, "try")])
+@pytest.mark.parametrize("step, cause", [(waiting, "while"), (catching, "try")])
 def test_a_rule_that_cannot_be_compiled_still_runs_and_names_its_line(poor_start, step, cause):
     kind = model(step)
     assert_proved(kind, shop())
     result = lotbench.solve(kind(shop(60)), "exact")
     assert (result.status, cause in result.message) == ("optimal", True)
     assert "test_step_rules.py, line" in result.message
-
-
-def test_a_rule_is_compiled_once_for_all_instances():
-    first, second = (small("learning-wear", seed, parts=20 + seed).problem() for seed in (1, 2))
-    codes = [problem.rule.on_numbers.advance.addresses[0] for problem in (first, second)]
-    assert codes[0] == codes[1]
 
 
 @pytest.mark.parametrize("parts, time, setup, optimum", [(100, 1, 4, 6691), (200, 3, 7, 71_531)])

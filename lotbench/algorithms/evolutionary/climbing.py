@@ -8,7 +8,9 @@ from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 
 BROOD = 24
-"""Neighbours per call of the evaluator, which matters for a model in plain Python."""
+"""The most neighbours per call of the evaluator, which matters for a model in plain Python."""
+FREE = 5
+"""The most plans, for each one that is paid for, whose fitness is only looked up."""
 
 
 class Memory(NamedTuple):
@@ -32,8 +34,8 @@ def _key(plan: Floats) -> int:
 
 @helper
 @owns_arrays
-def _score(run: Any, memory: Memory, plans: Floats) -> Floats:
-    """Fitness, without paying twice for a plan. Each call pays for one, so budgets run out."""
+def _score(run: Any, memory: Memory, plans: Floats, pay: bool) -> Floats:
+    """Fitness, without paying twice for a plan; but with ``pay`` for one, so budgets run out."""
     mask = len(memory.keys) - 1
     if mask < 0:
         return run.evaluate_plans(plans)
@@ -45,14 +47,14 @@ def _score(run: Any, memory: Memory, plans: Floats) -> Floats:
         for earlier in range(count):
             if keys[earlier] == key:
                 place[row] = earlier
-        if memory.keys[key & mask] == key and (count or row < len(plans) - 1):
+        if memory.keys[key & mask] == key and (count or row < len(plans) - 1 or not pay):
             scores[row] = memory.scores[key & mask]
         elif place[row] < 0:
             for j in range(plans.shape[1]):
                 fresh[count, j] = plans[row, j]
             keys[count], place[row] = key, count
             count += 1
-    found = run.evaluate_plans(fresh[:count])
+    found = run.evaluate_plans(fresh[:count]) if count else scores
     for row in range(len(plans)):
         if place[row] >= 0:
             key, scores[row] = keys[place[row]], found[place[row]]
@@ -65,12 +67,12 @@ def _score(run: Any, memory: Memory, plans: Floats) -> Floats:
 def _draw_moves(rng: Any, memory: Memory, moves: Ints) -> None:
     """In proportion to each kind's rate of success, plus three tenths of the mean rate."""
     kinds = len(memory.wins)
-    rates, total = np.empty(kinds), 0.0
+    rates, total, fading = np.empty(kinds), 0.0, 1 - len(moves) / 3000
     for kind in range(kinds):
         rates[kind] = memory.wins[kind] / (memory.tries[kind] + 1e-9)
         total += rates[kind]
-        memory.wins[kind] = 0.995 * memory.wins[kind] + 0.001
-        memory.tries[kind] *= 0.995
+        memory.wins[kind] = fading * memory.wins[kind] + (1 - fading) / 5
+        memory.tries[kind] *= fading
     for child in range(len(moves)):
         kind, left = 0, 1.3 * total * rng.random()
         while kind < kinds - 1 and left > rates[kind] + 0.3 * total / kinds:
@@ -79,38 +81,60 @@ def _draw_moves(rng: Any, memory: Memory, moves: Ints) -> None:
         moves[child] = kind
 
 
+@helper
+def _brood(memory: Memory, plans: int) -> int:
+    """Few while many neighbours are better, since only one of a brood can be kept."""
+    wins = tries = 0.0
+    for kind in range(len(memory.wins)):
+        wins, tries = wins + memory.wins[kind], tries + memory.tries[kind]
+    return int(max(min(BROOD // plans, 0.2 * tries / wins), 1))
+
+
 @kernel
 @owns_arrays
 def climb(
-    run: Any, rng: Any, memory: Memory, plans: Floats, fitness: Floats, tries: int, patience: float
+    run: Any,
+    rng: Any,
+    memory: Memory,
+    plans: Floats,
+    fitness: Floats,
+    tries: int,
+    patience: float,
+    heat: float,
 ) -> None:
-    """Give each plan a brood of neighbours, and replace it by the best if that is no worse."""
-    brood, width = max(2, BROOD // len(plans)), plans.shape[1]
-    size, idle = brood * len(plans), 0
-    parents, moves = np.empty((size, width)), np.empty(size, np.int64)
-    for _ in range(-(-tries // size)):
+    """Give each plan a brood of neighbours, and replace it by the best if that is no worse.
+
+    With ``heat``, a share of the fitness, one that is worse by about so much may be taken too. It
+    falls over the ``tries``, which are those that are paid for.
+    """
+    width, idle, tried, begun = plans.shape[1], 0, 0, run.evaluations
+    parents, moves = np.empty((BROOD + len(plans), width)), np.empty(BROOD + len(plans), np.int64)
+    while run.evaluations - begun < tries and idle < patience:
+        brood = 1 if heat else _brood(memory, len(plans))
+        size = brood * len(plans)
         for child in range(size):
             for j in range(width):
                 parents[child, j] = plans[child // brood, j]
-        _draw_moves(rng, memory, moves)
-        children = run.mutate(parents, moves)
-        scores = _score(run, memory, children)
-        idle += size
+        _draw_moves(rng, memory, moves[:size])
+        children = run.mutate(parents[:size], moves[:size])
+        scores = _score(run, memory, children, tried >= FREE * (1 + run.evaluations - begun))
+        idle, tried = idle + size, tried + size
+        allowed = heat * 0.04 ** ((run.evaluations - begun) / tries)
         for owner in range(len(plans)):
-            best = owner * brood
-            for child in range(best, best + brood):
+            best, least = -1, fitness[owner]
+            if heat:
+                least *= 1 - allowed * np.log(1 - rng.random())
+            for child in range(owner * brood, (owner + 1) * brood):
                 memory.tries[moves[child]] += 1
                 if scores[child] < fitness[owner] * (1 - 1e-9):
                     memory.wins[moves[child]] += 1
                     idle = 0
-                if scores[child] < scores[best]:
-                    best = child
-            if scores[best] <= fitness[owner]:
-                fitness[owner] = scores[best]
+                if scores[child] <= least:
+                    best, least = child, scores[child]
+            if best >= 0:
+                fitness[owner] = least
                 for j in range(width):
                     plans[owner, j] = children[best, j]
-        if idle >= patience:
-            return
 
 
 @kernel

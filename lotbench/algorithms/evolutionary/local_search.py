@@ -31,10 +31,17 @@ class Climber:
     def left(self) -> int:
         return self.stop_at - self.run.evaluations
 
-    def climb(self, plans: Floats, fitness: Floats, tries: int, patience: float = np.inf) -> None:
+    def climb(
+        self,
+        plans: Floats,
+        fitness: Floats,
+        tries: int,
+        patience: float = np.inf,
+        heat: float = 0.0,
+    ) -> None:
         """Improve each row in place, until ``patience`` tries in a row have gained nothing."""
         run, tries = self.run, min(tries, self.left)
-        climb(run.compiled, run.rng, self.memory, plans, fitness, tries, float(patience))
+        climb(run.compiled, run.rng, self.memory, plans, fitness, tries, float(patience), heat)
 
     def descend(self, plan: Floats, fitness: Floats, evaluations: int) -> None:
         """Take a matrix of one plan to a local optimum, in place."""

@@ -12,6 +12,12 @@ from lotbench.registry import algorithm
 from lotbench.running.run import Run
 
 LITTER = 8
+LONG = 60
+"""With fewer evaluations than this for each entry of a plan, a population cannot mature."""
+ANNEALED = 18
+"""The evaluations for each entry that annealing one long plan takes."""
+WARM, HOT = 0.1, 1.2
+"""First temperatures, as shares of the fitness for each entry of a plan."""
 
 
 class Parts(NamedTuple):
@@ -28,7 +34,7 @@ class Parts(NamedTuple):
 WHOLE = Parts()
 
 
-@algorithm("memetic", kind="own", version="2")
+@algorithm("memetic", kind="own", version="3")
 def memetic(
     run: Run,
     pop_size: Annotated[int, Range(2, 1000)] = 16,
@@ -50,15 +56,20 @@ def search(run: Run, evaluations: int, parts: Parts = WHOLE) -> None:
     plans = _newcomers(climber, parts, count)
     plans, fitness = select(climber, plans, run.evaluate_plans(plans), parts.pop_size)
 
-    # Plans with few batches and with many lie in separate basins, so several climb before any
-    # is dropped. Each round halves the field.
-    field = len(plans) if parts.race and parts.local_search else 1
-    while field > 1 and climber.left > 0:
-        climber.climb(plans[:field], fitness[:field], evaluations // 20)
-        order = np.argsort(fitness, kind="stable")
-        plans, fitness, field = plans[order], fitness[order], field // 2
-    if parts.local_search:
+    length = len(climber.space.trim(plans[0]))
+    anneals = parts.local_search and not climber.space.continuous
+    if anneals and evaluations < LONG * length:
+        plans, fitness = _anneal_a_few(climber, plans, fitness, parts)
+    elif parts.local_search:
+        if parts.race:
+            plans, fitness = _race(climber, plans, fitness, evaluations // 20)
         climber.descend(plans[:1], fitness[:1], evaluations // 3)
+        if anneals:
+            plan, score = plans[:1].copy(), fitness[:1].copy()
+            climber.climb(plan, score, int(0.3 * climber.left), heat=WARM / length)
+            climber.descend(plan, score, evaluations // 6)
+            everyone = np.concatenate([plan, plans]), np.concatenate([score, fitness])
+            plans, fitness = select(climber, *everyone, parts.pop_size)
 
     while climber.left > 0:
         litter = breed(climber, plans, parts)
@@ -68,6 +79,37 @@ def search(run: Run, evaluations: int, parts: Parts = WHOLE) -> None:
             climber.descend(child, score, evaluations // 6)
         everyone = np.concatenate([child, plans]), np.concatenate([score, fitness])
         plans, fitness = select(climber, *everyone, parts.pop_size)
+
+
+def _race(climber: Climber, plans: Floats, fitness: Floats, tries: int) -> tuple[Floats, Floats]:
+    """Plans with few batches and with many lie in separate basins, so several climb before any is
+    dropped. Each round halves the field."""
+    field = len(plans)
+    while field > 1 and climber.left > 0:
+        climber.climb(plans[:field], fitness[:field], tries)
+        order = np.argsort(fitness, kind="stable")
+        plans, fitness, field = plans[order], fitness[order], field // 2
+    return plans, fitness
+
+
+def _anneal_a_few(
+    climber: Climber, plans: Floats, fitness: Floats, parts: Parts
+) -> tuple[Floats, Floats]:
+    """Long plans go wrong in different places, so the best then takes pieces of the others."""
+    rng, length = climber.run.rng, len(climber.space.trim(plans[0]))
+    count = min(max(climber.left // (ANNEALED * length), 1), len(plans))
+    plans, fitness, tries = plans[:count], fitness[:count], int(0.88 * climber.left / count)
+    for row in range(count):
+        climber.climb(plans[row : row + 1], fitness[row : row + 1], tries, heat=HOT / length)
+    best, least = plans[[fitness.argmin()]], fitness[[fitness.argmin()]]
+    for _ in range(min(30, climber.left // (2 * LITTER)) if count > 1 and parts.crossover else 0):
+        mates = plans[rng.integers(count, size=LITTER)]
+        children = climber.space.cross(rng, best.repeat(LITTER, axis=0), mates)
+        if (scores := climber.run.evaluate_plans(children)).min() < least[0]:
+            best[0], least[0] = children[scores.argmin()], scores.min()
+    climber.descend(best, least, climber.left)
+    everyone = np.concatenate([best, plans]), np.concatenate([least, fitness])
+    return select(climber, *everyone, parts.pop_size)
 
 
 def _newcomers(climber: Climber, parts: Parts, count: int) -> Floats:

@@ -8,6 +8,7 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.sampling import Sampling
 
 from lotbench.modelling.arrays import Floats
+from lotbench.modelling.spaces.decided import DecidedSizes
 
 
 class PlanSampling(Sampling):
@@ -20,7 +21,10 @@ class PlanSampling(Sampling):
         if hasattr(problem, "max_batches"):
             plans = problem.space.decode(vectors)
             for plan in plans[::2]:
-                problem.space.trim(plan).sort()
+                if isinstance(problem.space, DecidedSizes):
+                    problem.space.sort_sizes(plan)
+                else:
+                    problem.space.trim(plan).sort()
             vectors = problem.space.encode(plans)
         return vectors
 

@@ -41,7 +41,7 @@ class Parcel:
             fingerprint(entry),
             entry.file,
             pickled,
-            live_digest(entry) if pickled else "",
+            live_digest(entry) if pickled and not getattr(entry, "digest", None) else "",
         )
 
     @property

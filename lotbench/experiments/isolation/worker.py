@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from lotbench.errors import InputError, InternalError, Unsupported
+from lotbench.errors import InputError, InternalError, RunFailed, Unsupported
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.isolation.job import Job, Loaded
 from lotbench.experiments.isolation.journal import CHILDREN, Journal
@@ -84,6 +84,8 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
             return execute(problem, algorithm, job.settings, journal.ledger)
     except Unsupported as refusal:
         return Result("skipped", message=refusal.reason)
+    except RunFailed as failure:
+        return Result(failure.status, message=str(failure))
     except BaseException as error:
         if job.built_in and isinstance(error, InternalError):
             return error

@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,7 +67,8 @@ class Contents:
     sessions: list[dict[str, Any]]
     """Those in which the runs were made, and the last."""
     workers: list[dict[str, Any]]
-    """The versions and machines that made the runs, each with its number of ``runs``."""
+    """The versions and machines that made the runs, each with its number of ``runs``, and
+    the ``archive`` that those came from, if any."""
     folder: Path
 
     @property
@@ -160,9 +162,10 @@ def _workers(
 ) -> list[dict[str, Any]]:
     """Format 1 knew only the client, which stands in."""
     makers = {row["id"]: row for row in [*sessions, *workers]}
-    runs = runs[runs.archive.isna()]
-    counts = runs.worker.where(runs.worker.notna(), runs.session).value_counts(sort=False)
-    return [makers[maker] | {"runs": count} for maker, count in counts.items()]
+    runs = runs[runs.archive.isna() | runs.worker.notna()]
+    made_by = runs.worker.where(runs.worker.notna(), runs.session)
+    counts = Counter(zip(made_by, runs.archive.fillna("")))
+    return [makers[m] | {"runs": n, "archive": archive} for (m, archive), n in counts.items()]
 
 
 def _subjects(connection: sqlite3.Connection) -> dict[str, Subject]:

@@ -52,10 +52,11 @@ class Store:
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         versions, machine = describe_environment().values()
         with database:
-            self._session = database.execute(
+            database.execute(
                 "INSERT INTO sessions VALUES (NULL, ?, ?, ?, ?)",
                 (started, as_json(campaign), as_json(versions), as_json(machine)),
-            ).lastrowid
+            )
+            self.session: int = database.execute("SELECT max(id) FROM sessions").fetchone()[0]
 
     def describe(self, agenda: Agenda, retry_failed: bool) -> None:
         """Make the agenda the store's campaign. Earlier runs stay, and count if they match."""
@@ -91,17 +92,18 @@ class Store:
         """The slots to run: one for each key that has no run yet."""
         rows = self._database.execute(
             "SELECT min(id) FROM slots LEFT JOIN runs USING (key) "
-            "WHERE status IS NULL OR (? AND status IN (?, ?, ?)) GROUP BY key ORDER BY 1",
+            "WHERE id >= 0 AND (status IS NULL OR (? AND status IN (?, ?, ?))) "
+            "GROUP BY key ORDER BY 1",
             (retry_failed, *FAILURES),
         )
         return array.array("q", (row[0] for row in rows))
 
     def versions_used(self) -> list[dict[str, str]]:
-        """By the runs that the campaign already has."""
+        """By the runs that the campaign has already made."""
         rows = self._database.execute(
             "SELECT DISTINCT coalesce(workers.versions, sessions.versions) FROM slots "
             "JOIN runs USING (key) JOIN sessions ON sessions.id = session "
-            "LEFT JOIN workers ON workers.id = worker"
+            "LEFT JOIN workers ON workers.id = worker WHERE archive IS NULL"
         )
         return [json.loads(row[0]) for row in rows]
 
@@ -169,7 +171,7 @@ class Store:
             key: getattr(r, key)
             for key in ("status", "flow_time", "lower_bound", "message", "prover")
         }
-        return values | {"session": self._session, "answer": pack_answer(r)}
+        return values | {"session": self.session, "answer": pack_answer(r)}
 
 
 def _instance(agenda: Agenda, task: Task) -> dict[str, Any]:
@@ -196,7 +198,7 @@ def _algorithm(agenda: Agenda, variant: Variant) -> dict[str, Any]:
         "parameters": as_json(variant.parameters),
         "used": as_json(with_defaults(algorithm, variant.parameters)),
         "plugin": algorithm.origin,
-        "fingerprint": agenda.parcels[algorithm.name].fingerprint,
+        "fingerprint": agenda.parcels[variant.label].fingerprint,
         "budgeted": algorithm.budgeted,
         "tuning": as_json(variant.tuning) if variant.tuning else None,
     }

@@ -3,40 +3,30 @@
 A plan is a row of pairs, a label and a size, padded with zeros. With one decision, the label is its
 index. With several, labels count through the machines, within those through the items, and within
 those through the choices. Machines come one after the other.
-
-A vector has, for each item, an entry that picks its number of batches, and then a slot for each:
-a weight, as for plain sizes; a key to sort by, if there are items; and an entry for the rest.
 """
 
 import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from lotbench.errors import InputError, show
-from lotbench.jit import Routine, kernel, owns_arrays, routine
+from lotbench.jit import Routine, owns_arrays, routine
 from lotbench.modelling.arrays import Floats, Ints, as_rows
 from lotbench.modelling.schedule import Batch
+from lotbench.modelling.spaces import label_genes as genes
 from lotbench.modelling.spaces import label_moves as moves
-from lotbench.modelling.spaces.label_moves import LABEL, SIZE, Shape, label_of, tidy
+from lotbench.modelling.spaces.label_moves import Shape
 from lotbench.modelling.spaces.labelled import label_places
-from lotbench.modelling.spaces.size_moves import DRAWS, pick, share_out
+from lotbench.modelling.spaces.size_moves import DRAWS
 
 VAST = 2**100
 """Stands for a number of plans that nobody could enumerate."""
 BAD_PAIRS, BAD_TOTAL = 1, 2
-
-
-class Genes(NamedTuple):
-    shape: Shape
-    fewest: Ints
-    slots: Ints
-    """By item, the fewest and the most batches that a vector can give."""
-    per_slot: int
 
 
 class DecidedSizes:
@@ -69,11 +59,13 @@ class DecidedSizes:
         )  # fmt: skip
         fewest = -(-parts // self.most)
         room = np.maximum(np.minimum(slots, parts // self.least), fewest)
-        self._genes = Genes(self._shape, fewest, room, 1 + (items > 1) + (choices * machines > 1))
+        self._genes = genes.Genes(
+            self._shape, fewest, room, 1 + (items > 1) + (choices * machines > 1)
+        )
         self.width = 2 * int(room.sum())
         self.n_var = items + self._genes.per_slot * int(room.sum())
         self.routines = {
-            "decode": Routine(_decode, self._genes),
+            "decode": Routine(genes.decode, self._genes),
             "check": Routine(_check, self._shape),
             "mutate": Routine(moves.mutate, self._shape),
         }
@@ -105,27 +97,7 @@ class DecidedSizes:
         return self.routines["decode"].over_rows(vectors, vectors, self.width)
 
     def encode(self, plans: Floats) -> Floats:
-        (shape, fewest, slots, per_slot), vectors = self._genes, np.zeros((len(plans), self.n_var))
-        firsts = len(slots) + per_slot * (slots.cumsum() - slots)
-        for vector, batches in zip(vectors, map(self.batches, plans)):
-            for item, first in enumerate(firsts.tolist()):
-                own = [
-                    (j, *batch)
-                    for j, batch in enumerate(batches)
-                    if shape.item_of[batch[0]] == item
-                ]
-                if len(own) > slots[item]:
-                    raise InputError(f"a vector holds at most {slots[item]} batches of one item")
-                vector[item] = (len(own) - fewest[item] + 0.5) / (slots[item] - fewest[item] + 1)
-                for slot, (place, label, size) in enumerate(own):
-                    rest = (
-                        shape.line_of[label] // len(slots) * shape.choices + label % shape.choices
-                    )
-                    genes = [(size - 1) / max(max(size for *_, size in own) - 1, 1)]
-                    genes += [(place + 0.5) / len(batches)] * (len(slots) > 1)
-                    genes += [(rest + 0.5) / (shape.choices * shape.machines)]
-                    vector[first + slot * per_slot :][:per_slot] = genes[:per_slot]
-        return vectors.clip(0, 1)
+        return Routine(genes.encode, self._genes).over_rows(plans, plans, self.n_var)
 
     def read(self, plans: Any) -> tuple[Floats, bool]:
         rows, single = as_rows(plans, "plans", pad=True)
@@ -146,6 +118,12 @@ class DecidedSizes:
         whose = f" of item {self.decisions['item'][item]}" if "item" in self.decisions else ""
         return f"the sizes{whose} must add up to {self.demands[item]}, not {made[item]:g}"
 
+    def sort_sizes(self, plan: Floats) -> None:
+        """In place, each item's in rising order."""
+        labels, sizes = self.trim(plan).reshape(-1, 2).T
+        items = self._shape.item_of[labels.astype(int)]
+        sizes[np.argsort(items, kind="stable")] = sizes[np.lexsort([sizes, items])]
+
     def trim(self, plan: Floats) -> Floats:
         return plan[: 2 * np.count_nonzero(plan[1::2])]
 
@@ -156,7 +134,9 @@ class DecidedSizes:
         draws = rng.random((count, DRAWS + len(self.demands) + self._shape.machines))
         draws[:, 0] = (np.arange(count) + draws[:, 0]) / count  # cover every number of batches
         plans = np.zeros((count, self.width))
-        _sketch(self._genes, draws, np.argsort(draws[:, DRAWS:][:, : len(self.demands)]), plans)
+        genes.sketch(
+            self._genes, draws, np.argsort(draws[:, DRAWS:][:, : len(self.demands)]), plans
+        )
         return plans
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
@@ -212,31 +192,6 @@ class DecidedSizes:
 
 @routine
 @owns_arrays
-def _decode(genes: Genes, vector: Floats, _: Floats, row: Floats) -> float:
-    k, plan, count, first = genes.shape, row.reshape(-1, 2), 0, len(genes.slots)
-    sizes, keys = np.empty(len(plan)), np.empty(len(plan))
-    for item in range(len(genes.slots)):
-        fewest, slots = genes.fewest[item], genes.slots[item]
-        batches = fewest + pick(min(max(vector[item], 0.0), 1.0), slots - fewest + 1)
-        for slot in range(batches):
-            sizes[slot] = min(max(vector[first + slot * genes.per_slot], 0.0), 1.0)
-        if batches:
-            share_out(sizes, batches, k.demands[item], True, 0.5)
-        for slot in range(batches):
-            at = first + slot * genes.per_slot
-            key = min(max(vector[at + 1], 0.0), 1.0) if len(genes.slots) > 1 else 0.0
-            rest = pick(min(max(vector[at + genes.per_slot - 1], 0.0), 1.0), k.choices * k.machines)
-            place = count
-            while place and keys[place - 1] > key:
-                keys[place], place = keys[place - 1], place - 1
-            keys[place], label = key, label_of(k, rest // k.choices, item, rest % k.choices)
-            count = moves.insert(plan, count, place, label, sizes[slot])
-        first += slots * genes.per_slot
-    return 2 * tidy(k, plan, count)
-
-
-@routine
-@owns_arrays
 def _check(k: Shape, row: Floats, _: Floats, fault: Floats) -> float:
     """The plan's length, or minus its fault, which also goes into ``fault[:1]``."""
     made, length, found = np.zeros(len(k.demands)), 0, BAD_PAIRS * (len(row) % 2)
@@ -256,35 +211,3 @@ def _check(k: Shape, row: Floats, _: Floats, fault: Floats) -> float:
     if len(fault):
         fault[0] = found
     return -found if found else length
-
-
-@kernel
-@owns_arrays
-def _sketch(genes: Genes, draws: Floats, orders: Ints, rows: Floats) -> None:
-    """The items in some order, shared among the machines, and on each a ramp of sizes."""
-    k, parts = genes.shape, genes.shape.demands.sum()
-    for row in range(len(rows)):
-        plan, u, count = rows[row].reshape(-1, 2), draws[row], 0
-        shares = 1 + 0.9 * u[6] * (2 * u[len(u) - k.machines :] - 1)
-        batches, power = (
-            1 + u[0] ** 1.5 * len(plan) / k.machines,
-            1 + (1.0 if u[1] < 0.4 else 1.5 * u[2]),
-        )
-        period, phase = 1 + batches * u[3] ** 2, 0.0
-        usual, special = pick(u[4] ** 2, k.choices), pick(u[5], k.choices)
-        machine, done, share = 0, 0.0, np.ceil(parts * shares[0] / shares.sum())
-        for item in orders[row]:
-            left, room = k.demands[item], genes.slots[item]
-            while left > 0:
-                if done >= share and machine + 1 < k.machines:
-                    machine, done = machine + 1, 0.0
-                    share = np.ceil(parts * shares[machine] / shares.sum())
-                following = share * ((done / share) ** (1 / power) + 1 / batches) ** power
-                size = max(np.rint(following - done), 1.0)
-                rest = min(left, share - done) if share > done else left
-                size = left if room == 1 else rest if rest < 1.5 * size else size
-                phase = phase - np.floor(phase) + 1 / period
-                label = label_of(k, machine, item, special if phase >= 1 and done else usual)
-                plan[count, LABEL], plan[count, SIZE] = label, size
-                count, done, left, room = count + 1, done + size, left - size, room - 1
-        tidy(k, plan, count)

@@ -5,6 +5,7 @@ earlier, and keeps the least cost of getting there.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,14 +17,17 @@ from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 from lotbench.registry import proof
-from lotbench.running.run import Run
+from lotbench.running.run import OutOfBudget, Run
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
 QUICK = 300_000
 """Fillings tried, after which a proof without prices is given up."""
-RESTARTS = 10
-ROUNDS = 2500
+RESTARTS, LAST_RESTARTS = 3, 20
+"""Searches for a plan: before the prices are sought, and after a proof is given up."""
+PRICING = 10_000_000_000
+ROUNDS = 500, 3000
+"""The steps for seeking prices, and the fewest and most rounds that they are spent in."""
 
 
 def log_effort(problem: BatchProcessorProblem) -> tuple[float, float]:
@@ -67,6 +71,9 @@ def prove(run: Run) -> None:
     priced = _price(run) if math.isfinite(run.best_flow_time) else None
     if not _widen(run, math.inf, priced) and not run.done:
         run.note = run.note or "the proof would not fit in memory"
+        with suppress(OutOfBudget):
+            for _ in range(LAST_RESTARTS):
+                plans.search(run, share=1.0)
 
 
 def _widen(run: Run, effort: float, priced: prices.Prices | None = None) -> bool:
@@ -82,15 +89,18 @@ def _widen(run: Run, effort: float, priced: prices.Prices | None = None) -> bool
 
 def _price(run: Run) -> prices.Prices | None:
     """A quick proof has failed, so spend far more on the plan, and on a sharper bound."""
-    with run.share_of_time(0.45):
+    k = run.problem.constants
+    share = 0.25 if prices.fits(k) else 0.6
+    with run.share_of_time(share):
         for _ in range(RESTARTS):
             if not run.done:
-                plans.search(run, share=0.45)
-    if run.done or run.best_plan is None or not prices.fits(run.problem.constants):
+                plans.search(run, share=share)
+    if run.done or run.best_plan is None or not prices.fits(k):
         return None
-    priced = prices.Prices(run.problem.constants, run.best_plan)
-    with run.share_of_time(0.75):
-        priced.improve(run.best_flow_time, ROUNDS, lambda: run.done)
+    priced, begun = prices.Prices(k, run.best_plan), run.elapsed
+    allowed = 0.7 * ((run.seconds or math.inf) - begun)
+    rounds = int(np.clip(PRICING / prices.work(k), *ROUNDS))
+    priced.improve(rounds, lambda: 1.0 if run.done else (run.elapsed - begun) / max(allowed, 1e-9))
     run.certify(min(priced.bound, run.best_flow_time))
     return priced
 

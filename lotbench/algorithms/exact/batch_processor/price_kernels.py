@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, inlined, kernel, owns_arrays
+from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 
 FULL = 6
 """Sizes go from empty to full in so many steps. In a row of prices, column b below FULL is for one
 batch of size b, and column FULL + y for y full ones."""
-CELLS = 1500
-"""An interval's time is counted in at most so many steps, with each batch's rounded down."""
 
 
 class Carries(NamedTuple):
@@ -62,42 +60,89 @@ def _finishing(capacity: int, prices: Floats, parts: int) -> float:
     return share * upper + (1 - share) * lower
 
 
+@helper
+@inlined
+def _carry_on(least: Floats, before: Floats, shift: int, price: float, holding: float) -> None:
+    """Each carry j may become j + ``shift`` whole batches, at ``price`` and ``holding`` for each."""
+    first = max(-shift, 0)
+    ours, theirs, price = least[first:], before[first + shift :], price + (first + shift) * holding
+    for j in range(min(len(ours), len(theirs))):
+        cost = theirs[j] + price + j * holding
+        ours[j] = cost if cost < ours[j] else ours[j]
+
+
+@helper
+@inlined
+def _carry_more(
+    least: Floats, before: Floats, shift: int, price: float, holding: float, cut: bool
+) -> None:
+    """The last entry of a row stands for every carry from there up, if the row was ``cut``."""
+    top = len(before) - 1
+    for j in range(max(top - shift, 0), len(least)):
+        least[j] = min(least[j], before[top] + price + (j + shift) * holding)
+    for j in range(max(len(least) - 1 + shift, 0), len(before) if cut else 0):
+        least[-1] = min(least[-1], before[j] + price + j * holding)
+
+
 @kernel
 def plan_item(
-    k: Constants, g: int, carries: Carries, prices: Floats, slope: float, values: Floats, rows: Floats
+    k: Constants,
+    g: int,
+    carries: Carries,
+    prices: Floats,
+    slope: float,
+    bounding: bool,
+    rows: Floats,
+    values: Floats,
 ) -> None:
     """The item pays for its batches and for holding: ``values`` by interval, class and batches.
 
-    ``rows`` is working space for two intervals. Carries beyond its width are left out.
+    ``rows`` is working space for two intervals. Carries beyond its width are left out, unless this
+    is ``bounding``. Then the last entry, there and in ``values``, bounds all the larger ones too.
     """
-    capacity, classes = k.capacity, values.shape[1]
+    capacity, kept = k.capacity, values.shape[2]
     for h in range(len(values)):
-        here, before, width = rows[h % 2], rows[1 - h % 2], min(rows.shape[2], carries.most[h] + 1)
+        width, known = min(rows.shape[2], carries.most[h] + 1), 0
+        if h:
+            known = min(rows.shape[2], carries.most[h - 1] + 1)
         counts = int(min(prices.shape[2] - FULL, 1 + k.room[h] / k.slots[g] * (1 + 1e-12)))
-        own = prices[h, g, : FULL + counts]
-        for place in range(classes):
-            least, wanted = here[place], carries.remainders[h, place] + k.demand[h, g]
-            if h == 0:
-                for j in range(width):
-                    least[j] = slope * (wanted + j * capacity)
-            else:
-                for j in range(width):
-                    least[j] = _finishing(capacity, own, wanted + j * capacity) + before[carries.empty[h - 1], 0] if j < counts else np.inf
-                known = min(rows.shape[2], carries.most[h - 1] + 1)
-                for y in range(min(counts, wanted // capacity + width)):
-                    shift, price = wanted // capacity - y, own[FULL + y]
-                    first = max(-shift, 0)
-                    ours, theirs = least[first:width], before[place, first + shift : known]
-                    price += (wanted % capacity + (first + shift) * capacity) * k.lengths[h]
-                    for j in range(min(len(ours), len(theirs))):
-                        cost = theirs[j] + price + j * (capacity * k.lengths[h])
-                        ours[j] = cost if cost < ours[j] else ours[j]
-            for j in range(values.shape[2]):
+        own, cut = prices[h, g, : FULL + counts], bounding and width <= carries.most[h]
+        holding = capacity * k.lengths[h]
+        for place in range(values.shape[1]):
+            least, wanted = (
+                rows[h % 2, place, :width],
+                carries.remainders[h, place] + k.demand[h, g],
+            )
+            for j in range(width):
+                least[j] = np.inf if h else slope * (wanted + j * capacity)
+            if h == 0 and cut and slope < 0:
+                least[-1] = slope * (wanted + carries.most[0] * capacity)
+            if h:
+                before, fresh = (
+                    rows[1 - h % 2, place, :known],
+                    rows[1 - h % 2, carries.empty[h - 1], 0],
+                )
+                for j in range(counts if cut else min(counts, width)):
+                    cost = _finishing(capacity, own, wanted + j * capacity) + fresh
+                    least[min(j, width - 1)] = min(least[min(j, width - 1)], cost)
+                for y in range(counts if cut else min(counts, wanted // capacity + width)):
+                    shift, price = (
+                        wanted // capacity - y,
+                        own[FULL + y] + wanted % capacity * k.lengths[h],
+                    )
+                    _carry_on(least, before, shift, price, holding)
+                    if bounding and known <= carries.most[h - 1]:
+                        _carry_more(least, before, shift, price, holding, cut)
+            for j in range(kept):
                 values[h, place, j] = least[j] if j < width else np.inf
+            for j in range(kept, width):
+                values[h, place, kept - 1] = min(values[h, place, kept - 1], least[j])
 
 
 @kernel
-def take(k: Constants, g: int, carries: Carries, prices: Floats, values: Floats, taken: Floats) -> int:
+def take(
+    k: Constants, g: int, carries: Carries, prices: Floats, values: Floats, taken: Floats
+) -> int:
     """Add the item's best plan to ``taken``; return the most whole batches that it carries."""
     capacity, carried, place, most = k.capacity, 0, carries.empty[-1], 0
     for h in range(len(values) - 1, 0, -1):
@@ -121,43 +166,68 @@ def take(k: Constants, g: int, carries: Carries, prices: Floats, values: Floats,
             taken[h, g, beside] += share
             taken[h, g, below] += 1 - share
             taken[h, g, FULL + count - 1] += 1 - share
-        carried, place = (wanted - best * capacity, place) if best >= 0 else (0, carries.empty[h - 1])
+        carried, place = (
+            (wanted - best * capacity, place) if best >= 0 else (0, carries.empty[h - 1])
+        )
         most = max(most, carried // capacity)
     return most
 
 
 @helper
-def _run_of(k: Constants, g: int, size: int, count: int, unit: float) -> tuple[int, float, float]:
+@inlined
+def _run_of(k: Constants, g: int, size: int, count: int, unit: float) -> tuple[float, float, float]:
     """Equal batches in a row: their cells, their own cost, and their cost for each cell after."""
     parts = count * k.capacity * size / FULL
-    cells = int(min(count * k.slots[g] / unit, CELLS + 1))
-    return cells, parts * (k.times[g] + (count - 1) * k.slots[g] / 2), parts * unit
+    own = parts * (k.times[g] + (count - 1) * k.slots[g] / 2)
+    return min(count * k.slots[g] / unit, 1e15), own, parts * unit
+
+
+@helper
+def _whole(times: Floats) -> bool:
+    whole = True
+    for time in times:
+        whole &= time == np.floor(time)
+    return whole
 
 
 @kernel
-@owns_arrays
-def fill_intervals(k: Constants, prices: Floats, order: Ints, fills: Floats, taken: Floats) -> None:
+def fill_intervals(
+    k: Constants,
+    prices: Floats,
+    order: Ints,
+    rounding: float,
+    costs: Floats,
+    fills: Floats,
+    taken: Floats,
+) -> None:
     """A knapsack for each interval, whose best filling comes off ``taken``.
 
-    ``order`` lists the kinds, item x (FULL + 1) + size, from the interval's end backward.
+    ``order`` lists the kinds, item x (FULL + 1) + size, from the interval's end backward. ``costs``
+    is working space, and an interval's time is counted in at most as many cells as it has columns.
+    ``rounding`` is added to a run's cells before they are rounded down; only 0 gives a bound.
     """
-    costs = np.empty((len(order) + 1, CELLS + 1))
+    most = costs.shape[1] - 1
     for h in range(1, len(k.demand)):
-        unit = 1.0 if CELLS / 20 <= k.room[h] <= CELLS else k.room[h] / CELLS
-        cells = min(int(k.room[h] / unit * (1 + 1e-12)), CELLS)
+        unit = 1.0 if most / 200 <= k.room[h] <= most and _whole(k.slots) else k.room[h] / most
+        cells = min(int(k.room[h] / unit * (1 + 1e-12)), most)
         for used in range(cells + 1):
             costs[len(order), used] = 0.0
         for place in range(len(order) - 1, -1, -1):
             g, size = divmod(order[place], FULL + 1)
-            here = costs[place]
+            here, after, least, its_rate = costs[place], costs[place + 1], 0.0, 0.0
             for used in range(cells + 1):
-                here[used] = costs[place + 1, used]
+                here[used] = after[used]
             for y in range(1, prices.shape[2] - FULL if size == FULL else 2):
-                length, own, rate = _run_of(k, g, size, y, unit)
+                span, own, rate = _run_of(k, g, size, y, unit)
+                length, own = int(span + rounding), own - prices[h, g, size + y * (size == FULL)]
                 if length > cells:
                     break
-                own, rest = own - prices[h, g, size + y * (size == FULL)], costs[place + 1, length:]
-                for used in range(cells - length + 1):
+                if own >= least:
+                    continue
+                # From some cell on, a shorter run is cheaper, and leaves more room.
+                reach = min(cells - length, (least - own) / (rate - its_rate + 1e-300))
+                rest, least, its_rate = after[length:], own, rate
+                for used in range(int(reach) + 1):
                     cost = rest[used] + own + rate * used
                     here[used] = cost if cost < here[used] else here[used]
         fills[h], used = costs[0, 0], 0
@@ -165,11 +235,14 @@ def fill_intervals(k: Constants, prices: Floats, order: Ints, fills: Floats, tak
             g, size = divmod(order[place], FULL + 1)
             least, best, reached = costs[place + 1, used], 0, used
             for y in range(1, prices.shape[2] - FULL if size == FULL else 2):
-                length, own, rate = _run_of(k, g, size, y, unit)
-                if used + length > cells:
+                span, own, rate = _run_of(k, g, size, y, unit)
+                end, own = (
+                    used + int(span + rounding),
+                    own - prices[h, g, size + y * (size == FULL)],
+                )
+                if end > cells:
                     break
-                cost = costs[place + 1, used + length] + own - prices[h, g, size + y * (size == FULL)] + rate * used
-                if cost < least:
-                    least, best, reached = cost, y, used + length
+                if costs[place + 1, end] + own + rate * used < least:
+                    least, best, reached = costs[place + 1, end] + own + rate * used, y, end
             taken[h, g, size + best * (size == FULL)] -= best > 0
             used = reached

@@ -1,0 +1,100 @@
+"""The line protocol; ``docs/plugins.md`` is its manual."""
+
+import json
+import math
+import os
+import signal
+from contextlib import closing, suppress
+from typing import Any
+
+from lotbench.algorithms.external.pipes import Pipes
+from lotbench.errors import InputError, RunFailed
+from lotbench.running.parameters import as_data
+from lotbench.running.run import OutOfBudget, Run
+from lotbench.stopwatch import untimed
+
+GRACE = 1.5
+"""The seconds that a program has to end in, after ``done`` or the time limit."""
+QUOTED = 80
+
+
+def converse(run: Run, command: list[str], folder: str, parameters: dict[str, Any]) -> None:
+    with untimed():
+        data = {"instance": run.model.instance.to_dict(), "parameters": parameters}
+        header = f"{run.problem.n_var} {run.budget} {run.seed} {run.seconds:.15g}"
+        greeting = f"{header}\n{json.dumps(data, default=as_data)}\n".encode()
+    talk = _Conversation(run)
+    with closing(Pipes(command, folder, lambda: run.elapsed > talk.deadline)) as pipes:
+        pipes.send(greeting)
+        stopped = talk.serve(pipes)
+        if stopped:
+            talk.dismiss(pipes)
+        status = pipes.process.wait()
+    last = f"its last line was {_quote(talk.last)}" if talk.last else "it had written no line"
+    if pipes.killed and stopped:
+        raise RunFailed("timeout", f"the program did not end after done; {last}")
+    if pipes.killed:
+        raise RunFailed(
+            "timeout",
+            f"the program was still silent at seconds = {run.seconds:g}; {last}. "
+            "Does it flush its output after each line?",
+        )
+    if not stopped and not run.done:
+        ending = f"the program ended {_how(status)} after {run.evaluations:,} of {run.budget:,}"
+        if status or not run.evaluations:
+            raise RunFailed("crashed" if status else "error", f"{ending} evaluations; {last}")
+        run.note = f"{ending} evaluations"
+
+
+class _Conversation:
+    def __init__(self, run: Run) -> None:
+        self.run, self.last = run, b""
+        self.deadline = (run.seconds or math.inf) + GRACE
+        self.longest = 10_000 + 100 * max(run.problem.n_var, min(run.model.instance.size, 10**5))
+
+    def serve(self, pipes: Pipes) -> bool:
+        """Answer lines until the output ends; or until the budget does, and then return True."""
+        scorers = {b"vector": self.run.evaluate, b"plan": self.run.evaluate_plans}
+        read, send, longest = pipes.read_line, pipes.send, self.longest
+        while line := read(longest):
+            if line[-1] != 10 and len(line) < longest and pipes.process.wait():
+                break  # it died in the middle of a line
+            self.last = line
+            try:
+                kind, *words = line.split()
+                score, numbers = scorers[kind], list(map(float, words))
+            except (ValueError, KeyError):
+                raise self._refusal("it must be vector or plan, and then numbers") from None
+            if len(line) == longest or not numbers:
+                raise self._refusal("it does not end" if numbers else "it has no numbers")
+            try:
+                send(b"%r\n" % score(numbers))
+            except InputError as error:
+                raise self._refusal(str(error)) from None
+            except OutOfBudget:
+                return True
+        return False
+
+    def dismiss(self, pipes: Pipes) -> None:
+        """Lines that were already on their way are read, so that it can get to its end."""
+        self.deadline = min(self.deadline, self.run.elapsed + GRACE)
+        pipes.send(b"done\n")
+        pipes.end_input()
+        while line := pipes.read_line(self.longest):
+            self.last = line
+
+    def _refusal(self, reason: str) -> RunFailed:
+        number = self.run.evaluations + 1
+        return RunFailed("error", f"the program's line {number:,}, {_quote(self.last)}: {reason}")
+
+
+def _quote(line: bytes) -> str:
+    text = line.rstrip(b"\r\n").decode(errors="replace")
+    return repr(text[:QUOTED]) + "..." * (len(text) > QUOTED)
+
+
+def _how(status: int) -> str:
+    with suppress(ValueError):
+        if status < 0 and os.name == "posix":
+            return f"by {signal.Signals(-status).name}"
+    return f"with exit status {status}"

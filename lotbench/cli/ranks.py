@@ -1,0 +1,78 @@
+"""The command ``rank``."""
+
+import json as jsonlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from lotbench.cli.campaigns import announce_records, draw_report
+from lotbench.cli.output import print_grid, program_entry, progress_bar, say
+from lotbench.cli.reports import open_study, print_failures
+from lotbench.errors import InputError
+
+
+def rank(
+    plugin_file: Path | None = None,
+    /,
+    *,
+    command: str | None = None,
+    algorithm: tuple[str, ...] = (),
+    model: tuple[str, ...] = (),
+    archive: tuple[Path, ...] = (),
+    fresh: bool = False,
+    out: Path | None = None,
+    jobs: int | None = None,
+    retry_failed: bool = False,
+    no_report: bool = False,
+    json: bool = False,
+) -> int:
+    """Run your algorithm on the standard suite, and print its place among the baselines.
+
+    Args:
+        plugin_file: A Python file that registers algorithms.
+        command: Or a solver in another language, as in "./solver --quiet".
+        algorithm: Rank only this one; may be repeated. With --command, the solver's name.
+        model: With --command, a model that the solver takes. By default, all. May be repeated.
+        archive: Another researcher's folder of results, to compare with too. May be repeated.
+        fresh: Run the baselines here, in place of using their archived runs.
+        out: The folder for the results. By default, results/rank-NAME.
+        jobs: How many runs at once. By default, one per core.
+        retry_failed: Repeat the runs that ended as error, timeout or crashed.
+        no_report: Do not write report.html.
+        json: Print one JSON list, with an object for each of your algorithms.
+    """
+    from lotbench.analysis.ranking import ranking
+    from lotbench.experiments import runner, standard
+    from lotbench.files.writers import file_stem
+    from lotbench.reports import ranking as shown
+
+    entries: list[Any] = list(algorithm)
+    if command is not None:
+        entries = [program_entry(command, next(iter(algorithm), None), model)]
+    elif model:
+        raise InputError("--model goes with --command; a plug-in lists its own in models=[...]")
+    elif not (plugin_file or algorithm):
+        raise InputError('give a plug-in file, or --command "./solver"')
+    campaign, labels = standard.campaign_for([plugin_file] if plugin_file else [], entries, archive)
+    out = out or Path("results", file_stem(f"rank-{labels[0]}"))
+    with progress_bar() as progress:
+        runner.run(campaign, out, jobs, None, retry_failed, progress, fresh)
+    study = open_study(out)
+    found = [each for label in labels if (each := ranking(study, label))]
+    try:
+        if json:
+            print(jsonlib.dumps([shown.as_data(each) for each in found]))
+        for each in [] if json else found:
+            print_grid(shown.table(each))
+            print(shown.verdict(each))
+        sys.stdout.flush()
+    finally:
+        print_failures(study)
+        announce_records(study, say if json else print)
+        if not no_report:
+            draw_report(study, (), say if json else print, out)
+    if len(found) < len(labels):
+        say("An algorithm that has refused every instance has no place.")
+    return int(
+        len(found) < len(labels) or study.runs.failed[study.runs.algorithm.isin(labels)].any()
+    )

@@ -1,0 +1,97 @@
+"""The standard benchmark as a campaign for a user's algorithms, and plans that beat its records."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lotbench import registry
+from lotbench.errors import InputError, InternalError
+from lotbench.experiments.agenda import Agenda
+from lotbench.experiments.campaign import Campaign, read_campaign
+from lotbench.experiments.solve import evaluate
+from lotbench.experiments.store.packing import as_json
+from lotbench.experiments.store.reader import Contents
+from lotbench.files.instances import bundled, bundled_campaigns, bundled_references, read_instances
+from lotbench.files.text import plain, read_document
+from lotbench.files.writers import write_file
+from lotbench.modelling.instance import content_key_of
+from lotbench.plugins import with_plugins
+from lotbench.running.result import AGREEMENT
+
+SUITE = "standard"
+
+
+def class_of(instance: str) -> str:
+    return instance.removeprefix(f"{SUITE}-").rpartition("-")[0]
+
+
+def campaign_for(
+    files: Sequence[Path], entries: Sequence[Any], archives: Sequence[Path]
+) -> tuple[Campaign, list[str]]:
+    """The baselines and the ``entries``, on the instances that one of those takes; and their labels.
+
+    With no entries, they are the algorithms that the files register.
+    """
+    known, suite = with_plugins(files), plain(read_document(bundled_campaigns()[SUITE]))
+    entries = entries or [a.name for a in known.algorithms.values() if a.file]
+    if not entries:
+        raise InputError(
+            f'{files[0]}: it registers no algorithm; put @lotbench.algorithm("name") on a function'
+        )
+    names = [
+        name
+        for name, data in bundled().items()
+        if name.startswith(f"{SUITE}-") and known.model(data["model"]).built_in
+    ]
+    shared = suite | {"instances": names, "plugins": list(files), "archives": list(archives)}
+    own = read_campaign(shared | {"algorithms": list(entries)})
+    for variant in own.variants:
+        if variant.algorithm.kind == "exact":
+            raise InputError(
+                f"{variant.label}: an exact method counts no evaluations, so it has no anytime "
+                'score; compare it in a campaign with instances = ["standard-*"]'
+            )
+    agenda = Agenda(own)
+    if not (taken := {pairing.task.instance.name for pairing in agenda.pairings}):
+        _, label, reason = agenda.skipped[0]
+        raise InputError(f"{label} takes no instance of the {SUITE} suite: {reason}")
+    labels = [variant.label for variant in own.variants]
+    baselines = [name for name in suite["algorithms"] if name not in labels]
+    chosen = {"instances": sorted(taken), "algorithms": [*entries, *baselines]}
+    return read_campaign(shared | chosen), labels
+
+
+class Record(NamedTuple):
+    instance: str
+    algorithm: str
+    value: float
+    before: float
+    file: Path
+
+
+def save_records(contents: Contents) -> Iterator[Record]:
+    """Each plan that beats a bundled best known one, checked anew and saved beside the store."""
+    for name, subject in contents.subjects.items():
+        stored = bundled_references().get(content_key_of(subject.data))
+        if not stored or subject.known.best >= stored["flow_time"] * (1 - AGREEMENT):
+            continue
+        known, runs = registry.shared(installed=False), contents.runs
+        best = runs[(runs.instance == name) & (runs.flow_time == subject.known.best)]
+        if best.empty or not known.model(subject.model).built_in:
+            continue
+        run = best.iloc[0]
+        [schedule] = contents.schedules([run.key])
+        checked = schedule and evaluate(read_instances(subject.data, known)[0], schedule)
+        if subject.data.get("variant") == "published" and schedule:  # it has a formula of its own
+            checked = evaluate(subject.data, [batch.size for batch in schedule.batches])
+        if not checked or not math.isclose(
+            checked.flow_time or 0, run.flow_time, rel_tol=AGREEMENT
+        ):
+            raise InternalError(
+                f"{run.algorithm} has {run.flow_time!r} on {name}, which its plan does not bear out"
+            )
+        found = {"instance": stored["name"], "algorithm": run.algorithm}
+        file = contents.folder / "records" / f"{stored['name']}.json"
+        write_file(file, as_json(checked.to_dict() | found))
+        yield Record(name, run.algorithm, run.flow_time, stored["flow_time"], file)

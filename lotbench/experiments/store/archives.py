@@ -1,0 +1,126 @@
+"""Takes runs that were made elsewhere into a store. An archive is itself a store, and only read."""
+
+import logging
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from lotbench.errors import InputError
+from lotbench.experiments import sources
+from lotbench.experiments.agenda import Agenda
+from lotbench.experiments.store import database
+from lotbench.experiments.store.packing import insert
+from lotbench.experiments.store.writer import find_run
+from lotbench.files.instances import DATA
+from lotbench.running.result import FAILURES
+
+BUNDLED = DATA / "archive"
+BUNDLED_NAME = "lotbench"
+
+_log = logging.getLogger("lotbench")
+
+
+class Archives:
+    """The bundled archive, and the campaign's own. With ``fresh``, they stand in for no run."""
+
+    def __init__(self, agenda: Agenda, out: Path, fresh: bool) -> None:
+        self.fresh, self.others = fresh, {f.resolve().name: f for f in agenda.campaign.archives}
+        if len(self.others) < len(agenda.campaign.archives) or BUNDLED_NAME in self.others:
+            raise InputError(
+                f"archives: their folders need different names, and not {BUNDLED_NAME}"
+            )
+        for folder in self.others.values():
+            if folder.resolve() == out.resolve():
+                raise InputError(f"archives: {folder} is the folder for the results themselves")
+            with database.reading(folder) as source:
+                database.verify(source)
+
+    def _opened(self) -> Iterator[tuple[str, sqlite3.Connection]]:
+        bundled = {BUNDLED_NAME: BUNDLED} if (BUNDLED / database.FILE).is_file() else {}
+        for name, folder in ({} if self.fresh else bundled | self.others).items():
+            with database.trying(folder) as source:
+                yield name, source
+
+    def offers(self, agenda: Agenda) -> Iterator[tuple[int, str, sqlite3.Connection, str]]:
+        """For each slot that an archive can fill: the archive's name, itself, and the run's key."""
+        disk = sources.Disk()
+        for name, source in self._opened():
+            bases = {row[0] for row in source.execute("SELECT basis FROM instances")}
+            for slot in agenda.slots() if bases & {task.basis for task in agenda.tasks} else ():
+                row = find_run(source, agenda, slot, disk)
+                if row and row["status"] not in FAILURES:
+                    yield slot, name, source, row["key"]
+
+    def lend_runs(self, target: sqlite3.Connection, agenda: Agenda, session: int) -> None:
+        """Copy the runs that the campaign lacks. They have its runs' identities."""
+        disk = sources.Disk()
+        with target:
+            if self.fresh:
+                lineages = ((agenda.lineage(slot),) for slot in agenda.slots())
+                target.executemany(
+                    "DELETE FROM runs WHERE lineage = ? AND archive IS NOT NULL", lineages
+                )
+            for slot, name, source, key in self.offers(agenda):
+                if find_run(target, agenda, slot, disk) is None:
+                    _copy(source, target, key, name, session)
+
+    def lend_algorithms(self, target: sqlite3.Connection, agenda: Agenda, session: int) -> None:
+        """Add the other algorithms of the campaign's own archives, whose code need not be here.
+
+        Their slots have negative numbers, which belong to no agenda.
+        """
+        for name, folder in self.others.items():
+            with database.trying(folder) as source, target:
+                for algorithm in source.execute("SELECT * FROM algorithms").fetchall():
+                    _lend_algorithm(source, target, agenda, dict(algorithm), name, session)
+
+
+def _lend_algorithm(
+    source: sqlite3.Connection,
+    target: sqlite3.Connection,
+    agenda: Agenda,
+    algorithm: dict[str, Any],
+    archive: str,
+    session: int,
+) -> None:
+    label, names = algorithm["label"], {task.basis: task.instance for task in agenda.tasks}
+    present = target.execute("SELECT label, fingerprint, parameters FROM algorithms").fetchall()
+    if (algorithm["fingerprint"], algorithm["parameters"]) in {tuple(row[1:]) for row in present}:
+        return
+    if label in {row[0] for row in present}:
+        algorithm["label"] = f"{label} ({archive})"
+    rows = source.execute(
+        "SELECT basis, seed, key, budget FROM slots JOIN runs USING (key) "
+        "JOIN instances ON instances.name = instance WHERE algorithm = ? GROUP BY basis, seed",
+        (label,),
+    ).fetchall()
+    shared = [row for row in rows if row["basis"] in names]
+    alike = [
+        row
+        for row in shared
+        if row["budget"] in (None, agenda.options.budget_for(names[row["basis"]]))
+        and row["seed"] in (None, *agenda.campaign.seeds)
+    ]
+    if not alike or len(alike) < len(shared):
+        why = "have another budget or seed" if shared else "are on other instances"
+        left = len(shared or rows) - len(alike)
+        _log.warning("%s: %d runs of %s are left out, since they %s.", archive, left, label, why)
+    if alike:
+        insert(target, "algorithms", [algorithm])
+    for row in alike:
+        if not target.execute("SELECT 1 FROM runs WHERE key = ?", (row["key"],)).fetchone():
+            _copy(source, target, row["key"], archive, session)
+        target.execute(
+            "INSERT INTO slots SELECT min(coalesce(min(id), 0), 0) - 1, ?, ?, ?, ?, ? FROM slots",
+            (names[row["basis"]].name, algorithm["label"], *row[1:]),
+        )
+
+
+def _copy(
+    source: sqlite3.Connection, target: sqlite3.Connection, key: str, archive: str, session: int
+) -> None:
+    run = dict(source.execute("SELECT * FROM runs WHERE key = ?", (key,)).fetchone())
+    maker = source.execute("SELECT * FROM workers WHERE id = ?", (run["worker"],))
+    insert(target, "workers", map(dict, maker))
+    insert(target, "runs", [run | {"archive": run["archive"] or archive, "session": session}])

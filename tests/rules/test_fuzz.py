@@ -1,0 +1,119 @@
+"""Rules written as source text. ``LOTBENCH_FUZZ=5000 pytest tests/rules/test_fuzz.py`` runs long."""
+
+import linecache
+import math
+import os
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, note, settings
+from hypothesis import strategies as st
+
+import lotbench
+from tests.rules.truth import assert_proved, by_hand, model, shop
+
+EXAMPLES = int(os.environ.get("LOTBENCH_FUZZ", 40))
+HELPERS = """
+from typing import NamedTuple
+TABLE = (0.4, 1.1, 0.9, 2.0)
+ARRAY = np.array([1.5, 0.2, 0.7])
+class Pair(NamedTuple):
+    first: float
+    second: float
+def guarded(pair):
+    try:
+        return 1 / (pair.first - 2)
+    except ZeroDivisionError:
+        return pair.second
+def larger(a, b=0.5):
+    return a if a > b else b
+def flagged(flag, value):
+    return value if flag is True else 1.0
+"""
+LEAVES = [
+    "x", "y", "x", "y", "size", "done", "count", "i.a", "i.b", "2", "0.5", "TABLE[size % 4]",
+    "i.rates[count % 4]", "ARRAY[min(size, 2)]", "(size > 2)", "i.matrix[count % 3][done % 3]",
+]  # fmt: skip
+FORMS = [
+    "({0} + {1})", "({0} - {1})", "({0} * {1})", "({0} / {1})", "({0} / (0.3 + abs({1})))",
+    "min({0}, {1})", "max({0}, {1})", "max(0.5, np.sqrt({0} - {1}))", "np.maximum({0}, {1})",
+    "math.sin({0} + {1})", "np.tanh({0} - {1})", "math.sqrt({0})", "math.log({0})",
+    "np.log1p(abs({0}))", "(abs({0}) + 0.1) ** np.cos({1})", "math.exp(-abs({0}))",
+    "({0} if x > y else {1})", "({0} if 1 < size <= 3 else {1})", "({0} if done else {1})",
+    "({0} if size == 2 or not x < 1 else {1})", "({0} if size in (1, 4) else {1})",
+    "({0} % 3 + math.floor({1}))", "({0} // 2)", "round({0} / 3, 2)", "round({0})", "int({0})",
+    "float({0})", "np.clip({0}, -1, 2)", "np.interp({0}, [0, 1, 4], [1, 0.5, 3])",
+    "np.where(x > 0.4, {0}, {1})", "i.slowed({0})", "larger({0})", "larger(b={0}, a={1})",
+    "guarded(Pair({0}, {1}))", "flagged(size == 2, {0})", "Pair({0}, {1}).second",
+    "sum({0} / (1 + k) for k in range(size))", "sum([{0}, {1}])", "({0} and {1})",
+    "{{1: {0}, 2: 0.3}}.get(size, {1})", "math.hypot({0}, {1})", "sorted([{0}, {1}])[0]",
+    "(np.arange(1, size + 1) ** -i.a).sum()", "({0} if isinstance(size, int) else {1})",
+]  # fmt: skip
+STATEMENTS = [
+    "x = {0}", "y += {0}", "if {0} > {1}:\n        x, y = y, 0.25", "assert size < 5",
+    "if size > 4:\n        return 1, math.inf, state",
+    "for k in range(size):\n        y = y / 2 + 1 / (1 + k + abs(x))",
+    "match size:\n        case 2:\n            x = {0}\n        case _:\n            y = {1}",
+    "left = size\n    while left > 2:\n        left, y = left - 2, y + 0.1",
+    "try:\n        x = math.log({0})\n    except ValueError:\n        x = 0.5",
+    "if (z := {0}) < 1:\n        y = z * z", "if x > 1.5:\n        count = 0",
+]  # fmt: skip
+DECISIONS = {
+    "choice": {"choices": lambda i: ["slow", "fast"]},
+    "item": {"items": lambda i: {"A": 2, "B": 3}},
+    "machine": {"machines": lambda i: ["left", "right"]},
+}
+
+
+@st.composite
+def rules(draw):
+    decisions = draw(st.lists(st.sampled_from(list(DECISIONS)), unique=True, max_size=2))
+    leaves = LEAVES + [text for d in decisions for text in (d, f"i.rates[{d}]") * 3]
+
+    def formula(depth):
+        if not depth:
+            return draw(st.sampled_from(leaves))
+        parts = formula(depth - 1), formula(draw(st.integers(0, depth - 1)))
+        return draw(st.sampled_from(FORMS)).format(*parts)
+
+    lines = [f"def step(i, state, size, done, {', '.join(decisions)}):", "x, y, count = state"]
+    for statement in draw(st.lists(st.sampled_from(STATEMENTS), max_size=2)):
+        lines.append(statement.format(formula(1), formula(1)))
+    setup, time, x, y = (formula(draw(st.integers(0, 2))) for _ in range(4))
+    lines.append(f"setup, time = 1 + math.cos({setup}), 1.2 + math.sin({time})")
+    lines.append(
+        f"return setup, size * time, (np.clip({x}, -9, 9), y / 2 + math.atan({y}), count + 1)"
+    )
+    hooks = {name: hook for d in decisions for name, hook in DECISIONS[d].items()}
+    if draw(st.booleans()):
+        hooks["limits"] = lambda i, state: (state[0] - 6,)
+    if draw(st.integers(0, 3)) == 3:
+        hooks["size_range"] = lambda i: (2, 4)
+    source = HELPERS + "\n    ".join(lines) + "\n"
+    if draw(st.booleans()):
+        source += f"def cost(i, setup, duration, size, done, {', '.join(decisions)}):\n"
+        source += f"    return duration * (done + 1) + setup + abs(math.sin({' + '.join(['size', *decisions])}))\n"
+    return source, hooks, 5 if decisions else 7
+
+
+def build(source, hooks):
+    name = f"<rule {len(linecache.cache)}>"
+    linecache.cache[name] = len(source), None, source.splitlines(True), name
+    names = {"math": math, "np": np, "__name__": "written"}
+    exec(compile(source, name, "exec"), names)
+    if "cost" in names:
+        hooks = hooks | {"cost": names["cost"], "objective": "cost"}
+    return model(names["step"], (0.5, -0.2, 0), **hooks)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
+@given(rules(), st.sampled_from([0.3, 0.77, 1.0]), st.sampled_from([2.0, 0.6, 3.1]))
+def test_a_rule_is_scored_and_proved_as_its_python_says(poor_start, rule, a, b):
+    source, hooks, parts = rule
+    note(source.removeprefix(HELPERS))
+    kind, instance = build(source, hooks), shop(parts, a=a, b=b)
+    assert_proved(kind, instance)
+    searched = lotbench.solve(kind(instance), "random", evaluations=30).flow_time
+    values = [value for value, _ in by_hand(kind, instance)]
+    assert searched is None or np.isclose(values, searched, 1e-9).any()
