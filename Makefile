@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: benchmark test quick lint wheel performance suites
+.PHONY: benchmark test quick lint wheel performance suites archive
 
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
@@ -24,11 +24,14 @@ wheel:
 	bash .ci/check-wheel $(PYTHON)
 
 performance: $(VENV)/.developing
-	missed=0; for name in speed calls start quality campaigns studies proofs; do \
+	missed=0; for name in speed calls start quality campaigns studies proofs overheads races; do \
 		$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 suites: $(VENV)/.installed
 	$(BIN)/python benchmarks/rebuild_suites.py
+
+archive: $(VENV)/.installed
+	$(BIN)/python benchmarks/rebuild_archive.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

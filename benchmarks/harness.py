@@ -34,7 +34,10 @@ def in_new_process(code: str) -> dict:
         "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())\n"
         "print(json.dumps(found | {'mb': int(peak[1]) / 1000}))"
     )
-    done = subprocess.run([sys.executable, "-c", code + ending], stdout=subprocess.PIPE, check=True)
+    command = [sys.executable, "-"]  # an instance may be too long for an argument
+    done = subprocess.run(
+        command, input=(code + ending).encode(), stdout=subprocess.PIPE, check=True
+    )
     return json.loads(done.stdout.splitlines()[-1])
 
 

@@ -4,7 +4,9 @@ Arguments pick the lines that contain any of them, as in ``proofs.py flow-shop``
 """
 
 import sys
+from pathlib import Path
 
+import decisions  # noqa: F401
 import rules  # noqa: F401 (registers the step rules)
 from harness import finish, in_new_process, report
 
@@ -13,11 +15,21 @@ import lotbench
 FIRST_SEED = 7000
 """Apart from the seeds on which the methods were tuned."""
 WHOLE, PUBLISHED = {"integer_sizes": True}, {"variant": "published"}
-RULES = ("learning-again", "wear-again", "by-position", "maintenance", "within-batch")
+RULES = ("learning-again", "wear-again", "by-position", "overhaul", "within-batch")
+CHANGEOVERS = {"changeovers": True}
+DECIDED = [
+    ("maintenance", {"parts": 200}),
+    ("ageing-machines", {"parts": 200}),
+    ("multi-item", {"items": 10, "parts": 30}),
+    ("multi-item", {"items": 3, "parts": 50} | CHANGEOVERS),
+    ("multi-item", {"items": 4, "parts": 25} | CHANGEOVERS),
+    ("part-by-part", {"parts": 100}),
+]
 PROVED = [  # model, options, units of time, and how many of 20 must be proved
     ("learning", {"parts": 200}, 1, 18),
     ("learning-wear", {"parts": 200}, 1, 16),
     *((rule, {"parts": 200}, 1, 18) for rule in RULES),
+    *((model, options, 1, 18) for model, options in DECIDED),
     ("deterioration", {"parts": 500} | WHOLE, 1, 20),
     ("deterioration", {"parts": 100} | WHOLE | PUBLISHED, 1, 20),
     ("batch-processor", {"items": 4, "due_dates": 12}, 1, 20),
@@ -33,6 +45,8 @@ BOUNDED = [  # model, options, and the most in % that the plan may lie above the
     ("flow-shop", {"parts": 60, "deterioration_rate": 0}, 0.1),
     ("batch-processor", {"items": 6, "due_dates": 20}, 2),
     ("batch-processor", {"items": 10, "due_dates": 30}, 5),
+    ("batch-processor", {"items": 3, "due_dates": 1000}, 5),
+    ("multi-item", {"items": 10, "parts": 30} | CHANGEOVERS, 5),
 ]
 BUNDLED = [("paper-deterioration", 0.01), ("paper-flow-shop", 0.5), ("-flow-shop-", 3)]
 
@@ -53,6 +67,10 @@ def proved(what: str, instances: list[lotbench.Instance], seconds: float, target
     count = sum(result.status == "optimal" for result in results)
     detail = f"median {times[10]:.2f} s, most {times[-1]:.2f} s"
     report(f"{what}, proved of 20", count, target, True, detail)
+    if instances[0].model in dict(DECIDED):
+        optima = [(i, r.flow_time) for i, r in zip(instances, results) if r.status == "optimal"]
+        gaps = [100 * (lotbench.solve(i, "memetic").flow_time / best - 1) for i, best in optima]
+        report(f"{what}, memetic's mean gap in %", sum(gaps) / len(gaps), 0.1, False)
 
 
 def bounded(what: str, instances: list[lotbench.Instance], seconds: float, target: float) -> None:
@@ -83,4 +101,7 @@ if __name__ == "__main__":
     for part, gap in BUNDLED:
         if wanted(what := f"bundled *{part}*"):
             bounded(what, [lotbench.load(n) for n in bundled() if part in n], 10 * unit, gap)
+    for path in sorted((Path(__file__).parents[1] / "tests" / "data" / "ovens").glob("*.json")):
+        if wanted(what := f"long oven {path.stem}"):
+            bounded(what, [lotbench.load(path)], 10 * unit, 5)
     finish()

@@ -1,6 +1,14 @@
-"""memetic against every other searcher at 20,000 evaluations, on instances made for this test."""
+"""memetic against every other searcher, on instances made for this test.
 
+With the argument ``rival``, only against the restarted annealing.
+"""
+
+import sys
+
+import numpy as np
+import rival  # noqa: F401 (registers it)
 from harness import finish, report
+from rebuild_suites import STANDARD
 
 import lotbench
 
@@ -63,7 +71,41 @@ def measure(name: str, made, algorithms: list[str]) -> None:
             report(f"{name}, {model}, against {others.idxmin()}", ours.mean(), others.min(), False)
 
 
+def against_the_rival(name: str, model: str, options: dict) -> None:
+    """On new instances of a standard class. The rival may pick its restarts after the fact.
+
+    Level means behind by at most two standard errors of the differences, or by 0.001%.
+    """
+    made = [lotbench.generate(model, seed=4000 + k, tight=k % 2 == 1, **options) for k in range(6)]
+
+    def values(algorithm: str, **parameters) -> np.ndarray:
+        given = {"evaluations": 10_000} | parameters
+        found = [
+            [lotbench.solve(i, algorithm, seed=s, **given).flow_time for s in range(5)]
+            for i in made
+        ]
+        return np.nan_to_num(np.array(found, dtype=float), nan=np.inf)
+
+    found = np.array(
+        [values("memetic"), *(values("restarted-annealing", restarts=n) for n in (1, 3))]
+    )
+    ours, *others = 100 * (found / found.min(axis=(0, 2))[:, None] - 1)
+    theirs = min(others, key=np.mean)
+    noise = max(2 * np.nan_to_num(np.std(ours - theirs, ddof=1)) / np.sqrt(ours.size), 0.001)
+    detail = f"the rival has {theirs.mean():.3g}"
+    report(
+        f"{name}, mean gap in % to the best found",
+        ours.mean(),
+        theirs.mean() + noise,
+        False,
+        detail,
+    )
+
+
 if __name__ == "__main__":
-    measure("quality", instances(), SEARCHERS)
-    measure("quality-larger", larger_instances(), ["memetic"])
+    for name, (model, options) in STANDARD.items():
+        against_the_rival(name, model, options)
+    if "rival" not in sys.argv:
+        measure("quality", instances(), SEARCHERS)
+        measure("quality-larger", larger_instances(), ["memetic"])
     finish()

@@ -1,7 +1,7 @@
 """Rebuilds the bundled suites and their references: ``make suites``.
 
 Its arguments are the seconds for each instance, and a glob for the instances to work on. A stored
-plan, bound or proof is kept unless a better one is found. A released suite's instances never change.
+plan, bound or proof is kept unless a better one is found. Released instances never change.
 """
 
 import json
@@ -15,8 +15,6 @@ from joblib import Parallel, delayed
 import lotbench
 
 DATA = Path(__file__).parent.parent / "lotbench" / "data"
-SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 60
-ONLY = sys.argv[2] if len(sys.argv) > 2 else "*"
 SUITES = {  # parts for learning, deterioration and flow-shop; items and due dates
     "small": ((12, 16, 20), (12, 16, 20), (10, 12, 14), ((2, 3), (3, 3), (3, 4))),
     "medium": ((60, 100, 200), (60, 100, 200), (18, 24, 40), ((3, 6), (4, 8), (4, 12))),
@@ -77,8 +75,7 @@ def reference(instance: lotbench.Instance, stored: dict | None, seconds: float) 
     if proof.status != "optimal":
         rivals = [lotbench.solve(instance, "memetic", seed=s, evaluations=100_000) for s in (1, 2)]
         best = min([proof, *rivals], key=lambda result: result.flow_time or float("inf"))
-    if stored and proof.status != "optimal":
-        if stored["flow_time"] < best.flow_time:
+        if stored and stored["flow_time"] < best.flow_time:
             best = SimpleNamespace(**stored)
     print(instance.name, proof.status, best.flow_time, proof.lower_bound, proof.seconds, flush=True)
     return {
@@ -90,20 +87,20 @@ def reference(instance: lotbench.Instance, stored: dict | None, seconds: float) 
     }
 
 
-def write_once(name: str, instances: list[lotbench.Instance]) -> None:
+def write_suite(name: str, instances: list[lotbench.Instance]) -> None:
     lines = ",\n".join(json.dumps(instance.to_dict()) for instance in instances)
     (DATA / "instances" / f"{name}.json").write_text(f"[\n{lines}\n]\n")
 
 
-def main() -> None:
+def main(seconds: str = "60", only: str = "*") -> None:
     for number, name in enumerate([*SUITES, "standard"], 1):
         if not (DATA / "instances" / f"{name}.json").exists():
-            write_once(name, suite(name, 100 * number) if name in SUITES else standard())
+            write_suite(name, suite(name, 100 * number) if name in SUITES else standard())
     files = sorted((DATA / "instances").glob("*.json"))
     listed = [data for file in files for data in json.loads(file.read_text())]
-    instances = [lotbench.load(data) for data in listed if fnmatch(data["name"], ONLY)]
+    instances = [lotbench.load(data) for data in listed if fnmatch(data["name"], only)]
     stored = json.loads((DATA / "references.json").read_text())
-    calls = (delayed(reference)(i, stored.get(i.content_key), SECONDS) for i in instances)
+    calls = (delayed(reference)(i, stored.get(i.content_key), float(seconds)) for i in instances)
     for instance, found in zip(instances, Parallel(-1, return_as="generator", batch_size=1)(calls)):
         stored[instance.content_key] = found
         lines = ",\n".join(f'"{key}": {json.dumps(each)}' for key, each in stored.items())
@@ -111,4 +108,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

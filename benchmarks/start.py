@@ -36,4 +36,9 @@ if __name__ == "__main__":
             before = timed(old, old / "before", command, cache)
             now = timed(ROOT, old / "now", command, cache)
             report(what, now / before, target, False, f"{now:.1f} s against {before:.1f} s")
+        listing = min(timed(ROOT, old, "list", "empty") for _ in range(3))
+        for command in ("solve paper-learning", "evaluate paper-learning --sizes 2,3"):
+            first = min(timed(ROOT, old, command, f"{command[0]}{n}") for n in range(3))
+            detail = f"{first:.2f} s against {listing:.2f} s"
+            report(f"{command} with an empty cache, over list", first / listing, 2, False, detail)
     finish()

@@ -9,14 +9,14 @@ class Machines(lotbench.SizingInstance):
 
 
 @lotbench.problem("parallel-machines", Machines)
-class ParallelMachines(lotbench.ShopProblem):
-    def make_space(self):
-        return lotbench.MachineSizes(self.instance.parts, len(self.instance.setup_times))
+class ParallelMachines(lotbench.StepProblem):
+    @staticmethod
+    def machines(instance):
+        return len(instance.setup_times)
 
-    def work(self, plan):
-        for m, size in self.space.batches(plan):
-            time, setup = self.instance.processing_times[m], self.instance.setup_times[m]
-            yield lotbench.Work(size, size * time, setup, machine=self.space.names[m])
+    @staticmethod
+    def step(instance, state, size, done, machine):
+        return instance.setup_times[machine], size * instance.processing_times[machine], ()
 
     @classmethod
     def generate(cls, rng, tight, demand: int = 10, machines: int = 2):

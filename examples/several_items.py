@@ -11,14 +11,14 @@ class Items(lotbench.Instance):
 
 
 @lotbench.problem("several-items", Items)
-class SeveralItems(lotbench.ShopProblem):
-    def make_space(self):
-        return lotbench.ItemSizes(dict(zip("ABCDEFGH", self.instance.demands)))
+class SeveralItems(lotbench.StepProblem):
+    @staticmethod
+    def items(instance):
+        return dict(zip("ABCDEFGHIJ", instance.demands))
 
-    def work(self, plan):
-        for item, size in self.space.batches(plan):
-            time, setup = self.instance.processing_times[item], self.instance.setup_times[item]
-            yield lotbench.Work(size, size * time, setup, item=self.space.names[item])
+    @staticmethod
+    def step(instance, state, size, done, item):
+        return instance.setup_times[item], size * instance.processing_times[item], ()
 
     @classmethod
     def generate(cls, rng, tight, items: int = 2):

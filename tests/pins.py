@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import sys
 from importlib import metadata
 
@@ -11,7 +12,8 @@ from lotbench.experiments.fingerprints import RUN_VERSION
 from tests.support import DATA, SHAPES, small
 
 FILE = DATA / "pins.json"
-LIBRARIES = {"pymoo": ["pymoo", "cma", "numpy"], "DEAP": ["deap", "numpy"]}
+LIBRARIES = {"pymoo": ["pymoo", "cma"], "DEAP": ["deap"]}
+"""With other versions of these a trace may differ, and that is no fault of ours."""
 
 
 def cases():
@@ -32,20 +34,30 @@ def cases():
 def pin(algorithm, problem):
     result = lotbench.solve(problem, algorithm.name, evaluations=400, seconds=600)
     trace = [(point.evaluations, f"{point.flow_time:.9g}") for point in result.trace]
+    close_to = None
+    # Linear algebra differs in its last bits between processors, and these paths then part.
     if problem.space.continuous and algorithm.name in ("memetic", "full-sweep", "greedy-sweep"):
-        trace = [f"{result.flow_time:.5g}"]  # SLSQP's path depends on the processor's BLAS
+        trace, close_to = [], result.flow_time
+    elif algorithm.name == "cmaes":
+        trace = [point for point in trace if point[0] <= 4]  # within its first generation
     model = registry.shared().model(problem.instance.model)
     return {
         "versions": [RUN_VERSION, model.version, algorithm.version],
         "libraries": [metadata.version(name) for name in LIBRARIES.get(algorithm.kind, [])],
         "trace": hashlib.sha256(repr((result.status, trace)).encode()).hexdigest()[:12],
-    }
+    } | ({"close_to": round(close_to, 3)} if close_to else {})
+
+
+def agrees(found, pinned):
+    near = math.isclose(found.get("close_to", 0), pinned.get("close_to", 0), rel_tol=5e-3)
+    return near and found["trace"] == pinned["trace"]
 
 
 if __name__ == "__main__":
     old = json.loads(FILE.read_text()) if FILE.exists() else {}
     new = {name: pin(*case) for name, case in cases().items()}
     for name in old.keys() & new.keys():
-        if old[name] != new[name] and old[name] | {"trace": ""} == new[name] | {"trace": ""}:
+        same = all(old[name][key] == new[name][key] for key in ("versions", "libraries"))
+        if same and not agrees(new[name], old[name]):
             sys.exit(f"{name} has changed: raise the version of the algorithm or of the model")
     FILE.write_text("{\n" + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in new.items()) + "\n}\n")

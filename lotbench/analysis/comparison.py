@@ -45,10 +45,8 @@ class Block:
 
         The ranks, and so the order of the table, and every test rest on these.
         """
-        cells, families = (
-            self.cells.reset_index(),
-            self.runs.groupby("instance").observation.first(),
-        )
+        cells = self.cells.reset_index()
+        families = self.runs.groupby("instance").observation.first()
         means = cells.groupby([cells.instance.map(families), "algorithm"])[["lost", "mean"]].mean()
         return means.round({"lost": 9, "mean": DIGITS})
 

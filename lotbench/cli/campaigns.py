@@ -88,8 +88,9 @@ def announce_records(study: "Study", tell: Callable[[str], None]) -> None:
 
     for record in list(save_records(study.contents)):
         tell(
-            f"A new record on {record.instance}: {record.algorithm} found {record.value:.10g}, where "
-            f"the best known was {record.before:.10g}. The plan is checked; send in {record.file}"
+            f"A new record on {record.instance}: {record.algorithm} found {record.value:.10g}, "
+            f"against the best known {record.before:.10g}. "
+            f"The plan is checked; send in {record.file}"
         )
 
 

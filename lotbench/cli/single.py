@@ -203,10 +203,8 @@ def _print(title: str, result: "Result") -> None:
         for machine, operation in batch.route():
             rows.append([*about, machine, *(f"{time:.4f}" for time in operation)])
             about = [""] * len(about)
-    header, first = (
-        ["batch", "item", "choice", "size", "machine", "setup", "start", "end"],
-        schedule.batches[0],
-    )
+    header = ["batch", "item", "choice", "size", "machine", "setup", "start", "end"]
+    first = schedule.batches[0]
     unused = {
         "item": first.item is None,
         "choice": first.choice is None,

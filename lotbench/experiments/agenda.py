@@ -65,10 +65,8 @@ class Agenda:
                     self.pairings.append(self._pair(task, variant))
 
     def _pair(self, task: Task, variant: Variant) -> Pairing:
-        parcel, (packed, settings) = (
-            self.parcels[variant.label],
-            self._settings[variant.label],
-        )
+        parcel = self.parcels[variant.label]
+        packed, settings = self._settings[variant.label]
         budget = self.options.budget_for(task.instance) if variant.algorithm.budgeted else None
         stem = identity.stem_of(
             task.basis, parcel.fingerprint, settings, budget, self.options.max_batches

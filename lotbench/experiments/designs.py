@@ -74,7 +74,7 @@ def _generated(given: dict[str, Any], known: Registry, name: str | None) -> Iter
     for key in model.instance_type.problem_type.redrawn_by:
         if len({cell.get(key) for cell in grid}) > 1:
             notice(
-                f"with another number of {key}, {model.name} draws its other fields afresh, so these "
+                f"with another number of {key}, {model.name} draws its other fields anew, so these "
                 "cells differ in more than that; set the fields that must stay the same"
             )
     for cell in grid:

@@ -41,7 +41,7 @@ Allowed = Span | list[Any]
 class Conditional(NamedTuple):
     allowed: Span | list[Any]
     when: dict[str, list[Any]]
-    """It is tuned only if each of these parameters has one of the values. Else it has its default."""
+    """It is tuned if each of these parameters has one of the values, and else has its default."""
 
     def applies(self, setting: dict[str, Any]) -> bool:
         return all(

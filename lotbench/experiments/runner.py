@@ -115,11 +115,9 @@ class _Sitting:
 
     def begin(self, agenda: Agenda, environment: dict[str, Any] | None) -> None:
         """``environment`` is the workers', if that is known before they start."""
-        self.agenda, self._exact, self._said = (
-            agenda,
-            Parcel.of(agenda.campaign.known.algorithm("exact")),
-            set[str](),
-        )
+        self.agenda = agenda
+        self._exact = Parcel.of(agenda.campaign.known.algorithm("exact"))
+        self._said = set[str]()
         kept = self.store.references()
         for task in agenda.tasks:
             if (row := kept.get(task.basis)) and not task.model.built_in:
@@ -200,7 +198,7 @@ class _Sitting:
 
     def _say_what_is_unknown(self, label: str, job: Job, outcome: Outcome) -> None:
         notes = [
-            f"{label} loaded {name}, which is not the same here, so the next command repeats its runs."
+            f"{label} loaded {name}, which differs here, so the next command repeats its runs."
             for name in self.store.disk.changed(job, sources.to_store(job, outcome.loaded))
         ]
         if PROGRAMS in outcome.loaded:

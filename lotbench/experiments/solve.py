@@ -127,7 +127,7 @@ def best_for(problem: Problem, known: registry.Registry) -> str:
 
 
 def is_tiny(problem: Problem, algorithm: registry.Algorithm | None = None) -> bool:
-    """Whether plain Python is done with this run, or with one plan, before Numba would be loaded."""
+    """Whether plain Python is done with this run, or with one plan, before Numba is loaded."""
     from lotbench.algorithms.published.exhaustive import estimated_seconds
 
     if algorithm is None:

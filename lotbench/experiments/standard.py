@@ -29,7 +29,7 @@ def class_of(instance: str) -> str:
 def campaign_for(
     files: Sequence[Path], entries: Sequence[Any], archives: Sequence[Path]
 ) -> tuple[Campaign, list[str]]:
-    """The baselines and the ``entries``, on the instances that one of those takes; and their labels.
+    """The ``entries`` and the baselines, on the instances that an entry takes; and its labels.
 
     With no entries, they are the algorithms that the files register.
     """

@@ -184,7 +184,7 @@ class Tuner:
         planned = [t for t in complete if any(score.flow_time is not None for score in t.scores)]
         if not planned:
             raise InputError(
-                f"{self.variant.label}: no trial found a plan on any training instance, so there is "
+                f"{self.variant.label}: no trial found a plan on a training instance, so there is "
                 "nothing to choose by; check that they are feasible, or raise the budget"
             )
         winner = min(planned, key=lambda trial: (not trial.within_ranges, trial.value()))

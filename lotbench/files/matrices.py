@@ -28,10 +28,8 @@ def read_matrix(sheet: Sheet) -> Matrix:
     left = min(next(c for c, cell in enumerate(cells) if cell is not None) for _, cells in rows)
     width, top = max(len(cells) for _, cells in rows), rows[0][1]
     corner = top[left] if left < len(top) else None
-    heads, sides = (
-        [_name(cell) for cell in top[left + 1 :]],
-        [_name(cells[left]) for _, cells in rows[1:]],
-    )
+    heads = [_name(cell) for cell in top[left + 1 :]]
+    sides = [_name(cells[left]) for _, cells in rows[1:]]
     # Numbers can be names too. Then the top row and the left column hold the same ones.
     alike = bool(heads) and sorted(heads) == sorted(sides) and len(set(heads)) == len(heads)
     counted = heads == [str(n) for n in range(1, len(heads) + 1)]
@@ -50,10 +48,8 @@ def read_matrix(sheet: Sheet) -> Matrix:
     for place, (number, cells) in enumerate(rows[named:]):
         entries = []
         for other, column in enumerate(columns):
-            cell, where = (
-                cells[column] if column < len(cells) else None,
-                f"{sheet.place}, row {number}, column {column_name(column)}",
-            )
+            cell = cells[column] if column < len(cells) else None
+            where = f"{sheet.place}, row {number}, column {column_name(column)}"
             if cell is None and place != other:
                 raise InputError(f"{where}: it is empty; write 0 if that is meant")
             entries.append(

@@ -35,8 +35,9 @@ def read_sheets(path: Path, recognised: Callable[[list[Any]], int]) -> list[Shee
         return named if title else pages
     text = read_text(path)
     if FENCE.match(text):
+        line = text[: len(text) - len(text.lstrip())].count("\n") + 1
         raise InputError(
-            f"{path}, line {text.count(chr(10), 0, len(text) - len(text.lstrip())) + 1}: the table is inside a Markdown fence, "
+            f"{path}, line {line}: the table is inside a Markdown fence, "
             f"{show(text.split()[0])}; delete that line and the one that closes it"
         )
     separators: Iterable[str] = DECIMAL_MARKS

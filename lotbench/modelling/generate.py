@@ -92,10 +92,8 @@ def varied(
     """The instance with other fields, and then with the due date that ``tight`` or ``tightness``
     asks for. With neither, ``keep_slack`` puts off a due date that might now bind."""
     changes, data = dict(changes), instance.model_dump()
-    tight, tightness = (
-        checked("tight", changes.pop("tight", False), bool),
-        changes.pop("tightness", None),
-    )
+    tight = checked("tight", changes.pop("tight", False), bool)
+    tightness = changes.pop("tightness", None)
     for key, value in changes.items():
         if (found := field_of(type(instance), key)) is None:
             choices = {*type(instance).model_fields, "tightness"} - {"name"}

@@ -41,7 +41,7 @@ class Instance(Record):
         return instance.problem_type(instance, **options)
 
     def as_now_defined(self) -> "Instance":
-        """Itself, unless its model has been defined anew. Then the same data, for that definition."""
+        """Itself; or if its model has been defined anew, the same data for that definition."""
         if (kind := latest(type(self))) is type(self):
             return self
         try:

@@ -20,7 +20,7 @@ class ShopProblem(Problem):
     """Its instance has a ``due_date``. A model defines ``make_space`` and ``work``.
 
     With ``objective`` set to a name, ``cost(schedule)`` gives the value. With
-    ``extra_constraints`` set to a count, ``limits(schedule)`` gives so many numbers, each at most 0.
+    ``extra_constraints`` set to a count, ``limits(schedule)`` gives so many that must not pass 0.
     """
 
     space: Any

@@ -1,6 +1,7 @@
 """One machine whose operator learns with every part and forgets during setups.
 
-Yusriski, Sukoyo, Samadhi and Halim (2015). ``docs/models.md`` gives the equations.
+Yusriski, Sukoyo, Samadhi and Halim (2015). ``docs/models.md`` gives the equations. They stand
+here twice: compiled, in ``after_batch``, and in plain Python for the checker, in ``learn``.
 """
 
 import math
@@ -204,18 +205,10 @@ class LearningProblem(StepRule, SingleMachineProblem):
         return times
 
     def checked_unit_times(self, sizes: Sequence[float]) -> list[float]:
-        """With m the slope, s the setup, and f and r as in the paper's Eq. 7 and 8."""
-        i = self.instance
-        m, s = -math.log2(i.learning_rate), i.setup_time
-        times, done, lost = [i.processing_time], 0.0, 0.0
-        for size in sizes[:-1]:
-            done += size
-            lost += s / times[-1]
-            f = m * (1 - m) * math.log(size) / math.log1p(s / times[-1])
-            r = times[-1] / i.forgetting_time * lost
-            forgotten = math.expm1(min(f * math.log1p(r), 100.0))
-            time = i.processing_time * ((1 + done) ** -m + forgotten)
-            times.append(min(max(time, i.min_processing_time), i.max_processing_time))
+        times, state, done = [], LearningProblem.start(self.instance), 0.0
+        for size in sizes:
+            times.append(state[0])
+            state, done = LearningProblem.step(self.instance, state, size, done)[2], done + size
         return times
 
     def default_max_batches(self) -> int:

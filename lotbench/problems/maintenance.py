@@ -1,4 +1,4 @@
-"""One machine that wears, and may be maintained before any batch. The formulation is lotbench's own."""
+"""A machine that wears, and may be maintained before a batch. The formulation is lotbench's own."""
 
 from typing import Annotated, Any
 

@@ -9,9 +9,9 @@ from lotbench.reports.tables import PARTIAL
 from lotbench.wording import listed, percent, plural
 
 METHOD = (
-    "The score runs from 0 to 1, and rewards small gaps that come early. Gaps are to the optimum, or "
-    "on an open instance to the best known plan. A lead is significant if p < 0.05 in Wilcoxon's "
-    "test on the instances' scores, with Holm's correction."
+    "The score runs from 0 to 1, and rewards small gaps that come early. Gaps are to the optimum, "
+    "or on an open instance to the best known plan. A lead is significant if p < 0.05 in "
+    "Wilcoxon's test on the instances' scores, with Holm's correction."
 )
 
 
@@ -36,15 +36,16 @@ def table(found: Ranking) -> Grid:
     if found.left_out:
         notes.append(f"Only in the report, for lack of some instances: {listed(found.left_out)}.")
     header = ["place", "algorithm", "score", *found.gaps.columns, "significant"]
-    title = f"standard, {plural(found.instances, 'instance')}: anytime score, and mean gap in % by class"
+    count = plural(found.instances, "instance")
+    title = f"standard, {count}: anytime score, and mean gap in % by class"
     return Grid("rank", title, header, rows, (1, len(header) - 1), notes)
 
 
 def verdict(found: Ranking) -> str:
     own, sure = found.table.loc[found.label], found.table[found.table.significant]
     text = (
-        f"{found.label} takes place {own.place} of {len(found.table)}. It is significantly ahead of "
-        f"{(sure.lead < 0).sum()} and behind {(sure.lead > 0).sum()}."
+        f"{found.label} takes place {own.place} of {len(found.table)}. It is significantly "
+        f"ahead of {(sure.lead < 0).sum()} and behind {(sure.lead > 0).sum()}."
     )
     return text + f" {plural(own.failed, 'run')} of its failed, and scored 0." * bool(own.failed)
 

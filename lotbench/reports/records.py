@@ -99,18 +99,17 @@ def tuning(study: Study) -> Grid:
             winner = ", ".join(f"{key} = {_brief(value)}" for key, value in t["winner"].items())
             gain = "-" if t["gain"] is None else f"{t['gain']:.3f}"
             winner = winner or "the defaults"
-            winner += " (outside the ranges)" * t.get(
-                "outside", False
-            ) + " (all trials tied)" * t.get("tied", False)
+            winner += " (outside the ranges)" if t.get("outside") else ""
+            winner += " (all trials tied)" if t.get("tied") else ""
             versions.add(t.get("optuna"))
             rows.append([label, winner, trials, effort, gain, mattered])
     header = ["algorithm", "winner", "trials", "effort", "gain in %", "what mattered"]
     grid = _grid("tuning", "Tuning, on the training instances", header, rows, (4,))
     grid.notes = [
-        "The gain is the mean cut in the objective against the defaults, on the instances that chose "
-        "the winner, so it flatters; there is none if some run found no plan. Below 0, the defaults "
-        "are better, but lie outside the ranges. What mattered is the PED-ANOVA importance, given "
-        f"for two parameters or more after {FOR_IMPORTANCE} finished trials."
+        "The gain is the mean cut in the objective against the defaults, on the instances that "
+        "chose the winner, so it flatters; there is none if some run found no plan. Below 0, the "
+        "defaults are better, but lie outside the ranges. What mattered is the PED-ANOVA "
+        f"importance, given for two parameters or more after {FOR_IMPORTANCE} finished trials."
         + "".join(f" Tuned with Optuna {version}." for version in sorted(filter(None, versions)))
     ]
     return grid

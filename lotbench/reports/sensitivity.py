@@ -50,10 +50,8 @@ def draw_sweep(points: list[Point], path: Path) -> None:
     from lotbench.reports import style
     from lotbench.reports.looks import COLOURS
 
-    (first, *others), objective = (
-        points[0].levels,
-        points[0].instance.problem_type.name_of_objective(),
-    )
+    first, *others = points[0].levels
+    objective = points[0].instance.problem_type.name_of_objective()
     lines: dict[str, list[Point]] = {}
     for point in points:
         lines.setdefault(", ".join(f"{k} = {level(point.levels[k])}" for k in others), []).append(

@@ -74,7 +74,8 @@ def efforts(finding: Finding, first: str, second: str) -> str:
         had = f"{other} had {span(table.least_budget[other], table.budget[other])}"
         if free not in finding.study.counted:
             return f"{free} has no budget of evaluations; {had}"
-        return f"{free} has no budget and used {span(table.fewest[free], table.evaluations[free])} evaluations; {had}"
+        used = span(table.fewest[free], table.evaluations[free])
+        return f"{free} has no budget and used {used} evaluations; {had}"
     ours, theirs = (span(table.least_budget[name], table.budget[name]) for name in (first, second))
     return f"{ours} evaluations against {theirs}" if ours != theirs else "they differ by instance"
 
@@ -214,7 +215,8 @@ def count_of_runs(study: Study) -> str:
 def schedule_title(best: Best) -> str:
     subject = best.subject
     kind = "proved optimal" if subject.known.kind == "optimal" else "best known"
-    text = f"{subject.name}: {subject.objective or 'flow time'} {subject.known.best:,.3f} ({kind}){variant([subject])}"
+    value = f"{subject.objective or 'flow time'} {subject.known.best:,.3f}"
+    text = f"{subject.name}: {value} ({kind}){variant([subject])}"
     if best.on_schedule is not None:
         text += f"; {best.on_schedule:,.3f} as scheduled"
     return f"{text}; {plural(len(best.schedule.batches), 'batch', 'batches')}"

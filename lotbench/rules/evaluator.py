@@ -79,10 +79,8 @@ def _add(
     listed, done = on_numbers.run(program, registers, lane, row), walked[at + MADE]
     value, cost = walked[VALUE], math.nan if listed == on_numbers.UNKNOWN else math.inf
     if listed >= 0 and model.least <= size <= model.most:
-        limit, duration = (
-            registers[outputs[listed + LIMIT], lane],
-            registers[outputs[listed + DURATION], lane],
-        )
+        limit = registers[outputs[listed + LIMIT], lane]
+        duration = registers[outputs[listed + DURATION], lane]
         setup = registers[outputs[listed + SETUP], lane] if done > 0 else 0.0
         if 0 <= setup < math.inf and 0 <= duration < math.inf and limit == limit:
             cost = (
@@ -99,11 +97,9 @@ def _add(
             walked[VALUE], walked[LONGEST] = value + cost, max(walked[LONGEST], walked[at + SPAN])
             walked[WORST] = max(walked[WORST], min(limit - TOLERANCE, UNDEFINED))
     if not 0 <= cost < math.inf:
-        walked[VALUE], walked[LONGEST], walked[WORST] = (
-            0.0 if cost > 0 else math.nan,
-            0.0,
-            UNDEFINED,
-        )
+        walked[VALUE] = 0.0 if cost > 0 else math.nan
+        walked[LONGEST] = 0.0
+        walked[WORST] = UNDEFINED
     return 0 <= cost < math.inf
 
 

@@ -203,11 +203,9 @@ def run(program: Program, bench: Bench, count: int) -> None:
         elif op == ops.IF:
             lanes, false = _truths(registers, code[row, FIRST], lanes, first, stop)
             if false:
-                waiting[pending, 0], waiting[pending, 1], pending = (
-                    code[row, TARGET],
-                    false,
-                    pending + 1,
-                )
+                waiting[pending, 0] = code[row, TARGET]
+                waiting[pending, 1] = false
+                pending = pending + 1
                 first, stop = extent(lanes) if lanes else (0, 0)
         else:
             if op == ops.SWITCH:

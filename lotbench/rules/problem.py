@@ -151,7 +151,7 @@ class StepProblem(StepRule, SizingProblem):
         batches = list(zip(labels, sizes))
         steps = rule.walk(batches)
         violations = [
-            f"batch {number} has {size:g} parts, outside size_range = ({form.least:g}, {form.most:g})"
+            f"batch {number} has {size:g} parts; size_range is {form.least:g} to {form.most:g}"
             for number, size in enumerate(sizes, 1)
             if not form.least * (1 - TOLERANCE) <= size <= form.most * (1 + TOLERANCE)
         ]

@@ -80,11 +80,9 @@ View.__hash__ = _special("__hash__")  # type: ignore[method-assign]
 
 class _Globals(dict[str, Any]):
     def __init__(self, sandbox: "Sandbox", function: Any) -> None:
-        self._sandbox, self._own, self._builtins = (
-            sandbox,
-            function.__globals__,
-            function.__builtins__,
-        )
+        self._sandbox = sandbox
+        self._own = function.__globals__
+        self._builtins = function.__builtins__
         names = {key: self._own.get(key) for key in ("__name__", "__package__")}
         super().__init__(names, __builtins__={"__import__": self._import})
 

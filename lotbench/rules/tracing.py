@@ -89,7 +89,7 @@ class _Tracer:
         self.states = [number - FIRST_STATE for number in pinned if number >= FIRST_STATE]
 
     def all_cases(self) -> Trace:
-        """The pinned states' values are found on the way, each by the fewest parts that reach it."""
+        """Pinned states' values are found on the way, each by the fewest parts that reach it."""
         cases: dict[tuple[int, ...], list[Way]] = {}
         waiting = sorted((0, tuple(start[s] for s in self.states)) for start in self.starts)
         seen: dict[tuple[int, ...], str] = {}

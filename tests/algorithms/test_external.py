@@ -21,20 +21,33 @@ def ask(line=None):
     print(line or "vector " + " ".join(str(random.random()) for _ in range(int(n_var))), flush=True)
     return input()
 """
+SLEEPER = "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(99)']{})"
 FAULTS = {
     "malformed": ("ask(); ask('vektor 0.5 <b>')", "error", "line 2, 'vektor 0.5 <b>'"),
     "short": ("ask('vector 0.5')", "error", "'vector 0.5'"),
     "not a number": ("ask('plan 2 nan')", "error", "'plan 2 nan'"),
     "wrong sum": ("ask('plan 2 2')", "error", "'plan 2 2'"),
     "binary": ("os.write(1, b'\\xff\\x00\\n'); input()", "error", "\\x00"),
-    "endless line": ("os.write(1, b'vector')\nwhile True: os.write(1, b' 1' * 999)", "error", "not end"),
-    "endless lines": ("while True: print('plan 2 3')", "timeout", "after done; its last line was 'plan 2 3'"),
-    "early exit": ("ask('plan 5'); sys.exit(3)", "crashed", "status 3 after 1 of 8,000 evaluations; its last line was 'plan 5'"),
+    "endless line": (
+        "os.write(1, b'vector')\nwhile True: os.write(1, b' 1' * 999)",
+        "error",
+        "not end",
+    ),
+    "endless lines": (
+        "while True: print('plan 2 3')",
+        "timeout",
+        "after done; its last line was 'plan 2 3'",
+    ),
+    "early exit": (
+        "ask('plan 5'); sys.exit(3)",
+        "crashed",
+        "status 3 after 1 of 8,000 evaluations; its last line was 'plan 5'",
+    ),
     "silent exit": ("", "error", "had written no line"),
     "abort": ("ask(); os.abort()", "crashed", "SIGABRT"),
     "hang": ("ask('plan 5'); time.sleep(99)", "timeout", "its last line was 'plan 5'"),
-    "heir": ("subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(99)']); sys.exit(1)", "crashed", "status 1"),
-}  # fmt: skip
+    "heir": (SLEEPER.format("") + "; sys.exit(1)", "crashed", "status 1"),
+}
 
 
 def program(folder, name, code):
@@ -66,7 +79,8 @@ def test_a_program_is_told_its_task_and_held_to_the_budget(tmp_path):
     code = (
         "answers = [ask('plan 2 3')]\n"
         "while answers[-1] != 'done': answers.append(ask())\n"
-        "print(json.dumps([evaluations, seed, seconds, given, answers, sys.stdin.read()]), file=sys.stderr)"
+        "seen = [evaluations, seed, seconds, given, answers, sys.stdin.read()]\n"
+        "print(json.dumps(seen), file=sys.stderr)"
     )
     results = run(tmp_path, [program(tmp_path, "own", code) | {"heat": 0.1}], seeds=[7], seconds=50)
     [row], [log] = results.rows, (tmp_path / "out" / "logs").iterdir()
@@ -80,7 +94,7 @@ def test_a_program_is_told_its_task_and_held_to_the_budget(tmp_path):
 
 
 def test_a_program_may_write_far_ahead_of_its_reading(tmp_path):
-    code = "print('plan 2 3\\n' * 9000, end='', flush=True)\nassert len([input() for _ in range(9000)])"
+    code = "print('plan 2 3\\n' * 9000, end='', flush=True)\n[input() for _ in range(9000)]"
     [row] = run(tmp_path, [program(tmp_path, "eager", code)], evaluations=9000).rows
     assert (row.status, row.evaluations) == ("feasible", 9000)
 
@@ -97,7 +111,7 @@ def test_the_programs_file_counts_in_the_identity_and_its_folder_does_not(tmp_pa
 
 def test_what_a_program_starts_ends_with_its_run(tmp_path):
     code = (
-        "child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(99)'], start_new_session=True)\n"
+        f"child = {SLEEPER.format(', start_new_session=True')}\n"
         "open('pid', 'w').write(str(child.pid)); time.sleep(99)"
     )
     assert run(tmp_path, [program(tmp_path, "own", code)], seconds=1).rows[0].status == "timeout"
@@ -134,10 +148,8 @@ def test_the_example_in_cpp(cli, tmp_path):
     assert cli("check", "--command", "./solver").status == 0
     found = json.loads(cli("solve", "small-learning-1", "--command", "./solver", "--json").out)
     assert found["flow_time"] < 1.02 * lotbench.solve("small-learning-1").flow_time
-    entry, keys = (
-        {"name": "cpp", "command": ["./solver"]},
-        {"seeds": 2, "instances": ["small-learning-1"]},
-    )
+    entry = {"name": "cpp", "command": ["./solver"]}
+    keys = {"seeds": 2, "instances": ["small-learning-1"]}
     first = comparable(run(tmp_path, [entry], **keys))
     shutil.rmtree(tmp_path / "out")
     assert comparable(run(tmp_path, [entry], **keys)) == first

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from lotbench import InputError
 from lotbench.analysis import curves
@@ -170,3 +171,21 @@ def test_a_smaller_budget_is_read_from_the_traces():
     assert gaps == pytest.approx([100, 1])
     with pytest.raises(InputError, match="budget of only 100"):
         Study(contents({"a": [1]}), evaluations=101)
+
+
+def test_the_order_the_diagram_and_the_tests_all_rest_on_families():
+    """In each family, a wins three instances narrowly and loses the fourth by far."""
+    gaps = {"a": [1, 1, 1, 9] * 8 + [1] * 8, "b": [1.1] * 40, "c": [20] * 40}
+    found = compare(gaps, family=lambda k: f"f{k // 4}")
+    means = np.array([np.reshape(own, (10, 4)).mean(axis=1) for own in gaps.values()])
+    assert list(found.standings.index) == ["b", "a", "c"]
+    assert found.tests.mean_ranks == pytest.approx({"b": 1.2, "a": 1.8, "c": 3})
+    assert found.tests.statistic == pytest.approx(stats.friedmanchisquare(*means).statistic)
+    assert found.tests.pairs["b", "a"].wins == 8
+
+
+def test_an_interval_is_printed_as_it_is():
+    gaps = [0, 0, 0, 0, 0, 0.5]
+    [cell] = column(tables.summary("m", *compare({"a": gaps}).tables[0]), "95% interval")
+    low, high = stats.t.interval(0.95, 5, np.mean(gaps), stats.sem(gaps))
+    assert cell.text.replace("\u2212", "-") == f"{low:.3f} to {high:.3f}"

@@ -137,8 +137,10 @@ import lotbench
 for model, parts in ("learning", 7), ("maintenance", 5), ("multi-item", 2), ("flow-shop", 4):
     whole = {"integer_sizes": True} if model == "flow-shop" else {}
     instance = lotbench.generate(model, parts=parts, **whole)
-    found = [lotbench.solve(instance, name, evaluations=150) for name in ("exact", "memetic", "annealing")]
-    assert found[0].status == "optimal" and min(r.flow_time for r in found) > found[0].flow_time - 1e-9
-assert lotbench.solve(lotbench.generate("batch-processor", items=2, due_dates=2), "exact").status == "optimal"
+    assert (best := lotbench.solve(instance, "exact")).status == "optimal"
+    for name in "memetic", "annealing":
+        assert lotbench.solve(instance, name, evaluations=150).flow_time > best.flow_time - 1e-9
+oven = lotbench.generate("batch-processor", items=2, due_dates=2)
+assert lotbench.solve(oven, "exact").status == "optimal"
 """
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -15,6 +16,7 @@ def cluster(tmp_path):
     """A scheduler and two workers on loopback, in a folder of their own."""
     home = tmp_path / "cluster"
     home.mkdir()
+    patience = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
 
     def start(*arguments):
         command = [
@@ -27,7 +29,9 @@ def cluster(tmp_path):
             "--no-dashboard",
         ]
         listen = ["--dashboard-address", "127.0.0.1:0"]
-        return subprocess.Popen([*command, *listen], cwd=home, stderr=subprocess.DEVNULL)
+        return subprocess.Popen(
+            [*command, *listen], cwd=home, env=patience, stderr=subprocess.DEVNULL
+        )
 
     processes = [start("scheduler", "--port", "0", "--scheduler-file", "address.json")]
     try:
@@ -39,7 +43,11 @@ def cluster(tmp_path):
         )
         address = json.loads((home / "address.json").read_text())["address"]
         processes += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        yield address, processes[1:]
+
+        def add_worker():
+            processes.append(start("worker", address, "--nthreads", "1", "--no-nanny"))
+
+        yield address, processes[1:], add_worker
     finally:
         for process in processes:
             process.kill()
@@ -49,7 +57,7 @@ def cluster(tmp_path):
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(cluster, tmp_path):
     from distributed import Client
 
-    address, workers = cluster
+    address, workers, add_worker = cluster
     with Client(address) as client:
         client.wait_for_workers(2, timeout=120)
     own = shutil.copytree(EXAMPLES, tmp_path / "own")
@@ -86,6 +94,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(cluster, tmp_path)
     }
     rows = lotbench.run_campaign(faulty, tmp_path / "faulty", scheduler=address).rows
     assert [row.status for row in rows] == ["crashed", "feasible"]
+
+    (tmp_path / "deadly.py").write_text(
+        "import os, lotbench\n"
+        "lotbench.algorithm('deadly')(lambda run: os.kill(os.getppid(), 9) or os._exit(1))\n"
+    )
+    add_worker(), add_worker()  # Dask gives a task up after it has lost two
+    deadly = faulty | {"algorithms": ["deadly", "random"], "plugins": [tmp_path / "deadly.py"]}
+    rows = lotbench.run_campaign(deadly, tmp_path / "deadly", scheduler=address).rows
+    assert [(row.status, "worker" in row.message) for row in rows] == [
+        ("crashed", True),
+        ("feasible", False),
+    ]
 
 
 def test_an_unreachable_scheduler_is_bad_input(cli, tmp_path):

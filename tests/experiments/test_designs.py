@@ -5,7 +5,7 @@ import pytest
 import lotbench
 from lotbench.experiments.campaign import read_campaign
 from lotbench.files.instances import bundled
-from tests.support import SHAPES
+from tests.support import SHAPES, write_campaign
 
 
 def design(*entries, **keys):
@@ -114,3 +114,23 @@ def test_a_sweep_gives_each_points_status_and_bound(cli, tmp_path):
     assert lotbench.sweep(
         "paper-learning", {"setup_time": [1, 3]}, jobs=1
     ).frame().batches.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    "model, factor, kept",
+    [
+        ("multi-item", {"items": [2, 3]}, lambda i: i.items[:2]),
+        ("maintenance", {"parts": [9, 19]}, lambda i: i.setup_cost),
+    ],
+)
+def test_a_design_keeps_its_other_draws(model, factor, kept):
+    first, second = read_campaign(
+        {"instances": [{"generate": model} | factor], "algorithms": ["random"]}
+    ).instances
+    assert kept(first) == kept(second)
+
+
+def test_where_released_seeds_forbid_that_the_user_is_told(cli, tmp_path):
+    design = {"generate": "flow-shop", "parts": 5, "machines": [2, 3]}
+    campaign = write_campaign(tmp_path, instances=[design], algorithms=["random"])
+    assert "machines" in cli("run", campaign, "--dry-run").err

@@ -54,3 +54,15 @@ def test_stores_of_format_1_merge_whole(tmp_path):
     folders = [shutil.copytree(DATA / "format-1", tmp_path / name) for name in "ab"]
     merged, first = lotbench.merge(folders, tmp_path / "both"), lotbench.open_results(folders[0])
     assert merged.frame().drop(columns="key").equals(first.frame().drop(columns="key"))
+
+
+def test_equal_instances_under_other_names_stay_in_the_comparison(cli):
+    instances = [lotbench.generate("learning", parts=15, seed=seed) for seed in range(6)]
+    for folder, algorithms in (("mine", ["random", "lagrange"]), ("theirs", ["annealing"])):
+        named = [i.replace(name=f"{folder}-{k}") for k, i in enumerate(instances)]
+        lotbench.run_campaign(
+            {"instances": named, "algorithms": algorithms, "evaluations": 40}, folder, jobs=1
+        )
+    assert "covers 3 algorithms on 6 instances" in " ".join(
+        cli("merge", "mine", "theirs", "--out", "both").out.split()
+    )

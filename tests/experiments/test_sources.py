@@ -71,7 +71,7 @@ def test_the_calling_scripts_module_does_not_stand_in_for_a_helper(tmp_path):
 def test_an_edit_to_any_loaded_source_repeats_just_its_runs(tmp_path):
     beside = "sys.path.insert(0, str(pathlib.Path(__file__).parent.parent / 'src'))\nimport far"
     compiled = "import numba\n@numba.njit(cache=True)\ndef first():\n    return {}\n"
-    outer = "import numba, inner\nfrom inner import first\n@numba.njit(cache=True)\ndef size():\n    return first()\n"
+    outer = "from inner import first\n" + compiled.replace("first", "size").format("first()")
     write(
         tmp_path,
         src__far=f"SIZES = {POOR}",
@@ -105,7 +105,8 @@ def test_a_runs_children_end_with_it_and_are_said_to_be_unknown(cli, tmp_path, w
 import subprocess, sys, lotbench
 @lotbench.algorithm("starts")
 def starts(run):
-    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(99)"], start_new_session=True)
+    command = [sys.executable, "-c", "import time; time.sleep(99)"]
+    child = subprocess.Popen(command, start_new_session=True)
     open({str(tmp_path / "pid")!r}, "w").write(str(child.pid))
     {wait}
 """
@@ -153,7 +154,8 @@ import json, sys, lotbench
 exec({cell.format(4)!r})
 instance = Mine(name="a", parts=6, due_date=99, processing_time=1, setup_time=1)
 exec({cell.format(1)!r})
-[row] = lotbench.run_campaign({{"instances": [instance], "algorithms": ["exhaustive"]}}, sys.argv[1], jobs=1).rows
+campaign = {{"instances": [instance], "algorithms": ["exhaustive"]}}
+[row] = lotbench.run_campaign(campaign, sys.argv[1], jobs=1).rows
 print(json.dumps([row.key, row.flow_time, lotbench.solve(instance).flow_time]))
 """
     write(tmp_path, script=script)

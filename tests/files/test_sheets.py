@@ -1,4 +1,6 @@
 import datetime
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -145,3 +147,79 @@ def test_a_table_is_written_by_its_suffix_and_text_stays_text(book, cli):
     assert cli("export", ".", "--out", "runs.xlsx").status == 0
     cell = openpyxl.load_workbook("runs.xlsx").active["A2"]
     assert (cell.value, cell.data_type) == ("=2+2", "s")
+
+
+@pytest.mark.parametrize("vertical", [False, True])
+def test_merged_cells_hold_their_value_throughout(book, vertical):
+    shop = lotbench.generate("flow-shop", parts=10, machines=2, integer_sizes=True)
+    data = {}
+    for key, value in shop.to_dict().items():
+        data |= (
+            {f"{key}_{m}": v for m, v in enumerate(value, 1)}
+            if isinstance(value, list)
+            else {key: value}
+        )
+    merged = [key for key in data if key.endswith("_2") or key == "integer_sizes"]
+    second = data | {"name": "tue"} | dict.fromkeys(merged)
+    rows = [list(data), list(data.values()), list(second.values())]
+
+    def merge(workbook):
+        for place in (list(data).index(key) + 1 for key in merged):
+            ends = (place, 2, place, 3) if vertical else (2, place, 3, place)
+            workbook.active.merge_cells(None, *ends)
+
+    name = book(*(zip(*rows) if vertical else rows), edit=merge)
+    assert lotbench.load(name, "tue") == shop.replace(name="tue")
+
+
+def test_a_formula_that_was_never_calculated_is_refused_with_its_cell(book):
+    """Some writers store 0 as its value, and ask for a calculation when the file is opened."""
+    name = book(*table(min_processing_time="=1+1"))
+    with zipfile.ZipFile(name) as file:
+        parts = {part: file.read(part) for part in file.namelist()}
+    with zipfile.ZipFile(name, "w") as file:
+        for part, data in parts.items():
+            file.writestr(part, re.sub(rb"</f><v ?/>|</f><v></v>", b"</f><v>0</v>", data))
+    assert b"fullCalcOnLoad" in parts["xl/workbook.xml"]
+    with pytest.raises(lotbench.InputError, match=r"row 2, column H.*formula"):
+        lotbench.load(name)
+
+
+def test_hidden_columns_get_a_notice_and_padding_is_no_percentage(book, cli):
+    def edit(workbook):
+        workbook.active.column_dimensions["F"].hidden = True
+        workbook.active["E2"].number_format = workbook.active["G2"].number_format = "0.0_%"
+
+    done = cli("solve", book(*table(), edit=edit))
+    assert (done.status, "hidden" in done.err, "percent" in done.err) == (0, True, False)
+    assert lotbench.load("a.xlsx") == BRACKET
+
+
+def test_a_markdown_fence_is_named(tmp_path):
+    rows = "\n".join(",".join(map(str, row)) for row in table())
+    (tmp_path / "a.csv").write_text(f"```csv\n{rows}\n```\n")
+    with pytest.raises(lotbench.InputError, match="Markdown"):
+        lotbench.load(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        [[0, 6], [2, 0]],
+        [[None, "A", "B"], ["A", "-", 6], ["B", 2, None]],
+        [["from / to", "A", "B"], ["B", 2, 0], ["A", 0, 6]],
+    ],
+)
+def test_a_matrix_goes_by_its_names(book, matrix):
+    items = [["name", "parts", "processing_time", "setup_time"], ["A", 2, 1, 1], ["B", 3, 2, 1]]
+    main = [
+        ["model", "due_date", "items", "changeover_times"],
+        ["multi-item", 99, "items", "changes"],
+    ]
+    assert lotbench.load(book(*main, items=items, changes=matrix)).changeover_times == (
+        (0, 6),
+        (2, 0),
+    )
+    matrix = [*matrix[:-1], [*matrix[-1][:-2], "soon", "late"]]
+    with pytest.raises(lotbench.InputError, match=f"changes, row {len(matrix)}"):
+        lotbench.load(book(*main, items=items, changes=matrix))

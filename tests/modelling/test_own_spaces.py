@@ -11,6 +11,7 @@ from tests.support import DATA, EXAMPLES
 NAMES = {
     "several-items": "several_items.py",
     "parallel-machines": "parallel_machines.py",
+    "shared-stage": "shared_stage.py",
     "permutation-flow-shop": "permutation_flow_shop.py",
 }
 

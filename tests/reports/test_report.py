@@ -17,6 +17,7 @@ import lotbench
 from lotbench.analysis.findings import findings
 from lotbench.analysis.study import Study
 from lotbench.experiments.store.reader import read
+from lotbench.reports import looks
 from lotbench.reports.exports.latex import escape
 from tests.support import FAULTY, needs, small
 
@@ -175,3 +176,40 @@ def test_every_ioh_run_starts_at_evaluation_one_and_ends_at_its_result(results, 
 def test_figures_are_exported_inside_their_folder(results, cli, tmp_path):
     assert cli("export", results.folder, "--format", "pdf", "--out", "figures").status == 0
     assert [path.read_bytes()[:4] for path in (tmp_path / "figures").iterdir()] == [b"%PDF"] * 13
+
+
+@needs("pdflatex")
+@needs("pdftotext")
+def test_every_row_of_long_and_wide_tables_is_in_the_pdf_within_the_margins(cli, tmp_path):
+    instances = [
+        small("learning", seed, parts=6).replace(name=f"a-long-name-of-shop-{seed}x")
+        for seed in range(80)
+    ]
+    algorithms = [{"name": "lagrange", "label": f"a_rather_long_label_{n}"} for n in range(12)]
+    lotbench.run_campaign({"instances": instances, "algorithms": algorithms}, "out")
+    tables = cli("export", "out", "--format", "latex").out
+    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"
+    (tmp_path / "paper.tex").write_text(document % tables)
+    subprocess.run(
+        ["pdflatex", "-interaction=batchmode", "paper.tex"], check=True, capture_output=True
+    )
+    assert not re.findall(
+        "Overfull.*|Float too large.*", (tmp_path / "paper.log").read_text(errors="replace")
+    )
+    text = subprocess.check_output(["pdftotext", "-layout", "paper.pdf", "-"], text=True)
+    assert {int(seed) for seed in re.findall(r"shop-(\d+)x", text)} == set(range(80))
+
+
+def test_twelve_algorithms_differ_on_white_and_in_grey_and_the_users_stands_out():
+    labels = [*looks.USUAL, "mine"]
+    chosen = looks.looks_for(labels, {label: {"plugin": label == "mine"} for label in labels})
+    assert (
+        len({look.colour for look in chosen.values()})
+        == len({look.marker for look in chosen.values()})
+        == 12
+    )
+    for look in chosen.values():
+        red_green_blue = np.array([int(look.colour[at : at + 2], 16) / 255 for at in (1, 3, 5)])
+        luminance = ((red_green_blue + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722]
+        assert 1.05 / (luminance + 0.05) >= 3
+    assert max(chosen, key=lambda label: chosen[label].line()["lw"]) == "mine"

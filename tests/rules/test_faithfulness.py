@@ -2,6 +2,7 @@
 
 import math
 import types
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -165,7 +166,7 @@ def test_no_value_is_infeasible_for_being_large():
         def schedule(self, plan):
             done = np.append(0, np.cumsum(plan)).astype(int)
             ends = times[done] + np.arange(len(done))
-            spans = [lotbench.Operation(a, a + 1, b) for a, b in zip(ends, ends[1:])]
+            spans = [lotbench.Operation(a, a + 1, b) for a, b in pairwise(ends)]
             return lotbench.Schedule([lotbench.Batch(q, [o]) for q, o in zip(plan, spans)], [14])
 
         def check(self, schedule):

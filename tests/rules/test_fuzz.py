@@ -1,4 +1,4 @@
-"""Rules written as source text. ``LOTBENCH_FUZZ=5000 pytest tests/rules/test_fuzz.py`` runs long."""
+"""Rules written as source text. ``LOTBENCH_FUZZ=5000`` tries so many."""
 
 import linecache
 import math
@@ -92,7 +92,8 @@ def rules(draw):
     source = HELPERS + "\n    ".join(lines) + "\n"
     if draw(st.booleans()):
         source += f"def cost(i, setup, duration, size, done, {', '.join(decisions)}):\n"
-        source += f"    return duration * (done + 1) + setup + abs(math.sin({' + '.join(['size', *decisions])}))\n"
+        angle = " + ".join(["size", *decisions])
+        source += f"    return duration * (done + 1) + setup + abs(math.sin({angle}))\n"
     return source, hooks, 5 if decisions else 7
 
 

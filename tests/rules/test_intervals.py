@@ -9,7 +9,22 @@ from lotbench.jit import interpreting
 from lotbench.rules import enclosures
 from lotbench.rules import operations as ops
 
-SPECIAL = [0.0, -0.0, 1.0, -1.0, 2.0, -2.0, 3.0, 0.5, -0.5, math.inf, -math.inf, 1e308, 1e-308, 800.0]  # fmt: skip
+SPECIAL = [
+    0.0,
+    -0.0,
+    1.0,
+    -1.0,
+    2.0,
+    -2.0,
+    3.0,
+    0.5,
+    -0.5,
+    math.inf,
+    -math.inf,
+    1e308,
+    1e-308,
+    800.0,
+]
 NUMBER = st.sampled_from(SPECIAL) | st.floats(-9, 9) | st.floats(allow_nan=False)
 # A number, and an interval that holds it.
 INSIDE = st.lists(NUMBER, min_size=1, max_size=3).map(lambda xs: (xs[0], (min(xs), max(xs))))

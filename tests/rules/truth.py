@@ -5,6 +5,7 @@ import itertools
 import math
 
 import numpy as np
+from pydantic import Field
 
 import lotbench
 from tests.support import near
@@ -15,8 +16,8 @@ NO_VALUE = (ArithmeticError, ValueError, AssertionError, LookupError)
 class Shop(lotbench.SingleMachineInstance):
     a: float = 0.3
     b: float = 2.0
-    rates: list[float] = [1.0, 0.8, 1.3, 0.7]
-    matrix: list[list[float]] = [[0.2, 1.5, 0.4], [0.9, 0.1, 2.0], [1.1, 0.6, 0.3]]
+    rates: list[float] = Field([1.0, 0.8, 1.3, 0.7])
+    matrix: list[list[float]] = Field([[0.2, 1.5, 0.4], [0.9, 0.1, 2.0], [1.1, 0.6, 0.3]])
 
     def slowed(self, use):
         return math.sqrt(1 + abs(use) * self.b)

@@ -112,10 +112,8 @@ def test_compiled_code_is_held_to_the_time_limit():
 
 def test_compiled_threads_share_one_exact_count():
     problem = small("learning").problem()
-    run, vectors = (
-        lotbench.Run(problem),
-        np.random.default_rng(0).random((4, 50_000, problem.n_var)),
-    )
+    run = lotbench.Run(problem)
+    vectors = np.random.default_rng(0).random((4, 50_000, problem.n_var))
     with ThreadPoolExecutor(4) as threads:
         found = list(threads.map(lambda part: each_vector(run.compiled, part), vectors))
     assert (run.evaluations, run.best_flow_time) == (200_000, np.min(found))

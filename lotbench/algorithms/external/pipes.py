@@ -77,7 +77,7 @@ class Pipes:
 
         if os.name == "posix":
             os.set_blocking(self._descriptor, True)
-        self._backlog = backlog = queue.SimpleQueue()
+        self._backlog = backlog = queue.SimpleQueue[bytes]()
         threading.Thread(target=write, daemon=True).start()
         return backlog
 

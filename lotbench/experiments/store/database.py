@@ -129,10 +129,8 @@ def verify(database: sqlite3.Connection) -> None:
 
 
 def _is_new(database: sqlite3.Connection, path: Path) -> bool:
-    owner, version = (
-        database.execute("PRAGMA application_id").fetchone()[0],
-        migration.format_of(database),
-    )
+    owner = database.execute("PRAGMA application_id").fetchone()[0]
+    version = migration.format_of(database)
     if version > FORMAT:
         raise InputError(
             f"{path}: has format {version}, from a newer lotbench; this one reads up to {FORMAT}. "

@@ -20,7 +20,7 @@ from lotbench.modelling.arrays import Floats, Ints, as_rows
 from lotbench.modelling.schedule import Batch
 from lotbench.modelling.spaces import label_genes as genes
 from lotbench.modelling.spaces import label_moves as moves
-from lotbench.modelling.spaces.label_moves import Shape
+from lotbench.modelling.spaces.label_plans import Shape
 from lotbench.modelling.spaces.labelled import label_places
 from lotbench.modelling.spaces.size_moves import DRAWS
 
@@ -112,7 +112,8 @@ class DecidedSizes:
     def _fault(self, row: Floats, kind: float) -> str:
         if kind == BAD_PAIRS:
             what = next(iter(self.decisions)) if len(self.decisions) == 1 else "label"
-            return f"must be pairs of a {what}'s index, from 0 to {len(self.labels) - 1}, and a whole size"
+            last = len(self.labels) - 1
+            return f"must be pairs of the {what}'s index, from 0 to {last}, and a whole size"
         made = np.bincount(self._shape.item_of[row[::2].astype(int)], row[1::2], len(self.demands))
         item = int(np.argmax(made != self.demands))
         whose = f" of item {self.decisions['item'][item]}" if "item" in self.decisions else ""
@@ -153,7 +154,7 @@ class DecidedSizes:
         return children
 
     def niches(self, plans: Floats) -> Ints:
-        """By the number of batches, the number with other than the first choice, and the last item."""
+        """By the number of batches, of those not of the first choice, and by the last item."""
         counts, labels = np.count_nonzero(plans[:, 1::2], axis=1), plans[:, ::2].astype(np.int64)
         chosen = np.count_nonzero(labels % self._shape.choices, axis=1)
         return (counts * self.width + chosen) * len(self.demands) + self._shape.item_of[

@@ -10,8 +10,7 @@ import numpy as np
 
 from lotbench.jit import kernel, owns_arrays, routine
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.modelling.spaces import label_moves as moves
-from lotbench.modelling.spaces.label_moves import LABEL, SIZE, Shape, label_of, tidy
+from lotbench.modelling.spaces.label_plans import LABEL, SIZE, Shape, insert, label_of, tidy
 from lotbench.modelling.spaces.size_moves import pick, share_out
 
 
@@ -43,7 +42,7 @@ def decode(genes: Genes, vector: Floats, _: Floats, row: Floats) -> float:
             while place and keys[place - 1] > key:
                 keys[place], place = keys[place - 1], place - 1
             keys[place], label = key, label_of(k, rest // k.choices, item, rest % k.choices)
-            count = moves.insert(plan, count, place, label, sizes[slot])
+            count = insert(plan, count, place, label, sizes[slot])
         first += slots * genes.per_slot
     return 2 * tidy(k, plan, count)
 
@@ -84,10 +83,8 @@ def sketch(genes: Genes, draws: Floats, orders: Ints, rows: Floats) -> None:
     for row in range(len(rows)):
         plan, u, count = rows[row].reshape(-1, 2), draws[row], 0
         shares = 1 + 0.9 * u[6] * (2 * u[len(u) - k.machines :] - 1)
-        batches, power = (
-            1 + u[0] ** 1.5 * len(plan) / k.machines,
-            1 + (1.0 if u[1] < 0.4 else 1.5 * u[2]),
-        )
+        batches = 1 + u[0] ** 1.5 * len(plan) / k.machines
+        power = 1 + (1.0 if u[1] < 0.4 else 1.5 * u[2])
         period, phase = 1 + batches * u[3] ** 2, 0.0
         usual, special = pick(u[4] ** 2, k.choices), pick(u[5], k.choices)
         machine, done, share = 0, 0.0, np.ceil(parts * shares[0] / shares.sum())

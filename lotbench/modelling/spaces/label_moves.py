@@ -1,20 +1,30 @@
 """Compiled moves on batches that have a label beside their size.
 
-A plan is a matrix with a row for each batch. Parts move only between batches of one item. A *line*
-is the batches of one item on one machine, and a *run* is those of a line that follow each other.
+Parts move only between batches of one item. A *line* is the batches of one item on one machine, and
+a *run* is those of a line that follow each other.
 Like ``size_moves``, each move is a pure function of a plan and some draws, and knows no model.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.jit import helper, kernel, owns_arrays, routine
-from lotbench.modelling.arrays import Floats, Ints
-from lotbench.modelling.spaces.size_moves import DRAWS, clip_into, pick
+from lotbench.modelling.arrays import Floats
+from lotbench.modelling.spaces.label_plans import (
+    LABEL,
+    SIZE,
+    Shape,
+    exchange,
+    insert,
+    item_at,
+    label_of,
+    load,
+    swap,
+    tidy,
+)
+from lotbench.modelling.spaces.size_moves import DRAWS, pick
 
-LABEL, SIZE = range(2)
 MOVES = (
     "move parts", "split", "merge", "swap neighbours", "relabel", "relocate", "move parts far",
     "insert", "remove", "tilt", "shift a choice", "space choices out", "move a run", "swap runs",
@@ -22,33 +32,6 @@ MOVES = (
 )  # fmt: skip
 MOVE, SPLIT, MERGE, SWAP, RELABEL, RELOCATE, MOVE_FAR, INSERT, REMOVE, TILT = range(10)
 SHIFT_CHOICE, SPACE_OUT, MOVE_RUN, SWAP_RUNS, GATHER, SHIFT_SHARE = range(10, 16)
-
-
-class Shape(NamedTuple):
-    """A label is (machine x items + item) x choices + choice."""
-
-    demands: Floats
-    choices: int
-    machines: int
-    item_of: Ints
-    line_of: Ints
-    """By label."""
-    least: float
-    most: float
-    bounded: bool
-    """Whether those two limit anything."""
-    moves: Ints
-    """The ones that apply."""
-
-
-@helper
-def label_of(k: Shape, machine: int, item: int, choice: int) -> float:
-    return float((machine * len(k.demands) + item) * k.choices + choice)
-
-
-@helper
-def _item(k: Shape, plan: Floats, j: int) -> int:
-    return k.item_of[int(plan[j, LABEL])]
 
 
 @helper
@@ -62,50 +45,13 @@ def _choose(k: Shape, plan: Floats, j: int, choice: int) -> None:
 
 
 @helper
-def _swap(plan: Floats, i: int, j: int) -> None:
-    for column in range(2):
-        plan[i, column], plan[j, column] = plan[j, column], plan[i, column]
-
-
-@helper
-def _reverse(plan: Floats, start: int, stop: int) -> None:
-    for step in range((stop - start) // 2):
-        _swap(plan, start + step, stop - 1 - step)
-
-
-@helper
-def _exchange(plan: Floats, start: int, middle: int, stop: int) -> None:
-    """Of two blocks side by side, put the second first."""
-    _reverse(plan, start, middle)
-    _reverse(plan, middle, stop)
-    _reverse(plan, start, stop)
-
-
-@helper
-def insert(plan: Floats, count: int, at: int, label: float, size: float) -> int:
-    for j in range(count, at, -1):
-        plan[j, LABEL], plan[j, SIZE] = plan[j - 1, LABEL], plan[j - 1, SIZE]
-    plan[at, LABEL], plan[at, SIZE] = label, size
-    return count + 1
-
-
-@helper
-def load(plan: Floats, row: Floats) -> int:
-    count = 0
-    while count < min(len(plan), len(row) // 2) and row[2 * count + 1] > 0:
-        plan[count, LABEL], plan[count, SIZE] = row[2 * count], row[2 * count + 1]
-        count += 1
-    return count
-
-
-@helper
 def _partner(k: Shape, plan: Floats, count: int, j: int, step: int, skip: int) -> int:
     """A batch of the same item: the nearest that way round, after so many. Else j itself."""
-    item, found = _item(k, plan, j), j
+    item, found = item_at(k, plan, j), j
     for distance in range(1, count):
         other = j + step * distance
         other += count if other < 0 else -count if other >= count else 0
-        if _item(k, plan, other) == item:
+        if item_at(k, plan, other) == item:
             found, skip = other, skip - 1
             if skip < 0:
                 break
@@ -195,26 +141,26 @@ def _resize(k: Shape, plan: Floats, count: int, move: int, j: int, u: Floats) ->
 def _relocate(plan: Floats, count: int, j: int, how_far: float, which_way: float) -> None:
     reach = 1 + int((count - 1) * how_far**3)
     if which_way < 0.5:
-        _exchange(plan, max(j - reach, 0), j, j + 1)
+        exchange(plan, max(j - reach, 0), j, j + 1)
     else:
-        _exchange(plan, j, j + 1, min(j + 1 + reach, count))
+        exchange(plan, j, j + 1, min(j + 1 + reach, count))
 
 
 @helper
 def _reorder(k: Shape, plan: Floats, count: int, move: int, j: int, u: Floats) -> None:
     start, stop = _run_of(k, plan, count, j)
     if move == SWAP:
-        _swap(plan, j, j - 1 if j else count - 1)
+        swap(plan, j, j - 1 if j else count - 1)
     elif move == RELOCATE:
         _relocate(plan, count, j, u[1], u[2])
     elif move == GATHER:
         for other in range(stop, count):
             if _line(k, plan, other) == _line(k, plan, start):
-                _exchange(plan, stop, other, other + 1)
+                exchange(plan, stop, other, other + 1)
                 stop += 1
         for other in range(start - 1, -1, -1):
             if _line(k, plan, other) == _line(k, plan, stop - 1):
-                _exchange(plan, other, other + 1, start)
+                exchange(plan, other, other + 1, start)
                 start -= 1
     else:
         if move == MOVE_RUN and u[3] < 0.4 and stop < count:  # with the runs after it
@@ -227,10 +173,10 @@ def _reorder(k: Shape, plan: Floats, count: int, move: int, j: int, u: Floats) -
         if other < start:
             start, stop, first, last = first, last, start, stop
         if move == SWAP_RUNS:
-            _exchange(plan, start, stop, last)
-            _exchange(plan, start, start + first - stop, start + last - stop)
+            exchange(plan, start, stop, last)
+            exchange(plan, start, start + first - stop, start + last - stop)
         else:
-            _exchange(plan, start, stop if other >= first else first, last)
+            exchange(plan, start, stop if other >= first else first, last)
 
 
 @helper
@@ -254,65 +200,8 @@ def _relabel(k: Shape, plan: Floats, count: int, move: int, j: int, u: Floats) -
         _choose(k, plan, j, another)
     else:
         machine = (_line(k, plan, j) // items + 1 + pick(u[1], max(k.machines - 1, 1))) % k.machines
-        plan[j, LABEL] = label_of(k, machine, _item(k, plan, j), choice)
+        plan[j, LABEL] = label_of(k, machine, item_at(k, plan, j), choice)
         _relocate(plan, count, j, u[3] ** 0.3, u[4])
-
-
-@helper
-@owns_arrays
-def _confine(k: Shape, plan: Floats, count: int, item: int) -> int:
-    """Bring one item's batches within the range of sizes, if their number can be made to allow it."""
-    places, sizes, parts = np.empty(len(plan), np.int64), np.empty(len(plan)), k.demands[item]
-    while True:
-        own = smallest = largest = 0
-        for j in range(count):
-            if _item(k, plan, j) == item and plan[j, SIZE] > 0:
-                places[own], sizes[own] = j, plan[j, SIZE]
-                smallest = own if sizes[own] < sizes[smallest] else smallest
-                largest = own if sizes[own] > sizes[largest] else largest
-                own += 1
-        if own * k.least > parts and own > 1:
-            plan[places[smallest - 1 if smallest else 1], SIZE] += sizes[smallest]
-            plan[places[smallest], SIZE] = 0.0
-        elif own * k.most < parts and (own + 1) * k.least <= parts and count < len(plan):
-            j, half = places[largest], np.floor(sizes[largest] / 2)
-            plan[j, SIZE] -= half
-            count = insert(plan, count, j, plan[j, LABEL], half)
-        else:
-            break
-    if own * k.least <= parts <= own * k.most:
-        clip_into(sizes, own, k.least, k.most)
-        for place in range(own):
-            plan[places[place], SIZE] = sizes[place]
-    return count
-
-
-@helper
-def _without_empty(plan: Floats, count: int) -> int:
-    kept = 0
-    for j in range(count):
-        label, size, plan[j, LABEL], plan[j, SIZE] = plan[j, LABEL], plan[j, SIZE], 0.0, 0.0
-        if size > 0:
-            plan[kept, LABEL], plan[kept, SIZE] = label, size
-            kept += 1
-    return kept
-
-
-@helper
-@owns_arrays
-def tidy(k: Shape, plan: Floats, count: int) -> int:
-    """No empty batch, sizes in their range, and one machine after the other."""
-    count = _without_empty(plan, count)
-    for item in range(len(k.demands) if k.bounded else 0):
-        count = _without_empty(plan, _confine(k, plan, count, item))
-    per_machine = len(k.demands) * k.choices
-    for j in range(1, count if k.machines > 1 else 0):
-        if plan[j, LABEL] < plan[j - 1, LABEL]:
-            at, beyond = j, (int(plan[j, LABEL]) // per_machine + 1) * per_machine
-            while at and plan[at - 1, LABEL] >= beyond:
-                at -= 1
-            _exchange(plan, at, j, j + 1)
-    return count
 
 
 @helper
@@ -355,7 +244,7 @@ def cross(k: Shape, first: Floats, second: Floats, draws: Floats, children: Floa
         count = 1 + pick(draws[row, 0], max(whole - 1, 1))
         for j in range(whole):
             child[j, SIZE] *= j < count
-            made[_item(k, child, j)] += child[j, SIZE]
+            made[item_at(k, child, j)] += child[j, SIZE]
         fits = True
         for place in range(0, second.shape[1], 2):
             item, size = k.item_of[int(second[row, place])], second[row, place + 1]

@@ -227,7 +227,7 @@ def global_move(plan: Floats, batches: int, move: int, u: Floats, parts: float, 
 
 @helper
 def clip_into(sizes: Floats, batches: int, least: float, most: float) -> None:
-    """What that frees goes to the last batches with room, and what it lacks comes from the first."""
+    """What that frees goes to the last batches with room, and what it lacks from the first."""
     spare = 0.0
     for j in range(batches):
         size = min(max(sizes[j], least), most)

@@ -63,7 +63,7 @@ def _finishing(capacity: int, prices: Floats, parts: int) -> float:
 @helper
 @inlined
 def _carry_on(least: Floats, before: Floats, shift: int, price: float, holding: float) -> None:
-    """Each carry j may become j + ``shift`` whole batches, at ``price`` and ``holding`` for each."""
+    """Each carry j may become j + ``shift`` whole batches, at ``price`` plus ``holding`` each."""
     first = max(-shift, 0)
     ours, theirs, price = least[first:], before[first + shift :], price + (first + shift) * holding
     for j in range(min(len(ours), len(theirs))):
@@ -109,27 +109,21 @@ def plan_item(
         own, cut = prices[h, g, : FULL + counts], bounding and width <= carries.most[h]
         holding = capacity * k.lengths[h]
         for place in range(values.shape[1]):
-            least, wanted = (
-                rows[h % 2, place, :width],
-                carries.remainders[h, place] + k.demand[h, g],
-            )
+            least = rows[h % 2, place, :width]
+            wanted = carries.remainders[h, place] + k.demand[h, g]
             for j in range(width):
                 least[j] = np.inf if h else slope * (wanted + j * capacity)
             if h == 0 and cut and slope < 0:
                 least[-1] = slope * (wanted + carries.most[0] * capacity)
             if h:
-                before, fresh = (
-                    rows[1 - h % 2, place, :known],
-                    rows[1 - h % 2, carries.empty[h - 1], 0],
-                )
+                before = rows[1 - h % 2, place, :known]
+                fresh = rows[1 - h % 2, carries.empty[h - 1], 0]
                 for j in range(counts if cut else min(counts, width)):
                     cost = _finishing(capacity, own, wanted + j * capacity) + fresh
                     least[min(j, width - 1)] = min(least[min(j, width - 1)], cost)
                 for y in range(counts if cut else min(counts, wanted // capacity + width)):
-                    shift, price = (
-                        wanted // capacity - y,
-                        own[FULL + y] + wanted % capacity * k.lengths[h],
-                    )
+                    shift = wanted // capacity - y
+                    price = own[FULL + y] + wanted % capacity * k.lengths[h]
                     _carry_on(least, before, shift, price, holding)
                     if bounding and known <= carries.most[h - 1]:
                         _carry_more(least, before, shift, price, holding, cut)
@@ -236,10 +230,8 @@ def fill_intervals(
             least, best, reached = costs[place + 1, used], 0, used
             for y in range(1, prices.shape[2] - FULL if size == FULL else 2):
                 span, own, rate = _run_of(k, g, size, y, unit)
-                end, own = (
-                    used + int(span + rounding),
-                    own - prices[h, g, size + y * (size == FULL)],
-                )
+                end = used + int(span + rounding)
+                own = own - prices[h, g, size + y * (size == FULL)]
                 if end > cells:
                     break
                 if costs[place + 1, end] + own + rate * used < least:

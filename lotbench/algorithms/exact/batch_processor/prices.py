@@ -61,7 +61,8 @@ class Prices:
         self._loads = np.append(np.arange(FULL) / FULL, counts)
         """By column of the prices: its batches, and how many full ones they amount to."""
         self._carries = [_carries(k, item) for item in range(items)]
-        self._widths, self._values = np.full(items, FIRST_WIDTH), [np.empty(0)] * items
+        self._widths = np.full(items, FIRST_WIDTH)
+        self._values: list[Floats] = [np.empty(0)] * items
         self.fills, sizes = np.zeros(intervals), np.linspace(0, 1, FULL + 1)
         self._order = np.argsort(-np.outer(1 / k.slots, sizes), axis=None)
         # The first interval's fluid cost is convex, so its tangent at this plan lies below it.

@@ -164,11 +164,9 @@ def _to_go(shop: Relaxation, mean: Floats, setup: float, span: bool) -> tuple[Fl
     while done < layers:
         size = choice[done, level]
         for m in range(len(by_machine)):
-            head, own, tail = (
-                shop.times[HEAD, level, size, m],
-                shop.times[OWN, level, size, m],
-                shop.times[TAIL, level, size, m],
-            )
+            head = shop.times[HEAD, level, size, m]
+            own = shop.times[OWN, level, size, m]
+            tail = shop.times[TAIL, level, size, m]
             tail = tail if done + size == layers else 0.0
             by_machine[m] += _grid_cost(shop, head, own, tail, shop.setups[m], done, size, span)
         done, level = done + size, next_level[level, size]

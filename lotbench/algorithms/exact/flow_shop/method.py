@@ -105,10 +105,8 @@ def _climb(run: Run, on: grid.Grid) -> None:
     waiting = list(TOLERANCES) if any(run.problem.instance.learning_slopes) else []
     while waiting and bound < aim.level and aim.retreats <= RETREATS:
         try:
-            before, bound = (
-                bound,
-                _certify(run, on.split(aim.level, waiting[0], alike=False), aim.level),
-            )
+            before = bound
+            bound = _certify(run, on.split(aim.level, waiting[0], alike=False), aim.level)
         except TooLarge:
             aim.retreat(bound)
             on.prune(aim.level)
@@ -132,11 +130,9 @@ def _search_graph(run: Run, solved: shares.Solved) -> None:
     k, parts = run.problem.constants, run.problem.instance.parts
     machines = k.machines.shape[1]
     state, work = np.zeros((2, parts + 1, machines)), np.zeros((4, parts, machines))
-    trail, costs, sizes = (
-        np.zeros((parts + 1, 2), np.int64),
-        np.zeros(parts + 1),
-        np.zeros((2, parts)),
-    )
+    trail = np.zeros((parts + 1, 2), np.int64)
+    costs = np.zeros(parts + 1)
+    sizes = np.zeros((2, parts))
     limits, depth = np.array([run.best_flow_time, run.problem.longest_span, solved.offset]), 0
     while depth >= 0:
         if run.done:
@@ -169,10 +165,8 @@ def _walk(
             continue
         trail[depth, 1], target = arc + 1, graph.targets[arc]
         done, end = graph.done[node], graph.done[target]
-        size, room = (
-            float(end - done),
-            (limits[0] + limits[2]) * (1 + 1e-11) - ahead[target] - costs[depth],
-        )
+        size = float(end - done)
+        room = (limits[0] + limits[2]) * (1 + 1e-11) - ahead[target] - costs[depth]
         if weigh(weights, graph.times, arc, done, end, size) >= room:
             continue
         evaluator.run_batch(k, size, depth, state, work)

@@ -111,10 +111,8 @@ def _walk(
                 )
                 if end == parts:  # this operation is in the tail of every machine before it
                     flow, span = flow + flow_weight * own * end, span + span_weight * own
-                flow_weight, span_weight = (
-                    flow_weight + weights[FLOW, m],
-                    span_weight + weights[SPAN, m],
-                )
+                flow_weight = flow_weight + weights[FLOW, m]
+                span_weight = span_weight + weights[SPAN, m]
                 head += own
             # While no plan is in time, the search is for the shortest span.
             longest = max(limit, records[SPAN]) * (1 + 1e-11)

@@ -143,10 +143,8 @@ def _valid(knots: Floats, point: Floats) -> Charging:
 
 def _rules(knots: Floats, columns: int) -> tuple[Floats, Floats]:
     """Y starts at the price, rises with the machine, and rises by at most one per part."""
-    steps, gaps = (
-        np.kron(np.diff(np.eye(len(knots)), axis=0), np.eye(columns)),
-        np.repeat(np.diff(knots), columns),
-    )
+    steps = np.kron(np.diff(np.eye(len(knots)), axis=0), np.eye(columns))
+    gaps = np.repeat(np.diff(knots), columns)
     order = np.kron(np.eye(len(knots)), -np.diff(np.eye(columns), axis=0)) if columns else steps
     first = np.eye(columns, len(knots) * columns)
     blocks = [

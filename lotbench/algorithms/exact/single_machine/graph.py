@@ -9,6 +9,7 @@ whose histories differ, which raises the bound.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -94,12 +95,12 @@ class Graph:
     def shortest(self, by_cost: float, by_span: float) -> tuple[Path, Floats]:
         """And for every node, the least weighted sum from there on."""
         count = len(self.layers)
-        onward = layers.Onward(
+        onward = Onward(
             np.full((count, 3), np.inf), np.zeros(count, np.int32), np.zeros(count, np.int16)
         )
         onward.sums[self.firsts[-2] :] = 0.0
         for layer in range(len(self.arcs) - 1, 0, -1):
-            layers.relax(self.arcs[layer], self.firsts[layer], by_cost, by_span, onward)
+            relax(self.arcs[layer], self.firsts[layer], by_cost, by_span, onward)
         visited = [0]
         while following := int(onward.targets[visited[-1]]):
             visited.append(following)
@@ -151,26 +152,20 @@ class Graph:
             links=self.space.links._replace(heads=np.zeros(len(self.layers), np.int32))
         )
         nodes, space.counts[:], space.links.heads[0] = space.nodes, (1, 2), 1
-        nodes.layers[0], nodes.boxes[0], nodes.tried[:: len(nodes.layers)] = (
-            0,
-            first_box(self.dynamics),
-            0,
-        )
-        space.links.reach[1], space.links.nodes[1], space.links.following[1] = (
-            0.0,
-            0,
-            layers.NO_LINK,
-        )
+        nodes.layers[0] = 0
+        nodes.boxes[0] = first_box(self.dynamics)
+        nodes.tried[:: len(nodes.layers)] = 0
+        space.links.reach[1] = 0.0
+        space.links.nodes[1] = 0
+        space.links.following[1] = layers.NO_LINK
         return space
 
 
 def _workspace(k: Dynamics) -> Workspace:
     """Pages that are never touched take no memory."""
-    nodes, most, many = (
-        min(MOST_NODES, MOST_BATCHES // len(k.labels)),
-        MOST_ARRIVALS,
-        4 * MOST_ARRIVALS,
-    )
+    nodes = min(MOST_NODES, MOST_BATCHES // len(k.labels))
+    most = MOST_ARRIVALS
+    many = 4 * MOST_ARRIVALS
     columns, pieces = ENDS + 2 * k.program.states, MOST_IN_LAYER
 
     def indices(*shape: int) -> Indices:
@@ -219,3 +214,31 @@ def first_box(k: Dynamics) -> Floats:
 @kernel
 def _prepare_first(program: Program, bench: on_boxes.Bench, boxes: Floats) -> None:
     on_boxes.prepare(program, bench, boxes, (0.0, 0.0))
+
+
+class Onward(NamedTuple):
+    """By node, its best way on."""
+
+    sums: Floats
+    """A row holds the cost, the weighted sum and the span."""
+    targets: Indices
+    labels: Labels
+
+
+@kernel
+def relax(arcs: Arcs, first: int, by_cost: float, by_span: float, onward: Onward) -> None:
+    """One layer of the backward pass for a weighted sum of cost and span."""
+    sums = onward.sums
+    for index in range(len(arcs.offsets) - 1):
+        target = first + index
+        if sums[target, PRICED] == math.inf:
+            continue
+        for arc in range(arcs.offsets[index], arcs.offsets[index + 1]):
+            node, cost, span = arcs.sources[arc], arcs.costs[arc], arcs.spans[arc]
+            total = sums[target, PRICED] + by_cost * cost + by_span * span
+            if total < sums[node, PRICED]:
+                sums[node, FLOW] = sums[target, FLOW] + cost
+                sums[node, SPAN] = sums[target, SPAN] + span
+                sums[node, PRICED] = total
+                onward.targets[node] = target
+                onward.labels[node] = arcs.labels[arc]

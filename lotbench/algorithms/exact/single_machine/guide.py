@@ -32,10 +32,8 @@ class Guide:
     def fineness(self, bound: float, cutoff: float, allowance: float) -> tuple[Fineness, float]:
         """And the growth. ``allowance`` is the price of the longest span that is allowed."""
         bound = bound if bound > 0 else min(cutoff, 1.0) or 1.0
-        gap, worth = (
-            min(cutoff - bound, bound),
-            self._worth.by_layer(self._floor * bound / self._batches),
-        )
+        gap = min(cutoff - bound, bound)
+        worth = self._worth.by_layer(self._floor * bound / self._batches)
         worth[:, self._counters] = np.where(worth[:, self._counters] > 0, 100 * bound, 0.0)
         # The losses of a path's nodes add up, and should stay well below the gap.
         tolerance = (

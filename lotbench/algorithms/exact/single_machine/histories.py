@@ -33,7 +33,7 @@ class History(NamedTuple):
 
 
 def prove(run: Run) -> None:
-    """Without the due date, only the cheapest history of a state matters. So that is tried first."""
+    """Without the due date, only the cheapest history of a state matters. That is tried first."""
     try:
         if ends := _follow(run, timed=False):
             run.certify(min(ends[0].cost, run.best_flow_time))

@@ -107,11 +107,9 @@ def search(
             raise Stopped
         beam.limits[CUTOFF] = cutoff
         count = _extend(k, setting, pricing.batches, pricing.outlook, beam, first, end)
-        numbers, places, start = (
-            beam.new.numbers[:count],
-            beam.new.places[:count],
-            beam.firsts[first],
-        )
+        numbers = beam.new.numbers[:count]
+        places = beam.new.places[:count]
+        start = beam.firsts[first]
         if start + count > room:
             raise TooLarge
         order = np.lexsort((numbers[:, PRICED], places[:, NODE]))
@@ -128,10 +126,8 @@ def search(
     while history:
         arcs.insert(0, kept.places[history, ARC])
         history = kept.places[history, PARENT]
-    sizes, labels = (
-        pricing.batches.sizes[arcs].tolist(),
-        k.labels[pricing.batches.labels[arcs]].tolist(),
-    )
+    sizes = pricing.batches.sizes[arcs].tolist()
+    labels = k.labels[pricing.batches.labels[arcs]].tolist()
     return min(float(beam.limits[DROPPED]), cost), Path(cost, span, sizes, labels)
 
 
@@ -266,31 +262,23 @@ def _extend(
                     )
                 if not inside:
                     continue
-                new.numbers[count, COST], new.numbers[count, SPAN] = (
-                    kept.numbers[history, COST] + cost,
-                    span,
-                )
-                new.numbers[count, PRICED], new.numbers[count, BOUND] = (
-                    priced,
-                    priced + s.offset + to_come,
-                )
+                new.numbers[count, COST] = kept.numbers[history, COST] + cost
+                new.numbers[count, SPAN] = span
+                new.numbers[count, PRICED] = priced
+                new.numbers[count, BOUND] = priced + s.offset + to_come
                 if last:  # it is a whole plan, so no price is needed
                     new.numbers[count, BOUND] = new.numbers[count, COST]
                 for state in range(states):
                     new.numbers[count, STATE + state] = (
                         0.0 if last else beam.outputs[formulas.STATE + state]
                     )
-                new.places[count, NODE], new.places[count, PARENT], new.places[count, ARC] = (
-                    node,
-                    history,
-                    arc,
-                )
+                new.places[count, NODE] = node
+                new.places[count, PARENT] = history
+                new.places[count, ARC] = arc
                 for other in range(new.left.shape[1]):
                     new.left[count, other] = kept.left[history, other]
-                new.left[count, item], new.keys[count] = (
-                    left,
-                    kept.keys[history] + size * beam.salts[item],
-                )
+                new.left[count, item] = left
+                new.keys[count] = kept.keys[history] + size * beam.salts[item]
                 slot = _slot(beam, count, timed)
                 if slot != EMPTY:
                     beam.table[slot], count = count, count + 1

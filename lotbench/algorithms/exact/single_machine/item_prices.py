@@ -37,7 +37,7 @@ class Batches(NamedTuple):
 class Outlook(NamedTuple):
     """By node, the least priced cost to come.
 
-    Column ``columns[g] + r`` is for after a batch of item g, of which r more parts may follow before
+    Column ``columns[g] + r`` is for after a batch of item g, of which r more may follow before
     another item. It is filled only if the node can be entered with g.
     """
 

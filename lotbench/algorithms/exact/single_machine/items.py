@@ -1,4 +1,4 @@
-"""Several items on one machine: the same graph, with prices on the demands and a beam through it."""
+"""Several items on one machine: the same graph, with priced demands and a beam through it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -49,14 +49,10 @@ class _Surveyor:
 
     def __init__(self, run: Run, goal: Goal) -> None:
         self.run, self.goal, checked = run, goal, run.problem.checked_rule
-        self.program, self.demands = (
-            checked.translation.on_numbers,
-            np.array(checked.rule.form.demands),
-        )
-        self.prices, self.few = (
-            np.zeros(len(self.demands) + 1),
-            are_few(checked.rule.form.demands),
-        )
+        self.program = checked.translation.on_numbers
+        self.demands = np.array(checked.rule.form.demands)
+        self.prices = np.zeros(len(self.demands) + 1)
+        self.few = are_few(checked.rule.form.demands)
         self.width = UNPRICED if self.few else FIRST_WIDTH
         self.nodes, self.exhausted = 0, False
         """Whether a beam has found the best plan, and dropped none that could be better."""

@@ -159,14 +159,12 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, 
 
     The old arc's cost and span are bounds too, and free.
     """
-    links, found, tried, arcs, count, batches = (
-        space.links,
-        space.candidates,
-        space.nodes.tried,
-        old.arcs,
-        0,
-        0,
-    )
+    links = space.links
+    found = space.candidates
+    tried = space.nodes.tried
+    arcs = old.arcs
+    count = 0
+    batches = 0
     for place in range(len(arcs.offsets) - 1):
         room = _room(cut, old, old.first + place)
         for arc in range(arcs.offsets[place], arcs.offsets[place + 1] if room[FLOW] > 0 else 0):
@@ -192,11 +190,9 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, 
                     found.parents[count], count = old.first + place, count + 1
                     batch = label * len(space.nodes.layers) + node
                     if tried[batch, LAYER] != old.layer:
-                        tried[batch, LAYER], found.batches[batches], batches = (
-                            old.layer,
-                            batch,
-                            batches + 1,
-                        )
+                        tried[batch, LAYER] = old.layer
+                        found.batches[batches] = batch
+                        batches = batches + 1
                 link = links.following[link]
     return count, batches
 
@@ -254,21 +250,15 @@ def _pass_on(k: Dynamics, cut: Cutoffs, old: Old, candidates: int, space: Worksp
     """Make a passage of each candidate's arrivals that are worth keeping; count them."""
     found, new, passages, kept = space.candidates, space.arrivals, space.passages, 0
     for place in range(candidates):
-        link, arc, label, parent = (
-            found.links[place],
-            found.arcs[place],
-            found.labels[place],
-            found.parents[place],
-        )
-        batch, room = (
-            label * len(space.nodes.layers) + space.links.nodes[link],
-            _room(cut, old, parent),
-        )
+        link = found.links[place]
+        arc = found.arcs[place]
+        label = found.labels[place]
+        parent = found.parents[place]
+        batch = label * len(space.nodes.layers) + space.links.nodes[link]
+        room = _room(cut, old, parent)
         for row in range(space.nodes.tried[batch, FIRST], space.nodes.tried[batch, STOP]):
-            cost, span = (
-                max(new.costs[row], old.arcs.costs[arc]),
-                max(new.spans[row], old.arcs.spans[arc]),
-            )
+            cost = max(new.costs[row], old.arcs.costs[arc])
+            span = max(new.spans[row], old.arcs.spans[arc])
             reach = _reach(k, cut, old, space, link, label, cost, span)
             if _fits(reach, room):
                 if kept == len(passages.parents):
@@ -304,20 +294,19 @@ def _link(space: Workspace, kept: int) -> None:
 
 @kernel
 def refine_layer(
-    k: Dynamics, cut: Cutoffs, fine: Fineness, old: Old, candidates: int, batches: Indices, most: int,
+    k: Dynamics, cut: Cutoffs, fine: Fineness, old: Old, candidates: int, batches: Indices,
+    most: int,
     space: Workspace,
 ) -> int:  # fmt: skip
     """Add at most so many nodes, with their arcs in ``space.made``; count them.
 
     ``batches`` are sorted, so that neighbours tend to take one way through the rule.
     """
-    nodes, new, made, pieces, states = (
-        space.nodes,
-        space.arrivals,
-        space.made,
-        space.pieces,
-        k.program.states,
-    )
+    nodes = space.nodes
+    new = space.arrivals
+    made = space.made
+    pieces = space.pieces
+    states = k.program.states
     found = _arrive(k, old.layer, batches, space)
     kept = NO_ROOM if found == NO_ROOM else _pass_on(k, cut, old, candidates, space)
     if kept == NO_ROOM or space.counts[NODES] + most > len(nodes.layers):
@@ -351,35 +340,3 @@ def refine_layer(
     space.counts[NODES] += made_pieces
     _link(space, kept)
     return made_pieces
-
-
-class Onward(NamedTuple):
-    """By node, its best way on."""
-
-    sums: Floats
-    """A row holds the cost, the weighted sum and the span."""
-    targets: Indices
-    labels: Labels
-
-
-@kernel
-def relax(arcs: Arcs, first: int, by_cost: float, by_span: float, onward: Onward) -> None:
-    """One layer of the backward pass for a weighted sum of cost and span."""
-    sums = onward.sums
-    for index in range(len(arcs.offsets) - 1):
-        target = first + index
-        if sums[target, PRICED] == math.inf:
-            continue
-        for arc in range(arcs.offsets[index], arcs.offsets[index + 1]):
-            node, cost, span = arcs.sources[arc], arcs.costs[arc], arcs.spans[arc]
-            total = sums[target, PRICED] + by_cost * cost + by_span * span
-            if total < sums[node, PRICED]:
-                sums[node, FLOW], sums[node, SPAN] = (
-                    sums[target, FLOW] + cost,
-                    sums[target, SPAN] + span,
-                )
-                sums[node, PRICED], onward.targets[node], onward.labels[node] = (
-                    total,
-                    target,
-                    arcs.labels[arc],
-                )

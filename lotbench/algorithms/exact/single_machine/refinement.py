@@ -110,7 +110,7 @@ def _find_feasible(run: Run, bounds: Bounds) -> bool:
 
 
 def shortest_in_time(graph: Any, longest: float, stop: Callable[[], bool]) -> Survey:
-    """For any price, the least of cost + price x (span - longest) bounds the plans that are in time.
+    """For any price, the least of cost + price x (span - longest) bounds the plans in time.
 
     The best price is where a late path and a punctual one tie.
     """

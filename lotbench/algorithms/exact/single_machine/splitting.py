@@ -75,10 +75,8 @@ def _survey(arrivals: Floats, fine: Fineness, layer: int, pieces: Pieces, piece:
     for mode in fine.modes:
         for row in range(start, stop):
             if arrivals[row, ENDS + mode] > corner[ENDS + mode]:
-                pieces.columns[piece], pieces.fences[piece] = (
-                    ENDS + mode,
-                    arrivals[row, ENDS + mode],
-                )
+                pieces.columns[piece] = ENDS + mode
+                pieces.fences[piece] = arrivals[row, ENDS + mode]
                 pieces.losses[piece] = math.inf
                 return
     honest = math.inf

@@ -36,10 +36,8 @@ class Worth:
         sane = int(np.searchsorted(np.cumsum([step.span for step in steps]), RUNAWAY * path.span))
         if sane < len(steps):
             path = path._replace(sizes=path.sizes[: sane + 1], labels=path.labels[: sane + 1])
-        sizes, states = (
-            np.array(path.sizes, dtype=float),
-            [k.start, *(step.state for step in steps)],
-        )
+        sizes = np.array(path.sizes, dtype=float)
+        states = [k.start, *(step.state for step in steps)]
         points = np.tile(np.array(states[: len(sizes)], dtype=float, ndmin=2), 2)
         finite = np.where(np.isfinite(points), points, 0.0)
         varies = np.maximum(np.ptp(finite, axis=0), 1e-3 * np.abs(finite).max(axis=0))

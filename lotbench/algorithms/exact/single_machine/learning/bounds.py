@@ -51,16 +51,12 @@ def bounds(run: Run, goal: Goal) -> Iterator[float]:
             continue
         except Stopped:
             return
-        survey, before, passes = (
-            shortest_in_time(graph, goal.longest, lambda: run.done),
-            bound,
-            passes + 1,
-        )
+        survey = shortest_in_time(graph, goal.longest, lambda: run.done)
+        before = bound
+        passes = passes + 1
         goal.offer(survey.paths, sum(len(sources) for _, sources in graph.arcs[1:]) // SPEED)
-        bound, highest_price = (
-            min(max(survey.bound, before), aim.level),
-            max(highest_price, survey.price),
-        )
+        bound = min(max(survey.bound, before), aim.level)
+        highest_price = max(highest_price, survey.price)
         yield bound
         if bound >= aim.level:
             return

@@ -44,11 +44,9 @@ def _settle_learning(k: learning.Constants, nodes: Floats) -> None:
 def _advance_learning(
     k: learning.Constants, tables: learning.Tables, nodes: Floats, sources: Nodes, layer: int
 ) -> Floats:
-    images, practice, log_sizes = (
-        np.empty((len(sources), 4)),
-        tables.practice[layer],
-        tables.log_size,
-    )
+    images = np.empty((len(sources), 4))
+    practice = tables.practice[layer]
+    log_sizes = tables.log_size
     for a, node in enumerate(sources):
         log_size = log_sizes[layer - int(nodes[node, LAYER])]
         images[a, TIME_LOW] = learning.next_time(k, nodes[node, OWN_LOW], log_size, practice)

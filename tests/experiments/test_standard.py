@@ -1,0 +1,203 @@
+"""The standard suite, its archive, and the command that ranks on it."""
+
+import hashlib
+import json
+import shutil
+import sqlite3
+from collections import Counter
+
+import pytest
+from scipy import stats
+
+import lotbench
+from lotbench import registry
+from lotbench.experiments import standard
+from lotbench.experiments.agenda import Agenda
+from lotbench.experiments.campaign import read_campaign
+from lotbench.experiments.runner import count_finished
+from lotbench.experiments.store import archives, database
+from lotbench.files import instances
+from tests.support import ROOT, near, write_campaign
+
+SUITE = read_campaign("standard")
+ONE_MODEL = """
+import lotbench
+@lotbench.algorithm("{name}", models=["flow-shop"])
+def search(run):
+    for _ in range({rounds}):
+        run.evaluate(run.rng.random((20, run.problem.n_var)))
+"""
+SAME = {"seeds": 3, "evaluations": 10_000}
+
+
+@pytest.fixture(scope="module")
+def archived():
+    return lotbench.open_results(archives.BUNDLED)
+
+
+def test_the_suite_is_frozen():
+    keys = repr([(i.name, i.content_key) for i in SUITE.instances])
+    assert hashlib.sha256(keys.encode()).hexdigest()[:16] == "08041e3e1a9c0220"
+    assert (SUITE.seeds, SUITE.options.evaluations) == ([0, 1, 2], 10_000)
+    assert set(Counter(standard.class_of(i.name) for i in SUITE.instances).values()) == {6}
+    assert {i.model for i in SUITE.instances} == {
+        m.name for m in registry.shared().models.values() if m.built_in
+    }
+
+
+def test_it_leaves_room_and_is_mostly_closed(archived):
+    runs = archived.frame()
+    runs["class"] = runs.instance.map(standard.class_of)
+    means = runs.groupby(["class", "algorithm"]).gap_percent.agg(
+        lambda gaps: gaps.mean(skipna=False)
+    )
+    assert (means.groupby("class").min() > 0.3).sum() >= 3
+    assert set(means.dropna().groupby("class").idxmin().str[1]) == {"memetic"}
+    first = runs.groupby("instance").first()
+    assert (first.reference <= 1.005 * first.lower_bound).sum() >= 32
+
+
+def test_the_archive_has_every_run_of_todays_baselines(tmp_path, archived):
+    """If this fails, a baseline's version has moved on: run ``make archive``."""
+    agenda = Agenda(SUITE)
+    assert (
+        count_finished(agenda, tmp_path, False) == len(list(agenda.slots())) == len(archived.rows)
+    )
+    assert (archives.BUNDLED / database.FILE).stat().st_size < 10_000_000
+
+
+@pytest.mark.parametrize(
+    "instance, algorithm",
+    [
+        ("items-1", "memetic"),
+        ("long-oven-2", "memetic"),
+        ("wide-oven-3", "annealing"),
+        ("upkeep-4", "ga"),
+        ("learning-5", "deap-ga"),
+        ("flow-6", "random"),
+        ("learning-1", "lagrange"),
+    ],
+)
+def test_a_sample_of_the_archive_repeats(archived, instance, algorithm):
+    name = f"standard-{instance}"
+    row = next(r for r in archived.rows[::-1] if (r.instance, r.algorithm) == (name, algorithm))
+    again = lotbench.solve(name, algorithm, seed=row.seed or 0, evaluations=10_000)
+    traces = archived.trace_frame().fillna({"seed": 0})
+    own = traces[
+        (traces.instance == name)
+        & (traces.algorithm == algorithm)
+        & (traces.seed == (row.seed or 0))
+    ]
+    assert again.flow_time == near(row.flow_time)
+    assert [point.evaluations for point in again.trace] == own.evaluations.tolist()
+
+
+def test_the_manual_lists_the_open_instances(archived):
+    page = (ROOT / "docs" / "standard.md").read_text()
+    for row in {row.instance: row for row in archived.rows}.values():
+        listed = f"| `{row.instance}` | {row.reference:,.0f} | {row.lower_bound:,.0f} |"
+        assert (listed in page) == (row.reference_kind != "optimal")
+
+
+def test_archived_runs_are_marked_and_fresh_makes_them_again(cli, tmp_path):
+    campaign = write_campaign(
+        tmp_path, instances=["standard-wear-1"], algorithms=["annealing"], **SAME
+    )
+    first = cli("run", campaign, "--out", "out")
+    assert (
+        "runs:" in first.err,
+        "annealing (archived)" in first.out,
+        "3 from an archive" in first.out,
+    ) == (False, True, True)
+    assert "from the archive lotbench" in (tmp_path / "out" / "report.html").read_text()
+    before = lotbench.open_results("out").frame()
+    again = cli("run", campaign, "--out", "out", "--fresh", "--no-report")
+    assert ("runs: 3/3" in again.err, "archive" in again.out) == (True, False)
+    after = lotbench.open_results("out").frame()
+    assert (set(before.archive), after.flow_time.tolist()) == (
+        {"lotbench"},
+        before.flow_time.tolist(),
+    )
+
+
+def test_rank_runs_only_the_users_algorithm_on_its_models_and_takes_in_a_colleagues(cli, tmp_path):
+    (tmp_path / "theirs.py").write_text(ONE_MODEL.format(name="mine", rounds=1))
+    assert cli("rank", "theirs.py", "--out", "theirs", "--no-report").status == 0
+    (tmp_path / "theirs.py").unlink()
+    (tmp_path / "mine.py").write_text(ONE_MODEL.format(name="mine", rounds=9))
+    done = cli("rank", "mine.py", "--archive", "theirs", "--json", "--no-report")
+    [found] = json.loads(done.out)
+    standings = {entry["algorithm"]: entry for entry in found["standings"]}
+    assert (done.status, found["instances"], "runs: 18/18" in done.err) == (0, 6, True)
+    assert standings["mine"]["place"] < standings["mine (theirs)"]["place"] == len(standings) == 13
+    runs = lotbench.open_results("results/rank-mine").frame()
+    scores = runs.groupby(["algorithm", "instance"]).anytime_score.mean()
+    for name, entry in standings.items():
+        assert entry["anytime_score"] == near(scores[name].mean(), 1e-6)
+        assert entry["mean_gap_percent"] == {
+            "flow": pytest.approx(runs[runs.algorithm == name].gap_percent.mean())
+        }
+        assert entry["archived"] == (name != "mine")
+    lead = stats.wilcoxon(scores["memetic"], scores["mine"]).pvalue
+    assert (standings["memetic"]["p"], standings["memetic"]["significant"]) == (
+        near(12 * lead),
+        False,
+    )
+    assert "mine takes place" in cli("rank", "mine.py", "--no-report").out
+
+
+def test_runs_with_another_budget_do_not_join(cli, tmp_path):
+    keys = {"instances": ["paper-learning"], "evaluations": 20}
+    lotbench.run_campaign(keys | {"algorithms": ["annealing"], "evaluations": 30}, "theirs")
+    done = cli(
+        "run",
+        write_campaign(tmp_path, **keys, algorithms=["random"], archives=["theirs"]),
+        "--no-report",
+    )
+    assert ("another budget" in done.err, "annealing" in done.out) == (True, False)
+
+
+def test_a_plan_that_beats_the_best_known_is_announced_checked_and_saved(
+    cli, tmp_path, monkeypatch
+):
+    instance = lotbench.load("standard-wide-oven-1")
+    poor = lotbench.solve(instance, "memetic", evaluations=100)
+    stored = instances.bundled_references()[instance.content_key]
+    weaker = {"plan": poor.plan, "flow_time": poor.flow_time, "status": "feasible"}
+    monkeypatch.setitem(instances.bundled_references(), instance.content_key, stored | weaker)
+    campaign = write_campaign(
+        tmp_path, instances=[instance.name], algorithms=["memetic"], evaluations=2000
+    )
+    assert (
+        "A new record on standard-wide-oven-1: memetic"
+        in cli("run", campaign, "--out", "out", "--no-report").out
+    )
+    again = cli(
+        "evaluate", instance.name, "--plan", "out/records/standard-wide-oven-1.json", "--json"
+    )
+    assert json.loads(again.out)["flow_time"] == near(
+        lotbench.open_results("out").rows[0].flow_time
+    )
+
+    forged = shutil.copytree(tmp_path / "out", tmp_path / "forged")
+    store = sqlite3.connect(forged / database.FILE, isolation_level=None)
+    store.execute("UPDATE runs SET flow_time = flow_time - 1")
+    store.close()
+    done = cli("run", campaign, "--out", "forged", "--no-report")
+    assert (done.status, "does not bear out" in done.err) == (1, True)
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        ((), "give a plug-in file"),
+        (("empty.py",), "registers no algorithm"),
+        (("--command", "'a"), "quotation"),
+        (("--command", "a", "--archive", "nowhere"), "no results here"),
+        (("--algorithm", "exact"), "no anytime"),
+    ],
+)
+def test_bad_input_to_rank(cli, tmp_path, arguments, message):
+    (tmp_path / "empty.py").write_text("")
+    done = cli("rank", *arguments)
+    assert (done.status, message in done.err) == (2, True), done.err
