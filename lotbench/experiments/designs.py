@@ -101,12 +101,13 @@ def cells(
     levels = {}
     for key, values in given.items():
         name, place = field_of(kind, key) or ("", None)
-        listed = name and place is None and entry_type(kind.model_fields[name].annotation)
+        whole_field = name and place is None and key not in options
+        listed = whole_field and entry_type(kind.model_fields[name].annotation)
         several = isinstance(values, list | tuple | range | np.ndarray)
         if not several or (listed and not all(isinstance(v, list | tuple) for v in values)):
             values = [values]
         values = [v.item() if isinstance(v, np.generic) else v for v in values]
-        if name and place is None and key not in options:
+        if whole_field:
             values = [read_field(kind, name, value) for value in values]
         if not values or len({level(value) for value in values}) < len(values):
             raise InputError(f"{key} = {show(values)}: must list one level or more, each once")

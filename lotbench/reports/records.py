@@ -105,13 +105,18 @@ def tuning(study: Study) -> Grid:
             rows.append([label, winner, trials, effort, gain, mattered])
     header = ["algorithm", "winner", "trials", "effort", "gain in %", "what mattered"]
     grid = _grid("tuning", "Tuning, on the training instances", header, rows, (4,))
-    grid.notes = [
+    notes = {
         "The gain is the mean cut in the objective against the defaults, on the instances that "
-        "chose the winner, so it flatters; there is none if some run found no plan. Below 0, the "
-        "defaults are better, but lie outside the ranges. What mattered is the PED-ANOVA "
-        f"importance, given for two parameters or more after {FOR_IMPORTANCE} finished trials."
-        + "".join(f" Tuned with Optuna {version}." for version in sorted(filter(None, versions)))
-    ]
+        "chose the winner, so it flatters.": True,
+        "There is none if some run found no plan.": any(row[4] == "-" for row in rows),
+        "Below 0, the defaults are better, but lie outside the ranges.": any(
+            row[4][0] == "-" != row[4] for row in rows
+        ),
+        "What mattered is the PED-ANOVA importance, given for two parameters or more after "
+        f"{FOR_IMPORTANCE} finished trials.": any(row[5] for row in rows),
+    }
+    notes |= {f"Tuned with Optuna {version}.": True for version in sorted(filter(None, versions))}
+    grid.notes = [" ".join(note for note, applies in notes.items() if applies)]
     return grid
 
 

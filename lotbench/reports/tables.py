@@ -212,4 +212,4 @@ def pairwise(finding: Finding) -> Grid | None:
         over = f"{tests.observations} families of instances"
     title = f"{finding.model}: Wilcoxon signed-rank tests over {over}"
     notes = [note, *sentences.budget_notes(finding.study)]
-    return Grid(f"{finding.model} tests", title, header, rows, (0, 5), notes)
+    return Grid(f"{finding.model} tests", title, header, rows, (0, 5) if unequal else (0,), notes)

@@ -84,7 +84,9 @@ def test_a_clear_lead_is_called_significant():
 def test_a_claim_between_unequal_budgets_says_so_in_the_same_sentence():
     found = compare(CLEAR, unbudgeted=["a"])
     claims = [sentences.headline(found).split(". ")[0], *sentences.significance(found).split(". ")]
-    assert ["900 evaluations against 100" in claim for claim in claims] == [True] * 3
+    assert ["used 900 evaluations; " in claim and "had 100" in claim for claim in claims] == [
+        True
+    ] * 3
 
 
 def test_a_lead_from_one_outlier_is_not_significant():
@@ -113,7 +115,7 @@ def test_nothing_is_claimed_from_ties():
 @pytest.mark.parametrize("lack", ["x", "-"])
 def test_a_missing_plan_ranks_last_and_gets_no_number(lack):
     found = compare({"quitter": [0, 0, lack], "steady": [1, 1, 30]})
-    assert found.block.ranks.loc["i2"].to_dict() == {"quitter": 2, "steady": 1}
+    assert found.block.ranks.iloc[2].to_dict() == {"quitter": 2, "steady": 1}
     grid = tables.summary("m", *found.tables[0])
     assert [cell.text for cell in column(grid, "plans")] == ["2/3", "3/3"]
     assert [(c.text, c.best) for c in column(grid, "mean")] == [

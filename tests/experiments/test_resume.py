@@ -256,3 +256,12 @@ def test_a_windows_share_has_no_host_in_its_uri():
     uri = database.read_only_uri(PureWindowsPath(r"\\server\share\my runs\results.sqlite"))
     assert uri == "file:////server/share/my%20runs/results.sqlite?mode=ro"
     assert database.read_only_uri(PureWindowsPath(r"C:\a")) == "file:///C:/a?mode=ro"
+
+
+def test_checkpoints_never_get_in_the_way_of_a_commit(tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "CHECKPOINT_SECONDS", 1e-5)
+    with database.writing(tmp_path) as store:
+        for number in range(3000):
+            with store:
+                store.execute("INSERT INTO skips VALUES (?, '', '')", (number,))
+        assert store.execute("SELECT count(*) FROM skips").fetchone()[0] == 3000

@@ -97,7 +97,7 @@ def test_bad_tuning_is_refused_before_any_run(campaign, change, message):
 def test_a_range_is_whole_if_its_parameter_is(campaign):
     tune = {"F": {"low": 0, "high": 1}, "pop_size": {"low": 5, "high": 50, "log": True}}
     [variant] = read_campaign(campaign | {"algorithms": [{"name": "de", "tune": tune}]}).variants
-    assert [span.whole for span in variant.ranges.values()] == [False, True]
+    assert [span.whole for span, _ in variant.ranges.values()] == [False, True]
 
 
 KNOBS = """

@@ -83,11 +83,12 @@ def test_an_enumeration_that_the_clock_ends_is_no_worse_than_a_search():
             before = item
 
     class Slow(lotbench.ItemSizes):
+        count = None
+
         def all_plans(self):
             return itertools.cycle(itertools.islice(super().all_plans(), 50))
 
     space = Slow({"A": 6, "B": 6})
-    space.count = None
     own = problem(work, space, 12)
     lotbench.solve(own, "memetic", evaluations=500)
     result = lotbench.solve(own, "exact", seconds=6)

@@ -185,8 +185,13 @@ def test_every_row_of_long_and_wide_tables_is_in_the_pdf_within_the_margins(cli,
         small("learning", seed, parts=6).replace(name=f"a-long-name-of-shop-{seed}x")
         for seed in range(80)
     ]
-    algorithms = [{"name": "lagrange", "label": f"a_rather_long_label_{n}"} for n in range(12)]
-    lotbench.run_campaign({"instances": instances, "algorithms": algorithms}, "out")
+    algorithms = [
+        {"name": ("random", "annealing")[n % 2], "label": f"a_rather_long_label_{n}"}
+        for n in range(12)
+    ]
+    lotbench.run_campaign(
+        {"instances": instances, "algorithms": algorithms, "evaluations": 3}, "out"
+    )
     tables = cli("export", "out", "--format", "latex").out
     document = r"\documentclass{article}\usepackage{booktabs}\begin{document}%s\end{document}"
     (tmp_path / "paper.tex").write_text(document % tables)

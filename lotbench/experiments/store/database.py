@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PurePath
+from typing import Any, Literal
 
 from lotbench.errors import InputError
 from lotbench.experiments.store import migration
@@ -13,6 +14,22 @@ from lotbench.experiments.store.schema import APPLICATION, FORMAT, FORMAT_1
 
 FILE = "results.sqlite"
 CHECKPOINT_SECONDS = 1.0
+
+
+class _Shared(sqlite3.Connection):
+    """A commit fails while another thread's statement is running, so the two take turns."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.turn = threading.Lock()
+
+    def __exit__(self, *error: Any) -> Literal[False]:
+        with self.turn:
+            return super().__exit__(*error)
+
+    def commit(self) -> None:
+        with self.turn:
+            super().commit()
 
 
 @contextmanager
@@ -75,7 +92,7 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
     try:
         with (
             _explained(path),
-            closing(sqlite3.connect(path, timeout=30, check_same_thread=False)) as database,
+            closing(_Shared(path, timeout=30, check_same_thread=False)) as database,
         ):
             database.row_factory = sqlite3.Row
             if _is_new(database, path):
@@ -90,9 +107,8 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
                 with _checkpoints(database):
                     yield database
             finally:
-                with suppress(
-                    sqlite3.Error
-                ):  # back to one file, which a read-only folder can serve
+                # Back to one file, which a read-only folder can serve.
+                with suppress(sqlite3.Error):
                     database.rollback()
                     database.execute("PRAGMA busy_timeout = 0")
                     database.execute("PRAGMA journal_mode = DELETE")
@@ -101,7 +117,7 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def _checkpoints(database: sqlite3.Connection) -> Iterator[None]:
+def _checkpoints(database: _Shared) -> Iterator[None]:
     """Keep moving the log into the file itself, which is all that users copy after a kill.
 
     On the writer's own connection: up to SQLite 3.51.2, a checkpoint from another one can damage
@@ -111,7 +127,8 @@ def _checkpoints(database: sqlite3.Connection) -> Iterator[None]:
 
     def keep_up() -> None:
         while sqlite3.threadsafety == 3 and not finished.wait(CHECKPOINT_SECONDS):
-            with suppress(sqlite3.Error):  # the writer is at work, or reports a full disk itself
+            # It fails if the writer is at work, or for a full disk, which that reports itself.
+            with database.turn, suppress(sqlite3.Error):
                 database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     thread = threading.Thread(target=keep_up, daemon=True)
