@@ -8,8 +8,11 @@ import sys
 
 import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import lotbench
+from lotbench.algorithms.external import protocol
 from tests.support import EXAMPLES, comparable, needs, wait_until, write_campaign
 
 GREETED = """
@@ -26,6 +29,8 @@ FAULTS = {
     "malformed": ("ask(); ask('vektor 0.5 <b>')", "error", "line 2, 'vektor 0.5 <b>'"),
     "short": ("ask('vector 0.5')", "error", "'vector 0.5'"),
     "not a number": ("ask('plan 2 nan')", "error", "'plan 2 nan'"),
+    "commas": ("ask('plan 2,3')", "error", "'plan 2,3'"),
+    "huge": ("ask('plan 1' + '0' * 400)", "error", "'plan 1000"),
     "wrong sum": ("ask('plan 2 2')", "error", "'plan 2 2'"),
     "binary": ("os.write(1, b'\\xff\\x00\\n'); input()", "error", "\\x00"),
     "endless line": (
@@ -160,3 +165,14 @@ def test_the_example_in_octave(cli):
     command = json.dumps(["octave-cli", "--quiet", "--norc", os.fspath(EXAMPLES / "solver.m")])
     done = cli("solve", "paper-learning", "--command", command, "--evaluations", 300, "--json")
     assert json.loads(done.out)["flow_time"] == pytest.approx(10.352616484294122)
+
+
+@given(
+    st.lists(st.floats(allow_nan=False), min_size=1),
+    st.sampled_from(["%r", "%.17g", "%.17e", " %+.3f"]),
+)
+def test_numbers_are_read_to_the_last_bit(numbers, form):
+    words = [form % number for number in numbers]
+    assert list(map(float, protocol._numbers(f"{' '.join(words)}\r\n".encode()))) == list(
+        map(float, words)
+    )

@@ -7,6 +7,8 @@ import signal
 from contextlib import closing, suppress
 from typing import Any
 
+from pydantic_core import from_json
+
 from lotbench.algorithms.external.pipes import Pipes
 from lotbench.errors import InputError, RunFailed
 from lotbench.running.parameters import as_data
@@ -16,6 +18,7 @@ from lotbench.stopwatch import untimed
 GRACE = 1.5
 """The seconds that a program has to end in, after ``done`` or the time limit."""
 QUOTED = 80
+NUMERALS = b"0123456789.eE+- \r\n"
 
 
 def converse(run: Run, command: list[str], folder: str, parameters: dict[str, Any]) -> None:
@@ -61,12 +64,12 @@ class _Conversation:
                 break  # it died in the middle of a line
             self.last = line
             try:
-                kind, *words = line.split()
-                score, numbers = scorers[kind], list(map(float, words))
+                kind, text = line.split(None, 1)
+                score, numbers = scorers[kind], _numbers(text)
             except (ValueError, KeyError):
                 raise self._refusal("it must be vector or plan, and then numbers") from None
-            if len(line) == longest or not numbers:
-                raise self._refusal("it does not end" if numbers else "it has no numbers")
+            if len(line) == longest:
+                raise self._refusal("it does not end")
             try:
                 send(b"%r\n" % score(numbers))
             except InputError as error:
@@ -86,6 +89,16 @@ class _Conversation:
     def _refusal(self, reason: str) -> RunFailed:
         number = self.run.evaluations + 1
         return RunFailed("error", f"the program's line {number:,}, {_quote(self.last)}: {reason}")
+
+
+def _numbers(text: bytes) -> list[float]:
+    """Most lines become JSON with commas for spaces, and its reader is many times as fast."""
+    if not text.translate(None, NUMERALS):
+        try:
+            return from_json(b"[%b]" % text.rstrip().replace(b" ", b","))
+        except ValueError:
+            pass
+    return list(map(float, text.split()))
 
 
 def _quote(line: bytes) -> str:
