@@ -27,7 +27,7 @@ STANDARD = {
     "learn-wear": ("learning-wear", {"parts": 200}),
     "flow": ("flow-shop", {"parts": 60, "machines": 4, "integer_sizes": True}),
     "upkeep": ("maintenance", {"parts": 200}),
-    "items": ("multi-item", {"items": 16, "parts": 40, "changeovers": True}),
+    "items": ("multi-item", {"items": 24, "parts": 30, "changeovers": True}),
     "wide-oven": ("batch-processor", {"items": 8, "due_dates": 40}),
     "long-oven": ("batch-processor", {"items": 3, "due_dates": 150}),
 }

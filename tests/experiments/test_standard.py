@@ -37,7 +37,7 @@ def archived():
 
 def test_the_suite_is_frozen():
     keys = repr([(i.name, i.content_key) for i in SUITE.instances])
-    assert hashlib.sha256(keys.encode()).hexdigest()[:16] == "08041e3e1a9c0220"
+    assert hashlib.sha256(keys.encode()).hexdigest()[:16] == "13210d11984250cc"
     assert (SUITE.seeds, SUITE.options.evaluations) == ([0, 1, 2], 10_000)
     assert set(Counter(standard.class_of(i.name) for i in SUITE.instances).values()) == {6}
     assert {i.model for i in SUITE.instances} == {
