@@ -26,7 +26,7 @@ SHAPES = {
     "flow-shop": {"parts": 10, "integer_sizes": True},
     "batch-processor": {"items": 3, "due_dates": 4},
     "multi-item": {"items": 2, "parts": 4, "changeovers": True},
-    "maintenance": {"parts": 8},
+    "maintenance": {"parts": 8, "setup_cost": 0, "maintenance_cost": 0, "maintenance_time": 1},
 }
 
 

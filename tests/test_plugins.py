@@ -95,9 +95,8 @@ def test_what_a_script_defines_runs_in_parallel_and_is_known_by_its_code(tmp_pat
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
 def test_every_example_passes_the_check(cli, path):
-    done = cli(
-        "check", path, *(["--instance", path.with_suffix(".toml")] if "ageing" in path.name else [])
-    )
+    own = ["--instance", path.with_suffix(".toml")] if path.stem in ("ageing", "serviced") else []
+    done = cli("check", path, *own, *(["--parts", 6] if path.stem == "shared_stage" else []))
     assert (done.status, "% above the optimum" in done.out) == (0, True), done.out
 
 

@@ -150,7 +150,7 @@ def test_a_plugins_own_parameter_named_command_stays_its_own(tmp_path):
 @needs("g++")
 def test_the_example_in_cpp(cli, tmp_path):
     subprocess.run(["g++", "-std=c++17", "-o", "solver", EXAMPLES / "solver.cpp"], check=True)
-    assert cli("check", "--command", "./solver").status == 0
+    assert cli("check", "--command", "./solver", "--model", "learning").status == 0
     found = json.loads(cli("solve", "small-learning-1", "--command", "./solver", "--json").out)
     assert found["flow_time"] < 1.02 * lotbench.solve("small-learning-1").flow_time
     entry = {"name": "cpp", "command": ["./solver"]}

@@ -62,6 +62,8 @@ def test_memetic_comes_close_to_a_proved_optimum_far_past_enumeration(model):
         "deterioration": {"parts": 200},
         "learning-wear": {"parts": 80},
         "flow-shop": {"parts": 18},
+        "multi-item": {"items": 4, "parts": 20},
+        "maintenance": {"parts": 100},
     }
     instance = small(model, 77, **shape.get(model, {"items": 4, "due_dates": 10}))
     proof = lotbench.solve(instance, "exact")

@@ -16,7 +16,7 @@ def cluster(tmp_path):
     """A scheduler and two workers on loopback, in a folder of their own."""
     home = tmp_path / "cluster"
     home.mkdir()
-    patience = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
+    patience = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
 
     def start(*arguments):
         command = [
@@ -99,7 +99,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(cluster, tmp_path)
         "import os, lotbench\n"
         "lotbench.algorithm('deadly')(lambda run: os.kill(os.getppid(), 9) or os._exit(1))\n"
     )
-    add_worker(), add_worker()  # Dask gives a task up after it has lost two
+    add_worker(), add_worker()  # it costs one worker, and another when it is tried alone
     deadly = faulty | {"algorithms": ["deadly", "random"], "plugins": [tmp_path / "deadly.py"]}
     rows = lotbench.run_campaign(deadly, tmp_path / "deadly", scheduler=address).rows
     assert [(row.status, "worker" in row.message) for row in rows] == [

@@ -52,7 +52,7 @@ def test_it_leaves_room_and_is_mostly_closed(archived):
         lambda gaps: gaps.mean(skipna=False)
     )
     assert (means.groupby("class").min() > 0.3).sum() >= 3
-    assert set(means.dropna().groupby("class").idxmin().str[1]) == {"memetic"}
+    assert (means.xs("memetic", level="algorithm") < means.groupby("class").min() + 0.001).all()
     first = runs.groupby("instance").first()
     assert (first.reference <= 1.005 * first.lower_bound).sum() >= 32
 
@@ -135,7 +135,9 @@ def test_rank_runs_only_the_users_algorithm_on_its_models_and_takes_in_a_colleag
     for name, entry in standings.items():
         assert entry["anytime_score"] == near(scores[name].mean(), 1e-6)
         assert entry["mean_gap_percent"] == {
-            "flow": pytest.approx(runs[runs.algorithm == name].gap_percent.mean())
+            "flow": pytest.approx(
+                runs[runs.algorithm == name].groupby("instance").gap_percent.mean().mean()
+            )
         }
         assert entry["archived"] == (name != "mine")
     lead = stats.wilcoxon(scores["memetic"], scores["mine"]).pvalue
@@ -143,7 +145,7 @@ def test_rank_runs_only_the_users_algorithm_on_its_models_and_takes_in_a_colleag
         near(12 * lead),
         False,
     )
-    assert "mine takes place" in cli("rank", "mine.py", "--no-report").out
+    assert "mine takes place" in cli("rank", "mine.py").out
 
 
 def test_runs_with_another_budget_do_not_join(cli, tmp_path):

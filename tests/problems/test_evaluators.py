@@ -47,7 +47,7 @@ def test_the_checker_refuses_a_batch_that_is_moved_onto_its_neighbour(model):
     schedule = lotbench.solve(instance, "exhaustive").schedule
     *others, before, last = schedule.batches
     early = tuple(lotbench.Operation(*(time - 1 for time in op)) for op in last.operations)
-    moved = lotbench.Batch(last.size, early, last.item)
+    moved = lotbench.Batch(last.size, early, last.item, choice=last.choice)
     result = lotbench.evaluate(
         instance, lotbench.Schedule((*others, before, moved), schedule.due_dates)
     )

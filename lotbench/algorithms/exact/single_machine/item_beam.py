@@ -139,7 +139,7 @@ def _slot(beam: Beam, row: int, timed: bool) -> int:
     Those that it beats get an infinite bound.
     """
     new, mask = beam.new, len(beam.table) - 1
-    key = new.keys[row] + new.places[row, NODE] * 0x2545F4914F6CDD1D
+    key = new.keys[row] + np.int64(new.places[row, NODE]) * 0x2545F4914F6CDD1D
     for state in range(STATE, new.numbers.shape[1]):
         key = key * 31 + int(new.numbers[row, state] % 1e6 * 1e9)
     key = (key ^ key >> 31) * 0x1E3779B97F4A7C15

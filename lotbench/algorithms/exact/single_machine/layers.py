@@ -168,7 +168,7 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, 
     for place in range(len(arcs.offsets) - 1):
         room = _room(cut, old, old.first + place)
         for arc in range(arcs.offsets[place], arcs.offsets[place + 1] if room[FLOW] > 0 else 0):
-            wanted, link = arcs.labels[arc], links.heads[arcs.sources[arc]]
+            wanted, link = int(arcs.labels[arc]), links.heads[arcs.sources[arc]]
             while link != NO_LINK:
                 node = links.nodes[link]
                 for label in range(
@@ -254,7 +254,7 @@ def _pass_on(k: Dynamics, cut: Cutoffs, old: Old, candidates: int, space: Worksp
         arc = found.arcs[place]
         label = found.labels[place]
         parent = found.parents[place]
-        batch = label * len(space.nodes.layers) + space.links.nodes[link]
+        batch = int(label) * len(space.nodes.layers) + space.links.nodes[link]
         room = _room(cut, old, parent)
         for row in range(space.nodes.tried[batch, FIRST], space.nodes.tried[batch, STOP]):
             cost = max(new.costs[row], old.arcs.costs[arc])
