@@ -4,45 +4,51 @@ import importlib.util
 import math
 import time
 
+import numpy as np
 from harness import finish, report
 
 import lotbench
 
-SECONDS = 20
+SECONDS = 8
 SCALE = 1000
 """The generator's times have three decimals, so DIDPPy can count in whole numbers."""
 
 
 def didp(instance: lotbench.MultiItemInstance) -> float | None:
-    """The proved optimum, by complete anytime beam search over the parts that are left.
+    """The proved optimum, by A* over the parts that are left.
 
-    Its bound lets parts flow one by one, the slowest item first, and charges each item one setup.
+    Its bound is each item's least cost if it were alone from here on, plus the quicker of the two
+    times for every pair of parts of different items.
     """
     import didppy as dp
 
-    model, items = dp.Model(), sorted(instance.items, key=lambda item: -item.processing_time)
-    times, setups = (
-        [round(SCALE * getattr(i, key)) for i in items] for key in ("processing_time", "setup_time")
-    )
-    left = [model.add_int_var(target=item.parts) for item in items]
-    done = model.add_int_var(target=0)
-    bound, before = 0, done
-    for item, parts, each, setup in zip(items, left, times, setups):
+    model, total = dp.Model(), instance.size
+    counts = model.add_object_type(number=total + 1)
+    number = model.add_int_table(list(range(total + 1)))
+    done = model.add_element_var(counts, target=0)
+    bound, others = 0, []
+    for item in instance.items:
+        each, setup = round(SCALE * item.processing_time), round(SCALE * item.setup_time)
+        left = model.add_element_var(counts, target=item.parts)
+        alone, before = np.zeros((total + 1, 2 * total + 1), dtype=int), np.arange(total + 1)
         for size in range(1, item.parts + 1):
+            cost = size * each * (number[done] + size) + setup * number[done]
+            effects = [(left, left - size), (done, done + size)]
+            name = f"{size} of {item.name}"
             model.add_transition(
-                dp.Transition(
-                    name=f"{size} of {item.name}",
-                    cost=size * each * (done + size) + setup * done + dp.IntExpr.state_cost(),
-                    preconditions=[parts >= size],
-                    effects=[(parts, parts - size), (done, done + size)],
-                )
+                dp.Transition(name, cost + dp.IntExpr.state_cost(), [left >= size], effects)
             )
-        bound += each * (parts * before + parts * (parts + 1) // 2)
-        bound += (parts > 0).if_then_else(setup * done, 0)
-        before = before + parts
-    model.add_base_case([done == instance.size])
+            ways = [
+                q * each * (before + q) + setup * before + alone[size - q, before + q]
+                for q in range(1, size + 1)
+            ]
+            alone[size, before] = np.min(ways, axis=0)
+        bound += model.add_int_table(alone[:, : total + 1].tolist())[left, done]
+        bound += sum(min(each, its) * number[left] * number[other] for its, other in others)
+        others.append((each, left))
+    model.add_base_case([done == total])
     model.add_dual_bound(bound)
-    found = dp.CABS(model, time_limit=SECONDS, quiet=True, threads=1).search()
+    found = dp.CAASDy(model, time_limit=SECONDS, quiet=True).search()
     return found.cost / SCALE if found.is_optimal else None
 
 
