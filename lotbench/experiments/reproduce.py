@@ -30,6 +30,8 @@ REASONS = {
 }
 DRIFT = 1e-5
 """How far, relatively, a figure may lie from what the equations are known to give."""
+SOLVED_DRIFT = 1e-4
+"""The same for a programme's optimum. Where SLSQP stops on a kink depends on the processor."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ def judge(entry: Printed, ours: float) -> Figure:
     elif entry.expected is None:
         holds = off <= (entry.tolerance or entry.rounding)
     else:
-        holds = abs(ours / entry.expected - 1) <= DRIFT and off <= (entry.tolerance or off)
+        drift = SOLVED_DRIFT if entry.batches else DRIFT
+        holds = abs(ours / entry.expected - 1) <= drift and off <= (entry.tolerance or off)
     if not holds:
         verdict = "OUTSIDE THE TOLERANCE"
     elif entry.printed is not None and off <= entry.rounding:
