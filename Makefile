@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTHONS ?= 3.11 3.12 3.13 3.14 3.15
+INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: benchmark test quick lint wheel performance suites archive
+.PHONY: benchmark test quick lint wheel performance suites archive faithfulness constraints
 
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
@@ -23,6 +25,15 @@ lint: $(VENV)/.developing
 wheel:
 	bash .ci/check-wheel $(PYTHON)
 
+faithfulness:
+	for version in $(PYTHONS); do bash .ci/check-faithfulness $$version || exit 1; done
+
+constraints:
+	rm -rf build/newest && $(PYTHON) -m venv build/newest
+	build/newest/bin/python -m pip install --quiet '.[dev]'
+	{ sed -n '/^#/p' constraints.txt; build/newest/bin/python -m pip freeze --exclude lotbench; } >build/constraints.txt
+	mv build/constraints.txt constraints.txt
+
 performance: $(VENV)/.developing
 	missed=0; for name in speed calls start quality campaigns studies proofs overheads races; do \
 		$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
@@ -38,10 +49,10 @@ $(BIN)/python:
 		"lotbench needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.developing: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+$(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(INSTALL) --editable '.[dev]'
 	@touch $@ $(VENV)/.installed

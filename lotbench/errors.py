@@ -1,6 +1,7 @@
 """The errors that users are meant to read, and the wording that they share."""
 
 import difflib
+import logging
 import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -64,6 +65,16 @@ class Faults:
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*dict.fromkeys(self.found))
+
+
+warned: set[str] = set()
+"""The warnings that this process has given through ``warn_once``."""
+
+
+def warn_once(text: str) -> None:
+    if text not in warned:
+        warned.add(text)
+        logging.getLogger("lotbench").warning("%s", text)
 
 
 _short = reprlib.Repr()

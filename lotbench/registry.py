@@ -89,7 +89,25 @@ class Entry:
 
 @dataclass(frozen=True)
 class Model(Entry):
-    instance_type: "type[Instance]"
+    declared_type: "type[Instance]"
+    problem_type: Any
+
+    @property
+    def instance_type(self) -> "type[Instance]":
+        """The type of its instances. A type belongs to the model that was registered with it last,
+        so any other that shares it gets a subclass of its own."""
+        owner = vars(self.declared_type)
+        if owner.get("model") == self.name and owner.get("problem_type") is self.problem_type:
+            return self.declared_type
+        return _own_subclass(self.declared_type, self.name, self.problem_type)
+
+
+@functools.cache
+def _own_subclass(declared_type: Any, name: str, problem_type: type) -> Any:
+    subclass: Any = type(declared_type.__name__, (declared_type,), {"__module__": __name__})
+    subclass.model = name
+    subclass.problem_type = problem_type
+    return subclass
 
 
 @dataclass(frozen=True)
@@ -140,9 +158,9 @@ class Registry:
             if old.source != entry.source and not old.module == entry.module == "__main__":
                 raise InputError(_clash(old, entry))
             if isinstance(old, Model) and isinstance(entry, Model) and not entry.file:
-                _successors.pop(entry.instance_type, None)
-                if old.instance_type is not entry.instance_type:
-                    _successors[old.instance_type] = entry.instance_type
+                _successors.pop(entry.declared_type, None)
+                if old.declared_type is not entry.declared_type:
+                    _successors[old.declared_type] = entry.declared_type
         table[entry.name] = entry
 
     def entries(self) -> list[Entry]:
@@ -274,8 +292,15 @@ def problem(
     """Register a ``Problem`` class as the model ``name``, whose instances have this type."""
 
     def register_problem(problem_type: Any) -> Any:
+        if verify := getattr(problem_type, "verify_declared_hooks", None):
+            verify()
         _register(
-            Model(**_describe(name, problem_type), instance_type=instance_type, version=version)
+            Model(
+                **_describe(name, problem_type),
+                declared_type=instance_type,
+                problem_type=problem_type,
+                version=version,
+            )
         )
         instance_type.model = name
         instance_type.problem_type = problem_type

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from lotbench.cli.output import parsed, print_table, program_entry, say
-from lotbench.errors import InputError, Unsupported, show
+from lotbench.errors import InputError, Unsupported, show, warned
 
 if TYPE_CHECKING:
     from lotbench.modelling.problem import Problem
@@ -75,8 +75,9 @@ def solve(
                 Parcel.of(model), problem.instance.model_dump(mode="json"), Parcel.of(chosen), given
             )
         )
-    if outcome.log:
-        say(outcome.log.rstrip())
+    # The worker has loaded the model too, and so repeats what was said of it here.
+    if news := [line for line in outcome.log.rstrip().splitlines() if line not in warned]:
+        say("\n".join(news))
     if outcome.result.status == "skipped":
         raise Unsupported(outcome.result.message)
     return _present(problem, outcome.result, json, plot, csv)

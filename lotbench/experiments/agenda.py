@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from lotbench.algorithms.external.program import is_unidentified
 from lotbench.experiments import identity
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.isolation.job import Job, Packed, Parcel
@@ -86,6 +87,10 @@ class Agenda:
         if pairing.variant.algorithm.deterministic:
             return pairing, None
         return pairing, self.campaign.seeds[turn]
+
+    def is_unidentified(self, slot: int) -> bool:
+        """Whether its algorithm is a program whose code lotbench cannot identify."""
+        return is_unidentified(self.at(slot)[0].variant.algorithm)
 
     def lineage(self, slot: int) -> str:
         pairing, seed = self.at(slot)

@@ -50,6 +50,10 @@ def fingerprint(entry: Entry) -> str:
         installed = home is not None and not is_local(home)
         target = entry.instance_type if isinstance(entry, Model) else getattr(entry, "function", 0)
         code = digest(installed and _module(home), *_walk(target, {}))
+    if isinstance(entry, Model) and not entry.built_in:
+        problem_type = entry.instance_type.problem_type
+        if hasattr(problem_type, "was_misread") and problem_type.was_misread():
+            code = digest(code, "all hooks honoured")
     return digest(entry.name, code, entry.version, RUN_VERSION)
 
 
@@ -140,7 +144,9 @@ def _parts(thing: Any) -> Iterable[Any]:
     if isinstance(thing, types.ModuleType):
         return [thing.__name__, is_local(thing) and _module(thing)]
     if isinstance(thing, types.CodeType):
-        return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
+        # The table says which lines a ``try`` covers. Code without one keeps its stored digest.
+        handlers = [thing.co_exceptiontable] if thing.co_exceptiontable else []
+        return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, *handlers]
     if isinstance(thing, type | types.FunctionType):
         if "<" not in thing.__qualname__ and not is_local(sys.modules.get(thing.__module__)):
             return [_as_released(thing.__module__), thing.__qualname__]

@@ -64,7 +64,9 @@ def expand(entry: Any, known: Registry, folder: Path = Path()) -> list[Variant]:
             ranges = {} if tune is None else read_ranges(algorithm, chosen, tune)
             values = parameters.validate(algorithm, some_setting(ranges) | chosen)
             values = {key: values[key] for key in chosen}
-            shown = ",".join(f"{k}={_brief(values[k])}" for k in sorted(grid if label else values))
+            # The default of a parameter that is tuned would mislead in the label.
+            named = sorted(grid if label else grid.keys() | (values.keys() - ranges.keys()))
+            shown = ",".join(f"{key}={_brief(values[key])}" for key in named)
             name = tidy(label or algorithm.name) + (f"[{shown}]" if shown else "")
             variants.append(Variant(name, algorithm, values, chosen, ranges))
     faults.raise_any()

@@ -1,6 +1,7 @@
 """What a campaign's ``tune`` table allows each parameter to be."""
 
 import graphlib
+import sys
 import typing
 from typing import Any, NamedTuple, Self
 
@@ -40,12 +41,13 @@ Allowed = Span | list[Any]
 
 class Conditional(NamedTuple):
     allowed: Span | list[Any]
-    when: dict[str, list[Any]]
-    """It is tuned if each of these parameters has one of the values, and else has its default."""
+    when: dict[str, Span | list[Any]]
+    """It is tuned if each of these parameters is within its range or list, and else is left at its
+    default."""
 
     def applies(self, setting: dict[str, Any]) -> bool:
         return all(
-            name in setting and setting[name] in values for name, values in self.when.items()
+            name in setting and holds(values, setting[name]) for name, values in self.when.items()
         )
 
 
@@ -59,14 +61,16 @@ def read_ranges(algorithm: Algorithm, fixed: dict[str, Any], table: Any) -> Rang
     faults, ranges = Faults(), Ranges()
     for name, given in table.items():
         with faults.collect():
-            if name in fixed:
-                raise InputError(f"tune: {name} is also set, to {show(fixed[name])}")
             ranges[name] = _read(algorithm, name, given)
+            if name in fixed and not ranges[name].when:  # with a condition, that is its default
+                raise InputError(f"tune: {name} is also set, to {show(fixed[name])}")
     faults.raise_any()
-    defaults = parameters.with_defaults(algorithm, {})
+    declared = parameters.declared(algorithm)[0]
+    defaults = parameters.with_defaults(algorithm, fixed)
     for name, (allowed, when) in ranges.items():
         with faults.collect(f"tune: {name}: "):
-            _check_condition(when, ranges, name in defaults)
+            # A parameter that no signature names, as a program's, can simply be left out.
+            _check_condition(when, ranges, name in defaults or name not in declared)
         for value in allowed.ends if isinstance(allowed, Span) else allowed:
             with faults.collect("tune: "):
                 parameters.validate(algorithm, fixed | some_setting(ranges) | {name: value})
@@ -90,7 +94,7 @@ def _read(algorithm: Algorithm, name: str, given: Any) -> Conditional:
         raise InputError(
             f'tune: {name}: when = {show(when)}: must be a table, as in {{ mode = "a" }}'
         )
-    when = {key: value if isinstance(value, list) else [value] for key, value in when.items()}
+    when = {key: _read_condition(f"tune: {name}: when: {key}", each) for key, each in when.items()}
     if isinstance(given, list | tuple) and given:
         return Conditional(list(given), when)
     span = Reading(f"tune: {name}").build(Span, given)
@@ -107,16 +111,42 @@ def _read(algorithm: Algorithm, name: str, given: Any) -> Conditional:
     return Conditional(span, when)
 
 
-def _check_condition(when: dict[str, list[Any]], ranges: Ranges, has_default: bool) -> None:
+def _read_condition(place: str, given: Any) -> Allowed:
+    """One value, a list of them, or a range, of which one end may be left out."""
+    if isinstance(given, dict) and given and given.keys() <= {"low", "high"}:
+        ends = {"low": -sys.float_info.max, "high": sys.float_info.max}
+        return Reading(place).build(Span, ends | given)
+    return given if isinstance(given, list) else [given]
+
+
+def _check_condition(when: dict[str, Allowed], ranges: Ranges, has_default: bool) -> None:
     if when and not has_default:
-        raise InputError("it has a condition, so it needs a default for when that does not hold")
-    for name, values in when.items():
+        raise InputError(
+            "it has a condition, so it needs a default for when that does not hold; "
+            "give one in the function, or set it beside tune"
+        )
+    for name, wanted in when.items():
         if name not in ranges:
             raise InputError(f"when: {unknown('tuned parameter', name, ranges)}")
         allowed = ranges[name].allowed
-        for value in values or [None]:
-            if not (holds(allowed, value) and (not isinstance(allowed, Span) or allowed.whole)):
+        if isinstance(wanted, Span):
+            if not _overlap(allowed, wanted):
+                raise InputError(f"when: {name} is never tuned to a value within that range")
+            continue
+        if isinstance(allowed, Span) and not allowed.whole:
+            raise InputError(
+                f"when: {name} is tuned over real numbers, and so never hits one value; "
+                f"give a range, as in {{ {name} = {{ low = {allowed.low:g} }} }}"
+            )
+        for value in wanted or [None]:
+            if not holds(allowed, value):
                 raise InputError(f"when: {name} is never tuned to {show(value)}")
+
+
+def _overlap(allowed: Allowed, wanted: Span) -> bool:
+    if isinstance(allowed, Span):
+        return allowed.low <= wanted.high and wanted.low <= allowed.high
+    return any(holds(wanted, value) for value in allowed)
 
 
 def holds(allowed: Allowed, value: Any) -> bool:

@@ -2,11 +2,13 @@
 
 import dataclasses
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from lotbench.algorithms.external.program import is_unidentified
 from lotbench.experiments import backends, references, sources
 from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.campaign import Campaign
@@ -21,6 +23,7 @@ from lotbench.files.writers import file_stem
 from lotbench.jit import announce_if_cold
 from lotbench.plugins.watching import PROGRAMS
 from lotbench.running.result import FAILURES
+from lotbench.wording import plural
 
 _log = logging.getLogger("lotbench")
 
@@ -175,6 +178,7 @@ class _Sitting:
 
     def run(self) -> None:
         pending = self.store.pending(self.retry_failed)
+        self._announce_reuse(set(pending))
         jobs = ((slot, self.agenda.job(slot)) for slot in pending)
         with self._stage("runs", jobs, len(pending)) as outcomes:
             for slot, outcome in outcomes:
@@ -195,6 +199,25 @@ class _Sitting:
                 self.store.save_run(self.agenda, slot, dataclasses.replace(outcome, result=result))
                 if outcome.loaded:
                     self._say_what_is_unknown(label, self.agenda.job(slot), outcome)
+
+    def _announce_reuse(self, pending: set[int]) -> None:
+        """Say which stored runs are reused although their program's code may have changed."""
+        agenda = self.agenda
+        if not any(is_unidentified(variant.algorithm) for variant in agenda.campaign.variants):
+            return
+        reused = Counter(
+            agenda.at(slot)[0].variant.label
+            for slot in agenda.slots()
+            if slot not in pending and agenda.is_unidentified(slot)
+        )
+        for label, count in reused.items():
+            _log.warning(
+                "%s: reusing %s from this folder. lotbench cannot tell whether the code behind its "
+                "command has changed since. If it has, repeat them: give --out a new folder, or "
+                "change a parameter of the program.",
+                label,
+                plural(count, "earlier run"),
+            )
 
     def _say_what_is_unknown(self, label: str, job: Job, outcome: Outcome) -> None:
         notes = [

@@ -119,7 +119,7 @@ class Tuner:
 
     def _defaults(self, study: Any) -> list[_Trial]:
         """The first trial, if there are defaults. Outside the ranges, it is only a yardstick."""
-        defaults = parameters.with_defaults(self.variant.algorithm, {})
+        defaults = parameters.with_defaults(self.variant.algorithm, self.variant.given)
         if not defaults.keys() >= self.variant.ranges.keys():
             return []
         self._race(study, [trial := _Trial({})], [])

@@ -7,7 +7,7 @@ from lotbench.files.columns import Columns
 from lotbench.files.grids import Sheet
 from lotbench.files.notices import notice
 from lotbench.files.text import fold
-from lotbench.files.units import unit_named
+from lotbench.files.units import is_unit
 
 SEARCHED = 50
 """Rows, for the header."""
@@ -97,7 +97,7 @@ def _entries(
     for number, cells in rows:
         key = cells[keys]
         if len(records) == 1 and fold(str(key)) in columns.numbered and not columns.match(key):
-            values = [cell for cell in cells[records[0] :] if not unit_named(cell)]
+            values = [cell for cell in cells[records[0] :] if not is_unit(cell)]
             yield from ((f"{key}_{n + 1}", number, cells, n) for n in range(len(values)))
         else:
             yield key, number, cells, 0
@@ -105,4 +105,4 @@ def _entries(
 
 def holds_units(values: list[Any]) -> bool:
     filled = [value for value in values if value is not None]
-    return bool(filled) and all(isinstance(value, str) and unit_named(value) for value in filled)
+    return bool(filled) and all(isinstance(value, str) and is_unit(value) for value in filled)

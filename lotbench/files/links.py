@@ -12,10 +12,13 @@ from lotbench.files.sheets import SUFFIXES, WORKBOOKS, read_sheets
 from lotbench.files.tables import read_records
 
 
-def linked_table(holder: Path, reference: str, model: type[BaseModel] | None) -> list[Any]:
+def linked_table(
+    holder: Path, reference: str, model: type[BaseModel] | None, known_names: list[list[str]]
+) -> list[Any]:
     """The records of a table that the file ``holder`` names; with no model, its matrix.
 
     The reference is ``orders.csv``, ``book.xlsx#sheet``, or a sheet of the same workbook.
+    ``known_names`` are those that may label a matrix.
     """
     file, title = reference, ""
     if not reference.lower().endswith(SUFFIXES):
@@ -35,7 +38,7 @@ def linked_table(holder: Path, reference: str, model: type[BaseModel] | None) ->
     if len(sheets) != 1:
         raise InputError(f"{path}: say which sheet is meant, as in {path.name}#sheet")
     if model is None:
-        return read_matrix(sheets[0])
+        return read_matrix(sheets[0], known_names)
     faults = Faults()
     records = read_records(sheets[0], columns, faults)
     faults.raise_any()

@@ -4,7 +4,7 @@ import difflib
 import re
 import types
 import typing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -16,7 +16,7 @@ from lotbench.files import units
 from lotbench.files.cells import Percentage, Unusable, advice_on, unusable
 from lotbench.files.notices import notice
 from lotbench.files.numbers import Notation, parse_number
-from lotbench.files.text import fold, pairs_of, tidy
+from lotbench.files.text import fold, pairs_of, plain, tidy
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -97,9 +97,7 @@ def resembles(header: str, key: str) -> bool:
 class Reading:
     """Builds one model from raw data, and reports all of its faults together."""
 
-    def __init__(
-        self, place: str, table: Callable[[str, type[BaseModel] | None], list[Any]] | None = None
-    ) -> None:
+    def __init__(self, place: str, table: Callable[..., list[Any]] | None = None) -> None:
         self.places: dict[Path, str] = {(): place}
         self.table = table
         """Reads a list of records, or for None a matrix, that is given as the name of a table."""
@@ -107,13 +105,17 @@ class Reading:
         self.refused: list[Path] = []
         self.times: dict[Path, str | None] = {}
         """Each one's unit."""
+        self.money: dict[Path, units.Money] = {}
         self._names: dict[Path, list[str]] = {}
+        """Each matrix's labels."""
+        self._known_names: list[list[str]] = []
+        """The names in the lists of records that stand beside the matrix being read."""
 
     def build(self, model: type[Model], data: Any) -> Model:
         values = self.fields_of(model, data)
         if () in self.refused:
             raise InputError(*self.faults)
-        if not self.faults and (reason := units.to_one_unit(values, self.times)):
+        if not self.faults and (reason := units.to_one_unit(values, self.times, self.money)):
             raise InputError(f"{self._place(())}: {reason}")
         try:
             built = model.model_validate(values)
@@ -136,13 +138,17 @@ class Reading:
         self.faults.append(f"{self._place(path)}: {what}{reason}")
         self.refused.append(path)
 
-    def _convert(
-        self, value: Any, annotation: Any, path: Path, notation: Notation | None = None
-    ) -> Any:
-        unit = ""
+    def _convert(self, value: Any, annotation: Any, path: Path, unit: str = "") -> Any:
+        """``unit`` is that of the list which holds the value, if its header names one."""
+        notation = None
         while isinstance(value, Placed):
             self.places[path] = value.place
-            value, notation, unit = value.value, value.notation, value.unit
+            if unit and value.unit and not units.are_same(unit, value.unit):
+                reason = f"is in {show(value.unit)} here, but in {show(unit)} where it is named"
+                return self._refuse(path, value.value, reason)
+            notation = value.notation
+            unit = value.unit or unit
+            value = value.value
         kind, metadata = unwrap(annotation)
         found = unusable(value) if kind in (int, float, str) else None
         if found := value if isinstance(value, Unusable) else found:
@@ -153,11 +159,13 @@ class Reading:
         if is_model(kind):
             return self._record(value, kind, path)
         if (entry := entry_type(kind)) is not None:
-            return self._list(value, entry, path)
+            return self._list(value, entry, path, unit)
+        if typing.get_origin(kind) in (dict, Mapping) and pairs_of(value) is not None:
+            return self._mapping(value, typing.get_args(kind)[-1], path)
         if not isinstance(value, str):
             if kind is str and type(value) in (int, float, Percentage):
                 return str(value)
-            return value
+            return plain(value)
         text = tidy(value)
         if kind is bool:
             return (
@@ -189,22 +197,39 @@ class Reading:
             )
             return self._refuse(path, number, f"is ambiguous under the unit %; {advice}")
         is_time = units.is_time(path)
+        if not is_time and (money := units.money_named(written)):
+            self.money[path] = money
+            return number
         if written and (unit in (None, "%") or (is_time and unit == "count" and written != "-")):
             return self._refuse(path, number, f"cannot be read in the unit {show(written)}")
         if is_time or unit not in (None, "count"):
             self.times[path] = None if unit == "count" else unit
         return float(number) if isinstance(number, Percentage) else number
 
-    def _list(self, value: Any, entry: Any, path: Path) -> Any:
+    def _mapping(self, value: Any, entry: Any, path: Path) -> dict[Any, Any]:
+        converted = {}
+        for key, item in pairs_of(value) or ():
+            if key in converted:
+                self._refuse(path, key, "this key is repeated")
+            converted[key] = self._convert(item, entry, (*path, key))
+        return converted
+
+    def _list(self, value: Any, entry: Any, path: Path, unit: str) -> Any:
+        if is_model(entry) and unit and units.unit_named(unit) != "count":
+            reason = f"cannot be read in the unit {show(unit)}; put that in the table's own headers"
+            return self._refuse(path, value, reason)
         if isinstance(value, str) and (is_model(entry) or entry_type(entry)) and self.table:
             try:
-                value = self.table(tidy(value), entry if is_model(entry) else None)
+                value = self.table(
+                    tidy(value), entry if is_model(entry) else None, self._known_names
+                )
             except InputError as error:
                 self.faults += [f"{self._place(path)}: {spell(path)}: {f}" for f in error.faults]
                 return self.refused.append(path)
         if not isinstance(value, list | tuple) or pairs_of(value) is not None:
             return self._refuse(path, value, "must be a list")
-        converted = [self._convert(item, entry, (*path, index)) for index, item in enumerate(value)]
+        unit = "" if is_model(entry) else unit
+        converted = [self._convert(item, entry, (*path, n), unit) for n, item in enumerate(value)]
         if isinstance(value, Matrix) and value.names:
             self._names[path] = value.names
         return converted
@@ -213,8 +238,10 @@ class Reading:
         """A matrix with names follows the list of records that has those names."""
         for key, matrix in values.items():
             if (names := self._names.get((*path, key))) and (lists := lists_of_names(values)):
-                if wanted := next((own for own in lists if sorted(own) == sorted(names)), None):
-                    order = [names.index(name) for name in wanted]
+                labels = list(map(fold, names))
+                alike = (own for own in lists if sorted(map(fold, own)) == sorted(labels))
+                if wanted := next(alike, None):
+                    order = [labels.index(fold(name)) for name in wanted]
                     values[key] = [[matrix[row][column] for column in order] for row in order]
                 else:
                     self._refuse((*path, key), names, f"its names must be {show(lists[0])}")
@@ -237,7 +264,14 @@ class Reading:
         keys = {fold(key): key for key in model.model_fields}
         values: dict[str, Any] = {}
         lacking = keys.keys() - {fold(str(key)) for key, v in pairs if not isinstance(v, Stranger)}
-        for written, item in pairs:
+
+        def is_matrix(pair: tuple[Any, Any]) -> bool:
+            about = model.model_fields.get(keys.get(fold(str(pair[0])), ""))
+            return bool(about and entry_type(entry_type(about.annotation)))
+
+        # Matrices come last, since the names in the other lists help to find their labels.
+        for written, item in sorted(pairs, key=is_matrix):
+            self._known_names = lists_of_names(values)
             if isinstance(item, RowFault | Stranger):
                 self._aside(written, item, [keys[key] for key in lacking])
                 continue

@@ -1,5 +1,6 @@
 """Sheets as lists of records."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -9,10 +10,14 @@ from lotbench.files.columns import Columns, Key
 from lotbench.files.grids import Sheet
 from lotbench.files.layouts import Cell, Layout, Line, column_name, find_layout, holds_units
 from lotbench.files.notices import notice
+from lotbench.files.numbers import parse_number
 from lotbench.files.records import Placed, RowFault, Stranger
 from lotbench.files.text import Pairs
 
 TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean)\b.{0,20}")
+AVERAGE = re.compile(r"(?i)average|mean")
+NAMES = ("name", "item", "batch", "choice", "machine")
+"""The keys whose cells say what a record is about."""
 
 
 def read_records(sheet: Sheet, columns: Columns, faults: Faults) -> list[Placed]:
@@ -30,15 +35,17 @@ def read_records(sheet: Sheet, columns: Columns, faults: Faults) -> list[Placed]
                 keys[index] = key._replace(unit=str(units.cells[index].value))
     counts = [len(_ours(line, keys)) for line in lines]
     records, fullest = [], max(counts, default=0)
+    read: list[Line] = []
     for line, count in zip(lines, counts):
         if not count and len(line.cells) <= len(layout.header):
             notice("passed over, having nothing under lotbench's keys", line.place)
-        elif count < fullest and not layout.vertical and _is_total(sheet, line, keys):
+        elif not layout.vertical and _is_total(sheet, line, keys, read, count < fullest):
             notice("passed over as totals", line.place)
         else:
             records.append(_record(sheet, layout.header, keys, line))
-            read = [c for i, c in enumerate(line.cells) if i in keys and c.value is not None]
-            notice_hidden(sheet, [cell.row for cell in read], [cell.column for cell in read])
+            read.append(line)
+            used = [c for i, c in enumerate(line.cells) if i in keys and c.value is not None]
+            notice_hidden(sheet, [cell.row for cell in used], [cell.column for cell in used])
     if not records:
         raise InputError(f"{sheet.place}: there are no rows below the header")
     if sheet.hidden:
@@ -64,12 +71,55 @@ def _is_units(line: Line, keys: dict[int, Key]) -> bool:
     )
 
 
-def _is_total(sheet: Sheet, line: Line, keys: dict[int, Key]) -> bool:
-    """For a line that lacks something. One that names its model, or else its date, is a record."""
-    if any(key.name == _decisive(keys) for key in _ours(line, keys)):
+def _is_total(
+    sheet: Sheet, line: Line, keys: dict[int, Key], above: list[Line], lacks_cells: bool
+) -> bool:
+    """Whether a line sums up the records ``above`` it, and so is none itself.
+
+    An item may really be called Total, so a line that lacks nothing must also add up.
+    """
+    if any(key.name == "model" for key in _ours(line, keys)):
         return False
     labelled = any(isinstance(c.value, str) and TOTAL.fullmatch(c.value) for c in line.cells)
-    return labelled or line.cells[0].row in sheet.summed_rows
+    is_marked = labelled or line.cells[0].row in sheet.summed_rows
+    is_last = line.cells[0].row == sheet.rows[-1][0]
+    if not (is_marked or (lacks_cells and is_last)):
+        return False
+    if _adds_up(sheet, line, keys, above):
+        has_name = any(key.name in NAMES for key in _ours(line, keys))
+        lacks_name = not has_name and any(key.name in NAMES for key in _ours(above[-1], keys))
+        if is_marked or (lacks_name and len(above) > 1):
+            return True
+    is_dated = any(key.name == _decisive(keys) for key in _ours(line, keys))
+    if is_marked and lacks_cells and not is_dated:
+        return True
+    if labelled:
+        notice("read as an entry, though it is named like a row of totals", line.place)
+    return False
+
+
+def _adds_up(sheet: Sheet, line: Line, keys: dict[int, Key], above: list[Line]) -> bool:
+    """Whether one of the line's numbers is the sum, or the mean, of the column above it."""
+    for index, key in keys.items():
+        column = [_number(sheet, each, index) for each in (*above, line)]
+        *entries, last = column
+        if key.name in NAMES or not entries or not last or math.isnan(sum(column)):
+            continue
+        candidates = [sum(entries)]
+        if any(AVERAGE.match(str(cell.value)) for cell in line.cells):
+            candidates.append(sum(entries) / len(entries))
+        if any(math.isclose(last, each, rel_tol=0.005) for each in candidates):
+            return True
+    return False
+
+
+def _number(sheet: Sheet, line: Line, index: int) -> float:
+    """The number in one of a line's cells, or NaN."""
+    value = line.cells[index].value if index < len(line.cells) else None
+    try:
+        return float(parse_number(value, sheet.notation) if isinstance(value, str) else value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
 
 
 def _decisive(keys: dict[int, Key]) -> str:

@@ -115,6 +115,28 @@ def _load(_: Any, place: Any) -> Any:
     return place.dtype(place), generate
 
 
+@intrinsic
+def _call_back(_: Any, address: Any, code: Any, x: Any, y: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [WORD, ir.DoubleType(), ir.DoubleType()])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
+
+    return types.float64(types.int64, types.int64, types.float64, types.float64), generate
+
+
+@overload(memory.call_back, strict=False)
+def _compiled_call_back(address: Any, code: Any, x: Any, y: Any) -> Any:
+    return lambda address, code, x, y: _call_back(int(address), code, x, y)
+
+
+_cbrt = types.ExternalFunction("cbrt", types.float64(types.float64))
+
+
+@overload(memory.cube_root, strict=False)
+def _compiled_cube_root(x: Any) -> Any:
+    return lambda x: _cbrt(x)
+
+
 @overload(memory.array_at, strict=False, jit_options={"_nrt": True})
 def _array_at(address: Any, count: Any, kind: Any) -> Any:
     return lambda address, count, kind: carray(_pointer(address), count, kind)

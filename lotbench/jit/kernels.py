@@ -108,8 +108,9 @@ def _options(function: Callable[..., Any]) -> dict[str, Any]:
 
 
 def _shelved(compiled: Any, function: Callable[..., Any], module: str) -> Any:
-    from lotbench.jit.shelf import Shelf
+    from lotbench.jit.shelf import Shelf, require
 
+    require(compiled, "_cache")
     compiled._cache = Shelf(function, kernel_folder(), lambda: code_digest(module))
     return compiled
 

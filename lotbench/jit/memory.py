@@ -1,6 +1,7 @@
 """Memory by its address, and the clock. ``addresses.py`` has the compiled form of each."""
 
 import ctypes
+import math
 import threading
 from typing import Any
 
@@ -24,6 +25,17 @@ def exchange(address: int, value: int) -> int:
     with _lock:
         old, word.value = word.value, value
     return old
+
+
+def call_back(address: float, code: int, x: float, y: float) -> float:
+    """Call the C function ``double f(int64, double, double)`` at an address."""
+    kind = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_double, ctypes.c_double)
+    return np.float64(kind(int(address))(int(code), x, y))
+
+
+def cube_root(x: float) -> float:
+    """The C library's ``cbrt``. Numba's ``np.cbrt`` is a power, and differs in the last place."""
+    return np.float64(math.cbrt(x))
 
 
 def now(source: Any) -> float:

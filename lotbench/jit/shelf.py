@@ -19,7 +19,26 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
+from lotbench.errors import InputError
+
 _lock = threading.Lock()
+
+
+def unknown_numba(difference: str) -> InputError:
+    return InputError(
+        f"Numba {numba.__version__} differs from the versions that lotbench was tested with: "
+        f"{difference}. Upgrade lotbench, or install an earlier Numba"
+    )
+
+
+def require(holder: Any, *names: str) -> None:
+    """Call this before assigning to a private name of Numba's. If a release has renamed it, the
+    assignment would still succeed, and outdated code would run."""
+    for name in names:
+        if not hasattr(holder, name):
+            raise unknown_numba(
+                f"{getattr(holder, '__name__', type(holder).__name__)} has no {name}"
+            )
 
 
 class Shelf(caching.FunctionCache):
@@ -32,13 +51,18 @@ class Shelf(caching.FunctionCache):
                 super().__init__(function)
             finally:
                 numba.config.CACHE_DIR = theirs
+        require(self, "_cache_file", "_cache_path", "_impl")
         self._cache_file = _Files(Path(self._cache_path), self._impl.filename_base, edition)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        asked = self._cache_file.asked
         try:
-            return super().load_overload(signature, context)
+            found = super().load_overload(signature, context)
         except Exception:  # whatever is wrong with the entry, compiling replaces it
             return None
+        if found is not None and self._cache_file.asked == asked:
+            raise unknown_numba("it has loaded compiled code past lotbench's check of its age")
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk costs only the next start's time
@@ -48,9 +72,11 @@ class Shelf(caching.FunctionCache):
 class _Files:
     def __init__(self, folder: Path, stem: str, edition: Callable[[], str]) -> None:
         self._folder, self._stem, self._edition = folder, stem, edition
+        self.asked = 0
 
     def load(self, key: Any) -> Any:
         """``key`` holds the signature and the processor."""
+        self.asked += 1
         if not (path := self._path(key)).is_file():
             return None
         data = path.read_bytes()

@@ -62,9 +62,11 @@ def generate_from(model: registry.Model, seed: int, tight: bool, given: dict[str
         instance = model.instance_type.problem_type.generate(rng, tight and not fields, **options)
     except ValidationError as error:
         raise InputError(*complaints(error, lambda _: f"generate {model.name}")) from None
-    if not isinstance(instance, model.instance_type):
+    if not isinstance(instance, model.declared_type):
         expected = model.instance_type.__name__
         raise InputError(f"{model.name}: generate must return a {expected}, not {show(instance)}")
+    if instance.model != model.name:  # it shares its type with another model
+        instance = model.instance_type(**instance.model_dump())
     if fields:
         instance = varied(instance, fields | {"tight": tight}, rng, keep_slack=True)
     words = [

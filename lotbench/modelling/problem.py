@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -14,6 +15,7 @@ from lotbench.jit import Routine
 from lotbench.modelling.accounts import Accountant, accountant_for
 from lotbench.modelling.arrays import Floats, as_rows, is_empty
 from lotbench.modelling.checker import Verdict
+from lotbench.modelling.hooks import is_users, pass_over, refuse_step_hooks
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
 from lotbench.modelling.spaces.space import PlanSpace
@@ -31,6 +33,11 @@ def ceiling_over(value: float) -> float:
     """For an objective of which only some values are known. Raising it again in a run would put
     the infeasible plans that an algorithm holds ahead of new feasible ones, so it is far above."""
     return max(min(1e12 * max(value, 1.0), 1e300), 2 * value)
+
+
+def _named_objective(model: type) -> str | None:
+    name = getattr(model, "objective", None)
+    return name if isinstance(name, str) and name.strip() else None
 
 
 class Problem(PymooProblem, ABC):
@@ -51,10 +58,12 @@ class Problem(PymooProblem, ABC):
         "compute", "fitness", "measure", "longest_span", "unit_times", "prepare", "work",
         "start", "step", "limits",
     )  # fmt: skip
+    """The attributes on which a plan's value rests. A proof holds while none is overridden."""
 
     def __init__(
         self, instance: Instance, space: PlanSpace, constraints: int, ceiling: float
     ) -> None:
+        self.verify_declared_hooks()
         super().__init__(n_var=space.n_var, n_obj=1, n_ieq_constr=constraints, xl=0.0, xu=1.0)
         self.instance = instance
         self.space = space
@@ -87,10 +96,23 @@ class Problem(PymooProblem, ABC):
         return instance
 
     @classmethod
+    def verify_declared_hooks(cls) -> None:
+        """Raise ``InputError`` if the class declares something that would be ignored."""
+        refuse_step_hooks(cls)
+        if _named_objective(cls) and not cls.name_of_objective():
+            pass_over(cls, "objective", "the class has no measure or compute that could give it")
+
+    @classmethod
+    def was_misread(cls) -> bool:
+        """Whether an earlier release solved another problem for this class, so that the runs which
+        it stored must be repeated."""
+        return False
+
+    @classmethod
     def name_of_objective(cls) -> str | None:
         """What the value of a plan is called, if it is not the total actual flow time."""
-        name = getattr(cls, "objective", None)
-        return name if isinstance(name, str) and name.strip() else None
+        has_own_value = is_users(cls, "measure") or is_users(cls, "compute")
+        return _named_objective(cls) if has_own_value else None
 
     @classmethod
     def parts_in(cls, instance: Any) -> int:
@@ -121,7 +143,11 @@ class Problem(PymooProblem, ABC):
     def keeps_evaluator_of(self, model: type) -> bool:
         """Whether this is that model, or a subclass that scores plans in the same way."""
         names = model.scored_by  # type: ignore[attr-defined]
-        return all(getattr(type(self), n, None) is getattr(model, n, None) for n in names)
+        return all(
+            inspect.getattr_static(type(self), name, None)
+            is inspect.getattr_static(model, name, None)
+            for name in names
+        )
 
     def decode(self, vectors: Any) -> Floats:
         """The plan of a vector, or a matrix of plans. Entries are clipped to [0, 1]."""

@@ -139,6 +139,11 @@ def _machines(machine: Any) -> tuple[str, ...] | None:
     return tuple(map(str, machine)) if isinstance(machine, list | tuple) else None
 
 
+def pack_from_zero(work: Sequence[Work]) -> Schedule:
+    """For a model with no due date: packed backward too, from a time that lets it start at 0."""
+    return pack_backward(work, max(route[0][1] for route in leads(work, 0.0)))
+
+
 def pack_backward(work: Sequence[Work], due_date: float) -> Schedule:
     """Batches in processing order, laid out so that they end at their due dates."""
     batches, dates = [], {due_date if job.due_date is None else float(job.due_date) for job in work}

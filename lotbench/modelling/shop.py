@@ -12,39 +12,114 @@ import numpy as np
 from lotbench.errors import InputError, show
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import Verdict, check_timeline, time_rounding, time_tolerance
+from lotbench.modelling.hooks import is_called_nearby, parameters_of, pass_over, refuse_step_hooks
 from lotbench.modelling.problem import Problem, Scores, ceiling_over
-from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward
+from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward, pack_from_zero
+from lotbench.modelling.sizing import NO_DUE_DATE
 
 
 class ShopProblem(Problem):
-    """Its instance has a ``due_date``. A model defines ``make_space`` and ``work``.
+    """A model defines ``make_space`` and ``work``.
 
-    With ``objective`` set to a name, ``cost(schedule)`` gives the value. With
-    ``extra_constraints`` set to a count, ``limits(schedule)`` gives so many that must not pass 0.
+    With ``objective`` set to a name, ``cost(schedule)`` gives the value. ``limits(schedule)`` may
+    give numbers that must not pass 0.
     """
 
     space: Any
     extra_constraints = 0
+    scored_by = (*Problem.scored_by, "make_space", "schedule", "objective", "cost")
 
     def __init__(self, instance: Any) -> None:
+        self.verify_declared_hooks()
         self.instance, self.space = instance, None
         self.space = self.make_space()
-        plans = self.space.sample(np.random.default_rng(0), 1)
-        work = self._work(plans[0])
+        if not getattr(instance, "integer_sizes", True):
+            self._allow_real_sizes()
+        self._objective = self.name_of_objective()
+        plan = self.space.sample(np.random.default_rng(0), 1)[0]
+        work = self._work(plan)
         dates = [job.due_date for job in work if job.due_date is not None]
-        if not (dates or hasattr(instance, "due_date")):
-            raise InputError(f"{type(self).__name__}: its instance, or each Work, needs a due_date")
-        self._horizon = getattr(instance, "due_date", None) or max(dates)
+        self._horizon = getattr(instance, "due_date", None) or max(dates, default=NO_DUE_DATE)
+        if self._horizon == NO_DUE_DATE and not self._objective:
+            raise InputError(
+                f"{type(self).__name__}: its instance, or each Work, needs a due_date; "
+                "or give the model an objective and a cost"
+            )
+        schedule = self.schedule(plan)
+        if not self.extra_constraints and self._has_limits():
+            self.extra_constraints = int(np.size(self.limits(schedule)))
+        self._work_tells_plan = self._can_tell_plan_from(schedule)
         ceiling = 2 * sum(job.size for job in work) * max([self._horizon, *dates])
         super().__init__(instance, self.space, 1 + self.extra_constraints, ceiling)
-        if self.name_of_objective():
-            self.ceiling = ceiling_over(self._own_value(self.schedule(plans[0])))
+        if self._objective:
+            self.ceiling = ceiling_over(self._own_value(schedule))
+
+    @classmethod
+    def verify_declared_hooks(cls) -> None:
+        named = isinstance(getattr(cls, "objective", None), str)
+        has_cost = cls._takes_schedule("cost")
+        refuse_step_hooks(cls, but=[n for n in ("cost", "limits") if cls._takes_schedule(n)])
+        if named and not has_cost:
+            pass_over(cls, "objective", "it needs a method cost(self, schedule)")
+        if has_cost and not named:
+            pass_over(cls, "cost", 'set objective to its name, as in objective = "total cost"')
+        if cls.extra_constraints and not callable(getattr(cls, "limits", None)):
+            raise InputError(
+                f"{cls.__name__}: extra_constraints = {show(cls.extra_constraints)}, "
+                "so define limits(self, schedule)"
+            )
+
+    @classmethod
+    def was_misread(cls) -> bool:
+        has_cost = bool(cls.name_of_objective())
+        cost_was_missed = has_cost and parameters_of(cls, "cost")[-1].name != "schedule"
+        return cost_was_missed or (cls._has_limits() and not cls.extra_constraints)
 
     @classmethod
     def name_of_objective(cls) -> str | None:
-        cost = getattr(cls, "cost", None)
-        takes = list(inspect.signature(cost).parameters)[-1:] if callable(cost) else []
-        return super().name_of_objective() if takes == ["schedule"] else None
+        name = getattr(cls, "objective", None)
+        is_named = isinstance(name, str) and bool(name.strip())
+        return name if is_named and cls._takes_schedule("cost") else None
+
+    @classmethod
+    def _has_limits(cls) -> bool:
+        return cls._takes_schedule("limits")
+
+    @classmethod
+    def _takes_schedule(cls, name: str) -> bool:
+        """Whether the method is a hook. One that takes a ``plan`` is for the model's own use."""
+        if not callable(getattr(cls, name, None)):
+            return False
+        if name == "limits" and cls.extra_constraints:
+            return True
+        parameters = parameters_of(cls, name)
+        if inspect.isfunction(inspect.getattr_static(cls, name)):
+            parameters = parameters[1:]
+        if not parameters or any(each.default is each.empty for each in parameters[1:]):
+            return False
+        if parameters[0].name == "schedule":
+            return True
+        return parameters[0].name not in ("plan", "instance") and not is_called_nearby(cls, name)
+
+    def _allow_real_sizes(self) -> None:
+        """A space of the user's own can read the field itself. One of ours must be told."""
+        if hasattr(self.space, "allow_real_sizes"):
+            self.space.allow_real_sizes()
+        elif hasattr(self.space, "room_for"):
+            raise InputError(
+                f"{type(self).__name__}: integer_sizes = false, but {type(self.space).__name__} "
+                "has whole sizes only"
+            )
+
+    def _can_tell_plan_from(self, schedule: Schedule) -> bool:
+        """It cannot if ``work`` leaves out a name that the space needs, such as the item's."""
+        if not hasattr(self.space, "plan_from"):
+            return False
+        try:
+            self.space.read(self.space.plan_from(schedule.batches))
+        except InputError:
+            return False
+        return True
 
     @abstractmethod
     def make_space(self) -> Any:
@@ -56,7 +131,7 @@ class ShopProblem(Problem):
 
     def compute(self, plans: Floats) -> Scores:
         horizon = self._horizon
-        if not (self.extra_constraints or self.name_of_objective()):
+        if not (self.extra_constraints or self._objective):
             found = np.array([_flow_time_and_span(self._work(plan), horizon) for plan in plans])
             return Scores(found[:, 0], found[:, 1:] / horizon - 1 - TOLERANCE)
         rows = [
@@ -67,12 +142,14 @@ class ShopProblem(Problem):
         return Scores(found[:, 0], found[:, 1:] - TOLERANCE)
 
     def schedule(self, plan: Floats) -> Schedule:
+        if self._horizon == NO_DUE_DATE:
+            return pack_from_zero(self._work(plan))
         return pack_backward(self._work(plan), self._horizon)
 
     def check(self, schedule: Schedule) -> Verdict:
         """If the space can tell a plan from its batches, their times are checked too."""
         model = schedule
-        if hasattr(self.space, "plan_from"):
+        if self._work_tells_plan:
             model = self.schedule(self.space.read(self.space.plan_from(schedule.batches))[0][0])
         expected = _by_machine(model)
         setups = {
@@ -96,7 +173,7 @@ class ShopProblem(Problem):
         return Verdict(self._own_value(schedule), parts * time_rounding(schedule), violations)
 
     def _own_value(self, schedule: Schedule) -> float:
-        if not self.name_of_objective():
+        if not self._objective:
             return schedule.flow_time()
         cost = self.cost(schedule)
         if not (isinstance(cost, numbers.Real) and 0 <= float(cost) < math.inf):

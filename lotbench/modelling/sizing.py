@@ -29,6 +29,15 @@ UNDEFINED = 1e6
 """The violation of a plan for which a model has no value. Its flow time is given as 0."""
 
 
+NO_DUE_DATE = 1e100
+"""Stands in where an instance has none. Infinity would give NaN under a multiplier of 0."""
+
+
+def due_date_of(instance: Any) -> float:
+    due_date = getattr(instance, "due_date", None)
+    return NO_DUE_DATE if due_date is None else float(due_date)
+
+
 class Deadline(NamedTuple):
     due_date: float
     longest_span: float
@@ -62,7 +71,7 @@ class SizingProblem(Problem):
             max_batches = min(checked("max_batches", max_batches, allowed), most)
         space = SizeSpace(instance.parts, max_batches, self.integer_sizes, self._allowed_sizes)
         self.max_batches: int = space.width
-        ceiling = 2 * instance.parts * instance.due_date
+        ceiling = 2 * instance.parts * self.deadline.due_date
         super().__init__(instance, space, 1 + self.extra_constraints, ceiling)
         if not self.measure.__module__.startswith("lotbench."):
             self._allow_for_a_cost()
@@ -86,7 +95,7 @@ class SizingProblem(Problem):
     def compute(self, plans: Floats) -> Scores:
         flow_time, span, *others = self._measured(plans)
         constraints = np.empty((len(plans), self.n_ieq_constr))
-        constraints[:, 0] = (span - self.longest_span) / self.instance.due_date
+        constraints[:, 0] = (span - self.longest_span) / self.deadline.due_date
         for column, values in enumerate(others, 1):
             constraints[:, column] = values
         return Scores(flow_time, constraints)
@@ -104,14 +113,16 @@ class SizingProblem(Problem):
 
     @property
     def longest_span(self) -> float:
-        return float(self.instance.due_date * (1 + TOLERANCE))
+        return due_date_of(self.instance) * (1 + TOLERANCE)
 
     @property
     def deadline(self) -> Deadline:
-        return Deadline(float(self.instance.due_date), self.longest_span)
+        return Deadline(due_date_of(self.instance), self.longest_span)
 
     @classmethod
     def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:
+        if due_date_of(instance) == NO_DUE_DATE:
+            return super().with_due_date(instance, tightness)
         unbound = instance.replace(due_date=limits.LATEST_DUE_DATE)
         if tightness is not None:
             return due_between(unbound, 1 - tightness)

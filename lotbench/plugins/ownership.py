@@ -12,6 +12,7 @@ from typing import Any
 from lotbench.jit import PACKAGE
 
 _LIBRARIES = tuple(sysconfig.get_path(key) + os.sep for key in ("stdlib", "platstdlib"))
+INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 NEVER_OWN = ("lotbench", "numpy", "scipy", "numba", "pymoo", "deap", "pydantic")
 """Even as a checkout: a second copy of one of these would not work with ours."""
 
@@ -47,7 +48,8 @@ def digest_of(source: bytes) -> str:
 
 
 def _in_library(path: str) -> bool:
-    return path.startswith((*_LIBRARIES, str(PACKAGE) + os.sep)) or "-packages" in path
+    is_installed = not INSTALL_FOLDERS.isdisjoint(path.split(os.sep))
+    return is_installed or path.startswith((*_LIBRARIES, str(PACKAGE) + os.sep))
 
 
 @functools.cache

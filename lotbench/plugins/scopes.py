@@ -56,6 +56,10 @@ class Scope:
         vars(module)["__builtins__"] = self.builtins
         exec(compile(source, file, "exec", dont_inherit=True), vars(module))
 
+    def import_module(self, name: str) -> None:
+        """Import a module as the plug-in's own code would."""
+        self._import(name)
+
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> Any:
@@ -165,7 +169,7 @@ def keep_compiled_code_current() -> None:
         from numba.core import caching, ccallback, dispatcher
         from numba.np.ufunc import ufuncbuilder
 
-        from lotbench.jit.shelf import Shelf
+        from lotbench.jit.shelf import Shelf, require
 
     def cache_for(function: Any) -> Any:
         if (scope := scope_of(function)) is None:
@@ -175,4 +179,5 @@ def keep_compiled_code_current() -> None:
         )
 
     for module in (dispatcher, ccallback, ufuncbuilder):
+        require(module, "FunctionCache")
         vars(module)["FunctionCache"] = cache_for

@@ -10,15 +10,18 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 
 from lotbench import registry
+from lotbench.errors import InputError
 from lotbench.fields import DueDate, DurationOrZero, Parts, Range
 from lotbench.jit import Routine, helper, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import Verdict
 from lotbench.modelling.generate import draw, tighten
+from lotbench.modelling.hooks import is_users
 from lotbench.modelling.schedule import Schedule
-from lotbench.modelling.single_machine import SingleMachineInstance, SingleMachineProblem
+from lotbench.modelling.single_machine import SingleMachineInstance
 from lotbench.modelling.sizing import Deadline, verdict_on
-from lotbench.rules.problem import State, StepRule
+from lotbench.rules.hand_coded import HandCodedProblem
+from lotbench.rules.problem import State
 
 # Far past the wear limit the recurrence overflows. Such plans are infeasible whatever they score.
 MOST_WEAR = 1e6
@@ -106,7 +109,7 @@ def wear(shop: Any, use: float) -> float:
 
 
 @registry.problem("deterioration", DeteriorationInstance)
-class DeteriorationProblem(StepRule, SingleMachineProblem):
+class DeteriorationProblem(HandCodedProblem):
     """One machine that wears by a Weibull law, whole or real sizes."""
 
     instance: DeteriorationInstance
@@ -138,17 +141,27 @@ class DeteriorationProblem(StepRule, SingleMachineProblem):
 
     def prepare(self) -> None:
         i = self.instance
+        has_other_times = self.follows_rule or is_users(type(self), "unit_times")
+        has_own_value = self.name_of_objective() or is_users(type(self), "measure")
+        if i.variant == "published" and has_other_times and not has_own_value:
+            raise InputError(
+                f'{type(self).__name__}: variant = "published" is a formula for the built-in rule, '
+                'which this class changes; use "physical", or define an objective and a cost'
+            )
         self.constants = Constants(
             float(i.parts), i.processing_time, i.setup_time, i.wear_time, i.weibull_scale,
             i.weibull_shape, i.weibull_scale * (1 + TOLERANCE), i.variant == "published",
         )  # fmt: skip
 
-    def measure(self, sizes: Floats) -> tuple[Floats, ...]:
+    def measure_by_hand(self, sizes: Floats) -> tuple[Floats, ...]:
         return _measure(self.constants, sizes, np.empty((0, 0)))
 
-    def scorer(self) -> Routine | None:
-        if not self.keeps_evaluator_of(DeteriorationProblem):
-            return None
+    def extra_constraints_by_times(self, sizes: Floats) -> tuple[Floats, ...]:
+        work = self.unit_times(sizes) * sizes
+        use_before = np.where(sizes > 0, work.cumsum(axis=1) - work, 0.0).max(axis=1)
+        return ((use_before - self.constants.use_limit) / self.constants.scale,)
+
+    def scorer_by_hand(self) -> Routine:
         return Routine(_score, (self.constants, self.deadline))
 
     def unit_times(self, sizes: Floats) -> Floats:
@@ -157,6 +170,8 @@ class DeteriorationProblem(StepRule, SingleMachineProblem):
         return times
 
     def checked_unit_times(self, sizes: Sequence[float]) -> list[float]:
+        if is_users(type(self), "unit_times"):
+            return list(super().checked_unit_times(sizes))
         i = self.instance
         times, use = [], 0.0
         for size in sizes:
@@ -164,9 +179,9 @@ class DeteriorationProblem(StepRule, SingleMachineProblem):
             use += times[-1] * size
         return times
 
-    def check(self, schedule: Schedule) -> Verdict:
+    def check_by_hand(self, schedule: Schedule) -> Verdict:
         i = self.instance
-        verdict = super().check(schedule)
+        verdict = super().check_by_hand(schedule)
         sizes = [batch.size for batch in schedule.batches]
         times = self.checked_unit_times(sizes)
         use = math.fsum(time * size for time, size in zip(times, sizes[:-1]))
@@ -194,7 +209,8 @@ class DeteriorationProblem(StepRule, SingleMachineProblem):
         i = self.instance
         slowest = i.processing_time + i.weibull_shape * i.wear_time
         by_due_date = int((self.longest_span - i.parts * i.processing_time) / i.setup_time) + 1
-        return min(math.ceil(math.sqrt(2 * i.parts * slowest / i.setup_time)) + 2, by_due_date)
+        batches = min(math.ceil(math.sqrt(2 * i.parts * slowest / i.setup_time)) + 2, by_due_date)
+        return max(batches, super().default_max_batches()) if self.follows_rule else batches
 
     @classmethod
     def generate(  # type: ignore[override]

@@ -16,9 +16,11 @@ from lotbench.fields import Duration, DurationOrZero, Parts, Range
 from lotbench.jit import Routine, helper, kernel, routine
 from lotbench.modelling.arrays import Floats
 from lotbench.modelling.generate import draw, tighten
-from lotbench.modelling.single_machine import SingleMachineInstance, SingleMachineProblem
+from lotbench.modelling.hooks import is_users
+from lotbench.modelling.single_machine import SingleMachineInstance
 from lotbench.modelling.sizing import Deadline, verdict_on
-from lotbench.rules.problem import State, StepRule
+from lotbench.rules.hand_coded import HandCodedProblem
+from lotbench.rules.problem import State
 
 
 class LearningInstance(SingleMachineInstance):
@@ -152,10 +154,12 @@ def learn(shop: LearningInstance, time: float, lost: float, size: float, done: f
 
 
 @registry.problem("learning", LearningInstance)
-class LearningProblem(StepRule, SingleMachineProblem):
+class LearningProblem(HandCodedProblem):
     """One machine, learning and forgetting, whole parts."""
 
     instance: LearningInstance
+    extra_constraints = 0
+    takes_real_sizes = False
 
     @staticmethod
     def start(instance: LearningInstance) -> State:
@@ -189,14 +193,12 @@ class LearningProblem(StepRule, SingleMachineProblem):
         counts = np.arange(i.parts + 1.0)
         self.tables = Tables((1 + counts) ** -slope, np.log(np.maximum(counts, 1)))
 
-    def measure(self, sizes: Floats) -> tuple[Floats, ...]:
+    def measure_by_hand(self, sizes: Floats) -> tuple[Floats, ...]:
         out = np.zeros((5, len(sizes)))
         _measure(self.constants, self.tables, sizes, out, np.empty((0, 0)))
         return out[0], out[1]
 
-    def scorer(self) -> Routine | None:
-        if not self.keeps_evaluator_of(LearningProblem):
-            return None
+    def scorer_by_hand(self) -> Routine:
         return Routine(_score, (self.constants, self.tables, self.deadline))
 
     def unit_times(self, sizes: Floats) -> Floats:
@@ -205,6 +207,8 @@ class LearningProblem(StepRule, SingleMachineProblem):
         return times
 
     def checked_unit_times(self, sizes: Sequence[float]) -> list[float]:
+        if is_users(type(self), "unit_times"):
+            return list(super().checked_unit_times(sizes))
         times, state, done = [], LearningProblem.start(self.instance), 0.0
         for size in sizes:
             times.append(state[0])
@@ -222,7 +226,8 @@ class LearningProblem(StepRule, SingleMachineProblem):
         singles = 2 * time * (i.max_processing_time - time) / i.setup_time**2
         ramp = math.sqrt(4 * i.parts * i.processing_time / i.setup_time)
         by_due_date = int(self.longest_span / i.setup_time) + 1
-        return min(math.ceil(ramp + singles * (i.learning_rate < 1)) + 2, by_due_date)
+        batches = min(math.ceil(ramp + singles * (i.learning_rate < 1)) + 2, by_due_date)
+        return max(batches, super().default_max_batches()) if self.follows_rule else batches
 
     @classmethod
     def generate(cls, rng: np.random.Generator, tight: bool, parts: Parts = 50) -> LearningInstance:  # type: ignore[override]

@@ -2,6 +2,6 @@
 
 The user's code runs on ``symbols``, in a ``sandbox`` that offers only what is known to be
 translated faithfully. ``tracing`` collects its ways into ``formulas``, and ``assembly`` turns those
-into programs. One machine runs a program ``on_numbers``, and one ``on_boxes``, for proofs.
+into programs. One interpreter runs a program on floats, and one on intervals, for proofs.
 ``audit`` compares both with the user's own Python.
 """

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from lotbench.rules import operations as ops
-from lotbench.rules.formulas import CONSTANT, FIRST_STATE, INPUT, Formulas, Way
+from lotbench.rules.formulas import CONSTANT, FIRST_STATE, INPUT, ExecutionPath, Formulas
 from lotbench.rules.program import PLAIN, STRICT, Program
-from lotbench.rules.tabulating import cone_of
+from lotbench.rules.tabulating import nodes_of
 
 MOST_PRESET = 32
 """Constants that have a register of their own. The others are loaded where they are needed."""
-Cases = Sequence[tuple[tuple[int, ...], list[Way]]]
+Cases = Sequence[tuple[tuple[int, ...], list[ExecutionPath]]]
 Registers = dict[int, int]
 """By node, where its value is on the way so far."""
 
@@ -21,15 +21,19 @@ def assemble(
     formulas: Formulas, pinned: list[int], cases: Cases, states: int, early: list[int] | None
 ) -> Program:
     """``early`` are the nodes that a proof prepares; None makes a program for numbers only."""
-    cone = cone_of(formulas, [way for _, ways in cases for way in ways])
-    constants = [node for node in cone if formulas.nodes[node].op == CONSTANT][:MOST_PRESET]
+    dependencies = nodes_of(formulas, [path for _, paths in cases for path in paths])
+    constants = [node for node in dependencies if formulas.nodes[node].op == CONSTANT][:MOST_PRESET]
     first = FIRST_STATE + states
     fixed = dict(zip([*(early or ()), *constants], itertools.count(first)))
     writer = _Writer(formulas, first + len(fixed), narrows=early is not None)
-    inputs = {node: formulas.nodes[node].a for node in cone if formulas.nodes[node].op == INPUT}
+    inputs = {
+        node: formulas.nodes[node].a for node in dependencies if formulas.nodes[node].op == INPUT
+    }
     writer.switch(pinned, sorted(cases, key=lambda case: case[0]), inputs | fixed)
     prepare_at = len(writer.code)
-    writer.block([Way([], early or [])], 0, inputs | {n: fixed[n] for n in constants}, writer.free)
+    writer.block(
+        [ExecutionPath([], early or [])], 0, inputs | {n: fixed[n] for n in constants}, writer.free
+    )
     presets = np.zeros(writer.free)
     presets[writer.free - len(constants) :] = [formulas.value(node) for node in constants]
     # A box may hold many values of a pinned state, but its batch has one label.
@@ -44,7 +48,7 @@ def assemble(
         states,
         len(early or ()),
         prepare_at,
-        1 + max((len(ways) for _, ways in cases), default=0) * (spread if by_state else 1),
+        1 + max((len(paths) for _, paths in cases), default=0) * (spread if by_state else 1),
         len(writer.code),
     )
 
@@ -72,14 +76,14 @@ class _Writer:
                 table[value - low][-1] = len(self.code)
                 self.switch(pinned, own, known, depth + 1)
 
-    def block(self, ways: list[Way], start: int, known: Registers, free: int) -> None:
+    def block(self, paths: list[ExecutionPath], start: int, known: Registers, free: int) -> None:
         """What these ways share from the test ``start`` on. Registers from ``free`` are unused."""
-        tests, outputs = ways[0]
-        for turn in range(start, len(tests)):
-            node, _, ending = tests[turn]
+        guards, outputs = paths[0]
+        for turn in range(start, len(guards)):
+            node, _, ending = guards[turn]
             written, free = len(self.code), self._compute(node, known, free)
             if not ending:
-                return self._fork(ways, turn, known, free)
+                return self._fork(paths, turn, known, free)
             if len(self.code) == written or self.code[-1][0] == ops.LOAD:
                 self._row(ops.ABSOLUTE, known[node], known[node], free)
                 free += 1
@@ -94,8 +98,8 @@ class _Writer:
         self.most = max(self.most, free)
         return None
 
-    def _fork(self, ways: list[Way], turn: int, known: Registers, free: int) -> None:
-        tested = ways[0].tests[turn].node
+    def _fork(self, paths: list[ExecutionPath], turn: int, known: Registers, free: int) -> None:
+        tested = paths[0].guards[turn].node
         op, *terms = self.formulas.nodes[tested][:3]
         fork = self._row(ops.IF, known[tested])
         for side in (True, False):
@@ -109,7 +113,7 @@ class _Writer:
                     if self.formulas.nodes[term].uses:
                         self._row(narrow, known[term], known[other], own_free)
                         inner[term], own_free = own_free, own_free + 1
-            own = [way for way in ways if way.tests[turn].taken is side]
+            own = [path for path in paths if path.guards[turn].taken is side]
             self.block(own, turn + 1, inner, own_free)
 
     def _compute(self, wanted: int, known: Registers, free: int) -> int:

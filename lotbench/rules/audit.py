@@ -12,7 +12,7 @@ import numpy as np
 
 from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
-from lotbench.rules import on_boxes, on_numbers
+from lotbench.rules import float_interpreter, interval_interpreter
 from lotbench.rules.formulas import (
     COST,
     DONE,
@@ -25,12 +25,12 @@ from lotbench.rules.formulas import (
     STATE,
     Formulas,
 )
-from lotbench.rules.on_boxes import Bench
+from lotbench.rules.interval_interpreter import Workspace
 from lotbench.rules.places import place_in
 from lotbench.rules.program import Program
+from lotbench.rules.recording import ConcretisationError, Impure, Recording
 from lotbench.rules.rule import Batch, Rule, State, Step
 from lotbench.rules.sandbox import Sandbox
-from lotbench.rules.symbols import Demand, Impure, Recording
 
 MOST_SIZES = 1_000
 """From one state. Beyond so many, they are spread over the range."""
@@ -64,11 +64,11 @@ def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
             for shrink in (1, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0):
                 label = labels[rng.integers(len(labels))]
                 size = min(
-                    max(math.ceil(shrink * typical * rng.random()), form.least, 1),
+                    max(math.ceil(shrink * typical * rng.random()), form.least_for(label), 1),
                     form.most_for(label),
                     form.parts - done,
                 )
-                if size < max(form.least, 1e-9):
+                if size < max(form.least_for(label), 1e-9):
                     continue
                 probe = _probe(rule, state, size, done, label)
                 if probe.step and probe.step.limit <= TOLERANCE:
@@ -80,9 +80,11 @@ def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
 
 
 def along(rule: Rule, batches: Sequence[Batch]) -> list[Probe]:
-    """Those of one plan."""
+    """Those of one plan, up to any batch whose size is out of range."""
     probes, states, dones = [], list(rule.starts), [0] * rule.form.machines
     for (label, size), step in zip(batches, rule.walk(batches)):
+        if not rule.form.allows(label, size):
+            break
         where = rule.form.labels[label].get("machine", 0)
         probes.append(Probe(states[where], size, dones[where], label, step))
         states[where], dones[where] = step.state, dones[where] + size
@@ -102,7 +104,7 @@ def fanned_out(rule: Rule, probes: Sequence[Probe], effort: int) -> list[Probe]:
             break
         for label, decisions in enumerate(form.labels):
             most = int(min(form.most_for(label), form.parts - done))
-            least = max(math.ceil(form.least), 1)
+            least = max(math.ceil(form.least_for(label)), 1)
             if decisions.get("machine", 0) == where and least <= most:
                 sizes = range(least, most + 1)
                 stride = math.ceil(len(sizes) / min(MOST_SIZES, effort))
@@ -121,10 +123,10 @@ def impurity(rule: Rule, probes: Sequence[Probe]) -> str | None:
             with np.errstate(all="ignore"):
                 rule.outputs_of(*given, state, size, done, label)
                 if step and rule.form.objective:
-                    rule.cost_of(*given, step.setup, step.duration, size, done, label)
+                    rule.cost_of(*given, state, step.setup, step.duration, size, done, label)
         except Impure as cause:
             return str(cause)
-        except (Demand, Exception):  # it says nothing of purity
+        except (ConcretisationError, Exception):  # it says nothing of purity
             continue
     for state, size, done, label, step in again:
         if repr(rule.run(state, size, done, label)) != repr(step):
@@ -145,10 +147,10 @@ def mismatch(rule: Rule, program: Program, probes: Sequence[Probe], boxes: bool)
     sound = np.array([p.step is not None for p in probes], dtype=bool)
     if boxes:
         good = ~sound
-        _hold(program, on_boxes.bench_for(program), inputs, expected, good)
+        _hold(program, interval_interpreter.workspace_for(program), inputs, expected, good)
     else:
         endings = np.zeros(len(rows), np.int64)
-        _run(program, inputs, found, endings)
+        run_on_floats(program, inputs, found, endings)
         found[inputs[:, DONE] == 0, SETUP] = 0.0
         times = found[:, [SETUP, DURATION, COST]]
         valued = (
@@ -157,7 +159,7 @@ def mismatch(rule: Rule, program: Program, probes: Sequence[Probe], boxes: bool)
             & ~np.isnan(found[:, LIMIT])
         )
         same = np.isclose(found, expected, rtol=CLOSE, atol=1e-12, equal_nan=True).all(axis=1)
-        good = (endings == on_numbers.UNKNOWN) | np.where(sound, valued & same, ~valued)
+        good = (endings == float_interpreter.UNKNOWN) | np.where(sound, valued & same, ~valued)
     if good.all():
         return None
     probe = probes[int(good.argmin())]
@@ -167,6 +169,18 @@ def mismatch(rule: Rule, program: Program, probes: Sequence[Probe], boxes: bool)
     )
 
 
+def run_on_box(
+    program: Program, low: Floats, high: Floats, size: float, done: float, label: int
+) -> Floats:
+    """One batch from a box of states. Each row is what one execution path can give: the low end of
+    each output, and then the high end of each state."""
+    workspace = interval_interpreter.workspace_for(program)
+    boxes = np.zeros((1, interval_interpreter.box_width(program)))
+    boxes[0, : 2 * program.states] = *low, *high
+    interval_interpreter.run_batch(program, workspace, boxes, float(size), float(done), label)
+    return workspace.out[0, : workspace.path_counts[0]]
+
+
 def _place(rule: Rule) -> str:
     code = getattr(rule.model.step, "__code__", None)
     return place_in(code, code.co_firstlineno).partition(" (")[0] if code else "step"
@@ -174,21 +188,23 @@ def _place(rule: Rule) -> str:
 
 @kernel
 @owns_arrays
-def _run(program: Program, inputs: Floats, found: Floats, endings: Ints) -> None:
-    registers = on_numbers.registers_for(program, 1)
+def run_on_floats(program: Program, inputs: Floats, found: Floats, endings: Ints) -> None:
+    registers = float_interpreter.registers_for(program, 1)
     for row in range(len(inputs)):
         for register in range(inputs.shape[1]):
             registers[register, 0] = inputs[row, register]
-        endings[row] = listed = on_numbers.run(program, registers, 0, 0)
+        endings[row] = listed = float_interpreter.run(program, registers, 0, 0)
         for place in range(found.shape[1] if listed >= 0 else 0):
             found[row, place] = registers[program.outputs[listed + place], 0]
 
 
 @kernel
 @owns_arrays
-def _hold(program: Program, bench: Bench, inputs: Floats, expected: Floats, good: Floats) -> None:
+def _hold(
+    program: Program, workspace: Workspace, inputs: Floats, expected: Floats, good: Floats
+) -> None:
     """Mark the rows for which some way from the state, as a box, holds what is expected."""
-    states, out = program.states, bench.out[0]
+    states, out = program.states, workspace.out[0]
     boxes = np.zeros((1, 2 * states + 3 * program.prepared))
     box = boxes[0]
     for row in range(len(inputs)):
@@ -198,16 +214,16 @@ def _hold(program: Program, bench: Bench, inputs: Floats, expected: Floats, good
             box[state], box[states + state] = (
                 (value, value) if value == value else (-np.inf, np.inf)
             )
-        on_boxes.prepare(program, bench, boxes, (done, done))
-        on_boxes.set_batch(
-            program, bench, 0, box, (size, size), (done, done), int(inputs[row, LABEL])
+        interval_interpreter.prepare(program, workspace, boxes, (done, done))
+        interval_interpreter.set_batch(
+            program, workspace, 0, box, (size, size), (done, done), int(inputs[row, LABEL])
         )
-        on_boxes.run(program, bench, 1)
-        for way in range(bench.ways[0]):
+        interval_interpreter.run(program, workspace, 1)
+        for path in range(workspace.path_counts[0]):
             holds = True
             for place in range(STATE + states):
                 value = expected[row, place]
                 slack = CLOSE * abs(value) + 1e-12
-                holds &= not out[way, place] > value + slack or (place == SETUP and done == 0)
-                holds &= place < STATE or not out[way, place + states] < value - slack
+                holds &= not out[path, place] > value + slack or (place == SETUP and done == 0)
+                holds &= place < STATE or not out[path, place + states] < value - slack
             good[row] |= holds

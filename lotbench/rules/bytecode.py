@@ -5,6 +5,7 @@ Most do, since they only call the methods of their operands. Only those listed h
 
 import dis
 import functools
+import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import NamedTuple
@@ -12,6 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.rules.places import place_in
+
+TESTED_PYTHONS = ((3, 11), (3, 12), (3, 13), (3, 14), (3, 15))
+"""The versions of CPython on which ``make faithfulness`` has passed. An instruction, or a built-in
+such as ``sum``, can change its meaning between versions, so no other is trusted."""
 
 FAITHFUL = (
     "LOAD_", "STORE_FAST", "DELETE_FAST", "STORE_DEREF", "STORE_SUBSCR", "STORE_SLICE",
@@ -34,6 +39,18 @@ class Finding(NamedTuple):
     place: str
     cause: str
     impure: bool = False
+
+
+def untested_python() -> str | None:
+    """Why no rule is compiled under this interpreter, if it is not one of the tested ones."""
+    name, version = sys.implementation.name, sys.version_info[:2]
+    if name == "cpython" and version in TESTED_PYTHONS:
+        return None
+    tested = ", ".join(f"{major}.{minor}" for major, minor in TESTED_PYTHONS)
+    return (
+        f"rules are compiled only on the versions of CPython on which that was tested ({tested}), "
+        f"and this is {name} {version[0]}.{version[1]}"
+    )
 
 
 def first_finding(function: FunctionType) -> Finding | None:
@@ -60,9 +77,7 @@ def _findings(code: CodeType, outer: tuple[str, ...]) -> Iterator[tuple[Finding,
         if changes and name.startswith(("STORE", "DELETE")):
             yield Finding(place_in(code, line), f"it changes {each.argval}", impure=True), []
         elif name == "IS_OP":
-            before = listed[number - 1]
-            constant = before.opname == "LOAD_CONST" and before.argval is None
-            if each.is_jump_target or not (constant or before.opname == "LOAD_COMMON_CONSTANT"):
+            if each.is_jump_target or not _loads_no_number(listed[number - 1]):
                 yield Finding(place_in(code, line), CAUSES[name]), _names(listed[: number + 1])
         elif not name.startswith(FAITHFUL):
             if name == "PUSH_EXC_INFO":  # it has no line, but the handler after it does
@@ -72,6 +87,17 @@ def _findings(code: CodeType, outer: tuple[str, ...]) -> Iterator[tuple[Finding,
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             yield from _findings(inner, tuple(set(outer) & set(inner.co_freevars)))
+
+
+def _loads_no_number(instruction: dis.Instruction) -> bool:
+    """Whether it loads None or a built-in function, which neither a number nor a symbol ``is``.
+
+    From 3.14, Python itself compares ``all``, ``any`` and ``tuple`` with the built-ins in this way.
+    From 3.15, the same instruction also loads True and False.
+    """
+    if instruction.opname == "LOAD_COMMON_CONSTANT":
+        return instruction.argrepr == "None" or instruction.argrepr.startswith("<")
+    return instruction.opname == "LOAD_CONST" and instruction.argval is None
 
 
 def _names(listed: list[dis.Instruction]) -> list[str]:

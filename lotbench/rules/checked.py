@@ -1,15 +1,17 @@
 """A rule with its programs, for as long as nothing is seen against them."""
 
 import functools
-import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from lotbench.errors import warn_once
 from lotbench.modelling.arrays import Floats
+from lotbench.modelling.hooks import is_users, pass_over
 from lotbench.rules import audit
 from lotbench.rules.form import read_form
+from lotbench.rules.hooks import read_hooks
 from lotbench.rules.program import Program
 from lotbench.rules.rule import Batch, Rule
 from lotbench.rules.tracing import Obstacle
@@ -20,8 +22,6 @@ GLANCE, THOROUGH = 100, 4_000
 """Steps that are compared when a rule is compiled, and before a claim."""
 HARMLESS = ("generate", "with_due_date", "default_max_batches", "proof")
 """A subclass may define these, and its parent's ``boxes`` still hold."""
-
-_log = logging.getLogger("lotbench")
 
 
 class CheckedRule:
@@ -56,7 +56,7 @@ class CheckedRule:
         """Whether the model now says something else, as after a change to a global."""
         rule = self.rule
         return bool(self.translation and self.translation.outdated) or (
-            (read_form(rule.model, rule.instance), repr(rule.read_starts()))
+            (read_form(rule.model, read_hooks(rule.model), rule.instance), repr(rule.read_starts()))
             != (rule.form, repr(rule.starts))
         )
 
@@ -90,16 +90,16 @@ class CheckedRule:
             probes = self._probes
             if self.translation and self._has_own_boxes():
                 try:
-                    program = self.translation.on_own_boxes()
+                    program = self.translation.program_of_own_boxes()
                     cause = audit.mismatch(self.rule, program, probes, boxes=True)
                 except Obstacle as obstacle:
                     cause = str(obstacle)
                 if not cause:
                     self.own_boxes = True
                     return program
-                _say(f"{self.rule.name}.boxes is not used: {cause}")
+                warn_once(f"{self.rule.name}.boxes is not used: {cause}")
             if self.translation:
-                program = self.translation.on_boxes(self.samples)
+                program = self.translation.interval_program(self.samples)
                 if not (cause := audit.mismatch(self.rule, program, probes, boxes=True)):
                     return program
                 self._give_up(cause)
@@ -117,7 +117,7 @@ class CheckedRule:
         self._compare(probes)
 
     def _compare(self, probes: list[audit.Probe]) -> None:
-        program = self.translation and self.translation.on_numbers
+        program = self.translation and self.translation.float_program
         if program and (cause := audit.mismatch(self.rule, program, probes, boxes=False)):
             impurity = audit.impurity(self.rule, probes)
             self._give_up(impurity or cause, bool(impurity))
@@ -126,21 +126,24 @@ class CheckedRule:
         self.translation, self.obstacle = None, cause
         self.impurity = cause if impure else self.impurity
         proofs = "no" if impure else "few"
-        _say(f"{self.rule.name} runs in plain Python, slowly and with {proofs} proofs: {cause}")
+        warn_once(
+            f"{self.rule.name} runs in plain Python, slowly and with {proofs} proofs: {cause}"
+        )
 
     def _has_own_boxes(self) -> bool:
         """They speak for the rule beside which they were written, not for a subclass's."""
-        form = self.rule.form
-        for kind in self.rule.model.__mro__ if not (form.names or form.objective) else ():
+        form, model = self.rule.form, self.rule.model
+        if self.rule.hooks.boxes is None:
+            return False
+        reason = "it is only for rules without decisions or a cost"
+        for kind in () if form.names or form.objective else model.__mro__:
             if "boxes" in vars(kind):
-                return vars(kind)["boxes"] is not None
+                return True
             if any(
                 name not in HARMLESS and not name.startswith(("__", "_abc")) for name in vars(kind)
             ):
+                reason = f"it was written for a base class, which {kind.__name__} changes"
                 break
+        if is_users(model, "boxes"):
+            pass_over(model, "boxes", f"{reason}; the proof uses intervals")
         return False
-
-
-@functools.cache
-def _say(text: str) -> None:
-    _log.warning("%s", text)

@@ -1,11 +1,13 @@
 """Read-only copies of the containers that a rule reaches. A symbol can index the flat ones."""
 
+import math
 from typing import Any, NoReturn
 
 import numpy as np
 
-from lotbench.rules.library import look_up, table_kind
-from lotbench.rules.symbols import Impure, Symbol
+from lotbench.rules import operations as ops
+from lotbench.rules.recording import EXACT_WHOLES, KINDS, PYTHON, Impure, Kind
+from lotbench.rules.symbols import Symbol
 
 
 def _changed(*_: Any, **__: Any) -> NoReturn:
@@ -16,18 +18,43 @@ def _read_only(kind: type, names: str) -> type:
     return type(kind.__name__, (kind,), dict.fromkeys(names.split(), _changed))
 
 
+def _kind_of_entries(entries: list[Any]) -> Kind | None:
+    """The kind of any entry of a flat table of numbers; None for any other table."""
+    kinds = [KINDS.get(kind) for kind in set(map(type, entries))]
+    numbers = [kind for kind in kinds if kind and not kind.truth]
+    if len(numbers) < len(kinds) or len({kind.owner for kind in numbers}) != 1:
+        return None
+    if any(EXACT_WHOLES < abs(entry) < math.inf for entry in entries):
+        return None
+    wholes = [kind.whole for kind in numbers]
+    owner = numbers[0].owner
+    return Kind(all(wholes), owner=owner, mixed=owner == PYTHON and any(wholes) and not all(wholes))
+
+
+def _look_up(index: Symbol, count: int, table: int, kind: Kind) -> Symbol:
+    """The entry at a traced index. The table holds its ``count`` entries twice over, since a
+    negative index counts from the end."""
+    recording = index.recording
+    recording.end_if_compared(ops.LESS, index.node, recording.constant(-count))
+    recording.end_if_compared(ops.LESS_EQUAL, recording.constant(count), index.node)
+    return (index + count).then(ops.LOOK_UP, kind, table)
+
+
 def _indexed(base: Any) -> Any:
+    """``base.__getitem__``, extended to a symbol as the index of a flat table of numbers."""
+
     def get(self: Any, index: Any) -> Any:
         if type(index) is tuple:
             index = tuple(part.__index__() if type(part) is Symbol else part for part in index)
         if type(index) is not Symbol:
             return base.__getitem__(self, index)
         if "table" not in vars(self):
-            kind = table_kind(entries := list(self))
+            entries = list(self)
+            kind = _kind_of_entries(entries)
             self.table = kind and (index.recording.formulas.table(entries * 2), kind)
         if not self.table or not index.kind.whole or index.kind.truth:
-            index.__index__()
-        return look_up(index, len(self), *self.table)
+            index.__index__()  # which asks the tracer for the index's value
+        return _look_up(index, len(self), *self.table)
 
     return get
 

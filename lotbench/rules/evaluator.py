@@ -8,7 +8,7 @@ import numpy as np
 from lotbench.jit import helper, inlined, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.modelling.sizing import UNDEFINED, Deadline, verdict_on
-from lotbench.rules import on_numbers
+from lotbench.rules import float_interpreter
 from lotbench.rules.formulas import COST, DURATION, FIRST_STATE, LIMIT, SETUP, STATE
 from lotbench.rules.program import Program
 
@@ -29,8 +29,8 @@ class Model(NamedTuple):
     """Whether a label stands before each size in a plan."""
     priced: bool
     """Whether the rule gives the cost."""
-    least: float
-    most: float
+    ranges: Floats
+    """By label, the least and the greatest size, widened by the tolerance."""
     deadline: Deadline
 
 
@@ -60,7 +60,7 @@ def _set_inputs(
     model: Model, walked: Floats, label: int, size: float, registers: Floats, lane: int
 ) -> None:
     at = MACHINES + model.machine_of[label] * (HELD + model.program.states)
-    on_numbers.set_batch(registers, lane, size, walked[at + MADE], label)
+    float_interpreter.set_batch(registers, lane, size, walked[at + MADE], label)
     for state in range(model.program.states):
         registers[FIRST_STATE + state, lane] = walked[at + HELD + state]
 
@@ -76,9 +76,9 @@ def _add(
     """
     program, outputs = model.program, model.program.outputs
     at = MACHINES + model.machine_of[label] * (HELD + program.states)
-    listed, done = on_numbers.run(program, registers, lane, row), walked[at + MADE]
-    value, cost = walked[VALUE], math.nan if listed == on_numbers.UNKNOWN else math.inf
-    if listed >= 0 and model.least <= size <= model.most:
+    listed, done = float_interpreter.run(program, registers, lane, row), walked[at + MADE]
+    value, cost = walked[VALUE], math.nan if listed == float_interpreter.UNKNOWN else math.inf
+    if listed >= 0 and model.ranges[label, 0] <= size <= model.ranges[label, 1]:
         limit = registers[outputs[listed + LIMIT], lane]
         duration = registers[outputs[listed + DURATION], lane]
         setup = registers[outputs[listed + SETUP], lane] if done > 0 else 0.0
@@ -109,7 +109,9 @@ def measure(model: Model, plans: Floats, out: Floats) -> None:
     """Each plan's value, span and largest limit."""
     walked = np.empty((LANES, MACHINES + len(model.starts) * (HELD + model.program.states)))
     places = np.zeros((LANES, 2), np.int64)
-    _measure(model, plans, out, on_numbers.registers_for(model.program, LANES), walked, places)
+    _measure(
+        model, plans, out, float_interpreter.registers_for(model.program, LANES), walked, places
+    )
 
 
 @helper
@@ -125,7 +127,7 @@ def _measure(
         for lane in range(busy):
             label, size = _batch(model, plans[places[lane, 0]], places[lane, 1])
             _set_inputs(model, walked[lane], label, size, registers, lane)
-        row = on_numbers.run_in_step(model.program, registers) if busy == LANES else 0
+        row = float_interpreter.run_in_step(model.program, registers) if busy == LANES else 0
         for lane in range(busy - 1, -1, -1):
             plan, own = plans[places[lane, 0]], walked[lane]
             label, size = _batch(model, plan, places[lane, 1])
@@ -151,7 +153,7 @@ def _measure(
 @owns_arrays
 def score(model: Model, plan: Floats, _: Floats, __: Floats) -> float:
     walked = np.empty(MACHINES + len(model.starts) * (HELD + model.program.states))
-    _walk(model, plan, on_numbers.registers_for(model.program, 1), walked)
+    _walk(model, plan, float_interpreter.registers_for(model.program, 1), walked)
     if walked[VALUE] != walked[VALUE]:
         return math.nan
     return verdict_on(model.deadline, walked[VALUE], walked[LONGEST], max(walked[WORST], 0.0))

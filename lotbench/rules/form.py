@@ -1,172 +1,202 @@
-"""What a model declares beside its rule: decisions, an objective and a range of sizes.
-
-A method counts as one of these hooks only if the model clearly means it so. Models from before a
-hook existed may have a method of that name for their own use.
-"""
+"""The form of a step rule's plans on one instance: its decisions, demands and ranges of sizes."""
 
 import functools
-import inspect
 import itertools
-import logging
+import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lotbench import limits
 from lotbench.errors import InputError, show
+from lotbench.modelling.hooks import DECISIONS, Hook, pass_over
+from lotbench.rules.hooks import Hooks
 
-DECISIONS = {"machine": "machines", "item": "items", "choice": "choices"}
-"""Each parameter of ``step``, and the method that names its values."""
 MOST_LABELS = 2_000
 
-_log = logging.getLogger("lotbench")
+SizeRange = tuple[Any, Any]
+"""The least and the most parts in a batch. They are ints where sizes are whole."""
 
 
 @dataclass(frozen=True)
 class Form:
-    parts: int
+    """What the hooks other than ``step`` say about one instance.
+
+    A *label* is the index of one combination of a batch's decisions. A rule without decisions has
+    the one label 0.
+    """
+
     whole: bool
-    least: Any
-    most: Any
-    """Of a batch's parts."""
+    """Whether sizes are whole numbers."""
     names: dict[str, list[str]]
-    """For each decision that ``step`` asks for."""
+    """By decision, the names of its values."""
     demands: tuple[int, ...]
     """By item. A model without items has one."""
+    ranges: tuple[SizeRange, ...]
+    """By label. The most is never above the demand of the label's item."""
     objective: str | None
 
     @functools.cached_property
     def labels(self) -> list[dict[str, int]]:
-        """All combinations of the decisions. A plan has one's index for each batch."""
-        ranges = (range(len(names)) for names in self.names.values())
-        return [dict(zip(self.names, values)) for values in itertools.product(*ranges)]
+        """By label, the index of each decision's value."""
+        return _combinations(self.names)
+
+    @functools.cached_property
+    def parts(self) -> int:
+        return sum(self.demands)
+
+    @functools.cached_property
+    def least(self) -> Any:
+        """The least size that any label allows."""
+        return min(least for least, _ in self.ranges)
+
+    @functools.cached_property
+    def most(self) -> Any:
+        """The greatest size that any label allows."""
+        return max(most for _, most in self.ranges)
 
     @property
     def machines(self) -> int:
         return len(self.names.get("machine", [""]))
 
+    def least_for(self, label: int) -> Any:
+        return self.ranges[label][0]
+
     def most_for(self, label: int) -> Any:
-        return min(self.most, self.demands[self.labels[label].get("item", 0)])
+        return self.ranges[label][1]
+
+    def allows(self, label: int, size: float, tolerance: float = 0.0) -> bool:
+        least, most = self.ranges[label]
+        return bool(least * (1 - tolerance) <= size <= most * (1 + tolerance))
+
+    def unreachable_demand(self) -> str | None:
+        """Why no plan exists, if the ranges alone show it: no allowed sizes add up to a demand."""
+        for item, demand in enumerate(self.demands):
+            ranges = {
+                own
+                for own, label in zip(self.ranges, self.labels)
+                if label.get("item", 0) == item and own[0] <= own[1]
+            }
+            if demand and not _can_add_up(ranges, demand):
+                whose = f" of item {self.names['item'][item]}" if "item" in self.names else ""
+                return f"no sizes within size_range add up to the {demand:,} parts{whose}"
+        return None
 
 
-def asked_for(function: Any, after: int) -> list[str]:
-    """The decisions among its parameters, after so many others. One with a default is none."""
-    listed = list(inspect.signature(function).parameters.values())[after:]
-    required = [each.name for each in listed if each.default is each.empty]
-    return [name for name in DECISIONS if name in required]
+def _can_add_up(ranges: set[SizeRange], demand: int) -> bool:
+    """False only if it is certain. N batches hold between N x the least and N x the most."""
+    if not ranges:
+        return False
+    least = min(least for least, _ in ranges)
+    most = max(most for _, most in ranges)
+    return bool(math.ceil(demand / most * (1 - 1e-9)) * least <= demand * (1 + 1e-9))
 
 
-def read_form(model: Any, instance: Any) -> Form:
-    names, demands = {}, None
-    for decision in asked_for(model.step, 4):
-        found = _declared(model, instance, decision)
-        names[decision] = [str(name) for name in found]
-        if not found or len(set(names[decision])) < len(found):
-            hook = DECISIONS[decision]
-            raise InputError(f"{model.__name__}.{hook} = {show(found)}: must list names, each once")
-        if decision == "item":
-            demands = _demands(model, found)
+def read_form(model: Any, hooks: Hooks, instance: Any) -> Form:
+    """Ask a model's hooks about an instance, and check what they return."""
+    names: dict[str, list[str]] = {}
+    demands = None
+    for decision, hook in hooks.decisions.items():
+        try:
+            values = _values_of(model, decision, hook.call(model, {"instance": instance}))
+            if decision == "item":
+                demands = _demands(model, values, instance, decision in hooks.required)
+        except _WrongReturn as fault:
+            if decision in hooks.required:
+                raise
+            # No method needs the decision, so this may be a method for the model's own use.
+            pass_over(model, hook.name, str(fault).removeprefix(f"{model.__name__}."))
+        else:
+            names[decision] = [str(name) for name in values]
     if demands is None and not hasattr(instance, "parts"):
-        raise InputError(f"{model.__name__}: its instance needs parts, or its step needs an item")
-    demands, whole = demands or (instance.parts,), getattr(instance, "integer_sizes", True)
+        raise InputError(f"{model.__name__}: its instance needs parts, or the model needs items")
+    demands = demands or (instance.parts,)
+    whole = bool(getattr(instance, "integer_sizes", True))
     if names and not whole:
         raise InputError(f"{model.__name__}: a rule with decisions needs whole sizes")
-    least, most = _size_range(model, instance, whole) or (int(whole), max(demands))
-    form = Form(
-        sum(demands), whole, least, min(most, max(demands)), names, demands, objective_of(model)
-    )
-    if len(form.labels) > MOST_LABELS:
+    if (count := math.prod(map(len, names.values()))) > MOST_LABELS:
         raise InputError(
-            f"{model.__name__}: its decisions combine in {len(form.labels):,} ways; "
+            f"{model.__name__}: its decisions combine in {count:,} ways; "
             f"the limit is {MOST_LABELS:,}"
         )
-    return form
+    ranges = []
+    for label in _combinations(names):
+        least, most = _size_range(model, hooks.size_range, {"instance": instance, **label}, whole)
+        ranges.append((least, min(most, demands[label.get("item", 0)])))
+    return Form(whole, names, demands, tuple(ranges), hooks.objective)
 
 
-def _declared(model: Any, instance: Any, decision: str) -> Any:
-    hook = DECISIONS[decision]
-    if not callable(getattr(model, hook, None)):
-        raise InputError(f"{model.__name__}: step takes {decision}, so define {hook}(instance)")
-    found = getattr(model, hook)(instance)
+class _WrongReturn(InputError):
+    """A decision's hook has returned something other than its values."""
+
+
+def _combinations(names: Mapping[str, list[str]]) -> list[dict[str, int]]:
+    indices = (range(len(values)) for values in names.values())
+    return [dict(zip(names, combination)) for combination in itertools.product(*indices)]
+
+
+def _values_of(model: Any, decision: str, returned: Any) -> Any:
+    hook = f"{model.__name__}.{DECISIONS[decision]}"
     if decision == "item":
-        if not isinstance(found, Mapping):
-            raise InputError(
-                f"{model.__name__}.items must return {{name: parts}}, not {show(found)}"
-            )
-        return found
-    if isinstance(found, numbers.Integral):
-        return range(1, int(found) + 1)
-    if isinstance(found, str) or not hasattr(found, "__iter__"):
-        raise InputError(f"{model.__name__}.{hook} must return a list of names, not {show(found)}")
-    return list(found)
+        if not isinstance(returned, Mapping):
+            raise _WrongReturn(f"{hook} must return {{name: parts}}, not {show(returned)}")
+        values: Any = returned
+    elif isinstance(returned, numbers.Integral):
+        values = range(1, int(returned) + 1)
+    elif isinstance(returned, str) or not hasattr(returned, "__iter__"):
+        raise _WrongReturn(f"{hook} must return a list of names or a count, not {show(returned)}")
+    else:
+        values = list(returned)
+    if not values or len(set(map(str, values))) < len(values):
+        raise _WrongReturn(f"{hook} = {show(returned)}: must list names, each once")
+    return values
 
 
-def _demands(model: Any, items: Mapping[Any, Any]) -> tuple[int, ...]:
+def _demands(
+    model: Any, items: Mapping[Any, Any], instance: Any, required: bool
+) -> tuple[int, ...]:
+    hook = f"{model.__name__}.items"
     for name, parts in items.items():
         if not (
             isinstance(parts, numbers.Real) and 0 <= float(parts) <= limits.PARTS and parts % 1 == 0
         ):
-            raise InputError(
-                f"{model.__name__}.items gives {show(parts)} parts of {show(name)}; "
+            raise _WrongReturn(
+                f"{hook} gives {show(parts)} parts of {show(name)}; "
                 f"they must be a whole number from 0 to {limits.PARTS:,}"
             )
-    if not 0 < sum(items.values()) <= limits.PARTS:
-        raise InputError(
-            f"{model.__name__}.items must give from 1 to {limits.PARTS:,} parts in all"
+    total = sum(items.values())
+    if not 0 < total <= limits.PARTS:
+        raise _WrongReturn(f"{hook} must give from 1 to {limits.PARTS:,} parts in all")
+    if not required and getattr(instance, "parts", total) != total:
+        raise _WrongReturn(
+            f"{hook} gives {total:g} parts in all, but the instance has parts = {instance.parts}"
         )
     return tuple(int(parts) for parts in items.values())
 
 
-def _takes(model: Any, name: str, count: int) -> bool:
-    """Whether it has a static or class method of this name, with so many other parameters."""
-    if not isinstance(
-        found := inspect.getattr_static(model, name, None), staticmethod | classmethod
-    ):
-        own = inspect.isfunction(found) and list(inspect.signature(found).parameters)
-        if not own or own[0] == "self":
-            return False
-    function = getattr(model, name)
-    try:
-        inspect.signature(function).bind(*range(count), **dict.fromkeys(asked_for(function, count)))
-    except TypeError:
-        return False
-    return True
-
-
-def _size_range(model: Any, instance: Any, whole: bool) -> tuple[Any, Any] | None:
-    if not _takes(model, "size_range", 1):
-        return None
-    found = model.size_range(instance)
+def _size_range(model: Any, hook: Hook | None, values: dict[str, Any], whole: bool) -> SizeRange:
+    unlimited = (1, limits.PARTS) if whole else (0, limits.PARTS)
+    if hook is None:
+        return unlimited
+    returned = hook.call(model, values)
     if not (
-        isinstance(found, tuple | list)
-        and len(found) == 2
-        and all(isinstance(end, numbers.Real) for end in found)
+        isinstance(returned, tuple | list | np.ndarray)
+        and len(returned) == 2
+        and all(end is None or isinstance(end, numbers.Real) for end in returned)
     ):
-        _say(f"{model.__name__}.size_range does not return two numbers, so it limits no size")
-        return None
-    least, most = map(float, found)
-    if whole:
-        least, most = max(-int(-least // 1), 1), int(min(most, limits.PARTS))
-    if not 0 <= least <= most > 0:
+        pass_over(model, hook.name, f"it must return two numbers, not {show(returned)}")
+        return unlimited
+    least, most = (
+        default if end is None else float(end) for end, default in zip(returned, unlimited)
+    )
+    if not 0 <= least <= most > 0 or math.isinf(least):
         raise InputError(
-            f"{model.__name__}.size_range = {show(found)}: must be the least and the most parts "
+            f"{model.__name__}.size_range = {show(returned)}: must be the least and the most parts "
             "in a batch, in that order"
         )
+    if whole:
+        return max(math.ceil(least), 1), int(min(most, limits.PARTS))
     return least, most
-
-
-def objective_of(model: Any) -> str | None:
-    named = isinstance(name := getattr(model, "objective", None), str) and bool(name.strip())
-    if named and not _takes(model, "cost", 5):
-        _say(
-            f"{model.__name__} has an objective but no static method "
-            "cost(instance, setup, duration, size, done), so its value is the flow time"
-        )
-        return None
-    return name if named else None
-
-
-@functools.cache
-def _say(text: str) -> None:
-    _log.warning("%s", text)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.modelling.arrays import Floats
+from lotbench.rules import callbacks
 from lotbench.rules import operations as ops
 
 INPUT, CONSTANT = -1, -2
@@ -27,7 +28,7 @@ class Node(NamedTuple):
     """Python raises where this would make a NaN, so no way that goes on has one from here."""
 
 
-class Test(NamedTuple):
+class Guard(NamedTuple):
     """A place where a way forks, or where it ends if the node is true."""
 
     node: int
@@ -35,16 +36,16 @@ class Test(NamedTuple):
     ending: ops.Outcome | None = None
 
 
-class Way(NamedTuple):
-    tests: list[Test]
+class ExecutionPath(NamedTuple):
+    guards: list[Guard]
     outputs: list[int] | ops.Outcome
 
 
 class Formulas:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self.numbers: list[float] = []
-        """The constants and the tables."""
+        self.numbers: list[float] = [callbacks.ADDRESS]
+        """The callback's address, and then the constants and the tables."""
         self._known: dict[object, int] = {}
 
     def input(self, number: int, copy: int = 0) -> int:
@@ -80,7 +81,7 @@ class Formulas:
     def arguments(self, node: int) -> tuple[int, ...]:
         return self.nodes[node][1:3] if self.nodes[node].op >= 0 else ()
 
-    def cone(self, outputs: Iterable[int]) -> list[int]:
+    def dependencies(self, outputs: Iterable[int]) -> list[int]:
         """All that they depend on. A node comes after its arguments."""
         found, waiting = set(), list(outputs)
         while waiting:

@@ -47,8 +47,22 @@ def _corners(p: float, q: float, r: float, s: float, a: Interval, b: Interval) -
 
 
 @helper
-def _widened(low: float, high: float) -> Interval:
-    return low * (1 - math.copysign(ULPS, low)), high * (1 + math.copysign(ULPS, high))
+def widened(low: float, high: float, share: float) -> Interval:
+    """With each end moved outward by this share of itself."""
+    return low * (1 - math.copysign(share, low)), high * (1 + math.copysign(share, high))
+
+
+@helper
+def including(a: Interval, value: float) -> Interval:
+    """The least interval that holds both ``a``, which may be empty, and the value."""
+    return (a[0] if a[0] < value else value), (a[1] if a[1] > value else value)
+
+
+@helper
+def rounding_error(result: Interval) -> Interval:
+    """What one operation can have lost by rounding, if its result lies in this interval."""
+    most = 2.0**-52 * greatest(-result[0], result[1]) + 1e-300
+    return (-most, most) if most == most else WHOLE
 
 
 @helper
@@ -63,7 +77,7 @@ def monotone(a: Interval, at_low: float, at_high: float) -> Interval:
     """For a function that only rises or only falls, from its values at the two ends."""
     if a[0] == a[1]:
         return at_low, at_low
-    return _widened(least(at_low, at_high), greatest(at_low, at_high))
+    return widened(least(at_low, at_high), greatest(at_low, at_high), ULPS)
 
 
 @helper
@@ -109,9 +123,9 @@ def power(a: Interval, b: Interval) -> Interval:
     if b[0] == b[1]:
         return monotone((low, high), low ** b[0], high ** b[0])
     if low >= 1 and b[0] >= 0:
-        return _widened(low ** b[0], high ** b[1])
+        return widened(low ** b[0], high ** b[1], ULPS)
     ends = _corners(low ** b[0], low ** b[1], high ** b[0], high ** b[1], a, b)
-    return _widened(ends[0], ends[1])
+    return widened(ends[0], ends[1], ULPS)
 
 
 @helper
@@ -126,7 +140,7 @@ def floor_divide(a: Interval, b: Interval) -> Interval:
     if b[0] == b[1] and b[0] > 0 and a[1] - a[0] < math.inf and max(-a[0], a[1]) < 1e15 * b[0]:
         return a[0] // b[0], a[1] // b[0]
     quotient = divide(a, b)
-    low, high = _widened(quotient[0], quotient[1])
+    low, high = widened(quotient[0], quotient[1], ULPS)
     return np.floor(low) - 1, np.floor(high)
 
 
@@ -164,13 +178,13 @@ def tangent(a: Interval) -> Interval:
 @helper
 def looked_up(numbers: Floats, table: int, a: Interval) -> tuple[Interval, bool]:
     """And whether any of the entries is NaN."""
-    last, low, high, odd = numbers[table] - 1, math.inf, -math.inf, False
+    last, low, high, may_be_nan = numbers[table] - 1, math.inf, -math.inf, False
     first, final = min(a[0], last) if a[0] > 0 else 0.0, min(a[1], last) if a[1] > 0 else 0.0
     for place in range(int(first), int(final) + 1):
         value = numbers[table + 1 + place]
         low, high = value if value < low else low, value if value > high else high
-        odd |= value != value
-    return (low, high) if low <= high else EMPTY, odd
+        may_be_nan |= value != value
+    return (low, high) if low <= high else EMPTY, may_be_nan
 
 
 @helper

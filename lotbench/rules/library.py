@@ -1,4 +1,8 @@
-"""The functions of Python, ``math`` and NumPy that a rule may call on symbols."""
+"""The functions of Python and ``math`` that a rule may call on symbols.
+
+Each is translated so that it gives Python's own result bit for bit, and fails where Python does.
+``tests/rules/test_library.py`` holds them to that. NumPy's are in ``numpy_library.py``.
+"""
 
 import bisect
 import functools
@@ -8,214 +12,47 @@ import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from lotbench.rules import operations as ops
+from lotbench.rules.arithmetic import arithmetic, extreme
 from lotbench.rules.operations import Outcome
-from lotbench.rules.symbols import (
-    EXACT_WHOLES,
-    KINDS,
-    NUMPY,
-    PYTHON,
-    REAL,
-    Kind,
-    Symbol,
-    arithmetic,
-    extreme,
-    lift,
-)
-from lotbench.rules.vectors import Vector, entrywise, is_row
+from lotbench.rules.recording import PYTHON, REAL, lift
+from lotbench.rules.summation import exact_sum, python_sum
+from lotbench.rules.symbols import Symbol
+from lotbench.rules.vectors import Vector
 
 Function = Callable[..., Any]
 
 
 class Untranslated(Exception):
-    """The function is known, but not with these arguments."""
+    """The function is known, but not with these arguments. The text, if any, says why."""
 
 
 TRANSPARENT = {
     abs, all, any, bool, dict, divmod, enumerate, filter, frozenset, iter, len, list, map, next,
-    pow, range, reversed, round, set, slice, sorted, sum, tuple, zip, math.floor, math.ceil,
+    pow, range, reversed, round, set, slice, sorted, tuple, zip, math.floor, math.ceil,
     math.trunc, math.prod, functools.reduce, functools.partial, bisect.bisect_left,
     bisect.bisect_right, itertools.accumulate, itertools.chain, itertools.count, itertools.islice,
     itertools.pairwise, itertools.repeat, operator.add, operator.sub, operator.mul,
     operator.truediv, operator.itemgetter,
 }  # fmt: skip
-"""These do nothing with a number but ask its own methods."""
-PURE = (
+"""These need no translation: they do nothing with a number but call its own special methods."""
+
+PURE_MODULES = (
     "math", "cmath", "numpy", "scipy.special", "scipy.stats", "scipy.interpolate", "statistics",
     "itertools", "fractions", "decimal",
 )  # fmt: skip
-"""On plain numbers, the functions of these modules give constants."""
 PURE_BUILTINS = {complex, format, isinstance, issubclass, repr, str, type}
+"""On plain numbers, these and the functions of those modules are simply called, for a constant."""
 
-
-def _of_math(op: int) -> Function:
-    low, high = ops.domain(op)
-    # The logarithms have no value at the ends either.
-    beyond = ops.LESS if op in (ops.SQRT, ops.ARCSIN, ops.ARCCOS, ops.ARCCOSH) else ops.LESS_EQUAL
-
-    def call(value: Any) -> Symbol:
-        (x,) = lift(value)
-        recording, node = x.recording, _float(x).node
-        if op in (ops.SIN, ops.COS, ops.TAN):
-            recording.end_if_compared(ops.EQUAL, abs(x).node, recording.constant(math.inf))
-        if low > -math.inf:
-            recording.end_if_compared(beyond, node, recording.constant(low))
-        if high < math.inf:
-            recording.end_if_compared(beyond, recording.constant(high), node)
-        return x.then(op, REAL, strict=True)
-
-    return call
-
-
-def _float(x: Any) -> Any:
-    if type(x) is not Symbol:
-        return float(x)
-    return Symbol(
-        x.recording, x.real_node(None if x.kind.owner == PYTHON else Outcome.UNKNOWN), REAL
-    )
-
-
-def _log(x: Any, *base: Any) -> Any:
-    first, *second = (_of_math(ops.LOG)(each) for each in lift(x, *base))
-    return first / second[0] if second else first
-
-
-def _pow(x: Any, y: Any) -> Any:
-    return _float(arithmetic(ops.POWER, _float(x), _float(y)))
-
-
-def _extreme(op: int) -> Function:
-    plain = min if op == ops.MIN else max
-
-    def pair(a: Any, b: Any) -> Any:
-        return extreme(op, a, b) if Symbol in (type(a), type(b)) else plain(a, b)
-
-    def call(*operands: Any, **options: Any) -> Any:
-        values = operands if len(operands) > 1 else list(*operands)
-        return plain(values, **options) if options or not values else functools.reduce(pair, values)
-
-    return call
-
-
-def _fsum(values: Any) -> Any:
-    values = list(values)
-    return sum(map(_float, values)) if any(symbols_in(values)) else math.fsum(values)
-
-
-ALWAYS: dict[Any, Function] = {min: _extreme(ops.MIN), max: _extreme(ops.MAX), math.fsum: _fsum}
-"""They may be handed a generator, in which no symbol shows."""
-OF_PYTHON: dict[Any, Function] = {
-    float: _float,
-    int: lambda x: x.to_whole(ops.TRUNC),
-    **{
-        function: _of_math(op)
-        for name, op in ops.FUNCTIONS.items()
-        if (function := getattr(math, name.replace("arc", "a"), None))
-    },
-    math.log: _log,
-    math.pow: _pow,
-    math.fabs: lambda x: abs(_float(x)),
-    math.cosh: lambda x: _of_math(ops.SQRT)(1 + _of_math(ops.SINH)(x) ** 2),
-    math.hypot: lambda x, y: _of_math(ops.SQRT)(_float(x) ** 2 + _float(y) ** 2),
-    math.isnan: lambda x: _float(x) != _float(x),
-    math.isinf: lambda x: abs(_float(x)) == math.inf,
-    math.isfinite: lambda x: abs(_float(x)) < math.inf,
-}
-
-
-def _of_numpy(x: Symbol) -> Symbol:
-    return Symbol(
-        x.recording, x.real_node(Outcome.UNKNOWN), Kind(x.kind.whole, x.kind.truth, NUMPY)
-    )
-
-
-def _unary(op: int, keeps_whole: bool = False) -> Function:
-    def call(x: Symbol) -> Symbol:
-        if x.kind.truth:  # NumPy would answer in 16 bits
-            raise Untranslated
-        return x.then(op, Kind(keeps_whole and x.kind.whole, owner=NUMPY))
-
-    return call
-
-
-def _where(condition: Symbol, a: Symbol, b: Symbol) -> Symbol:
-    kind = Kind(a.kind.whole and b.kind.whole, a.kind.truth and b.kind.truth, NUMPY)
-    return Symbol(a.recording, (a if condition else b).node, kind)
-
-
-def _clip(x: Any, low: Any, high: Any) -> Any:
-    x = x if low is None else OF_NUMPY[np.maximum](x, low)
-    return x if high is None else OF_NUMPY[np.minimum](x, high)
-
-
-def _interp(x: Any, knots: Any, values: Any) -> Any:
-    if any(symbols_in([knots, values])):
-        raise Untranslated
-    if is_row(x):
-        return entrywise(lambda entry: _interp(entry, knots, values), x)
-    table = np.array([knots, values], dtype=float)
-    if not (np.isfinite(table).all() and (np.diff(table[0]) > 0).all() and table.size > 2):
-        raise Untranslated
-    place = x.recording.formulas.table(table.ravel())
-    return _of_numpy(x).then(ops.INTERPOLATE, Kind(owner=NUMPY), place)
-
-
-def _array(values: Any) -> Any:
-    if not is_row(values):
-        return _of_numpy(values)
-    entries = [_of_numpy(entry) for entry in lift(*values)]
-    whole, truth = (all(getattr(x.kind, name) for x in entries) for name in ("whole", "truth"))
-    return Vector(Symbol(x.recording, x.node, Kind(whole, truth, NUMPY)) for x in entries)
-
-
-def _ufunc(function: Function, count: int) -> Function:
-    def call(*operands: Any) -> Any:
-        if len(operands) != count:
-            raise Untranslated
-        if any(map(is_row, operands)):
-            return entrywise(call, *(_array(x) if any(symbols_in(x)) else x for x in operands))
-        return function(*map(_of_numpy, lift(*operands)))
-
-    return call
-
-
-_UNARY: dict[Any, Function] = {
-    **{getattr(np, name): _unary(op) for name, op in ops.FUNCTIONS.items() if hasattr(np, name)},
-    np.floor: _unary(ops.FLOOR), np.ceil: _unary(ops.CEIL), np.trunc: _unary(ops.TRUNC),
-    np.rint: _unary(ops.RINT), np.sign: _unary(ops.SIGN, keeps_whole=True), np.abs: abs,
-    np.fabs: _unary(ops.ABSOLUTE), np.negative: operator.neg, np.square: lambda x: x * x,
-    np.logical_not: lambda x: x == 0, np.float64: lambda x: x * 1.0,
-    np.cosh: lambda x: _unary(ops.SQRT)(1 + _unary(ops.SINH)(x) ** 2),
-}  # fmt: skip
-_BINARY: dict[Any, Function] = {
-    np.add: operator.add, np.subtract: operator.sub, np.multiply: operator.mul,
-    np.divide: operator.truediv, np.floor_divide: operator.floordiv, np.remainder: operator.mod,
-    np.power: operator.pow, np.float_power: lambda x, y: (x * 1.0) ** y,
-    np.minimum: functools.partial(extreme, ops.MINIMUM),
-    np.maximum: functools.partial(extreme, ops.MAXIMUM),
-    np.hypot: lambda x, y: _unary(ops.SQRT)(x * x + y * y),
-    np.logical_and: lambda x, y: (x != 0) & (y != 0),
-    np.logical_or: lambda x, y: (x != 0) | (y != 0),
-}  # fmt: skip
-OF_NUMPY: dict[Any, Function] = {
-    **{theirs: _ufunc(ours, 1) for theirs, ours in _UNARY.items()},
-    **{theirs: _ufunc(ours, 2) for theirs, ours in _BINARY.items()},
-    np.where: _ufunc(_where, 3),
-    np.clip: _clip,
-    np.interp: _interp,
-    np.array: _array,
-    np.asarray: _array,
-    np.round: lambda x, decimals=0: _ufunc(lambda y: round(y, decimals), 1)(x),
-    np.sum: lambda x: _array(x if is_row(x) else [x]).sum(),
-    np.mean: lambda x: _array(x if is_row(x) else [x]).mean(),
-}
-ON_SYMBOLS = OF_PYTHON | OF_NUMPY
+CLOSED_DOMAINS = (ops.SQRT, ops.ARCSIN, ops.ARCCOS, ops.ARCCOSH)
+"""These have a value at the ends of their domains too. The logarithms and ``atanh`` have none."""
+GAMMA_DOMAIN = (1e-300, 171.0)
+"""Where ``math.gamma`` is finite and falls, then rises. Elsewhere the user's Python decides."""
 
 
 def symbols_in(value: Any) -> Iterator[int]:
-    """For each symbol, at any depth, the inputs that it depends on."""
+    """For each symbol in the value, at any depth, the inputs that it depends on. It is never 0:
+    a symbol that is a constant gives all inputs."""
     if type(value) is Symbol:
         yield value.uses or -1
     elif type(value) in (Vector, list, dict) or isinstance(value, tuple):
@@ -223,18 +60,116 @@ def symbols_in(value: Any) -> Iterator[int]:
             yield from symbols_in(entry)
 
 
-def table_kind(entries: Any) -> Kind | None:
-    """Of the entries of a flat table of numbers; None for any other table."""
-    kinds = {KINDS.get(kind) for kind in map(type, entries)}
-    owners = {kind.owner if kind and not kind.truth else None for kind in kinds}
-    if len(owners) != 1 or None in owners or any(EXACT_WHOLES < abs(x) < math.inf for x in entries):
-        return None
-    return Kind(all(kind and kind.whole for kind in kinds), owner=owners.pop() or PYTHON)
+def _float(x: Any) -> Any:
+    """Python refuses to make a float of a complex number, where NumPy only warns."""
+    if type(x) is not Symbol:
+        return float(x)
+    if_complex = None if x.kind.owner == PYTHON else Outcome.UNKNOWN
+    return x.beside(x.real_node(if_complex), REAL)
 
 
-def look_up(index: Symbol, count: int, twice: int, kind: Kind) -> Symbol:
-    """The table holds its entries ``twice``, since a negative index counts from the end."""
-    recording = index.recording
-    recording.end_if_compared(ops.LESS, index.node, recording.constant(-count))
-    recording.end_if_compared(ops.LESS_EQUAL, recording.constant(count), index.node)
-    return (index + count).then(ops.LOOK_UP, kind, twice)
+def _elementary(op: int) -> Function:
+    """A function of ``math`` with one argument, with exits where it raises a ``ValueError``."""
+    low, high = ops.domain(op)
+    beyond = ops.LESS if op in CLOSED_DOMAINS else ops.LESS_EQUAL
+
+    def call(value: Symbol) -> Symbol:
+        x = _float(value)
+        recording = x.recording
+        if op == ops.COSH:
+            return abs(x).then(op, REAL, strict=True)
+        if op in (ops.SIN, ops.COS, ops.TAN):
+            recording.end_if_compared(ops.EQUAL, abs(x).node, recording.constant(math.inf))
+        if low > -math.inf:
+            recording.end_if_compared(beyond, x.node, recording.constant(low))
+        if high < math.inf:
+            recording.end_if_compared(beyond, recording.constant(high), x.node)
+        return x.then(op, REAL, strict=True)
+
+    return call
+
+
+def _log(x: Any, *base: Any) -> Any:
+    natural, *of_base = (_elementary(ops.LOG)(each) for each in lift(x, *base))
+    return natural / of_base[0] if of_base else natural
+
+
+def _pow(x: Any, y: Any) -> Any:
+    return _float(arithmetic(ops.POWER, _float(x), _float(y)))
+
+
+def _hypot(x: Any, y: Any) -> Any:
+    first, second = (abs(_float(each)) for each in lift(x, y))
+    return first.then(ops.HYPOT + ops.BY_CALLBACK, REAL, second.node)
+
+
+def _gamma(value: Symbol) -> Any:
+    x = _float(value)
+    low, high = GAMMA_DOMAIN
+    x.recording.end_if((x < low).node, Outcome.UNKNOWN)
+    x.recording.end_if((x > high).node, Outcome.UNKNOWN)
+    return x.then(ops.GAMMA + ops.BY_CALLBACK, REAL)
+
+
+def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Any:
+    if any(symbols_in([rel_tol, abs_tol])):
+        raise Untranslated("its tolerances vary")
+    math.isclose(0, 0, rel_tol=rel_tol, abs_tol=abs_tol)  # it raises for a negative one
+    x, y = map(_float, lift(a, b))
+    distance = abs(y - x)
+    is_near = (
+        (distance <= abs(rel_tol * y)) | (distance <= abs(rel_tol * x)) | (distance <= abs_tol)
+    )
+    are_finite = (abs(x) < math.inf) & (abs(y) < math.inf)
+    close = (x == y) | (are_finite & is_near)
+    return close.beside(close.node, close.kind._replace(owner=PYTHON))
+
+
+def _extreme(op: int) -> Function:
+    plain = min if op == ops.MIN else max
+
+    def of_two(a: Any, b: Any) -> Any:
+        return extreme(op, a, b) if Symbol in (type(a), type(b)) else plain(a, b)
+
+    def call(*operands: Any, **options: Any) -> Any:
+        values = operands if len(operands) > 1 else list(*operands)
+        if options or not values:
+            return plain(values, **options)
+        return functools.reduce(of_two, values)
+
+    return call
+
+
+def _fsum(values: Any) -> Any:
+    terms = list(values)
+    if not any(symbols_in(terms)):
+        return math.fsum(terms)
+    return exact_sum([_float(term) for term in lift(*terms)])
+
+
+OF_ITERABLES: dict[Any, Function] = {
+    min: _extreme(ops.MIN),
+    max: _extreme(ops.MAX),
+    sum: python_sum,
+    math.fsum: _fsum,
+}
+"""These always stand in for Python's, since they may get a generator, in which no symbol shows."""
+
+OF_NUMBERS: dict[Any, Function] = {
+    float: _float,
+    int: lambda x: x.to_whole(ops.TRUNC),
+    **{
+        getattr(math, name.replace("arc", "a")): _elementary(op)
+        for name, op in ops.FUNCTIONS.items()
+    },
+    math.log: _log,
+    math.pow: _pow,
+    math.hypot: _hypot,
+    math.gamma: _gamma,
+    math.isclose: _isclose,
+    math.fabs: lambda x: abs(_float(x)),
+    math.isnan: lambda x: _float(x) != _float(x),
+    math.isinf: lambda x: abs(_float(x)) == math.inf,
+    math.isfinite: lambda x: abs(_float(x)) < math.inf,
+}
+"""These stand in for Python's where an argument is a symbol."""

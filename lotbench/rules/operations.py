@@ -1,4 +1,7 @@
-"""The operations of a program, and what each gives on numbers. None of them raises."""
+"""The instruction set of programs, and what each instruction gives on floats. None of them raises.
+
+The codes are grouped, because the interpreters test for a whole group with one comparison.
+"""
 
 import math
 from enum import IntEnum
@@ -6,47 +9,76 @@ from enum import IntEnum
 import numpy as np
 
 from lotbench.jit import helper, inlined, kernel
+from lotbench.jit.memory import call_back, cube_root
 from lotbench.modelling.arrays import Floats
 
-# Those that choose the way. NARROW_* keep, of a box, what lies below or above another.
-IF, SWITCH, RETURN, RAISE, DOUBT, LOAD, NARROW_BELOW, NARROW_ABOVE = range(8)
+# Control. RAISE ends a path on which Python would raise an error, and DEFER one on which only the
+# user's Python can tell the result. LOAD fetches a constant. After an IF on ``a < b``, NARROW_BELOW
+# keeps the part of the interval a that lies below b, and NARROW_ABOVE the part of b above a.
+IF, SWITCH, RETURN, RAISE, DEFER, LOAD, NARROW_BELOW, NARROW_ABOVE = range(8)
+
+# Arithmetic and comparisons. A truth value is 0 or 1.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, LESS_EQUAL, EQUAL, NEGATIVE, ABSOLUTE = range(8, 17)
-# Python's min and max keep their first argument beside a NaN. NumPy's give NaN.
+
+# Python's min and max keep their first argument beside a NaN. NumPy's minimum and maximum give NaN.
 MIN, MAX, MINIMUM, MAXIMUM, LOOK_UP, FLOOR, CEIL, TRUNC, RINT, SIGN = range(17, 27)
-# Only proofs use these.
+
+# These matter on intervals only. JUMP is the slope of a step function, CENTRE the point of
+# expansion of the mean-value form, and AT_LEAST raises a low end. LOW_END and HIGH_END take an
+# interval apart, and BETWEEN makes one from a low end and a high end.
 JUMP, CENTRE, AT_LEAST, LOW_END, HIGH_END, BETWEEN = range(27, 33)
-# From here on, a look-up in a table is quicker.
-POWER, FLOOR_DIVIDE, REMAINDER, ROUND, INTERPOLATE, SIN, COS, TAN = range(33, 41)
-# From here on, each only rises or only falls.
-EXP, LOG, LOG1P, SQRT, EXP2, EXPM1, LOG2, LOG10, CBRT, SINH, TANH, ARCTAN = range(41, 53)
-ARCSINH, ERF, ERFC, ARCSIN, ARCCOS, ARCTANH, ARCCOSH = range(53, 60)
-FIRST_SLOW, FIRST_MONOTONE = POWER, EXP
+
+# The rounding errors of a + b and of a * b. UNSURE is ``a < b`` on floats but false on intervals:
+# it guards a value that BETWEEN encloses, yet cannot name exactly.
+SUM_ERROR, PRODUCT_ERROR, UNSURE = range(33, 36)
+
+# From here on, an operation is slower than a look-up in a table. HYPOT and COSH take no negative
+# argument; the tracer gives them absolute values.
+POWER, FLOOR_DIVIDE, REMAINDER, ROUND, INTERPOLATE, SIN, COS, TAN, HYPOT, GAMMA = range(36, 46)
+
+# From here on, each function only rises or only falls.
+EXP, LOG, LOG1P, SQRT, EXP2, EXPM1, LOG2, LOG10, CBRT, SINH, COSH, TANH, ARCTAN = range(46, 59)
+ARCSINH, ERF, ERFC, ARCSIN, ARCCOS, ARCTANH, ARCCOSH = range(59, 66)
+
+FIRST_SLOW = POWER
+FIRST_MONOTONE = EXP
+
+BY_CALLBACK = 128
+"""Added to a code, it has Python compute that function. ``callbacks.py`` says why."""
+
+SPLITTER = 2.0**27 + 1
+"""Splits a float into two halves whose products are exact (Dekker, 1971)."""
 
 FUNCTIONS = {
     "sin": SIN, "cos": COS, "tan": TAN, "exp": EXP, "log": LOG, "log1p": LOG1P, "sqrt": SQRT,
     "exp2": EXP2, "expm1": EXPM1, "log2": LOG2, "log10": LOG10, "cbrt": CBRT, "sinh": SINH,
-    "tanh": TANH, "arctan": ARCTAN, "arcsinh": ARCSINH, "erf": ERF, "erfc": ERFC,
+    "cosh": COSH, "tanh": TANH, "arctan": ARCTAN, "arcsinh": ARCSINH, "erf": ERF, "erfc": ERFC,
     "arcsin": ARCSIN, "arccos": ARCCOS, "arctanh": ARCTANH, "arccosh": ARCCOSH,
 }  # fmt: skip
-"""By NumPy's names."""
+"""The elementary functions of one argument, by NumPy's names."""
 
 
 class Outcome(IntEnum):
-    """How a way ends that returns nothing."""
+    """How an execution path ends that returns nothing."""
 
     NO_VALUE = RAISE
     """Python raises there, so the batch is infeasible."""
-    UNKNOWN = DOUBT
+    UNKNOWN = DEFER
     """Only Python can tell."""
 
 
 @helper
 def domain(op: int) -> tuple[float, float]:
-    if op in (LOG, SQRT, LOG2, LOG10):
+    """The least and the greatest argument of an elementary function."""
+    if op in (LOG, SQRT, LOG2, LOG10, COSH):
         return 0.0, math.inf
     if ARCSIN <= op <= ARCTANH:
         return -1.0, 1.0
-    return -1.0 if op == LOG1P else 1.0 if op == ARCCOSH else -math.inf, math.inf
+    if op == LOG1P:
+        return -1.0, math.inf
+    if op == ARCCOSH:
+        return 1.0, math.inf
+    return -math.inf, math.inf
 
 
 @helper
@@ -68,9 +100,11 @@ def monotone(op: int, x: float) -> float:
     if op == LOG10:
         return np.log10(x)
     if op == CBRT:
-        return np.cbrt(x)
+        return cube_root(x)
     if op == SINH:
         return np.sinh(x)
+    if op == COSH:
+        return np.cosh(x)
     if op == TANH:
         return np.tanh(x)
     if op == ARCTAN:
@@ -89,17 +123,36 @@ def monotone(op: int, x: float) -> float:
 
 
 @helper
+def sum_error(x: float, y: float) -> float:
+    """The true x + y less the rounded one (Knuth's TwoSum); 0 if the sum is not finite."""
+    total = x + y
+    larger, smaller = (x, y) if abs(x) >= abs(y) else (y, x)
+    return (larger - total) + smaller if abs(total) < math.inf else 0.0
+
+
+@helper
+def product_error(x: float, y: float) -> float:
+    """The true x * y less the rounded one (Dekker's product). It is NaN near an overflow."""
+    x_head = SPLITTER * x - (SPLITTER * x - x)
+    y_head = SPLITTER * y - (SPLITTER * y - y)
+    x_tail = x - x_head
+    y_tail = y - y_head
+    return ((x_head * y_head - x * y) + x_head * y_tail + x_tail * y_head) + x_tail * y_tail
+
+
+@helper
 def rounded(x: float, scale: float) -> float:
     """Python's ``round`` to places, which goes by the exact product of x and the power of ten."""
     product = x * scale
-    if not abs(product) < 2.0**52:
+    if not abs(product) < 2.0**53:
         return x
     whole = np.rint(product)
-    if abs(product - whole) == 0.5:  # a tie, unless the product was rounded to it (Dekker, 1971)
-        head = 134217729.0 * x - (134217729.0 * x - x)
-        error = (head * scale - product) + (x - head) * scale
-        whole = whole if error == 0 else product + math.copysign(0.5, error)
-    return whole / scale
+    error = product_error(x, scale)
+    if abs(product - whole) == 0.5 and error != 0:  # it was only rounded to a tie
+        whole = product + math.copysign(0.5, error)
+    elif abs(error) == 0.5 and whole % 2 == 1:  # a tie, which was too large to show
+        whole += 2 * error
+    return math.copysign(whole / scale, x)
 
 
 @helper
@@ -126,7 +179,7 @@ def interpolated(numbers: Floats, table: int, x: float) -> float:
 @helper
 @inlined
 def quick(op: int, x: float, y: float) -> float:
-    """The operations before ``LOOK_UP``. It is apart so as to be small enough to inline."""
+    """Any operation from ADD to MAXIMUM. These stand apart so as to be small enough to inline."""
     if op == ADD:
         return x + y
     if op == MULTIPLY:
@@ -154,7 +207,7 @@ def quick(op: int, x: float, y: float) -> float:
 
 @helper
 def other(op: int, x: float, y: float) -> float:
-    """The rest, but for those that read a table."""
+    """Any operation from FLOOR on that needs none of the program's numbers."""
     if op >= FIRST_MONOTONE:
         return monotone(op, x)
     if op == POWER:
@@ -179,18 +232,33 @@ def other(op: int, x: float, y: float) -> float:
         return np.sin(x)
     if op == COS:
         return np.cos(x)
-    return np.tan(x) if op == TAN else 0.0 if op == JUMP else x
+    if op == TAN:
+        return np.tan(x)
+    if op == HYPOT:
+        return np.hypot(x, y)
+    if op == SUM_ERROR:
+        return sum_error(x, y)
+    if op == PRODUCT_ERROR:
+        return product_error(x, y)
+    if op == UNSURE:
+        return 1.0 if x < y else 0.0
+    return 0.0 if op == JUMP else x  # on a single number, the other interval operations keep it
 
 
 @helper
 @inlined
 def operate(op: int, x: float, y: float, numbers: Floats) -> float:
-    """For those that read a table, ``y`` is its place among the ``numbers``."""
+    """Any operation that gives a value. For one that reads a table, ``y`` is the table's place
+    among the program's ``numbers``."""
     if op < LOOK_UP:
         return quick(op, x, y)
     if op == LOOK_UP:
         return entry(numbers, int(y), x)
-    return interpolated(numbers, int(y), x) if op == INTERPOLATE else other(op, x, y)
+    if op == INTERPOLATE:
+        return interpolated(numbers, int(y), x)
+    if op >= BY_CALLBACK:
+        return call_back(numbers[0], op - BY_CALLBACK, x, y)
+    return other(op, x, y)
 
 
 @kernel

@@ -19,13 +19,15 @@ from lotbench.modelling.checker import (
     time_tolerance,
     wrong_total,
 )
+from lotbench.modelling.hooks import STEP_HOOKS
 from lotbench.modelling.problem import Problem, ceiling_over
-from lotbench.modelling.schedule import Schedule, Work, pack_backward
-from lotbench.modelling.sizing import UNDEFINED, SizingProblem
+from lotbench.modelling.schedule import Schedule, Work, pack_backward, pack_from_zero
+from lotbench.modelling.sizing import NO_DUE_DATE, UNDEFINED, SizingProblem, due_date_of
 from lotbench.modelling.spaces.decided import DecidedSizes
 from lotbench.rules import evaluator
 from lotbench.rules.checked import CheckedRule
-from lotbench.rules.form import objective_of, read_form
+from lotbench.rules.form import read_form
+from lotbench.rules.hooks import read_hooks
 from lotbench.rules.rule import Batch, Rule, State, Step
 
 __all__ = ["State", "StepProblem", "StepRule", "batches_of"]
@@ -49,6 +51,8 @@ class StepRule:
         """``step(instance, state, size, done)``: the setup before a batch after ``done`` parts, its
         duration, and the next state. It may ask for a ``choice``, an ``item`` and a ``machine``."""
         raise InputError("a StepProblem needs a static method step")
+
+    step.__func__.is_missing = True  # type: ignore[attr-defined]
 
     @staticmethod
     def limits(instance: Any, state: State) -> tuple[float, ...]:
@@ -78,22 +82,34 @@ class StepProblem(StepRule, SizingProblem):
     extra_constraints = 1
     scored_by = ("compute", "fitness", "measure", "longest_span")  # whatever the rule is
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A proof for one particular rule rests on its hooks too."""
+        super().__init_subclass__(**options)
+        cls.scored_by = vars(cls).get("scored_by", (*Problem.scored_by, "objective", *STEP_HOOKS))
+
     def __init__(self, instance: Any, max_batches: int | None = None) -> None:
         self.instance, self._asked_batches = instance, max_batches
         self.checked_rule = CheckedRule(type(self), instance)
         form = self.checked_rule.rule.form
+        if due_date_of(instance) == NO_DUE_DATE and not form.objective:
+            raise InputError(
+                f"{type(self).__name__}: flow time is measured to a due date, so its instance "
+                "needs a due_date; or give the model an objective and a cost"
+            )
         if form.names:
             self.integer_sizes = True
             self.prepare()
             space = self._space_with_decisions(max_batches)
             self.max_batches = space.width // 2
-            Problem.__init__(self, instance, space, 2, 2 * form.parts * instance.due_date)
+            Problem.__init__(self, instance, space, 2, 2 * form.parts * due_date_of(instance))
         else:
             self._allowed_sizes = form.least, form.most
             super().__init__(instance, max_batches)
         if form.objective:
             values = self.measure(self.space.sketch(np.random.default_rng(0), 8))[0]
-            self.ceiling = ceiling_over(float(min(values[values > 0], default=self.ceiling)))
+            self.ceiling = ceiling_over(
+                float(min(values[values > 0], default=min(self.ceiling, 1e30)))
+            )
 
     @property
     def obstacle(self) -> str | None:
@@ -102,11 +118,21 @@ class StepProblem(StepRule, SizingProblem):
 
     @classmethod
     def name_of_objective(cls) -> str | None:
-        return objective_of(cls)
+        return read_hooks(cls).objective
+
+    @classmethod
+    def verify_declared_hooks(cls) -> None:
+        read_hooks(cls)
+
+    @classmethod
+    def was_misread(cls) -> bool:
+        return read_hooks(cls).were_misread
 
     @classmethod
     def parts_in(cls, instance: Any) -> int:
-        return int(instance.parts) if hasattr(instance, "parts") else read_form(cls, instance).parts
+        if hasattr(instance, "parts"):
+            return int(instance.parts)
+        return read_form(cls, read_hooks(cls), instance).parts
 
     def catch_up(self) -> None:
         if self.checked_rule.outdated:
@@ -138,7 +164,8 @@ class StepProblem(StepRule, SizingProblem):
         times = [(step.duration, step.setup) for step in self.checked_rule.rule.walk(batches)]
         times += [(0.0, 0.0)] * (len(batches) - len(times))
         work = [Work(size, *pair, **labels[label]) for (label, size), pair in zip(batches, times)]
-        return pack_backward(work, self.instance.due_date)
+        due_date = due_date_of(self.instance)
+        return pack_from_zero(work) if due_date == NO_DUE_DATE else pack_backward(work, due_date)
 
     def check(self, schedule: Schedule) -> Verdict:
         rule = self.checked_rule.rule
@@ -151,9 +178,10 @@ class StepProblem(StepRule, SizingProblem):
         batches = list(zip(labels, sizes))
         steps = rule.walk(batches)
         violations = [
-            f"batch {number} has {size:g} parts; size_range is {form.least:g} to {form.most:g}"
-            for number, size in enumerate(sizes, 1)
-            if not form.least * (1 - TOLERANCE) <= size <= form.most * (1 + TOLERANCE)
+            f"batch {number} has {size:g} parts; size_range allows {form.least_for(label):g} to "
+            f"{form.most_for(label):g} here"
+            for number, (label, size) in enumerate(batches, 1)
+            if not form.allows(label, size, TOLERANCE)
         ]
         if len(steps) < len(sizes):
             violations.append(f"batch {len(steps) + 1} gets a negative, infinite or undefined time")
@@ -201,15 +229,14 @@ class StepProblem(StepRule, SizingProblem):
     def _compiled_model(self) -> evaluator.Model | None:
         if (translation := self.checked_rule.translation) is None:
             return None
-        program, form = translation.on_numbers, translation.rule.form
+        program, form = translation.float_program, translation.rule.form
         return evaluator.Model(
             program,
             translation.starts,
             translation.machine_of,
             bool(form.names),
             bool(form.objective),
-            form.least * (1 - TOLERANCE),
-            form.most * (1 + TOLERANCE),
+            translation.ranges,
             self.deadline,
         )
 
@@ -218,8 +245,7 @@ class StepProblem(StepRule, SizingProblem):
         form = rule.form
         pairs = zip(map(int, row[::2]), row[1::2]) if form.names else ((0, size) for size in row)
         batches = [pair for pair in pairs if pair[1]]
-        allowed = form.least * (1 - TOLERANCE), form.most * (1 + TOLERANCE)
-        if not all(allowed[0] <= size <= allowed[1] for _, size in batches):
+        if not all(form.allows(label, size, TOLERANCE) for label, size in batches):
             return 0.0, 0.0, UNDEFINED
         if len(steps := rule.walk(batches)) < len(batches):
             return 0.0, 0.0, UNDEFINED
@@ -234,7 +260,7 @@ class StepProblem(StepRule, SizingProblem):
         form = self.checked_rule.rule.form
 
         def space(slots: int) -> DecidedSizes:
-            return DecidedSizes(form.names, form.demands, slots, (form.least, form.most))
+            return DecidedSizes(form.names, form.demands, slots, form.ranges)
 
         if max_batches is not None:
             most = checked("max_batches", max_batches, Annotated[int, Range(1, limits.BATCHES)])

@@ -30,7 +30,7 @@ class Program(NamedTuple):
     prepared: int
     """How many registers after the states' are worked out once for a box."""
     prepare_at: int
-    ways: int
+    most_paths: int
     """The most that one batch from a box can take."""
     depth: int
     """The most that can be waiting at once."""

@@ -10,12 +10,16 @@ import numpy as np
 
 from lotbench.errors import InputError, show
 from lotbench.modelling.arrays import TOLERANCE
+from lotbench.modelling.hooks import STEP_HOOKS
 from lotbench.rules import operations as ops
-from lotbench.rules.form import asked_for, read_form
+from lotbench.rules.arithmetic import extreme
+from lotbench.rules.form import read_form
 from lotbench.rules.formulas import Formulas
+from lotbench.rules.hooks import read_hooks
 from lotbench.rules.places import explain
+from lotbench.rules.recording import ConcretisationError, Recording
 from lotbench.rules.sandbox import Sandbox
-from lotbench.rules.symbols import Demand, Recording, Symbol, extreme
+from lotbench.rules.symbols import Symbol
 from lotbench.rules.tracing import as_state, has_no_value
 
 NO_LIMIT = -1.0
@@ -40,13 +44,8 @@ class Rule:
     def __init__(self, model: Any, instance: Any) -> None:
         """``model`` has ``start``, ``step`` and ``limits``, and may have more."""
         self.model, self.instance, self.name = model, instance, model.__name__
-        self.form = form = read_form(model, instance)
-        self._asked = {
-            "step": self._decisions(model.step, 4),
-            "limits": self._decisions(model.limits, 2),
-        }
-        if form.objective:
-            self._asked["cost"] = self._decisions(model.cost, 5)
+        self.hooks = read_hooks(model)
+        self.form = read_form(model, self.hooks, instance)
         self.starts = self.read_starts()
         """By machine."""
         self._whole = [all(isinstance(x, int) for x in column) for column in zip(*self.starts)]
@@ -54,10 +53,12 @@ class Rule:
         """An error that made a batch infeasible, though it may be a slip in the rule."""
 
     def read_starts(self) -> list[State]:
-        by_machine = "machine" in asked_for(self.model.start, 1)
         starts = []
         for machine in range(self.form.machines):
-            found = self.model.start(self.instance, **({"machine": machine} if by_machine else {}))
+            values = {"instance": self.instance}
+            if "machine" in self.form.names:
+                values["machine"] = machine
+            found = self.hooks.start.call(self.model, values)
             found = self._numbers(found, None, "start must return a tuple of numbers")
             starts.append(tuple(as_state(value, True) for value in found))
         if len(set(map(len, starts))) > 1:
@@ -86,7 +87,7 @@ class Rule:
                 return None
             cost = duration * (done + size) + counted * done
             if self.form.objective:
-                cost = self._cost(setup, duration, size, done, label, limit > TOLERANCE)
+                cost = self._cost(state, setup, duration, size, done, label, limit > TOLERANCE)
         shown = setup if 0 <= setup < math.inf else 0.0
         return (
             Step(limit, shown, duration, cost, duration + counted, following)
@@ -112,7 +113,8 @@ class Rule:
         self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
     ) -> tuple[Any, Any, Any, Sequence[Any]]:
         """The largest limit, the setup, the duration and the next state."""
-        found = model.step(instance, state, size, done, **self._asked["step"][label])
+        values = {"instance": instance, "state": state, "size": size, "done": done}
+        found = self.hooks.step.call(model, values | self.form.labels[label])
         fault = (
             "step must return the setup, the duration, and a tuple for the next state that is as "
             "long as start's"
@@ -123,19 +125,26 @@ class Rule:
         return self.largest_limit(model, instance, state, label), setup, duration, following
 
     def largest_limit(self, model: Any, instance: Any, state: Any, label: int) -> Any:
-        found = model.limits(instance, state, **self._asked["limits"][label])
+        values = {"instance": instance, "state": state}
+        found = self.hooks.limits.call(model, values | self.form.labels[label])
         self._numbers(found, None, "limits must return a tuple of numbers")
         return functools.reduce(_larger, map(_real, found)) if found else NO_LIMIT
 
     def cost_of(
-        self, model: Any, instance: Any, setup: Any, duration: Any, size: Any, done: Any, label: int
-    ) -> Any:
-        cost = model.cost(instance, setup, duration, size, done, **self._asked["cost"][label])
+        self, model: Any, instance: Any, state: Any, setup: Any, duration: Any, size: Any,
+        done: Any, label: int,
+    ) -> Any:  # fmt: skip
+        assert self.hooks.cost
+        values = {"instance": instance, "state": state, "size": size, "done": done}
+        times = {"setup": setup, "duration": duration}
+        cost = self.hooks.cost.call(model, values | times | self.form.labels[label])
         return self._numbers([cost], 1, "cost must return a number")[0]
 
     def box_of(self, model: Any, instance: Any, *box: Any) -> Sequence[Any]:
         fault = "boxes must return a setup, a duration, and two states"
-        found = self._sequence(model.boxes(instance, *box), 4, fault)
+        assert self.hooks.boxes
+        values = dict(zip(STEP_HOOKS["boxes"].parameters, (instance, *box)))
+        found = self._sequence(self.hooks.boxes.call(model, values), 4, fault)
         for end in found[2:]:
             self._numbers(end, len(self.starts[0]), fault)
         return found
@@ -144,24 +153,27 @@ class Rule:
         """An overflow is infinity, as it is for NumPy's numbers."""
         try:
             return self.outputs_of(self.model, self.instance, state, size, done, label)
-        except OverflowError:
+        except OverflowError as error:
+            if "complex" in str(error):  # such a number has no value at any size
+                raise
             sandbox = Sandbox(Recording(Formulas()))
         model, instance = sandbox.convert(self.model), sandbox.convert(self.instance)
         reals = tuple(x if isinstance(x, int) else np.float64(x) for x in state)
         for batch in ((size, done), (np.float64(size), np.float64(done))):
             try:
                 return self.outputs_of(model, instance, reals, batch[0], batch[1], label)
-            except (Demand, OverflowError, TypeError):
+            except (ConcretisationError, OverflowError, TypeError):
                 continue
         raise OverflowError
 
     def _cost(
-        self, setup: float, duration: float, size: Any, done: Any, label: int, beyond: bool
-    ) -> float:
+        self, state: State, setup: float, duration: float, size: Any, done: Any, label: int,
+        beyond: bool,
+    ) -> float:  # fmt: skip
         """Infinity forbids the batch. So does any fault ``beyond`` a limit."""
         try:
             cost = float(
-                self.cost_of(self.model, self.instance, setup, duration, size, done, label)
+                self.cost_of(self.model, self.instance, state, setup, duration, size, done, label)
             )
             fault = "" if cost >= 0 else f"it is {cost:g}"
         except InputError:
@@ -178,15 +190,6 @@ class Rule:
                 f"{done:g} parts{about}, {fault}"
             )
         return math.inf if fault else cost
-
-    def _decisions(self, function: Any, after: int) -> list[dict[str, int]]:
-        """By label, those that the function asks for."""
-        asked = asked_for(function, after)
-        if lacking := set(asked) - self.form.names.keys():
-            raise InputError(
-                f"{self.name}.{function.__name__} takes {min(lacking)}, but step does not"
-            )
-        return [{name: label[name] for name in asked} for label in self.form.labels]
 
     def _sequence(self, values: Any, length: int | None, fault: str) -> Sequence[Any]:
         if not isinstance(values, tuple | list) or length not in (None, len(values)):

@@ -18,8 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from lotbench.rules import bytecode, containers, library
-from lotbench.rules.symbols import Demand, Impure, Recording, Symbol, union
+from lotbench.rules import bytecode, containers, library, numpy_library
+from lotbench.rules.recording import ConcretisationError, Impure, Recording, union
+from lotbench.rules.symbols import Symbol
+from lotbench.rules.vectors import Vector
 
 PLAIN = (
     int,
@@ -36,6 +38,7 @@ PLAIN = (
 )
 CHANCE = ("random", "_random", "numpy.random", "secrets", "time", "datetime", "uuid")
 FOREIGN = {*sys.stdlib_module_names, "numpy", "scipy", "pydantic", "pandas"}
+TRANSLATED = library.OF_NUMBERS | numpy_library.FUNCTIONS
 
 
 class View:
@@ -68,7 +71,9 @@ def _special(name: str) -> Any:
             return sandbox.convert(own)(view, *operands)
         if name == "__bool__" and not hasattr(thing, "__len__") and own is None:
             return True
-        sandbox.recording.refuse(Demand(f"it uses a {type(thing).__name__} in an unknown way"))
+        sandbox.recording.refuse(
+            ConcretisationError(f"it uses a {type(thing).__name__} in an unknown way")
+        )
 
     return method
 
@@ -76,6 +81,48 @@ def _special(name: str) -> Any:
 for _name in "bool len iter next getitem setitem contains eq lt le gt ge float str format".split():  # noqa: SIM905
     setattr(View, f"__{_name}__", _special(f"__{_name}__"))
 View.__hash__ = _special("__hash__")  # type: ignore[method-assign]
+
+
+class Local(View):
+    """A dataclass object that the rule has made in this step. It may change, since it ends with
+    the step, and its fields hold symbols as they are."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _fields_of(self._thing):
+            return getattr(self._thing, name)
+        return self._sandbox.attribute(self._thing, name)
+
+    def __setattr__(self, name: str, value: Any = None) -> None:
+        if name not in _fields_of(self._thing):
+            reason = f"it sets {name}, which is no field of {type(self._thing).__name__}"
+            self._sandbox.recording.refuse(ConcretisationError(reason))
+        setattr(self._thing, name, value)
+
+
+def _fields_of(record: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(record)]
+
+
+def _is_plain_dataclass(kind: type) -> bool:
+    """Whether making and changing one runs no code of the user's, which would go unchecked."""
+    if not dataclasses.is_dataclass(kind) or hasattr(kind, "__post_init__"):
+        return False
+    own = [inspect.getattr_static(kind, name) for name in ("__init__", "__setattr__", "__new__")]
+    written = [
+        each for each in own if hasattr(each, "__code__") and each.__code__.co_filename[0] != "<"
+    ]
+    fields = dataclasses.fields(kind)
+    has_descriptor = any(
+        isinstance(inspect.getattr_static(kind, f.name, 0), property) for f in fields
+    )
+    plain_defaults = all(
+        field.default_factory in (dataclasses.MISSING, list, dict)
+        and (field.default is dataclasses.MISSING or isinstance(field.default, PLAIN))
+        for field in fields
+    )
+    return plain_defaults and not written and not has_descriptor
 
 
 class _Globals(dict[str, Any]):
@@ -126,7 +173,9 @@ class Sandbox:
     def convert(self, value: Any) -> Any:
         if isinstance(value, enum.Enum):  # as itself, so that it compares as it should
             if any(map(_is_users, vars(type(value)).values())):
-                self.recording.refuse(Demand(f"{type(value).__name__} is an enum with methods"))
+                self.recording.refuse(
+                    ConcretisationError(f"{type(value).__name__} is an enum with methods")
+                )
             return value
         if isinstance(value, (*PLAIN, View)) or _among(value, library.TRANSPARENT):
             return value
@@ -164,13 +213,13 @@ class Sandbox:
                 elif isinstance(member, staticmethod | classmethod) and _is_users(member.__func__):
                     own[name] = self.attribute(kind, name)
                 elif _is_users(member):
-                    own[name] = functools.partialmethod(self.convert(member).__call__)
+                    own[name] = _as_method(self.convert(member))
             self._known[key] = kind, type(kind.__name__, (kind,), own)
         return self._known[key][1]
 
     def callable_for(self, thing: Any) -> Callable[..., Any]:
-        if _among(thing, library.ALWAYS):
-            return library.ALWAYS[thing]
+        if _among(thing, library.OF_ITERABLES):
+            return library.OF_ITERABLES[thing]
         if isinstance(thing, functools.partial):
             options = {key: self.convert(value) for key, value in thing.keywords.items()}
             return functools.partial(self.convert(thing.func), *self.convert(thing.args), **options)
@@ -181,11 +230,17 @@ class Sandbox:
         if isinstance(thing, type):
             if issubclass(thing, tuple) and hasattr(thing, "_make"):
                 return self._record_type(thing)
-            if dataclasses.is_dataclass(thing) and not hasattr(thing, "__post_init__"):
-                return lambda *operands, **options: View(self, thing(*operands, **options))
+            if _is_plain_dataclass(thing):
+                return functools.partial(self._make_local, thing)
         elif _is_users(call := inspect.getattr_static(type(thing), "__call__", None)):
             return functools.partial(self.convert(call), self.convert(thing))
         return functools.partial(self._call_foreign, thing)
+
+    def _make_local(self, kind: type, *operands: Any, **options: Any) -> Local:
+        made = kind(*operands, **options)
+        local = Local(self, made)
+        self._known[id(made)] = made, local  # so that its methods get this stand-in as ``self``
+        return local
 
     def _checked(self, function: Any) -> Callable[..., Any]:
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
@@ -204,7 +259,7 @@ class Sandbox:
             if finding.impure:
                 self.recording.refuse(Impure(finding.cause, place=finding.place))
             if uses := _varying([operands, options]):
-                self.recording.refuse(Demand(finding.cause, uses, finding.place))
+                self.recording.refuse(ConcretisationError(finding.cause, uses, finding.place))
             return copy(*operands, **options)
 
         return on_numbers_only
@@ -214,24 +269,24 @@ class Sandbox:
         home = _home(function)
         if home.startswith(tuple(f"{module}." for module in CHANCE)) or name == "rvs":
             self.recording.refuse(Impure(f"{name} gives another answer each time"))
-        pure = home.startswith(tuple(f"{module}." for module in library.PURE))
-        if not (
-            pure or _among(function, library.ON_SYMBOLS) or _among(function, library.PURE_BUILTINS)
-        ):
-            self.recording.refuse(Demand(f"it calls {name}, which is not translated"))
+        pure = home.startswith(tuple(f"{module}." for module in library.PURE_MODULES))
+        if not (pure or _among(function, TRANSLATED) or _among(function, library.PURE_BUILTINS)):
+            self.recording.refuse(ConcretisationError(f"it calls {name}, which is not translated"))
         if uses := _varying([operands, options]):
-            if _among(function, library.ON_SYMBOLS) and any(library.symbols_in(operands)):
-                ours = library.ON_SYMBOLS[function]
-                if _takes(ours, len(operands), tuple(options)):
+            reason = f"{name} is not among the functions that can be bounded"
+            if _among(function, TRANSLATED):
+                reason = f"{name} is not translated with these arguments"
+                ours = TRANSLATED[function]
+                if any(library.symbols_in(operands)) and _takes(
+                    ours, len(operands), tuple(options)
+                ):
                     try:
                         return ours(*operands, **options)
-                    except library.Untranslated:
-                        pass
-            self.recording.refuse(
-                Demand(f"{name} is not among the functions that can be bounded", uses)
-            )
+                    except library.Untranslated as why:
+                        reason += f": {why}" if str(why) else ""
+            self.recording.refuse(ConcretisationError(reason, uses))
         if function is type and not all(isinstance(x, (*PLAIN, View)) for x in operands):
-            self.recording.refuse(Demand("it asks for the type of a container"))
+            self.recording.refuse(ConcretisationError("it asks for the type of a container"))
         try:
             found = function(*map(_seen_through, operands), **_seen_through(options))
         except OverflowError:
@@ -247,6 +302,10 @@ _OVERFLOWING: dict[Any, Any] = {math.pow: np.power} | {
     getattr(math, name): getattr(np, name) for name in ("exp", "exp2", "expm1", "sinh", "cosh")
 }
 """An overflow is infinity."""
+
+
+def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands, **options: function(*operands, **options)
 
 
 @functools.cache
@@ -298,8 +357,8 @@ def _home(function: Any) -> str:
 def _varying(value: Any) -> int:
     """The inputs on which anything in it depends. What cannot be looked into may hold any."""
     if type(value) is Symbol:
-        return value.uses
-    if type(value) is View:
+        return value.uses or -1
+    if isinstance(value, View):
         made = dataclasses.is_dataclass(thing := value._thing) and not isinstance(thing, type)
         fields = [getattr(thing, field.name) for field in dataclasses.fields(thing)] if made else []
         return union(library.symbols_in(fields))
@@ -307,7 +366,7 @@ def _varying(value: Any) -> int:
         return 0
     if isinstance(value, np.ndarray) and value.dtype != object:
         return 0
-    if isinstance(value, list | tuple | set | dict | library.Vector):
+    if isinstance(value, list | tuple | set | dict | Vector):
         return union(map(_varying, value.values() if isinstance(value, dict) else value))
     return -1
 
@@ -317,4 +376,4 @@ def _seen_through(value: Any) -> Any:
         return {key: _seen_through(entry) for key, entry in value.items()}
     if type(value) is tuple:
         return tuple(map(_seen_through, value))
-    return value._thing if type(value) is View else value
+    return value._thing if isinstance(value, View) else value

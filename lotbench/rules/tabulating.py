@@ -3,19 +3,27 @@
 import numpy as np
 
 from lotbench.rules import operations as ops
-from lotbench.rules.formulas import CONSTANT, DONE, END, INPUT, SIZE, Formulas, Test, Way
+from lotbench.rules.formulas import CONSTANT, DONE, END, INPUT, SIZE, ExecutionPath, Formulas, Guard
 
 MOST_ENTRIES = 3_000_000
 ALONE = {1 << SIZE: SIZE, 1 << DONE: DONE, 1 << END: END}
 
 
-def tabulate(formulas: Formulas, ways: list[Way], parts: int) -> list[Way]:
+def tabulate(formulas: Formulas, paths: list[ExecutionPath], parts: int) -> list[ExecutionPath]:
     """Tests that could end a way, but do so for no such number, are dropped too."""
-    ways = _replaced(formulas, ways, _by_end(formulas, cone_of(formulas, ways)))
-    nodes, cone = formulas.nodes, cone_of(formulas, ways)
-    alone = [node for node in cone if nodes[node].uses in ALONE or not nodes[node].uses]
+    paths = _replaced(formulas, paths, _by_end(formulas, nodes_of(formulas, paths)))
+    nodes, dependencies = formulas.nodes, nodes_of(formulas, paths)
+    enclosed: set[int] = set()  # a table would hold one value where only two ends are known
+    for node in dependencies:
+        if nodes[node].op == ops.BETWEEN or enclosed.intersection(formulas.arguments(node)):
+            enclosed.add(node)
+    alone = [
+        node
+        for node in dependencies
+        if (nodes[node].uses in ALONE or not nodes[node].uses) and node not in enclosed
+    ]
     if len(alone) * parts > MOST_ENTRIES:
-        return ways
+        return paths
     counts = np.arange(parts + 1.0)
     inputs = {SIZE: counts.clip(1), DONE: counts, END: counts.clip(1)}
     columns = formulas.columns(alone, inputs, parts + 1)
@@ -24,30 +32,32 @@ def tabulate(formulas: Formulas, ways: list[Way], parts: int) -> list[Way]:
         node: formulas.apply(
             ops.LOOK_UP, formulas.input(ALONE[nodes[node].uses]), formulas.table(columns[node])
         )
-        for node in outermost(formulas, ways, cone, set(alone)) & slow
+        for node in outermost(formulas, paths, dependencies, set(alone)) & slow
         if nodes[node].uses
     }
 
-    def can_matter(test: Test) -> bool:
-        return not test.ending or test.node not in columns or bool(columns[test.node].any())
+    def can_matter(guard: Guard) -> bool:
+        return not guard.ending or guard.node not in columns or bool(columns[guard.node].any())
 
-    ways = [way._replace(tests=list(filter(can_matter, way.tests))) for way in ways]
-    return _replaced(formulas, ways, tables)
-
-
-def roots_of(ways: list[Way]) -> set[int]:
-    tested = {test.node for way in ways for test in way.tests}
-    return tested.union(*(way.outputs for way in ways if isinstance(way.outputs, list)))
+    paths = [path._replace(guards=list(filter(can_matter, path.guards))) for path in paths]
+    return _replaced(formulas, paths, tables)
 
 
-def cone_of(formulas: Formulas, ways: list[Way]) -> list[int]:
-    return formulas.cone(roots_of(ways))
+def roots_of(paths: list[ExecutionPath]) -> set[int]:
+    tested = {guard.node for path in paths for guard in path.guards}
+    return tested.union(*(path.outputs for path in paths if isinstance(path.outputs, list)))
 
 
-def outermost(formulas: Formulas, ways: list[Way], cone: list[int], among: set[int]) -> set[int]:
+def nodes_of(formulas: Formulas, paths: list[ExecutionPath]) -> list[int]:
+    return formulas.dependencies(roots_of(paths))
+
+
+def outermost(
+    formulas: Formulas, paths: list[ExecutionPath], dependencies: list[int], among: set[int]
+) -> set[int]:
     """Those of these nodes that are used by something other than each other."""
-    used = (each for node in cone if node not in among for each in formulas.arguments(node))
-    return among & roots_of(ways).union(used)
+    used = (each for node in dependencies if node not in among for each in formulas.arguments(node))
+    return among & roots_of(paths).union(used)
 
 
 def slow_ones(formulas: Formulas, nodes: list[int]) -> set[int]:
@@ -58,11 +68,11 @@ def slow_ones(formulas: Formulas, nodes: list[int]) -> set[int]:
     return slow
 
 
-def _by_end(formulas: Formulas, cone: list[int]) -> dict[int, int]:
+def _by_end(formulas: Formulas, dependencies: list[int]) -> dict[int, int]:
     """Whole numbers add up alike in any order, so 1 + done + size is a function of the end."""
     sums: dict[int, tuple[float, ...]] = {}  # so many sizes, so many parts done, and a constant
     found = {}
-    for node in cone:
+    for node in dependencies:
         op, a, b, *_ = formulas.nodes[node]
         if op == INPUT and a in (SIZE, DONE):
             sums[node] = (a == SIZE, a == DONE, 0.0)
@@ -76,18 +86,22 @@ def _by_end(formulas: Formulas, cone: list[int]) -> dict[int, int]:
     return found
 
 
-def _replaced(formulas: Formulas, ways: list[Way], by: dict[int, int]) -> list[Way]:
+def _replaced(
+    formulas: Formulas, paths: list[ExecutionPath], by: dict[int, int]
+) -> list[ExecutionPath]:
     if not by:
-        return ways
+        return paths
     new = dict(by)
-    for node in cone_of(formulas, ways):
+    for node in nodes_of(formulas, paths):
         op, a, b, _, strict = formulas.nodes[node]
         if node not in new:
             new[node] = node if op < 0 else formulas.apply(op, new[a], new[b], strict)
     return [
-        Way(
-            [test._replace(node=new[test.node]) for test in way.tests],
-            [new[node] for node in way.outputs] if isinstance(way.outputs, list) else way.outputs,
+        ExecutionPath(
+            [guard._replace(node=new[guard.node]) for guard in path.guards],
+            [new[node] for node in path.outputs]
+            if isinstance(path.outputs, list)
+            else path.outputs,
         )
-        for way in ways
+        for path in paths
     ]

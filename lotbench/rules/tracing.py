@@ -14,16 +14,17 @@ import numpy as np
 
 from lotbench.errors import InputError
 from lotbench.rules.form import Form
-from lotbench.rules.formulas import DONE, FIRST_STATE, LABEL, SIZE, STATE, Formulas, Way
+from lotbench.rules.formulas import DONE, FIRST_STATE, LABEL, SIZE, STATE, ExecutionPath, Formulas
 from lotbench.rules.operations import Outcome
 from lotbench.rules.places import explain
+from lotbench.rules.recording import REAL, WHOLE, ConcretisationError, Impure, Recording
 from lotbench.rules.sandbox import Sandbox
-from lotbench.rules.symbols import REAL, WHOLE, Demand, Impure, Recording, Symbol
+from lotbench.rules.symbols import Symbol
 
-MOST_WAYS = 128
+MOST_PATHS = 128
 """For one value of the pinned inputs."""
 MOST_WORK = 2_000_000
-WORK_OF_A_WAY = 20
+WORK_OF_A_PATH = 20
 """In operations."""
 NO_VALUE = (ArithmeticError, AssertionError, LookupError, ValueError)
 """A batch for which the rule raises one of these is infeasible."""
@@ -43,7 +44,7 @@ class Trace(NamedTuple):
     sandbox: Sandbox
     pinned: list[int]
     """Inputs, in the order of the keys below."""
-    cases: dict[tuple[int, ...], list[Way]]
+    cases: dict[tuple[int, ...], list[ExecutionPath]]
     """Ways that share their first forks share the tests up to there."""
 
 
@@ -61,14 +62,14 @@ def trace(outputs: Outputs, form: Form, starts: Sequence[tuple[Any, ...]]) -> Tr
             return _Tracer(outputs, form, starts, whole, sorted(pinned), cause).all_cases()
         except _NotWhole as error:
             whole, pinned = whole - {error.args[0]}, {LABEL}
-        except Demand as demand:
+        except ConcretisationError as refusal:
             inputs = SIZE, DONE, *(FIRST_STATE + s for s in states)
-            wanted = {number for number in inputs if demand.uses >> number & 1} - pinned
+            wanted = {number for number in inputs if refusal.uses >> number & 1} - pinned
             if not wanted or not wanted <= whole:
-                obstacle = Obstacle(str(demand))
-                obstacle.impure = isinstance(demand, Impure)
+                obstacle = Obstacle(str(refusal))
+                obstacle.impure = isinstance(refusal, Impure)
                 raise obstacle from None
-            pinned, cause = pinned | wanted, str(demand).partition("): ")[0]
+            pinned, cause = pinned | wanted, str(refusal).partition("): ")[0]
 
 
 def has_no_value(error: BaseException) -> bool:
@@ -90,7 +91,7 @@ class _Tracer:
 
     def all_cases(self) -> Trace:
         """Pinned states' values are found on the way, each by the fewest parts that reach it."""
-        cases: dict[tuple[int, ...], list[Way]] = {}
+        cases: dict[tuple[int, ...], list[ExecutionPath]] = {}
         waiting = sorted((0, tuple(start[s] for s in self.states)) for start in self.starts)
         seen: dict[tuple[int, ...], str] = {}
         while waiting:
@@ -101,18 +102,18 @@ class _Tracer:
                 continue
             seen[state], reached = repr(state), dict[tuple[str, tuple[int, ...]], int]()
             batches = self._batches(earliest)
-            self._afford(math.prod(map(len, batches)) // 2 * WORK_OF_A_WAY)
+            self._afford(math.prod(map(len, batches)) // 2 * WORK_OF_A_PATH)
             for size, done, label in itertools.product(*batches):
                 end = (done or earliest) + (size or self.form.least)
-                if end > self.form.parts or (size or 0) > self.form.most_for(label):
+                if end > self.form.parts or (size and not self.form.allows(label, size)):
                     continue
                 given = {SIZE: size, DONE: done, LABEL: label}
                 values = (*(given[n] for n in self.pinned if n in given), *state)
-                before, ways = self.work, list(self._ways(dict(zip(self.pinned, values))))
+                before, paths = self.work, list(self._paths(dict(zip(self.pinned, values))))
                 if not cases:  # the largest batch, and the others take half as much on average
                     self._afford((self.work - before) * math.prod(map(len, batches)) // 3)
-                cases[tuple(map(int, values))] = [way for way, _ in ways]
-                for following in (after for _, after in ways if after is not None):
+                cases[tuple(map(int, values))] = [path for path, _ in paths]
+                for following in (after for _, after in paths if after is not None):
                     key = repr(following), following
                     reached[key] = min(end, reached.get(key, end))
             for (_, following), end in reached.items():
@@ -135,20 +136,24 @@ class _Tracer:
             reason = "it must be run for every value, and with so many parts that takes too long"
             raise Obstacle(f"{self.cause}{')' * (' (' in self.cause)}: {reason}".lstrip(": "))
 
-    def _ways(self, pins: dict[int, Any]) -> Iterator[tuple[Way, tuple[int, ...] | None]]:
+    def _paths(
+        self, pins: dict[int, Any]
+    ) -> Iterator[tuple[ExecutionPath, tuple[int, ...] | None]]:
         """Each with the pinned states after it."""
         waiting: list[list[bool]] = [[]]
         for count in itertools.count(1):
             self.recording.begin(forks := waiting.pop())
-            yield self._follow(pins, crowded=count > MOST_WAYS)
-            self.work += self.recording.operations + WORK_OF_A_WAY
+            yield self._follow(pins, crowded=count > MOST_PATHS)
+            self.work += self.recording.operations + WORK_OF_A_PATH
             self._afford(0)
             taken = self.recording.forks
             waiting += [[*taken[:turn], False] for turn in range(len(forks), len(taken))]
             if not waiting:
                 return
 
-    def _follow(self, pins: dict[int, Any], crowded: bool) -> tuple[Way, tuple[int, ...] | None]:
+    def _follow(
+        self, pins: dict[int, Any], crowded: bool
+    ) -> tuple[ExecutionPath, tuple[int, ...] | None]:
         recording = self.recording
         recording.crowded = crowded
 
@@ -164,27 +169,31 @@ class _Tracer:
                 outputs = self.outputs(self.sandbox, state, given(SIZE), given(DONE), pins[LABEL])
         except InputError:
             raise
-        except (Demand, Exception) as error:
-            if recording.demand or isinstance(error, Demand):
-                raise recording.demand or error from None
+        except (ConcretisationError, Exception) as error:
+            if recording.refusal or isinstance(error, ConcretisationError):
+                raise recording.refusal or error from None
             if "read-only" in str(error):
                 raise Impure(
                     "it changes an array that outlives the step", place=explain(error)
                 ) from None
             if not has_no_value(error):
-                raise Obstacle(explain(error)) from None
+                raise Obstacle(f"{explain(error)} (only while it was traced)") from None
             overflow = isinstance(error, OverflowError)
-            return Way(recording.tests, Outcome.UNKNOWN if overflow else recording.on_error), None
-        if demand := recording.demand or recording.printed:
-            raise demand
-        symbols = [recording.symbol(output) for output in outputs]
+            return ExecutionPath(
+                recording.guards, Outcome.UNKNOWN if overflow else recording.on_error
+            ), None
+        if refusal := recording.refusal or recording.printed:
+            raise refusal
+        symbols = [Symbol.of(recording, output) for output in outputs]
         for s, symbol in enumerate(symbols[STATE:]):
             if FIRST_STATE + s in self.whole and not symbol.kind.whole:
                 raise _NotWhole(FIRST_STATE + s)
             if s in self.states and type(outputs[STATE + s]) is Symbol:
-                raise Demand("a state that serves as an index depends on a real one", symbol.uses)
+                raise ConcretisationError(
+                    "a state that serves as an index depends on a real one", symbol.uses
+                )
         following = tuple(as_state(outputs[STATE + s], True) for s in self.states)
-        return Way(recording.tests, [symbol.node for symbol in symbols]), following
+        return ExecutionPath(recording.guards, [symbol.node for symbol in symbols]), following
 
 
 def as_state(value: Any, whole: bool) -> Any:

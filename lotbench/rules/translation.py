@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from lotbench.modelling.arrays import Floats
+from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.rules import operations as ops
 from lotbench.rules.assembly import Cases, assemble
-from lotbench.rules.centring import Centring
-from lotbench.rules.formulas import DONE, END, FIRST_STATE, INPUT, SIZE, STATE, Way
+from lotbench.rules.bytecode import untested_python
+from lotbench.rules.formulas import DONE, END, FIRST_STATE, INPUT, SIZE, STATE, ExecutionPath
 from lotbench.rules.hoisting import hoisted
+from lotbench.rules.mean_value import MeanValueForm
 from lotbench.rules.operations import Outcome
 from lotbench.rules.program import Program
+from lotbench.rules.recording import REAL
 from lotbench.rules.rule import Rule
 from lotbench.rules.sandbox import Sandbox
-from lotbench.rules.symbols import REAL, Symbol
+from lotbench.rules.symbols import Symbol
 from lotbench.rules.tabulating import tabulate
-from lotbench.rules.tracing import Trace, trace
+from lotbench.rules.tracing import Obstacle, Trace, trace
 
-MOST_CENTRED = 600
+MOST_FOR_MEAN_VALUE = 600
 """Nodes. Beyond this, sharper intervals would cost more time than they save."""
 
 
@@ -29,37 +31,40 @@ class Translation:
     """Raises ``Obstacle`` if the rule cannot be compiled."""
 
     def __init__(self, rule: Rule) -> None:
+        if reason := untested_python():
+            raise Obstacle(reason)
         self.rule, self._states = rule, len(rule.starts[0])
         self._trace = trace(self._outputs, rule.form, rule.starts)
         self.starts = np.array(rule.starts, dtype=float).reshape(len(rule.starts), self._states)
+        self.ranges = np.array(rule.form.ranges, dtype=float) * [1 - TOLERANCE, 1 + TOLERANCE]
         self.machine_of = np.array([label.get("machine", 0) for label in rule.form.labels])
-        self.on_numbers = self._assembled(self._trace, list(self._trace.cases.items()), False)
+        self.float_program = self._assembled(self._trace, list(self._trace.cases.items()), False)
 
     @property
     def outdated(self) -> bool:
         """Whether something that the rule reads, such as a global, has changed since."""
         return self._trace.sandbox.changed()
 
-    def on_boxes(self, samples: Floats) -> Program:
+    def interval_program(self, samples: Floats) -> Program:
         """Each row of ``samples`` is a size, the parts done, and a state that can arise."""
         formulas, cases = self._trace.formulas, list(self._trace.cases.items())
-        if len(samples) and len(formulas.nodes) < MOST_CENTRED + 2 * self._states:
+        if len(samples) and len(formulas.nodes) < MOST_FOR_MEAN_VALUE + 2 * self._states:
             sizes, dones, *states = np.ascontiguousarray(samples.T)
             inputs = {SIZE: sizes, DONE: dones, END: sizes + dones} | dict(
                 enumerate(states, FIRST_STATE)
             )
-            sharpen = functools.cache(Centring(formulas, inputs).sharpen)
+            sharpen = functools.cache(MeanValueForm(formulas, inputs).sharpen)
 
-            def sharper(way: Way) -> Way:
-                if not isinstance(way.outputs, list):
-                    return way
-                outputs = [sharpen(node, place >= STATE) for place, node in enumerate(way.outputs)]
-                return way._replace(outputs=outputs)
+            def sharper(path: ExecutionPath) -> ExecutionPath:
+                if not isinstance(path.outputs, list):
+                    return path
+                outputs = [sharpen(node, place >= STATE) for place, node in enumerate(path.outputs)]
+                return path._replace(outputs=outputs)
 
-            cases = [(values, list(map(sharper, ways))) for values, ways in cases]
+            cases = [(values, list(map(sharper, paths))) for values, paths in cases]
         return self._assembled(self._trace, cases, True)
 
-    def on_own_boxes(self) -> Program:
+    def program_of_own_boxes(self) -> Program:
         """By the model's method ``boxes``."""
         starts = [tuple(map(float, start)) for start in self.rule.starts]
         traced = trace(self._by_boxes, self.rule.form, starts)
@@ -69,7 +74,10 @@ class Translation:
         """The states that take a few values only, since each step sets or keeps them."""
         formulas, cases = self._trace.formulas, self._trace.cases.values()
         rows = [
-            way.outputs[STATE:] for ways in cases for way in ways if isinstance(way.outputs, list)
+            path.outputs[STATE:]
+            for paths in cases
+            for path in paths
+            if isinstance(path.outputs, list)
         ]
         return [
             state
@@ -83,12 +91,12 @@ class Translation:
         ]
 
     def _assembled(self, traced: Trace, cases: Cases, for_boxes: bool) -> Program:
-        formulas, ways = traced.formulas, [way for _, own in cases for way in own]
+        formulas, paths = traced.formulas, [path for _, own in cases for path in own]
         if self.rule.form.whole and SIZE not in traced.pinned:
-            ways = tabulate(formulas, ways, self.rule.form.parts)
-            rest = iter(ways)
+            paths = tabulate(formulas, paths, self.rule.form.parts)
+            rest = iter(paths)
             cases = [(values, list(itertools.islice(rest, len(own)))) for values, own in cases]
-        early = hoisted(formulas, ways, -1 << FIRST_STATE) if for_boxes else None
+        early = hoisted(formulas, paths, -1 << FIRST_STATE) if for_boxes else None
         return assemble(formulas, traced.pinned, cases, self._states, early)
 
     def _outputs(self, sandbox: Sandbox, state: Any, size: Any, done: Any, label: int) -> list[Any]:
@@ -106,7 +114,7 @@ class Translation:
                 raise ArithmeticError
             # An undefined cost is an error, which Python then reports; but not beyond a limit.
             recording.on_error = Outcome.UNKNOWN
-            cost = rule.cost_of(model, instance, setup, duration, size, done, label)
+            cost = rule.cost_of(model, instance, state, setup, duration, size, done, label)
             if type(cost) is Symbol:
                 cost.real_node()
         return [limit, setup, duration, cost, *following]
@@ -116,9 +124,11 @@ class Translation:
         model, instance = sandbox.convert(rule.model), sandbox.convert(rule.instance)
         low, high = (tuple(x.then(op, REAL) for x in state) for op in (ops.LOW_END, ops.HIGH_END))
         setup, duration, *ends = rule.box_of(model, instance, low, high, size, done)
-        lows, highs = ([recording.symbol(x) for x in end] for end in ends)
+        lows, highs = ([Symbol.of(recording, x) for x in end] for end in ends)
         following = [a.then(ops.BETWEEN, REAL, b.node) for a, b in zip(lows, highs)]
-        longest = recording.symbol(duration).then(ops.BETWEEN, REAL, recording.constant(math.inf))
+        longest = Symbol.of(recording, duration).then(
+            ops.BETWEEN, REAL, recording.constant(math.inf)
+        )
         return [rule.largest_limit(model, instance, state, 0), setup, longest, 0.0, *following]
 
 

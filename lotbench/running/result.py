@@ -138,12 +138,28 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
             f"{algorithm} claims a bound of {bound!r} but has a plan of {flow_time!r}"
         )
     answer = checked_answer(run.model, plan, flow_time)
-    fields |= answer | {"message": "; ".join(filter(None, [fields["message"], answer["message"]]))}
+    remarks = [fields["message"], answer["message"], _about_the_cap(run, plan)]
+    fields |= answer | {"message": "; ".join(filter(None, remarks))}
     fields["trace"] = run.ledger.trace()
     if bound is not None and bound >= flow_time * (1 - TOLERANCE):
         fields["out_of_time"] = False
         return Result("optimal", lower_bound=flow_time, **fields)
     return Result("feasible", lower_bound=bound, **fields)
+
+
+def _about_the_cap(run: Run, plan: Floats) -> str:
+    """``max_batches`` caps the searchers' encoding, and is no constraint. Say where that shows."""
+    space: Any = run.model.space
+    if not hasattr(space, "room_for"):
+        return ""
+    batches, cap = space.room_for(plan)
+    advice = "max_batches limits only their encoding, and is no constraint of the model"
+    if batches > cap:
+        return f"this plan has {batches} batches, beyond the searchers' cap of {cap}: {advice}"
+    is_searcher = run.budget is not None
+    if is_searcher and batches == cap and getattr(space, "cap_was_given", False):
+        return f"this plan is at the searchers' cap of {cap} batches: {advice}"
+    return ""
 
 
 def _nothing_found(run: Run) -> str:

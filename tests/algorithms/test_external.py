@@ -160,6 +160,16 @@ def test_the_example_in_cpp(cli, tmp_path):
     assert comparable(run(tmp_path, [entry], **keys)) == first
 
 
+@needs("javac")
+def test_the_example_in_java(cli):
+    subprocess.run(["javac", "-d", ".", EXAMPLES / "Solver.java"], check=True)
+    subprocess.run(["jar", "cfe", "solver.jar", "Solver", "Solver.class"], check=True)
+    command = "java -Duser.language=de -jar solver.jar"
+    assert cli("check", "--command", command, "--model", "learning").status == 0
+    found = json.loads(cli("solve", "small-learning-1", "--command", command, "--json").out)
+    assert found["flow_time"] < 1.02 * lotbench.solve("small-learning-1").flow_time
+
+
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
 def test_the_example_in_octave(cli):
     command = json.dumps(["octave-cli", "--quiet", "--norc", os.fspath(EXAMPLES / "solver.m")])

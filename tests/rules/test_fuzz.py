@@ -47,6 +47,9 @@ FORMS = [
     "guarded(Pair({0}, {1}))", "flagged(size == 2, {0})", "Pair({0}, {1}).second",
     "sum({0} / (1 + k) for k in range(size))", "sum([{0}, {1}])", "({0} and {1})",
     "{{1: {0}, 2: 0.3}}.get(size, {1})", "math.hypot({0}, {1})", "sorted([{0}, {1}])[0]",
+    "math.fsum([{0}, 0.1, {1}])", "sum([{0} / 1, 0.1, {1} / 3])", "np.dot([x, {0}], [0.3, y])",
+    "min(x / (1 + abs(x)), 3 + np.log({0}))", "np.searchsorted([0, 1, 2], {0})",
+    "math.isclose({0}, {1}, abs_tol=0.5)", "math.gamma(1 + min(abs({0}), 3))",
     "(np.arange(1, size + 1) ** -i.a).sum()", "({0} if isinstance(size, int) else {1})",
 ]  # fmt: skip
 STATEMENTS = [

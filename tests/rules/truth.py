@@ -1,5 +1,6 @@
 """Rules made on the spot, and their optima by walking every plan with the Python as written."""
 
+import functools
 import inspect
 import itertools
 import math
@@ -37,16 +38,25 @@ def model(step, start=(0.0,), objective=None, **more):
     return type("Mine", (lotbench.StepProblem,), members | {"objective": objective})
 
 
+@functools.cache
+def parameters_of(method):
+    return inspect.signature(method).parameters
+
+
+def call(method, *arguments, **offered):
+    """With those of the keywords that the method takes."""
+    asked = parameters_of(method)
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in asked.values())
+    taken = {k: v for k, v in offered.items() if k in list(asked)[len(arguments) :] or takes_any}
+    return method(*arguments, **taken)
+
+
 def by_hand(kind, instance):
     """Each sound plan's value and span."""
-    asked = inspect.signature(kind.step).parameters
-    demands = list(kind.items(instance).values()) if "item" in asked else [instance.parts]
-    counts = {
-        name: len(getattr(kind, f"{name}s")(instance))
-        for name in ("choice", "item", "machine")
-        if name in asked
-    }
-    least, most = kind.size_range(instance) if hasattr(kind, "size_range") else (1, math.inf)
+    declared = [name for name in ("choice", "item", "machine") if hasattr(kind, f"{name}s")]
+    values = {name: getattr(kind, f"{name}s")(instance) for name in declared}
+    counts = {name: own if isinstance(own, int) else len(own) for name, own in values.items()}
+    demands = list(values["item"].values()) if "item" in values else [instance.parts]
 
     def onward(left, machine, state, done, value, span, longest):
         if not any(left):
@@ -59,19 +69,24 @@ def by_hand(kind, instance):
         for item, choice in itertools.product(range(len(left)), range(counts.get("choice", 1))):
             known = {"item": item, "choice": choice, "machine": machine}
             decided = {name: known[name] for name in counts}
+            least, most = 1, math.inf
+            if hasattr(kind, "size_range"):
+                least, most = call(kind.size_range, instance, **decided)
             for size in range(least, min(most, left[item]) + 1):
                 try:
                     if not all(excess <= 1e-9 for excess in kind.limits(instance, state)):
                         continue
-                    setup, duration, after = kind.step(instance, state, size, done, **decided)
+                    setup, duration, after = call(kind.step, instance, state, size, done, **decided)
                 except NO_VALUE:
                     continue
                 counted = setup if done else 0
                 if not (0 <= counted < math.inf and 0 <= duration < math.inf):
                     continue
                 cost = duration * (done + size) + counted * done
-                if kind.objective:
-                    cost = kind.cost(instance, setup, duration, size, done, **decided)
+                if getattr(kind, "objective", None):
+                    cost = call(
+                        kind.cost, instance, setup, duration, size, done, state=state, **decided
+                    )
                 rest = [parts - size * (each == item) for each, parts in enumerate(left)]
                 yield from onward(
                     rest,

@@ -8,6 +8,9 @@ from typing import Any
 from lotbench.errors import InputError
 from lotbench.running.run import Run
 
+BY_VARIABLES = {"MixedVariableGA", "MixedVariableSampling", "Optuna"}
+"""pymoo's classes that read ``problem.vars``. They go by name, to spare their imports."""
+
 
 def drive(run: Run, build: Callable[[], Any], termination: Any = None) -> None:
     """Step the algorithm until the run ends it; start a new one whenever it stops by itself.
@@ -37,10 +40,33 @@ def _set_up(run: Run, searcher: Any, termination: Any) -> None:
     if termination is not None:
         listed = isinstance(termination, list)  # as a campaign file gives ("n_gen", 50)
         options["termination"] = tuple(termination) if listed else copy.deepcopy(termination)
-    searcher.setup(_unconstrained(run) if _is_cma(searcher) else run.problem, **options)
+    searcher.setup(_problem_for(run, searcher), **options)
     if run.budget is not None:  # so that termination.perc, by which some algorithms adapt, moves
         budget = MaximumFunctionCallTermination(run.budget - run.evaluations)
         searcher.termination = TerminateIfAny(searcher.termination, budget)
+
+
+def _problem_for(run: Run, searcher: Any) -> Any:
+    if _is_cma(searcher):
+        return _unconstrained(run)
+    sampling = getattr(getattr(searcher, "initialization", None), "sampling", None)
+    names = {base.__name__ for each in (searcher, sampling) for base in type(each).__mro__}
+    return _with_named_variables(run) if names & BY_VARIABLES else run.problem
+
+
+def _with_named_variables(run: Run) -> Any:
+    """For pymoo's mixed-variable algorithms, whose solutions are dictionaries of variables."""
+    from pymoo.core.problem import Problem
+    from pymoo.core.variable import Real
+
+    names = [f"x{place}" for place in range(run.problem.n_var)]
+
+    class NamedVariables(Problem):
+        def _evaluate(self, solutions: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
+            run.problem._evaluate([[each[name] for name in names] for each in solutions], out)
+
+    variables = {name: Real(bounds=(0.0, 1.0)) for name in names}
+    return NamedVariables(vars=variables, n_obj=1, n_ieq_constr=run.problem.n_ieq_constr)
 
 
 def _is_cma(searcher: Any) -> bool:

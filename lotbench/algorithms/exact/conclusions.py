@@ -4,6 +4,7 @@ import math
 
 from numpy.typing import ArrayLike
 
+from lotbench.modelling.sizing import NO_DUE_DATE, due_date_of
 from lotbench.running.run import Run
 from lotbench.wording import rounded_up
 
@@ -21,7 +22,9 @@ def shortest_span(run: Run, sizes: ArrayLike | None) -> float:
 
 def certify_late(run: Run, span: float, shortest: bool = True) -> None:
     """No plan meets the due date. Some plan takes ``span``: the least there is, if ``shortest``."""
-    due_date = run.problem.instance.due_date
+    due_date = due_date_of(run.problem.instance)
+    if due_date == NO_DUE_DATE:
+        return run.certify(math.inf, "every plan breaks a constraint")
     if math.isinf(span) and shortest:
         return run.certify(math.inf, "every plan breaks a constraint other than the due date")
     advice = ""

@@ -135,7 +135,7 @@ def _score_all(run: Run) -> None:
     for first in with_a_pause(run, range(0, 2 ** (parts - 1), 4096)):
         constraints = problem.score(_compositions(first, min(4096, 2 ** (parts - 1)), parts))[1]
         lateness = constraints[(constraints[:, 1:] <= 0).all(axis=1), 0].min(initial=math.inf)
-        shortest = min(shortest, problem.longest_span + lateness * problem.instance.due_date)
+        shortest = min(shortest, problem.longest_span + lateness * problem.deadline.due_date)
     certify_searched(run, shortest)
 
 

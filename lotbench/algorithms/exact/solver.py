@@ -12,9 +12,12 @@ from lotbench.running.run import Run
 
 
 def method_for(problem: Problem) -> Proof | None:
-    """A subclass that scores plans in another way has no right to its base class's bounds."""
-    method = problem.proof
-    return method if method and problem.keeps_evaluator_of(method.problem_type) else None
+    """The proof method of the nearest base class whose way of scoring plans the problem keeps."""
+    for base in type(problem).__mro__:
+        method = vars(base).get("proof")
+        if isinstance(method, Proof) and problem.keeps_evaluator_of(method.problem_type):
+            return method
+    return None
 
 
 def solvable(problem: Problem) -> str | None:
@@ -23,7 +26,7 @@ def solvable(problem: Problem) -> str | None:
     return "it has no bounds for this model, and the plans cannot be enumerated"
 
 
-@algorithm("exact", kind="exact", supports=solvable, version="3", deterministic=True)
+@algorithm("exact", kind="exact", supports=solvable, version="4", deterministic=True)
 def exact(run: Run) -> None:
     """Proves the optimum, or gives its best plan and a valid lower bound when time is up."""
     run.rng = np.random.default_rng(0)  # the search for good plans must not vary with the seed

@@ -9,37 +9,66 @@ from contextlib import suppress
 
 import psutil
 
-from lotbench.errors import RunFailed, show
+from lotbench.algorithms.external.diagnoses import explain_failed_start, why_it_cannot_start
+from lotbench.errors import RunFailed
 
 POLL = 0.05
+ENDED = b"\0the program has ended\0\n"
+"""Written into the program's output once it has ended. The pipe's own end cannot be waited for,
+since a process that the program has left behind may hold it open."""
 
 
 class Pipes:
-    """A watcher ends the program as soon as ``overdue`` says so."""
+    """A watcher thread ends the program as soon as ``overdue``, given its process id, says so.
 
-    def __init__(self, command: list[str], folder: str, overdue: Callable[[], bool]) -> None:
+    Attributes:
+        killed: Whether the watcher has ended it.
+    """
+
+    def __init__(self, command: list[str], folder: str, overdue: Callable[[int], bool]) -> None:
         self._others = psutil.Process().children(recursive=True)
+        if cause := why_it_cannot_start(command[0], folder):
+            raise RunFailed("error", cause)
+        reading, self._writing = os.pipe()
+        self._output = os.fdopen(reading, "rb")
         try:
             self.process = subprocess.Popen(
-                command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+                command, cwd=folder, stdin=subprocess.PIPE, stdout=self._writing
             )
         except OSError as error:
-            cause = f"{show(os.path.basename(command[0]))} cannot be started: {error.strerror}"
-            if os.path.isfile(os.path.join(folder, command[0])) and not os.path.dirname(command[0]):
-                cause += f"; for the one in its folder, write ./{command[0]}"
-            raise RunFailed("error", cause) from None
-        assert self.process.stdin and self.process.stdout
-        self._input, self._output = self.process.stdin, self.process.stdout
-        self.read_line, self._descriptor = self._output.readline, self._input.fileno()
+            os.close(self._writing)
+            self._output.close()
+            raise RunFailed("error", explain_failed_start(command[0], folder, error)) from None
+        assert self.process.stdin
+        self._input = self.process.stdin
+        self._descriptor = self._input.fileno()
         self._backlog: queue.SimpleQueue[bytes] | None = None
         self.killed = False
-        self._finished = threading.Event()
+        self.status: int | None = None
+        self._ended = threading.Event()
         if os.name == "posix":
             os.set_blocking(self._descriptor, False)
         else:
             self._write_behind()
-        self._watcher = threading.Thread(target=self._watch, args=[overdue], daemon=True)
-        self._watcher.start()
+        self._threads = [
+            threading.Thread(target=self._await_end, daemon=True),
+            threading.Thread(target=self._watch, args=[overdue], daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def read_line(self, longest: int) -> bytes:
+        """The program's next line. Once it has ended: what is left of a line, and then nothing."""
+        line = self._output.readline(longest)
+        if line.endswith(ENDED):
+            self.read_line = lambda longest: b""  # type: ignore[method-assign]
+            return line.removesuffix(ENDED)
+        return line
+
+    def wait(self) -> int:
+        """The program's exit status, once it has ended."""
+        self._ended.wait()
+        return self.status or 0
 
     def send(self, data: bytes) -> None:
         """What the program is not ready for is kept, since it may be writing before it reads."""
@@ -61,12 +90,11 @@ class Pipes:
             self._backlog.put(b"")
 
     def close(self) -> None:
-        self._finished.set()
-        self._watcher.join()
         self._kill()
         self.end_input()
-        self._output.close()
-        self.process.wait()
+        self._output.close()  # or a full pipe would keep the mark of the end waiting
+        for thread in self._threads:
+            thread.join()
 
     def _write_behind(self) -> "queue.SimpleQueue[bytes]":
         def write() -> None:
@@ -81,22 +109,28 @@ class Pipes:
         threading.Thread(target=write, daemon=True).start()
         return backlog
 
-    def _watch(self, overdue: Callable[[], bool]) -> None:
-        while not self._finished.wait(POLL):
-            if self.process.poll() is not None:
-                self._kill_heirs()
-            elif overdue():
+    def _await_end(self) -> None:
+        self.status = self.process.wait()
+        self._ended.set()
+        self._kill_heirs()
+        with suppress(OSError):
+            os.write(self._writing, ENDED)
+        os.close(self._writing)
+
+    def _watch(self, overdue: Callable[[int], bool]) -> None:
+        while not self._ended.wait(POLL):
+            if overdue(self.process.pid):
                 self.killed = True
                 self._kill()
 
     def _kill(self) -> None:
-        if self.process.poll() is None:
+        if not self._ended.is_set():
             with suppress(psutil.Error):
                 _end(psutil.Process(self.process.pid).children(recursive=True))
             self.process.kill()
 
     def _kill_heirs(self) -> None:
-        """What the program left behind would hold the pipe open. The worker has adopted it."""
+        """End what the program left behind. Only on Linux has the worker adopted it."""
         _end([p for p in psutil.Process().children(recursive=True) if p not in self._others])
 
 

@@ -3,12 +3,12 @@
 import functools
 import hashlib
 import os
-import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lotbench.algorithms.external.code_files import executable_of, further_code, names_its_code
 from lotbench.algorithms.external.protocol import converse
 from lotbench.errors import InputError, RunFailed, show
 from lotbench.fields import Name, checked
@@ -19,10 +19,14 @@ from lotbench.stopwatch import untimed
 
 @dataclass(frozen=True)
 class Program:
+    """A command, called as an algorithm's function is."""
+
     command: tuple[str, ...]
     folder: str
     files: tuple[str | None, ...]
     """For each word of the command that names a file in the folder, the digest of its content."""
+    is_identified: bool = True
+    """Whether its code is known to lie in the files that its identity covers."""
 
     def __call__(self, run: Run, /, **parameters: Any) -> None:
         with untimed():
@@ -30,15 +34,27 @@ class Program:
         for word, before, after in zip(self.command, self.files, now):
             if before and before != after:
                 raise RunFailed("error", f"{word} has changed or gone since the command began")
-        executable = _executable(self.command[0], self.folder) or self.command[0]
+        executable = executable_of(self.command[0], self.folder) or self.command[0]
         converse(run, [executable, *self.command[1:]], self.folder, parameters)
 
     def identity(self) -> str:
-        """A file goes by its name and content, so that the folder may move."""
-        executable = _executable(self.command[0], self.folder)
+        """A digest of the command and its code. A file goes by its name and its content, so that
+        the folder may move."""
+        executable = executable_of(self.command[0], self.folder)
         files = [executable and _digest_of(executable), *self.files[1:]]
-        words = [(Path(word).name, own) if own else word for word, own in zip(self.command, files)]
+        words: list[object] = [
+            (Path(word).name, digest) if digest else word
+            for word, digest in zip(self.command, files)
+        ]
+        words += [
+            (path.name, _digest_of(str(path))) for path in further_code(self.command, self.folder)
+        ]
         return hashlib.sha256(ascii(words).encode()).hexdigest()[:32]
+
+
+def is_unidentified(algorithm: Algorithm) -> bool:
+    """Whether it is a program whose code may differ although its fingerprint is the same."""
+    return isinstance(algorithm.function, Program) and not algorithm.function.is_identified
 
 
 def as_algorithm(name: Any, command: Any, folder: Path, models: Sequence[str] = ()) -> Algorithm:
@@ -49,7 +65,7 @@ def as_algorithm(name: Any, command: Any, folder: Path, models: Sequence[str] = 
         if not isinstance(word, str) or "\0" in word:
             raise InputError(f"command = {show(command)}: {show(word)} must be text in quotes")
     home = os.path.abspath(folder)
-    program = Program(tuple(command), home, _digests(command, home))
+    program = Program(tuple(command), home, _digests(command, home), names_its_code(command, home))
     return Algorithm(
         name=checked("name", name, Name),
         summary="",
@@ -63,14 +79,6 @@ def as_algorithm(name: Any, command: Any, folder: Path, models: Sequence[str] = 
         budgeted=True,
         digest=program.identity(),
     )
-
-
-def _executable(word: str, folder: str) -> str | None:
-    """As in a shell, a word with no slash is looked for on the PATH."""
-    if os.path.basename(word) == word:
-        return shutil.which(word)
-    path = os.path.join(folder, os.path.expanduser(word))
-    return shutil.which(path) or path
 
 
 def _digests(command: Sequence[str], folder: str) -> tuple[str | None, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from lotbench.algorithms.external.diagnoses import StallDetector, about_line_ends, why_unreadable
 from lotbench.algorithms.external.pipes import Pipes
 from lotbench.errors import InputError, RunFailed
 from lotbench.running.parameters import as_data
@@ -18,6 +19,7 @@ from lotbench.stopwatch import untimed
 GRACE = 1.5
 """The seconds that a program has to end in, after ``done`` or the time limit."""
 QUOTED = 80
+FLUSH = "Does it flush its output after each line?"
 NUMERALS = b"0123456789.eE+- \r\n"
 
 
@@ -27,25 +29,32 @@ def converse(run: Run, command: list[str], folder: str, parameters: dict[str, An
         header = f"{run.problem.n_var} {run.budget} {run.seed} {run.seconds:.15g}"
         greeting = f"{header}\n{json.dumps(data, default=as_data)}\n".encode()
     talk = _Conversation(run)
-    with closing(Pipes(command, folder, lambda: run.elapsed > talk.deadline)) as pipes:
+    with closing(Pipes(command, folder, talk.is_overdue)) as pipes:
         pipes.send(greeting)
         stopped = talk.serve(pipes)
         if stopped:
             talk.dismiss(pipes)
-        status = pipes.process.wait()
+        status = pipes.wait()
     last = f"its last line was {_quote(talk.last)}" if talk.last else "it had written no line"
+    if pipes.killed and talk.stall.is_deadlock:
+        raise RunFailed(
+            "timeout",
+            f"the program waits for an answer, but no new line has come from it; {last}. {FLUSH}",
+        )
     if pipes.killed and stopped:
         raise RunFailed("timeout", f"the program did not end after done; {last}")
     if pipes.killed:
         raise RunFailed(
             "timeout",
-            f"the program was still silent at seconds = {run.seconds:g}; {last}. "
-            "Does it flush its output after each line?",
+            f"the program was still silent at seconds = {run.seconds:g}; {last}. {FLUSH}",
         )
     if not stopped and not run.done:
         ending = f"the program ended {_how(status)} after {run.evaluations:,} of {run.budget:,}"
         if status or not run.evaluations:
-            raise RunFailed("crashed" if status else "error", f"{ending} evaluations; {last}")
+            raise RunFailed(
+                "crashed" if status else "error",
+                f"{ending} evaluations; {last}{about_line_ends(command, folder)}",
+            )
         run.note = f"{ending} evaluations"
 
 
@@ -55,24 +64,37 @@ class _Conversation:
         self.deadline = (run.seconds or math.inf) + GRACE
         self.longest = 10_000 + 100 * max(run.problem.n_var, min(run.model.instance.size, 10**5))
 
+        self.stall = StallDetector()
+
+    def is_overdue(self, process: int) -> bool:
+        """Whether the program must be ended. The watcher's thread asks this many times a second."""
+        self.stall.observe(process, self.run.evaluations)
+        if self.stall.is_idle:
+            self.run.ledger.book.idle_program = True
+        return self.stall.is_deadlock or self.run.elapsed > self.deadline
+
     def serve(self, pipes: Pipes) -> bool:
         """Answer lines until the output ends; or until the budget does, and then return True."""
         scorers = {b"vector": self.run.evaluate, b"plan": self.run.evaluate_plans}
         read, send, longest = pipes.read_line, pipes.send, self.longest
         while line := read(longest):
-            if line[-1] != 10 and len(line) < longest and pipes.process.wait():
+            if line[-1] != 10 and len(line) < longest and pipes.wait():
                 break  # it died in the middle of a line
             self.last = line
             try:
                 kind, text = line.split(None, 1)
                 score, numbers = scorers[kind], _numbers(text)
             except (ValueError, KeyError):
-                raise self._refusal("it must be vector or plan, and then numbers") from None
+                if self.run.done:  # a closing word after the budget costs the run nothing
+                    return True
+                raise self._refusal(why_unreadable(line)) from None
             if len(line) == longest:
                 raise self._refusal("it does not end")
             try:
                 send(b"%r\n" % score(numbers))
             except InputError as error:
+                if self.run.done:
+                    return True
                 raise self._refusal(str(error)) from None
             except OutOfBudget:
                 return True

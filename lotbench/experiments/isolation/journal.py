@@ -5,6 +5,7 @@ import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 RUN, TIMED, CHILDREN = range(3)
 """The counters: the run's number, whether its clock goes, and whether it has left processes."""
@@ -25,7 +26,11 @@ class Journal:
             self._memory = mmap.mmap(file.fileno(), 24)
         self.counters = memoryview(self._memory).cast("q")
 
+        self._shared_log: BinaryIO | None = None
+
     def close(self) -> None:
+        if self._shared_log:
+            self._shared_log.close()
         self.counters.release()
         self._memory.close()
 
@@ -45,6 +50,11 @@ class Journal:
 
     # The supervisor's side.
 
+    def open_log(self) -> BinaryIO:
+        """The worker's standard error. It stays open here too, so the two share one position."""
+        self._shared_log = open(self.log, "r+b", buffering=0)  # noqa: SIM115
+        return self._shared_log
+
     def sources(self) -> dict[str, str]:
         if not (path := self._folder / "sources").exists():
             return {}
@@ -56,11 +66,20 @@ class Journal:
         (self._folder / "sources").unlink(missing_ok=True)
         self.counters[RUN] += 1
         self.counters[TIMED] = 0
-        os.truncate(self.log, 0)
+        self._cut_log(0)
 
     def cap_log(self) -> None:
         if self.log.stat().st_size > LOG_FILE_BYTES:
-            os.truncate(self.log, 2 * LOG_BYTES)
+            self._cut_log(2 * LOG_BYTES)
+
+    def _cut_log(self, size: int) -> None:
+        """Move the worker's position back too. Append mode would do that, but not on Windows, where
+        the gap would fill with NULs."""
+        assert self._shared_log
+        self._shared_log.truncate(size)
+        self._shared_log.seek(size)
+        # A write between those two steps has left a gap at the old position.
+        self._shared_log.truncate()
 
     def output(self) -> str:
         with open(self.log, "rb") as file:

@@ -16,11 +16,14 @@ from typing import Any
 
 import psutil
 
-from lotbench.errors import InputError
+from lotbench.algorithms.external.diagnoses import IDLE_SECONDS
+from lotbench.algorithms.external.protocol import FLUSH
+from lotbench.errors import InputError, warn_once
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job
 from lotbench.experiments.isolation.journal import TIMED, Journal
 from lotbench.jit import cache_folder
+from lotbench.running.ledger.memory import has_idle_program
 from lotbench.running.result import Result
 
 POLL = 0.02
@@ -56,15 +59,14 @@ class Worker:
             "LOTBENCH_CACHE": str(cache_folder()),
         }
         path = json.dumps([os.path.abspath(entry) for entry in sys.path])
-        with open(self.journal.log, "ab") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-c", START, path, str(folder)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=environment,
-                **DETACHED,
-            )
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", START, path, str(folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self.journal.open_log(),
+            env=environment,
+            **DETACHED,
+        )
         self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.environment: dict[str, Any] = {}
         """What it says of itself once it is ready."""
@@ -126,6 +128,15 @@ class Worker:
                 stalled += step
             then, was_timed, held = now, bool(timed), holds
             self.journal.cap_log()
+            if (
+                self.elapsed > IDLE_SECONDS
+                and job.algorithm
+                and has_idle_program(self.journal.ledger)
+            ):
+                warn_once(
+                    f"{job.algorithm.name} has sent nothing for {IDLE_SECONDS:g} s, and is not "
+                    f"computing. {FLUSH}"
+                )
             if job.memory_mb and grown > job.memory_mb:
                 return self._end("crashed", f"killed for passing memory_mb = {job.memory_mb:g}")
             if self.elapsed > deadline:

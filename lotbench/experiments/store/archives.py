@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from lotbench.algorithms.external.program import is_unidentified
 from lotbench.errors import InputError
 from lotbench.experiments import sources
 from lotbench.experiments.agenda import Agenda
+from lotbench.experiments.fingerprints import digest
 from lotbench.experiments.store import database
 from lotbench.experiments.store.packing import insert
 from lotbench.experiments.store.writer import find_run
@@ -49,7 +51,7 @@ class Archives:
             bases = {row[0] for row in source.execute("SELECT basis FROM instances")}
             for slot in agenda.slots() if bases & {task.basis for task in agenda.tasks} else ():
                 row = find_run(source, agenda, slot, disk)
-                if row and row["status"] not in FAILURES:
+                if row and row["status"] not in FAILURES and not agenda.is_unidentified(slot):
                     yield slot, name, source, row["key"]
 
     def lend_runs(self, target: sqlite3.Connection, agenda: Agenda, session: int) -> None:
@@ -63,7 +65,7 @@ class Archives:
                 )
             for slot, name, source, key in self.offers(agenda):
                 if find_run(target, agenda, slot, disk) is None:
-                    _copy(source, target, key, name, session)
+                    _copy(source, target, key, name, session, {})
 
     def lend_algorithms(self, target: sqlite3.Connection, agenda: Agenda, session: int) -> None:
         """Add the other algorithms of the campaign's own archives, whose code need not be here.
@@ -86,7 +88,11 @@ def _lend_algorithm(
 ) -> None:
     label, names = algorithm["label"], {task.basis: task.instance for task in agenda.tasks}
     present = target.execute("SELECT label, fingerprint, parameters FROM algorithms").fetchall()
-    if (algorithm["fingerprint"], algorithm["parameters"]) in {tuple(row[1:]) for row in present}:
+    is_program = algorithm["kind"] == "program"
+    # Equal fingerprints of two programs show equal code only if the campaign has identified it.
+    identified = {v.label for v in agenda.campaign.variants if not is_unidentified(v.algorithm)}
+    same_code = [tuple(row[1:]) for row in present if not is_program or row[0] in identified]
+    if (algorithm["fingerprint"], algorithm["parameters"]) in same_code:
         return
     if label in {row[0] for row in present}:
         algorithm["label"] = f"{label} ({archive})"
@@ -109,18 +115,28 @@ def _lend_algorithm(
     if alike:
         insert(target, "algorithms", [algorithm])
     for row in alike:
-        if not target.execute("SELECT 1 FROM runs WHERE key = ?", (row["key"],)).fetchone():
-            _copy(source, target, row["key"], archive, session)
+        # A program's runs get keys of their own, so that they cannot pass for another's.
+        key = digest(archive, row["key"]) if is_program else row["key"]
+        if is_program or not target.execute("SELECT 1 FROM runs WHERE key = ?", (key,)).fetchone():
+            changes = {"key": key, "lineage": key} if is_program else {}
+            _copy(source, target, row["key"], archive, session, changes)
         target.execute(
             "INSERT INTO slots SELECT min(coalesce(min(id), 0), 0) - 1, ?, ?, ?, ?, ? FROM slots",
-            (names[row["basis"]].name, algorithm["label"], *row[1:]),
+            (names[row["basis"]].name, algorithm["label"], row["seed"], key, row["budget"]),
         )
 
 
 def _copy(
-    source: sqlite3.Connection, target: sqlite3.Connection, key: str, archive: str, session: int
+    source: sqlite3.Connection,
+    target: sqlite3.Connection,
+    key: str,
+    archive: str,
+    session: int,
+    changes: dict[str, str],
 ) -> None:
     run = dict(source.execute("SELECT * FROM runs WHERE key = ?", (key,)).fetchone())
     maker = source.execute("SELECT * FROM workers WHERE id = ?", (run["worker"],))
     insert(target, "workers", map(dict, maker))
-    insert(target, "runs", [run | {"archive": run["archive"] or archive, "session": session}])
+    insert(
+        target, "runs", [run | changes | {"archive": run["archive"] or archive, "session": session}]
+    )

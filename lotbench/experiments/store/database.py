@@ -1,7 +1,9 @@
 """The SQLite file of a campaign: its format, and opening it without harm."""
 
 import os
+import shutil
 import sqlite3
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -14,6 +16,8 @@ from lotbench.experiments.store.schema import APPLICATION, FORMAT, FORMAT_1
 
 FILE = "results.sqlite"
 CHECKPOINT_SECONDS = 1.0
+READER_MILLISECONDS = 3_000
+"""How long a campaign that has ended waits for a reader of its earlier state."""
 
 
 class _Shared(sqlite3.Connection):
@@ -39,8 +43,7 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
     nothing = InputError(f"{folder}: there are no results here; lotbench run --out makes them")
     if not os.path.isfile(path):
         raise nothing
-    uri = read_only_uri(path.absolute())
-    with _explained(path), closing(sqlite3.connect(uri, uri=True, timeout=30)) as database:
+    with _explained(path), _opened_for_reading(path) as database:
         database.row_factory = sqlite3.Row
         database.execute("BEGIN")
         if _is_new(database, path) or not database.execute("SELECT 1 FROM sessions").fetchone():
@@ -48,6 +51,27 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
         if migration.format_of(database) < FORMAT:
             migration.disguise(database)
         yield database
+
+
+@contextmanager
+def _opened_for_reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """A store that was left in write-ahead mode needs files beside it, even to be read. In a
+    read-only folder SQLite cannot make those, so a private copy is opened."""
+    with closing(sqlite3.connect(read_only_uri(path.absolute()), uri=True, timeout=30)) as database:
+        try:
+            database.execute("SELECT 1 FROM sqlite_master").fetchall()
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY")):
+                raise
+        else:
+            yield database
+            return
+    with tempfile.TemporaryDirectory() as scratch:
+        for file in (path, path.with_name(f"{FILE}-wal"), path.with_name(f"{FILE}-journal")):
+            if file.is_file():
+                shutil.copyfile(file, Path(scratch, file.name))
+        with closing(sqlite3.connect(Path(scratch, FILE))) as database:
+            yield database
 
 
 @contextmanager
@@ -110,6 +134,9 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
                 # Back to one file, which a read-only folder can serve.
                 with suppress(sqlite3.Error):
                     database.rollback()
+                    # A reader can keep it from that. The file should then be whole by itself.
+                    database.execute(f"PRAGMA busy_timeout = {READER_MILLISECONDS}")
+                    database.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
                     database.execute("PRAGMA busy_timeout = 0")
                     database.execute("PRAGMA journal_mode = DELETE")
     finally:

@@ -68,13 +68,24 @@ class _Merger:
                     f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})",
                     tuple(row),
                 )
-        for row in source.execute("SELECT slots.*, status FROM slots LEFT JOIN runs USING (key)"):
+        programs = {
+            row[0] for row in source.execute("SELECT label FROM algorithms WHERE kind = 'program'")
+        }
+        for row in source.execute(
+            "SELECT slots.*, status, flow_time, out_of_time FROM slots LEFT JOIN runs USING (key)"
+        ):
             slot = {key: row[key] for key in ("instance", "algorithm", "seed", "key", "budget")}
             if slot["budget"] is None and budgets[slot["algorithm"]]:
                 slot["budget"] = campaign["evaluations"]
             # Of equal runs, one that ended properly comes before a failed or a missing one.
             merit = 0 if row["status"] is None else 1 if row["status"] in FAILURES else 2
             place = slot["instance"], slot["algorithm"], slot["seed"]
+            if merit == 2 and slot["algorithm"] in programs and not row["out_of_time"]:
+                # Their fingerprints agree, but those need not cover a program's code.
+                what = (
+                    f"the program {show(place[1])}, by its run on {place[0]} with seed {place[2]},"
+                )
+                self._agree(folder, row["flow_time"], what, "code")
             if merit > self.slots.get(place, (-1,))[0]:
                 self.slots[place] = merit, slot
         for row in source.execute("SELECT * FROM runs"):

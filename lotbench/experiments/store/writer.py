@@ -34,6 +34,8 @@ def find_run(
     )
     found: list[tuple[bool, bool, int, sqlite3.Row]] = []
     for row in rows:
+        if row["archive"] and agenda.is_unidentified(slot):
+            continue  # it may be of other code
         exact = row["key"] == identity.key_of(lineage, seconds, row["sources"])
         fits = exact or (row["read_clock"] == 0 and row["seconds"] < seconds)
         if fits and not (row["sources"] and disk.changed(agenda.job(slot), row["sources"])):

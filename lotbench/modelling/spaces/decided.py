@@ -35,16 +35,20 @@ class DecidedSizes:
 
     def __init__(
         self, names: Mapping[str, Sequence[str]], demands: Sequence[int], slots: int,
-        size_range: tuple[int, int] | None = None,
+        ranges: Sequence[tuple[int, int]] | None = None,
     ) -> None:  # fmt: skip
-        """``names`` is by decision. ``slots`` is the most batches of one item in a vector."""
+        """``names`` is by decision, and ``ranges`` of sizes by label. ``slots`` is the most batches
+        of one item in a vector."""
         self.decisions = {
             key: list(names[key]) for key in ("machine", "item", "choice") if key in names
         }
         machines, choices = (len(names.get(key, "1")) for key in ("machine", "choice"))
         self.demands, items, parts = tuple(demands), len(demands), np.array(demands)
-        self.least, self.most = size_range or (1, max(demands))
         lines = np.arange(machines * items * choices) // choices
+        item_of = lines % items
+        self.ranges = list(ranges or [(1, demands[item]) for item in item_of.tolist()])
+        least, most = np.array(self.ranges, dtype=float).T.copy()
+        is_bounded = bool((least > 1).any() or (most < parts[item_of]).any())
         applies = {
             moves.RELABEL: choices * machines > 1, moves.SHIFT_SHARE: machines > 1,
             **dict.fromkeys([moves.SHIFT_CHOICE, moves.SPACE_OUT], choices > 1),
@@ -54,11 +58,13 @@ class DecidedSizes:
         self.moves = tuple(moves.MOVES[kind] for kind in kinds)
         self.basic_moves = sum(kind <= moves.RELOCATE for kind in kinds)
         self._shape = Shape(
-            parts.astype(float), choices, machines, lines % items, lines, float(self.least),
-            float(self.most), self.least > 1 or self.most < max(demands), np.array(kinds),
+            parts.astype(float), choices, machines, item_of, lines, least, most, is_bounded,
+            np.array(kinds),
         )  # fmt: skip
-        fewest = -(-parts // self.most)
-        room = np.maximum(np.minimum(slots, parts // self.least), fewest)
+        smallest = np.array([least[item_of == item].min() for item in range(items)], dtype=int)
+        largest = np.array([most[item_of == item].max() for item in range(items)], dtype=int)
+        fewest = -(-parts // np.maximum(largest, 1))
+        room = np.maximum(np.minimum(slots, parts // smallest), fewest)
         self._genes = genes.Genes(
             self._shape, fewest, room, 1 + (items > 1) + (choices * machines > 1)
         )
@@ -125,6 +131,13 @@ class DecidedSizes:
         items = self._shape.item_of[labels.astype(int)]
         sizes[np.argsort(items, kind="stable")] = sizes[np.lexsort([sizes, items])]
 
+    def room_for(self, plan: Floats) -> tuple[int, int]:
+        """The plan's batches of the item that is nearest its cap, and that cap."""
+        items = self._shape.item_of[self.trim(plan)[::2].astype(int)]
+        counts = np.bincount(items, minlength=len(self.demands))
+        item = int((counts - self._genes.slots).argmax())
+        return int(counts[item]), int(self._genes.slots[item])
+
     def trim(self, plan: Floats) -> Floats:
         return plan[: 2 * np.count_nonzero(plan[1::2])]
 
@@ -185,9 +198,8 @@ class DecidedSizes:
         """Every batch that can follow, with the parts left and the machine after it."""
         for label, line in enumerate(self._shape.line_of.tolist()):
             where, item = divmod(line, len(left))
-            for size in range(
-                self.least, min(self.most, left[item]) + 1 if where >= machine else 0
-            ):
+            least, most = self.ranges[label]
+            for size in range(least, min(most, left[item]) + 1 if where >= machine else 0):
                 yield (label, size), ((*left[:item], left[item] - size, *left[item + 1 :]), where)
 
 

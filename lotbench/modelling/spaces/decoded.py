@@ -130,4 +130,7 @@ class Space(ABC):
 
 
 def lists_plans(space: Any) -> bool:
+    """Whether ``all_plans`` gives every plan of the space. Real sizes cannot be listed."""
+    if getattr(space, "whole", True) is False:
+        return False
     return getattr(type(space), "all_plans", Space.all_plans) is not Space.all_plans

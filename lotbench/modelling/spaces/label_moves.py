@@ -208,7 +208,7 @@ def _relabel(k: Shape, plan: Floats, count: int, move: int, j: int, u: Floats) -
 def _in_range(k: Shape, plan: Floats, count: int) -> bool:
     inside = True
     for j in range(count):
-        inside &= k.least <= plan[j, SIZE] <= k.most
+        inside &= k.least[int(plan[j, LABEL])] <= plan[j, SIZE] <= k.most[int(plan[j, LABEL])]
     return inside
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from lotbench.jit import helper, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.modelling.spaces.size_moves import clip_into
 
 LABEL, SIZE = range(2)
 
@@ -19,9 +18,9 @@ class Shape(NamedTuple):
     machines: int
     item_of: Ints
     line_of: Ints
-    """By label."""
-    least: float
-    most: float
+    least: Floats
+    most: Floats
+    """These four are by label."""
     bounded: bool
     """Whether those two limit anything."""
     moves: Ints
@@ -79,29 +78,55 @@ def load(plan: Floats, row: Floats) -> int:
 @owns_arrays
 def _confine(k: Shape, plan: Floats, count: int, item: int) -> int:
     """Bring one item's batches within the range of sizes, if some number of them allows it."""
-    places, sizes, parts = np.empty(len(plan), np.int64), np.empty(len(plan)), k.demands[item]
+    places = np.empty(len(plan), np.int64)
+    parts = k.demands[item]
     while True:
         own = smallest = largest = 0
+        least = most = 0.0  # what the item's batches must hold, and can hold
         for j in range(count):
             if item_at(k, plan, j) == item and plan[j, SIZE] > 0:
-                places[own], sizes[own] = j, plan[j, SIZE]
-                smallest = own if sizes[own] < sizes[smallest] else smallest
-                largest = own if sizes[own] > sizes[largest] else largest
+                places[own] = j
+                if plan[j, SIZE] < plan[places[smallest], SIZE]:
+                    smallest = own
+                if plan[j, SIZE] > plan[places[largest], SIZE]:
+                    largest = own
+                least += k.least[int(plan[j, LABEL])]
+                most += k.most[int(plan[j, LABEL])]
                 own += 1
-        if own * k.least > parts and own > 1:
-            plan[places[smallest - 1 if smallest else 1], SIZE] += sizes[smallest]
+        if least > parts and own > 1:
+            neighbour = places[smallest - 1 if smallest else 1]
+            plan[neighbour, SIZE] += plan[places[smallest], SIZE]
             plan[places[smallest], SIZE] = 0.0
-        elif own * k.most < parts and (own + 1) * k.least <= parts and count < len(plan):
-            j, half = places[largest], np.floor(sizes[largest] / 2)
-            plan[j, SIZE] -= half
-            count = insert(plan, count, j, plan[j, LABEL], half)
-        else:
+            continue
+        if most >= parts or count == len(plan):
             break
-    if own * k.least <= parts <= own * k.most:
-        clip_into(sizes, own, k.least, k.most)
-        for place in range(own):
-            plan[places[place], SIZE] = sizes[place]
+        j = places[largest]
+        half = np.floor(plan[j, SIZE] / 2)
+        if least + k.least[int(plan[j, LABEL])] > parts or half == 0:
+            break
+        plan[j, SIZE] -= half
+        count = insert(plan, count, j, plan[j, LABEL], half)
+    if least <= parts <= most:
+        _clip(k, plan, places[:own])
     return count
+
+
+@helper
+def _clip(k: Shape, plan: Floats, places: Ints) -> None:
+    """Clip these batches to their ranges, and keep their sum. What clipping frees goes to the last
+    batches with room, and what it lacks comes from the first."""
+    spare = 0.0
+    for j in places:
+        label = int(plan[j, LABEL])
+        size = min(max(plan[j, SIZE], k.least[label]), k.most[label])
+        spare += plan[j, SIZE] - size
+        plan[j, SIZE] = size
+    for turn in range(len(places)):
+        j = places[len(places) - 1 - turn if spare > 0 else turn]
+        label = int(plan[j, LABEL])
+        size = min(max(plan[j, SIZE] + spare, k.least[label]), k.most[label])
+        spare += plan[j, SIZE] - size
+        plan[j, SIZE] = size
 
 
 @helper

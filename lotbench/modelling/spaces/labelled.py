@@ -22,10 +22,16 @@ Pairs = list[tuple[int, int]]
 
 
 def label_places(labels: Sequence[str | None], names: list[str], what: str) -> list[int]:
+    """Each label's index among the names. Letter case counts only where names differ by it."""
+    places = []
     for label in labels:
-        if label not in names:
-            raise InputError(unknown(what, label, names) if label else f"a batch has no {what}")
-    return [names.index(str(label)) for label in labels]
+        if not label:
+            raise InputError(f"a batch has no {what}")
+        alike = [place for place, name in enumerate(names) if name.casefold() == label.casefold()]
+        if label not in names and len(alike) != 1:
+            raise InputError(unknown(what, label, names))
+        places.append(names.index(label) if label in names else alike[0])
+    return places
 
 
 def _share_out(weights: Floats, parts: int) -> list[int]:
@@ -41,6 +47,7 @@ class _Labelled(Space):
     def __init__(self, names: Iterable[str], most: int, slots: int | None, blocks: int) -> None:
         """``slots`` is the most batches with one label that a vector can give."""
         self.names = [str(name) for name in names]
+        self.cap_was_given = slots is not None
         self.slots = min(slots or 2 * math.isqrt(most) + 2, most)
         super().__init__(blocks * len(self.names) * self.slots)
 
@@ -52,6 +59,10 @@ class _Labelled(Space):
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
         labels = label_places([getattr(b, self.what) for b in batches], self.names, self.what)
         return self._row(list(zip(labels, (batch.size for batch in batches))))
+
+    def room_for(self, plan: Floats) -> tuple[int, int]:
+        """The most batches that the plan has with one label, and the most that a vector gives."""
+        return max(Counter(label for label, _ in self.batches(plan)).values()), self.slots
 
     def fault_of(self, plan: Floats) -> str | None:
         if len(plan) % 2 or (plan < 0).any() or (plan != np.floor(plan)).any():

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from lotbench.modelling.arrays import Floats
 from lotbench.modelling.schedule import Batch
@@ -15,15 +16,21 @@ def _room(parts: int, max_batches: int | None) -> int:
 
 
 class Sizes(SizeSpace):
-    """Whole sizes in processing order."""
+    """Sizes in processing order. They are whole, unless the instance says otherwise."""
 
     def __init__(self, parts: int, max_batches: int | None = None) -> None:
         super().__init__(parts, _room(parts, max_batches), True)
         self.count = 2 ** min(parts - 1, 100)
+        self.cap_was_given = max_batches is not None
+        self._max_batches = max_batches
 
-    def batches(self, plan: Floats) -> list[int]:
+    def allow_real_sizes(self) -> None:
+        """Called for an instance whose ``integer_sizes`` is false."""
+        SizeSpace.__init__(self, self.parts, self._max_batches or self.width, False)
+
+    def batches(self, plan: Floats) -> list[Any]:
         """The sizes."""
-        return [int(size) for size in plan.tolist() if size]
+        return [int(size) if self.whole else size for size in plan.tolist() if size]
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
         return [batch.size for batch in batches]
@@ -39,4 +46,5 @@ class ChoiceSizes(DecidedSizes):
 
     def __init__(self, parts: int, choices: Sequence[str], max_batches: int | None = None) -> None:
         self.names = [str(name) for name in choices]
+        self.cap_was_given = max_batches is not None
         super().__init__({"choice": self.names}, [parts], _room(parts, max_batches))

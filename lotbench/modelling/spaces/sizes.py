@@ -36,7 +36,7 @@ class SizeSpace:
     ) -> None:
         """A ``size_range`` that no plan can keep to is left for the evaluator to refuse."""
         least, most = size_range or (whole, parts)
-        fewest = math.ceil(parts / most)
+        fewest = math.ceil(parts / most) if most else parts + 1
         bounded = (least > whole or most < parts) and fewest * least <= parts
         if bounded:
             max_batches = max(min(max_batches, int(parts // max(least, 1e-9))), fewest)
@@ -81,6 +81,10 @@ class SizeSpace:
             )[fault - 1]
             raise InputError(f"sizes = [{sizes}]: {rule}")
         return rows * np.where(faults, self.parts / rows.sum(axis=1), 1.0)[:, None], single
+
+    def room_for(self, plan: Floats) -> tuple[int, int]:
+        """The plan's number of batches, and the most that a vector can give."""
+        return int(np.count_nonzero(plan)), self.width
 
     def trim(self, plan: Floats) -> Floats:
         return plan[: np.count_nonzero(plan)]

@@ -127,6 +127,13 @@ def read_remains(file: Path) -> Remains:
     return remains._replace(plan=() if plan is None else tuple(plan.tolist()), trace=trace)
 
 
+def has_idle_program(file: Path) -> bool:
+    """Whether the run that keeps this file is waiting for a program that does nothing."""
+    with suppress(OSError, ValueError), open(file, "rb") as opened:
+        return bool(Book.from_buffer_copy(opened.read(BOOK_BYTES)).idle_program)
+    return False
+
+
 def _body_in(memory: Any) -> Floats:
     return np.frombuffer(memory, np.float64, offset=BOOK_BYTES).reshape(-1, COLUMNS)
 

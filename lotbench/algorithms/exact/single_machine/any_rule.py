@@ -28,7 +28,7 @@ def dynamics_of(checked: CheckedRule, weights: Weights, machine: int = 0) -> Dyn
         rule.form.parts,
         np.array(rule.starts[machine], dtype=float),
         np.array(own),
-        rule.form.least,
+        np.array([rule.form.least_for(label) for label in own]),
         np.array([rule.form.most_for(label) for label in own]),
         np.array([rule.form.labels[label].get("item", 0) for label in own]),
     )

@@ -6,6 +6,7 @@ batch's cost among its parts, and takes moments at any size.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from lotbench.algorithms.exact.single_machine.graph import first_box
 from lotbench.algorithms.exact.single_machine.layout import MOST_LIMIT, Dynamics, charge
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.rules import on_boxes
+from lotbench.rules import interval_interpreter
 from lotbench.rules.formulas import LIMIT, STATE
-from lotbench.rules.on_boxes import LANES, Bench
+from lotbench.rules.interval_interpreter import LANES, Workspace
 
 CHUNK = 1_000_000
 """Rows of code, run for all lanes, between two looks at the clock."""
@@ -24,29 +25,52 @@ BLOCKS, ROUNDS, PATIENCE = 64, 200, 4
 SAFE = 1 - 1e-12
 
 
-def sweep(k: Dynamics, longest: float, typical: float, stop: Callable[[], bool]) -> Floats:
-    """By the number of parts, a bound on their cost. ``typical`` is about the due date's price."""
+class Sweep(NamedTuple):
+    bounds: Floats
+    """By the number of parts, a bound on their cost."""
+    last_batches: Ints
+    """By the number of parts and the price, the label and size that end the shortest path."""
+
+    def paths(self, parts: int) -> list[list[tuple[int, int]]]:
+        """For each price, the batches of the shortest path. With no state, those are optimal."""
+        paths = []
+        for price in range(self.last_batches.shape[1]):
+            path: list[tuple[int, int]] = []
+            done = parts
+            while done and (size := int(self.last_batches[done, price, 1])):
+                path.append((int(self.last_batches[done, price, 0]), size))
+                done -= size
+            paths.append(path[::-1])
+        return paths
+
+
+def sweep(k: Dynamics, longest: float, typical: float, stop: Callable[[], bool]) -> Sweep:
+    """``typical`` is about the due date's price."""
     prices = np.append(0.0, typical * 2.0 ** np.arange(-3, 4))
     values, spans = np.full((k.parts + 1, len(prices)), np.inf), np.full(k.parts + 1, np.inf)
-    boxes = np.zeros((k.parts + 1, on_boxes.box_width(k.program)))
+    boxes = np.zeros((k.parts + 1, interval_interpreter.box_width(k.program)))
     values[0], spans[0], boxes[0] = 0.0, 0.0, first_box(k)
-    layer, bench = 1, on_boxes.bench_for(k.program)
+    last_batches = np.zeros((*values.shape, 2), np.int64)
+    layer, workspace = 1, interval_interpreter.workspace_for(k.program)
     while layer <= k.parts:
         if stop():
             raise Stopped
-        layer = _sweep(k, bench, longest, prices, layer, values, spans, boxes)
-    bounds: Floats = (values * SAFE - prices * longest).max(axis=1)
-    return bounds
+        layer = _sweep(k, workspace, longest, prices, layer, values, spans, boxes, last_batches)
+    return Sweep((values * SAFE - prices * longest).max(axis=1), last_batches)
 
 
 def fluid(k: Dynamics) -> Floats:
     """For each part in turn, the least share that it can have of its batch's cost."""
     sizes = np.unique(np.geomspace(1, k.most.max() + 1, 160).round().astype(np.int64))
     edges = np.unique(np.linspace(0, k.parts, BLOCKS + 1).astype(np.int64))
-    bench, box, states = on_boxes.bench_for(k.program), first_box(k), k.program.states
+    workspace, box, states = (
+        interval_interpreter.workspace_for(k.program),
+        first_box(k),
+        k.program.states,
+    )
     for turn in range(ROUNDS):  # until the box holds every state that can follow one of its own
         wider = box.copy()
-        _shares(k, bench, sizes, edges[[0, -1]], box[None], wider, np.empty(1))
+        _shares(k, workspace, sizes, edges[[0, -1]], box[None], wider, np.empty(1))
         if not (moved := wider[: 2 * states] != box[: 2 * states]).any():
             break
         if turn >= PATIENCE:
@@ -57,10 +81,10 @@ def fluid(k: Dynamics) -> Floats:
         return np.zeros(k.parts)
     for _ in range(PATIENCE):  # what follows such a box, with the start, is one too
         narrower = first_box(k)
-        _shares(k, bench, sizes, edges[[0, -1]], box[None], narrower, np.empty(1))
+        _shares(k, workspace, sizes, edges[[0, -1]], box[None], narrower, np.empty(1))
         box = narrower
     shares = np.empty(len(edges) - 1)
-    _shares(k, bench, sizes, edges, box[None], box.copy(), shares)
+    _shares(k, workspace, sizes, edges, box[None], box.copy(), shares)
     return np.repeat(shares * SAFE, np.diff(edges))
 
 
@@ -74,8 +98,8 @@ def _widen(box: Floats, outputs: Floats, states: int) -> None:
 
 @kernel
 def _sweep(
-    k: Dynamics, bench: Bench, longest: float, prices: Floats, first: int, values: Floats,
-    spans: Floats, boxes: Floats,
+    k: Dynamics, workspace: Workspace, longest: float, prices: Floats, first: int, values: Floats,
+    spans: Floats, boxes: Floats, last_batches: Ints,
 ) -> int:  # fmt: skip
     """Make layers for a while, and return the next. ``values`` is by layer and price."""
     states, work = k.program.states, 0
@@ -85,45 +109,58 @@ def _sweep(
         for end in range(2 * states):
             boxes[layer, end] = math.inf if end < states else -math.inf
         for label in range(len(k.labels)):
-            last = layer - k.least
+            last = layer - k.least[label]
             for start in range(max(layer - k.most[label], 0), last + 1, LANES):
                 count, work = min(LANES, last + 1 - start), work + k.program.registers
                 for done in range(start, start + count):
                     size, before = float(layer - done), float(done)
-                    on_boxes.set_batch(
+                    interval_interpreter.set_batch(
                         k.program,
-                        bench,
+                        workspace,
                         done - start,
                         boxes[done],
                         (size, size),
                         (before, before),
                         k.labels[label],
                     )
-                on_boxes.run(k.program, bench, count)
+                interval_interpreter.run(k.program, workspace, count)
                 for done in range(start, start + count):
-                    for way in range(bench.ways[done - start] if spans[done] < math.inf else 0):
-                        outputs = bench.out[done - start, way]
+                    for outcome in range(
+                        workspace.path_counts[done - start] if spans[done] < math.inf else 0
+                    ):
+                        outputs = workspace.out[done - start, outcome]
                         cost, span = charge(k.weights, outputs, done, layer, False)
                         if outputs[LIMIT] <= MOST_LIMIT and spans[done] + span <= longest:
                             spans[layer] = min(spans[layer], spans[done] + span)
                             for p in range(len(prices)):
                                 value = values[done, p] + cost + prices[p] * span
-                                values[layer, p] = min(values[layer, p], value)
+                                if value < values[layer, p]:
+                                    values[layer, p] = value
+                                    last_batches[layer, p, 0] = k.labels[label]
+                                    last_batches[layer, p, 1] = layer - done
                             _widen(boxes[layer], outputs, states)
-        on_boxes.prepare(k.program, bench, boxes[layer : layer + 1], (float(layer), float(layer)))
+        interval_interpreter.prepare(
+            k.program, workspace, boxes[layer : layer + 1], (float(layer), float(layer))
+        )
     return k.parts + 1
 
 
 @kernel
 def _shares(
-    k: Dynamics, bench: Bench, sizes: Ints, edges: Ints, box: Floats, wider: Floats, shares: Floats
+    k: Dynamics,
+    workspace: Workspace,
+    sizes: Ints,
+    edges: Ints,
+    box: Floats,
+    wider: Floats,
+    shares: Floats,
 ) -> None:
     """For each block of parts, try every range of sizes that can cover one of them."""
     for block in range(len(shares)):
         shares[block] = math.inf
         for bucket in range(len(sizes) - 1):
-            least = max(sizes[bucket], k.least)
             for label in range(len(k.labels)):
+                least = max(sizes[bucket], k.least[label])
                 most = min(sizes[bucket + 1] - 1, k.most[label])
                 done = (
                     max(edges[block] + 1.0 - most, 0.0),
@@ -131,14 +168,20 @@ def _shares(
                 )
                 if least > most or done[0] > done[1]:
                     continue
-                on_boxes.prepare(k.program, bench, box, done)
-                on_boxes.set_batch(
-                    k.program, bench, 0, box[0], (float(least), float(most)), done, k.labels[label]
+                interval_interpreter.prepare(k.program, workspace, box, done)
+                interval_interpreter.set_batch(
+                    k.program,
+                    workspace,
+                    0,
+                    box[0],
+                    (float(least), float(most)),
+                    done,
+                    k.labels[label],
                 )
-                on_boxes.run(k.program, bench, 1)
+                interval_interpreter.run(k.program, workspace, 1)
                 end = max(done[0] + least, edges[block] + 1.0)
-                for way in range(bench.ways[0]):
-                    if bench.out[0, way, LIMIT] <= MOST_LIMIT:
-                        cost = charge(k.weights, bench.out[0, way], done[0], end, False)[0]
+                for outcome in range(workspace.path_counts[0]):
+                    if workspace.out[0, outcome, LIMIT] <= MOST_LIMIT:
+                        cost = charge(k.weights, workspace.out[0, outcome], done[0], end, False)[0]
                         shares[block] = min(shares[block], cost / most)
-                        _widen(wider, bench.out[0, way], k.program.states)
+                        _widen(wider, workspace.out[0, outcome], k.program.states)

@@ -15,7 +15,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine import layers
-from lotbench.algorithms.exact.single_machine.layers import Workspace
+from lotbench.algorithms.exact.single_machine.layers import Buffers
 from lotbench.algorithms.exact.single_machine.layout import (
     ANY_LABEL,
     FLOW,
@@ -32,7 +32,7 @@ from lotbench.algorithms.exact.single_machine.layout import (
 from lotbench.algorithms.exact.single_machine.splitting import ENDS, Fineness, Pieces
 from lotbench.jit import kernel
 from lotbench.modelling.arrays import Floats
-from lotbench.rules import on_boxes
+from lotbench.rules import interval_interpreter
 from lotbench.rules.program import Program
 
 MOST_ARCS = 40_000_000
@@ -55,7 +55,7 @@ class Graph:
     layers: Indices
     boxes: Floats
     """By node; the latter as low ends, then high ends."""
-    space: Workspace
+    buffers: Buffers
     links: int = 0
     """How many it took to make it."""
 
@@ -76,7 +76,9 @@ class Graph:
             for layer in range(count)
         ]
         boxes = np.repeat([[-np.inf, np.inf]] * count, dynamics.program.states, axis=1)
-        return cls(dynamics, list(range(count + 1)), arcs, everything, boxes, _workspace(dynamics))
+        return cls(
+            dynamics, list(range(count + 1)), arcs, everything, boxes, _buffers_for(dynamics)
+        )
 
     @property
     def size(self) -> int:
@@ -88,7 +90,7 @@ class Graph:
         """The share of the room that it takes."""
         return max(
             self.size / MOST_ARCS,
-            len(self.layers) / len(self.space.nodes.layers),
+            len(self.layers) / len(self.buffers.nodes.layers),
             self.links / MOST_LINKS,
         )
 
@@ -119,7 +121,7 @@ class Graph:
 
         A layer gets at most ``growth`` times the nodes that it had. This graph's arcs are used up.
         """
-        space, firsts, arcs, total = self._fresh_space(), [0, 1], [self.arcs[0]], 0
+        buffers, firsts, arcs, total = self._emptied_buffers(), [0, 1], [self.arcs[0]], 0
         typical = self.firsts[-1] / len(self.arcs)
         for layer in range(1, len(self.arcs)):
             if stop():
@@ -127,41 +129,43 @@ class Graph:
             first, end = self.firsts[layer : layer + 2]
             most = min(math.ceil(growth * max(end - first, typical)), MOST_IN_LAYER)
             old = layers.Old(layer, self.arcs[layer], first, survey.ahead, survey.credits)
-            found, count = layers.gather(self.dynamics, cut, old, space)
+            found, count = layers.gather(self.dynamics, cut, old, buffers)
             if found == layers.NO_ROOM:
                 raise TooLarge
-            batches = np.sort(space.candidates.batches[:count])
-            count = layers.refine_layer(self.dynamics, cut, fine, old, found, batches, most, space)
-            offsets = space.made.offsets[: count + 1].copy()
+            batches = np.sort(buffers.candidates.batches[:count])
+            count = layers.refine_layer(
+                self.dynamics, cut, fine, old, found, batches, most, buffers
+            )
+            offsets = buffers.made.offsets[: count + 1].copy()
             if count == layers.NO_ROOM or (total := total + offsets[-1]) > MOST_ARCS:
                 raise TooLarge
             self.arcs[layer] = self.arcs[0]
             arcs.append(
-                Arcs._make([offsets, *(each[: offsets[-1]].copy() for each in space.made[1:])])
+                Arcs._make([offsets, *(each[: offsets[-1]].copy() for each in buffers.made[1:])])
             )
             firsts.append(firsts[-1] + count)
         count, ends = firsts[-1], 2 * self.dynamics.program.states
-        kept = space.nodes.layers[:count].copy(), space.nodes.boxes[:count, :ends].copy()
+        kept = buffers.nodes.layers[:count].copy(), buffers.nodes.boxes[:count, :ends].copy()
         return Graph(
-            self.dynamics, firsts, arcs, *kept, self.space, int(space.counts[layers.LINKS])
+            self.dynamics, firsts, arcs, *kept, self.buffers, int(buffers.counts[layers.LINKS])
         )
 
-    def _fresh_space(self) -> Workspace:
+    def _emptied_buffers(self) -> Buffers:
         """With only the first node in it."""
-        space = self.space._replace(
-            links=self.space.links._replace(heads=np.zeros(len(self.layers), np.int32))
+        buffers = self.buffers._replace(
+            links=self.buffers.links._replace(heads=np.zeros(len(self.layers), np.int32))
         )
-        nodes, space.counts[:], space.links.heads[0] = space.nodes, (1, 2), 1
+        nodes, buffers.counts[:], buffers.links.heads[0] = buffers.nodes, (1, 2), 1
         nodes.layers[0] = 0
         nodes.boxes[0] = first_box(self.dynamics)
         nodes.tried[:: len(nodes.layers)] = 0
-        space.links.reach[1] = 0.0
-        space.links.nodes[1] = 0
-        space.links.following[1] = layers.NO_LINK
-        return space
+        buffers.links.reach[1] = 0.0
+        buffers.links.nodes[1] = 0
+        buffers.links.following[1] = layers.NO_LINK
+        return buffers
 
 
-def _workspace(k: Dynamics) -> Workspace:
+def _buffers_for(k: Dynamics) -> Buffers:
     """Pages that are never touched take no memory."""
     nodes = min(MOST_NODES, MOST_BATCHES // len(k.labels))
     most = MOST_ARRIVALS
@@ -174,8 +178,8 @@ def _workspace(k: Dynamics) -> Workspace:
     def batches() -> tuple[Indices, Labels, Floats, Floats]:
         return indices(most), np.empty(most, np.int16), np.empty(most), np.empty(most)
 
-    boxes = np.empty((nodes, on_boxes.box_width(k.program)))
-    return Workspace(
+    boxes = np.empty((nodes, interval_interpreter.box_width(k.program)))
+    return Buffers(
         layers.Nodes(indices(nodes), boxes, indices(nodes * len(k.labels), 3), indices(nodes)),
         layers.Links(
             np.empty((MOST_LINKS, 3)),
@@ -199,21 +203,23 @@ def _workspace(k: Dynamics) -> Workspace:
             np.empty((pieces, columns)),
         ),
         Arcs(np.empty(most, np.int64), *batches()),
-        on_boxes.bench_for(k.program),
+        interval_interpreter.workspace_for(k.program),
     )
 
 
 def first_box(k: Dynamics) -> Floats:
     """The start as a box, with what the rule prepares from it."""
-    box = np.zeros(on_boxes.box_width(k.program))
+    box = np.zeros(interval_interpreter.box_width(k.program))
     box[: 2 * len(k.start)] = np.tile(k.start, 2)
-    _prepare_first(k.program, on_boxes.bench_for(k.program), box[None])
+    _prepare_first(k.program, interval_interpreter.workspace_for(k.program), box[None])
     return box
 
 
 @kernel
-def _prepare_first(program: Program, bench: on_boxes.Bench, boxes: Floats) -> None:
-    on_boxes.prepare(program, bench, boxes, (0.0, 0.0))
+def _prepare_first(
+    program: Program, workspace: interval_interpreter.Workspace, boxes: Floats
+) -> None:
+    interval_interpreter.prepare(program, workspace, boxes, (0.0, 0.0))
 
 
 class Onward(NamedTuple):

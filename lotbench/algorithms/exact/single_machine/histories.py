@@ -67,8 +67,10 @@ def _follow(run: Run, timed: bool) -> list[History]:
                 machine, item = decisions.get("machine", 0), decisions.get("item", 0)
                 stays = machine == place.machine
                 state, done = (place.state, place.done) if stays else (rule.starts[machine], 0)
-                most = min(form.most, place.left[item]) if machine >= place.machine else 0
-                for size in range(form.least, most + 1):
+                most = (
+                    min(form.most_for(label), place.left[item]) if machine >= place.machine else 0
+                )
+                for size in range(form.least_for(label), most + 1):
                     step = rule.run(state, size, done, label)
                     if step is None or step.limit > TOLERANCE:
                         continue

@@ -22,7 +22,7 @@ from lotbench.algorithms.exact.single_machine.layout import (
 )
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.rules import formulas, on_numbers
+from lotbench.rules import float_interpreter, formulas
 from lotbench.rules.program import Program
 
 MOST_BYTES = 1_000_000_000
@@ -88,7 +88,7 @@ def search(
         )  # fmt: skip
 
     room = min(MOST_BYTES // sum(each.nbytes for each in histories(1)), width * k.parts + 1)
-    registers = on_numbers.registers_for(program, 1)
+    registers = float_interpreter.registers_for(program, 1)
     beam = Beam(
         histories(room), np.ones(len(graph.layers) + 1, np.int64), histories(3 * width),
         np.full(1 << (6 * width).bit_length(), EMPTY, np.int32),
@@ -204,17 +204,17 @@ def _thin(beam: Beam, count: int, width: int) -> int:
 def _step(s: Setting, beam: Beam, history: int, size: int, done: int, label: int) -> int:
     """Run the rule itself into ``beam.outputs``. Return 0, or else NO_VALUE or UNKNOWN."""
     program, registers, out = s.program, beam.registers, beam.outputs
-    on_numbers.set_batch(registers, 0, size, done, label)
+    float_interpreter.set_batch(registers, 0, size, done, label)
     for state in range(program.states):
         registers[formulas.FIRST_STATE + state, 0] = beam.kept.numbers[history, STATE + state]
-    listed = on_numbers.run(program, registers, 0, 0)
+    listed = float_interpreter.run(program, registers, 0, 0)
     if listed < 0:
         return listed
     for place in range(len(out)):
         out[place] = registers[program.outputs[listed + place], 0]
     setup = out[formulas.SETUP] if done else 0.0
     sound = 0 <= setup < math.inf and 0 <= out[formulas.DURATION] < math.inf
-    return 0 if sound and out[formulas.LIMIT] <= MOST_LIMIT else on_numbers.NO_VALUE
+    return 0 if sound and out[formulas.LIMIT] <= MOST_LIMIT else float_interpreter.NO_VALUE
 
 
 @kernel
@@ -242,7 +242,7 @@ def _extend(
                     continue
                 to_come = outlook.values[node, column + left]
                 ending = _step(s, beam, history, size, done, k.labels[batches.labels[arc]])
-                if ending == on_numbers.UNKNOWN:
+                if ending == float_interpreter.UNKNOWN:
                     beam.limits[DROPPED] = min(beam.limits[DROPPED], priced + least + to_come)
                 if ending:
                     continue

@@ -49,7 +49,7 @@ class _Surveyor:
 
     def __init__(self, run: Run, goal: Goal) -> None:
         self.run, self.goal, checked = run, goal, run.problem.checked_rule
-        self.program = checked.translation.on_numbers
+        self.program = checked.translation.float_program
         self.demands = np.array(checked.rule.form.demands)
         self.prices = np.zeros(len(self.demands) + 1)
         self.few = are_few(checked.rule.form.demands)

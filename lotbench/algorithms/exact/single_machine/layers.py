@@ -31,9 +31,9 @@ from lotbench.algorithms.exact.single_machine.splitting import (
 )
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.rules import on_boxes
+from lotbench.rules import interval_interpreter
 from lotbench.rules.formulas import LIMIT, STATE
-from lotbench.rules.on_boxes import LANES, Bench
+from lotbench.rules.interval_interpreter import LANES, Workspace
 
 NO_ROOM, NO_LINK = -1, 0
 NODES, LINKS = range(2)
@@ -92,7 +92,7 @@ class Passages(NamedTuple):
     parents: Indices
 
 
-class Workspace(NamedTuple):
+class Buffers(NamedTuple):
     nodes: Nodes
     links: Links
     counts: Ints
@@ -102,7 +102,7 @@ class Workspace(NamedTuple):
     passages: Passages
     pieces: Pieces
     made: Arcs
-    bench: Bench
+    workspace: Workspace
 
 
 class Old(NamedTuple):
@@ -122,18 +122,18 @@ def _reach(
     k: Dynamics,
     cut: Cutoffs,
     old: Old,
-    space: Workspace,
+    buffers: Buffers,
     link: int,
     label: int,
     cost: float,
     span: float,
 ) -> Sums:
     """With which a batch from the link's node arrives."""
-    reach = space.links.reach
+    reach = buffers.links.reach
     priced = reach[link, PRICED] + cost + cut.price * span
     if len(old.credits) > 1:
         priced -= old.credits[k.item_of[label]] * (
-            old.layer - space.nodes.layers[space.links.nodes[link]]
+            old.layer - buffers.nodes.layers[buffers.links.nodes[link]]
         )
     return reach[link, FLOW] + cost, priced, reach[link, SPAN] + span
 
@@ -154,14 +154,14 @@ def _fits(reach: Sums, room: Sums) -> bool:
 
 
 @kernel
-def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, int]:
+def gather(k: Dynamics, cut: Cutoffs, old: Old, buffers: Buffers) -> tuple[int, int]:
     """Follow each old arc from the new nodes; count the candidates and their batches.
 
     The old arc's cost and span are bounds too, and free.
     """
-    links = space.links
-    found = space.candidates
-    tried = space.nodes.tried
+    links = buffers.links
+    found = buffers.candidates
+    tried = buffers.nodes.tried
     arcs = old.arcs
     count = 0
     batches = 0
@@ -176,11 +176,13 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, 
                 ):
                     if (
                         wanted == ANY_LABEL
-                        and not k.least <= old.layer - space.nodes.layers[node] <= k.most[label]
+                        and not k.least[label]
+                        <= old.layer - buffers.nodes.layers[node]
+                        <= k.most[label]
                     ):
                         continue
                     if not _fits(
-                        _reach(k, cut, old, space, link, label, arcs.costs[arc], arcs.spans[arc]),
+                        _reach(k, cut, old, buffers, link, label, arcs.costs[arc], arcs.spans[arc]),
                         room,
                     ):
                         continue
@@ -188,7 +190,7 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, 
                         return NO_ROOM, 0
                     found.links[count], found.arcs[count], found.labels[count] = link, arc, label
                     found.parents[count], count = old.first + place, count + 1
-                    batch = label * len(space.nodes.layers) + node
+                    batch = label * len(buffers.nodes.layers) + node
                     if tried[batch, LAYER] != old.layer:
                         tried[batch, LAYER] = old.layer
                         found.batches[batches] = batch
@@ -199,37 +201,43 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, space: Workspace) -> tuple[int, 
 
 @helper
 @inlined
-def _arrive(k: Dynamics, layer: int, batches: Indices, space: Workspace) -> int:
+def _arrive(k: Dynamics, layer: int, batches: Indices, buffers: Buffers) -> int:
     """Add an arrival for each way that each batch can go; count them."""
-    new, nodes, bench, states, count = space.arrivals, space.nodes, space.bench, k.program.states, 0
+    new, nodes, workspace, states, count = (
+        buffers.arrivals,
+        buffers.nodes,
+        buffers.workspace,
+        k.program.states,
+        0,
+    )
     label, room, last = 0, len(nodes.layers), layer == k.parts
     for first in range(0, len(batches), LANES):
         lanes, first_label = min(LANES, len(batches) - first), label
-        if count + lanes * k.program.ways > len(new.rows):
+        if count + lanes * k.program.most_paths > len(new.rows):
             return NO_ROOM
         for lane in range(lanes):
             while batches[first + lane] >= (label + 1) * room:
                 label += 1
             node = batches[first + lane] - label * room
             done = float(nodes.layers[node])
-            on_boxes.set_batch(
+            interval_interpreter.set_batch(
                 k.program,
-                bench,
+                workspace,
                 lane,
                 nodes.boxes[node],
                 (layer - done, layer - done),
                 (done, done),
                 k.labels[label],
             )
-        on_boxes.run(k.program, bench, lanes)
+        interval_interpreter.run(k.program, workspace, lanes)
         label = first_label
         for lane in range(lanes):
             batch = batches[first + lane]
             while batch >= (label + 1) * room:
                 label += 1
             node, nodes.tried[batch, FIRST] = batch - label * room, count
-            for way in range(bench.ways[lane]):
-                outputs = bench.out[lane, way]
+            for outcome in range(workspace.path_counts[lane]):
+                outputs = workspace.out[lane, outcome]
                 if outputs[LIMIT] <= MOST_LIMIT:
                     for end in range(2 * states):
                         value = 0.0 if last else outputs[STATE + end]  # no state matters at the end
@@ -246,20 +254,20 @@ def _arrive(k: Dynamics, layer: int, batches: Indices, space: Workspace) -> int:
 
 @helper
 @inlined
-def _pass_on(k: Dynamics, cut: Cutoffs, old: Old, candidates: int, space: Workspace) -> int:
+def _pass_on(k: Dynamics, cut: Cutoffs, old: Old, candidates: int, buffers: Buffers) -> int:
     """Make a passage of each candidate's arrivals that are worth keeping; count them."""
-    found, new, passages, kept = space.candidates, space.arrivals, space.passages, 0
+    found, new, passages, kept = buffers.candidates, buffers.arrivals, buffers.passages, 0
     for place in range(candidates):
         link = found.links[place]
         arc = found.arcs[place]
         label = found.labels[place]
         parent = found.parents[place]
-        batch = int(label) * len(space.nodes.layers) + space.links.nodes[link]
+        batch = int(label) * len(buffers.nodes.layers) + buffers.links.nodes[link]
         room = _room(cut, old, parent)
-        for row in range(space.nodes.tried[batch, FIRST], space.nodes.tried[batch, STOP]):
+        for row in range(buffers.nodes.tried[batch, FIRST], buffers.nodes.tried[batch, STOP]):
             cost = max(new.costs[row], old.arcs.costs[arc])
             span = max(new.spans[row], old.arcs.spans[arc])
-            reach = _reach(k, cut, old, space, link, label, cost, span)
+            reach = _reach(k, cut, old, buffers, link, label, cost, span)
             if _fits(reach, room):
                 if kept == len(passages.parents):
                     return NO_ROOM
@@ -274,18 +282,18 @@ def _pass_on(k: Dynamics, cut: Cutoffs, old: Old, candidates: int, space: Worksp
 
 @helper
 @inlined
-def _link(space: Workspace, kept: int) -> None:
+def _link(buffers: Buffers, kept: int) -> None:
     """The passages come by old node, so a new node's last link is the only one that can match."""
-    links, passages = space.links, space.passages
+    links, passages = buffers.links, buffers.passages
     for passage in range(kept):
-        node, parent = space.arrivals.homes[passages.arrivals[passage]], passages.parents[passage]
-        link = space.nodes.last_link[node]
+        node, parent = buffers.arrivals.homes[passages.arrivals[passage]], passages.parents[passage]
+        link = buffers.nodes.last_link[node]
         if link == NO_LINK or links.parents[link] != parent:
-            space.nodes.last_link[node] = link = space.counts[LINKS]
+            buffers.nodes.last_link[node] = link = buffers.counts[LINKS]
             links.nodes[link], links.parents[link] = node, parent
             links.following[link], links.heads[parent] = links.heads[parent], link
             links.reach[link, FLOW] = links.reach[link, PRICED] = links.reach[link, SPAN] = math.inf
-            space.counts[LINKS] += 1
+            buffers.counts[LINKS] += 1
         for column in range(3):
             links.reach[link, column] = min(
                 links.reach[link, column], passages.reach[passage, column]
@@ -296,22 +304,22 @@ def _link(space: Workspace, kept: int) -> None:
 def refine_layer(
     k: Dynamics, cut: Cutoffs, fine: Fineness, old: Old, candidates: int, batches: Indices,
     most: int,
-    space: Workspace,
+    buffers: Buffers,
 ) -> int:  # fmt: skip
-    """Add at most so many nodes, with their arcs in ``space.made``; count them.
+    """Add at most so many nodes, with their arcs in ``buffers.made``; count them.
 
     ``batches`` are sorted, so that neighbours tend to take one way through the rule.
     """
-    nodes = space.nodes
-    new = space.arrivals
-    made = space.made
-    pieces = space.pieces
+    nodes = buffers.nodes
+    new = buffers.arrivals
+    made = buffers.made
+    pieces = buffers.pieces
     states = k.program.states
-    found = _arrive(k, old.layer, batches, space)
-    kept = NO_ROOM if found == NO_ROOM else _pass_on(k, cut, old, candidates, space)
-    if kept == NO_ROOM or space.counts[NODES] + most > len(nodes.layers):
+    found = _arrive(k, old.layer, batches, buffers)
+    kept = NO_ROOM if found == NO_ROOM else _pass_on(k, cut, old, candidates, buffers)
+    if kept == NO_ROOM or buffers.counts[NODES] + most > len(nodes.layers):
         return NO_ROOM
-    if space.counts[LINKS] + kept > len(space.links.nodes):
+    if buffers.counts[LINKS] + kept > len(buffers.links.nodes):
         return NO_ROOM
     count = 0
     for row in range(found):
@@ -322,7 +330,7 @@ def refine_layer(
     made_pieces = cut_up(new.rows, new.order, count, fine, old.layer, pieces, most) if count else 0
     made.offsets[0] = arcs = 0
     for piece in range(made_pieces):
-        node = space.counts[NODES] + piece
+        node = buffers.counts[NODES] + piece
         for end in range(2 * states):
             value = pieces.corners[piece, ENDS + end]
             nodes.boxes[node, end] = value if end < states else -value
@@ -335,8 +343,10 @@ def refine_layer(
             made.costs[arcs], made.spans[arcs] = new.costs[arrival], new.spans[arrival]
             new.homes[arrival], arcs = node, arcs + 1
         made.offsets[piece + 1] = arcs
-    boxes = nodes.boxes[space.counts[NODES] : space.counts[NODES] + made_pieces]
-    on_boxes.prepare(k.program, space.bench, boxes, (float(old.layer), float(old.layer)))
-    space.counts[NODES] += made_pieces
-    _link(space, kept)
+    boxes = nodes.boxes[buffers.counts[NODES] : buffers.counts[NODES] + made_pieces]
+    interval_interpreter.prepare(
+        k.program, buffers.workspace, boxes, (float(old.layer), float(old.layer))
+    )
+    buffers.counts[NODES] += made_pieces
+    _link(buffers, kept)
     return made_pieces

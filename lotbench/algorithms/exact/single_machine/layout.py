@@ -53,9 +53,9 @@ class Dynamics(NamedTuple):
     start: Floats
     labels: Ints
     """The rule's labels that this machine can take. An arc holds an index into these."""
-    least: int
+    least: Ints
     most: Ints
-    """Of a batch's parts; the latter by index."""
+    """By index, the range of a batch's size."""
     item_of: Ints
     """By index."""
 

@@ -21,15 +21,14 @@ from lotbench.running.run import Run
 SOLVED = 1 - 1e-11
 
 
-def swept(run: Run, goal: Goal) -> tuple[list[Dynamics], Floats]:
-    """Each machine, and by machine and share a bound. Items count as free choices here."""
+def swept(run: Run, goal: Goal) -> tuple[list[Dynamics], list[coarse.Sweep]]:
+    """Each machine, and its bounds by share. Items count as free choices here."""
     checked = run.problem.checked_rule
     form = checked.rule.form
     machines = [dynamics_of(checked, goal.weights, machine) for machine in range(form.machines)]
     cost = goal.target() if math.isfinite(goal.target()) else form.parts * goal.longest
     typical = cost / form.machines / goal.longest
-    lower = [coarse.sweep(k, goal.longest, typical, lambda: run.done) for k in machines]
-    return machines, np.array(lower)
+    return machines, [coarse.sweep(k, goal.longest, typical, lambda: run.done) for k in machines]
 
 
 def cheapest(lower: Floats) -> tuple[float, list[int]]:
@@ -52,7 +51,8 @@ def cheapest(lower: Floats) -> tuple[float, list[int]]:
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
     with suppress(Stopped):
-        machines, lower = swept(run, goal)
+        machines, sweeps = swept(run, goal)
+        lower = np.array([sweep.bounds for sweep in sweeps])
         best = {(machine, 0): Path(0.0, 0.0, [], []) for machine in range(len(machines))}
         finished = set(best)
         while not run.done:

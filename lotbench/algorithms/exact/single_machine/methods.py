@@ -1,5 +1,6 @@
 """How ``exact`` treats the models that are step rules. They share one engine."""
 
+import itertools
 import math
 from contextlib import suppress
 
@@ -17,12 +18,14 @@ from lotbench.algorithms.exact.single_machine import (
     refinement,
     wear_grid,
 )
-from lotbench.algorithms.exact.single_machine.layout import FLOW_TIME, OWN_COST, Weights
+from lotbench.algorithms.exact.single_machine.layout import FLOW_TIME, OWN_COST, Path, Weights
 from lotbench.algorithms.exact.single_machine.learning import bounds as for_learning
+from lotbench.modelling.hooks import is_users
 from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.learning import LearningProblem
 from lotbench.problems.learning_wear import LearningWearProblem
 from lotbench.registry import proof
+from lotbench.rules.bytecode import untested_python
 from lotbench.rules.problem import StepProblem
 from lotbench.running.run import Run
 
@@ -37,14 +40,17 @@ MOST_FOR_SWEEP = 20_000
 
 def _on_the_graph(run: Run, weights: Weights = FLOW_TIME) -> None:
     form = run.problem.rule.form
+    if run.problem.checked_rule.for_boxes is None:
+        return _in_plain_python(run)
     several, mixed = form.machines > 1, len(form.demands) > 1
     if form.parts > SWEPT_FIRST or (several and mixed):
         _certify_by_sweep(run, weights)
-    if run.lower_bound == math.inf:
-        return
+    if _is_settled(run):
+        return None
     if form.parts > MOST_PARTS:
         plans.search(run, share=1.0)
-        run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
+        if not _is_settled(run):
+            run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
     elif several and mixed:
         _by_histories(run)
     elif several:
@@ -58,6 +64,12 @@ def _on_the_graph(run: Run, weights: Weights = FLOW_TIME) -> None:
         )
         # Each part takes some place on some machine, and no two the same.
         _certify(run, np.sort(np.concatenate(list(map(coarse.fluid, each))))[: form.parts].sum())
+    return None
+
+
+def _is_settled(run: Run) -> bool:
+    """Whether the bound proves the best plan optimal, or the instance infeasible."""
+    return run.lower_bound is not None and run.lower_bound >= refinement.CLOSED * run.best_flow_time
 
 
 def _certify_by_sweep(run: Run, weights: Weights) -> None:
@@ -66,7 +78,14 @@ def _certify_by_sweep(run: Run, weights: Weights) -> None:
         weights, run.problem.longest_span * (1 + 1e-13), lambda: run.best_flow_time, lambda *_: None
     )
     with suppress(Stopped), run.share_of_time(0.7):
-        _certify(run, machines.cheapest(machines.swept(run, goal)[1])[0])
+        sweeps = machines.swept(run, goal)[1]
+        bound, shares = machines.cheapest(np.array([sweep.bounds for sweep in sweeps]))
+        by_machine = [sweep.paths(share) for sweep, share in zip(sweeps, shares)]
+        for paths in zip(*by_machine) if math.isfinite(bound) else ():
+            labels, sizes = map(list, zip(*itertools.chain(*paths)))
+            if plan := refinement.plan_of(run, Path(0.0, 0.0, sizes, labels)):
+                run.submit(plan)
+        _certify(run, bound)
 
 
 def _certify(run: Run, bound: float) -> None:
@@ -83,13 +102,19 @@ def _by_histories(run: Run) -> None:
 @proof(StepProblem)
 def step_rule(run: Run) -> None:
     problem, checked = run.problem, run.problem.checked_rule
+    if reason := checked.rule.form.unreachable_demand():
+        return run.certify(math.inf, reason)
     if not problem.integer_sizes:
         run.note = "a step rule gets bounds for whole sizes only"
         return plans.search(run, share=1.0)
-    if checked.for_boxes is not None:
-        if checked.own_boxes and not type(problem).__module__.startswith("lotbench."):
-            run.prover = f"the plug-in's {type(problem).__name__}.boxes"
-        return _on_the_graph(run, OWN_COST if checked.rule.form.objective else FLOW_TIME)
+    if checked.for_boxes is not None and checked.own_boxes and is_users(type(problem), "boxes"):
+        run.prover = f"the plug-in's {type(problem).__name__}.boxes"
+    return _on_the_graph(run, OWN_COST if checked.rule.form.objective else FLOW_TIME)
+
+
+def _in_plain_python(run: Run) -> None:
+    """For a rule that is not compiled."""
+    checked = run.problem.checked_rule
     if checked.impurity:
         run.note = f"there is no proof and no bound, because {checked.doubt([])}"
         return plans.search(run, share=1.0)
@@ -120,7 +145,7 @@ def learning(run: Run) -> None:
 
 @proof(LearningWearProblem)
 def learning_wear(run: Run) -> None:
-    if type(run.problem) is LearningWearProblem:  # a subclass may have another rule
+    if run.problem.integer_sizes:
         run.certify(_without_forgetting(LearningProblem(run.problem.instance)))
     step_rule(run)
 
@@ -132,7 +157,10 @@ def deterioration(run: Run) -> None:
     if math.isinf(run.best_flow_time):
         return certify_late(run, k.parts * k.first)
     run.certify(k.first * k.parts**2 / 2)  # no wear, no setups, and batches as small as may be
-    if run.problem.integer_sizes and k.parts <= MOST_PARTS:
+    if (reason := untested_python()) and (k.published or not run.problem.integer_sizes):
+        run.note = f"the rule cannot be run on intervals: {reason}"
+        return plans.search(run, share=1.0)
+    if run.problem.integer_sizes and (k.parts <= MOST_PARTS or reason):
         return (
             _on_the_graph(run, Weights(k.parts, -1.0, by_done=1.0))
             if k.published

@@ -11,9 +11,9 @@ import numpy as np
 from lotbench.algorithms.exact.single_machine.layout import MOST_LIMIT, Dynamics, Path, charge
 from lotbench.jit import helper, kernel
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.rules import on_boxes
+from lotbench.rules import interval_interpreter
 from lotbench.rules.formulas import LIMIT, STATE
-from lotbench.rules.on_boxes import Bench
+from lotbench.rules.interval_interpreter import Workspace
 from lotbench.rules.rule import Rule
 
 BINS = 8
@@ -50,10 +50,13 @@ class Worth:
             shifts[:, count:].clip(0),
         )
         gains, stride = np.zeros_like(points), math.ceil(len(sizes) / MOST_CUTS)
-        box, bench = np.zeros((1, on_boxes.box_width(k.program))), on_boxes.bench_for(k.program)
+        box, workspace = (
+            np.zeros((1, interval_interpreter.box_width(k.program))),
+            interval_interpreter.workspace_for(k.program),
+        )
         _gains(
             k,
-            bench,
+            workspace,
             np.array(path.batches),
             points,
             shifts,
@@ -77,25 +80,35 @@ class Worth:
 
 @helper
 def _rest(
-    k: Dynamics, bench: Bench, batches: Ints, done: float, price: float, fine: float, boxes: Floats
+    k: Dynamics,
+    workspace: Workspace,
+    batches: Ints,
+    done: float,
+    price: float,
+    fine: float,
+    boxes: Floats,
 ) -> float:
     """The least priced cost of these labels and sizes from a box."""
     total, states, box = 0.0, k.program.states, boxes[0]
     for batch in range(len(batches)):
         size = float(batches[batch, 1])
-        on_boxes.prepare(k.program, bench, boxes, (done, done))
-        on_boxes.set_batch(k.program, bench, 0, box, (size, size), (done, done), batches[batch, 0])
-        on_boxes.run(k.program, bench, 1)
+        interval_interpreter.prepare(k.program, workspace, boxes, (done, done))
+        interval_interpreter.set_batch(
+            k.program, workspace, 0, box, (size, size), (done, done), batches[batch, 0]
+        )
+        interval_interpreter.run(k.program, workspace, 1)
         least = math.inf
         for end in range(2 * states):
             box[end] = math.inf if end < states else -math.inf
-        for way in range(bench.ways[0]):
+        for outcome in range(workspace.path_counts[0]):
             cost, span = charge(
-                k.weights, bench.out[0, way], done, done + size, done + size == k.parts
+                k.weights, workspace.out[0, outcome], done, done + size, done + size == k.parts
             )
-            least = min(least, cost + price * span + fine * (bench.out[0, way, LIMIT] > MOST_LIMIT))
+            least = min(
+                least, cost + price * span + fine * (workspace.out[0, outcome, LIMIT] > MOST_LIMIT)
+            )
             for end in range(2 * states):
-                value = bench.out[0, way, STATE + end]
+                value = workspace.out[0, outcome, STATE + end]
                 box[end] = min(box[end], value) if end < states else max(box[end], value)
         if not least < math.inf:
             return total + fine
@@ -105,7 +118,7 @@ def _rest(
 
 @kernel
 def _gains(
-    k: Dynamics, bench: Bench, batches: Ints, points: Floats, shifts: Floats, stride: int,
+    k: Dynamics, workspace: Workspace, batches: Ints, points: Floats, shifts: Floats, stride: int,
     price: float, fine: float, boxes: Floats, gains: Floats,
 ) -> None:  # fmt: skip
     done, ends, exact = 0.0, 2 * k.program.states, 0.0
@@ -114,7 +127,7 @@ def _gains(
             if widened < 0 or shifts[cut, widened] != 0:
                 for end in range(ends):
                     boxes[0, end] = points[cut, end] + (shifts[cut, end] if end == widened else 0.0)
-                cost = _rest(k, bench, batches[cut:], done, price, fine, boxes)
+                cost = _rest(k, workspace, batches[cut:], done, price, fine, boxes)
                 if widened < 0:
                     exact = cost
                 else:

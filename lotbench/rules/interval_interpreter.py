@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, inlined
+from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.rules import enclosures
 from lotbench.rules import operations as ops
@@ -23,11 +23,11 @@ from lotbench.rules.intervals import Interval
 from lotbench.rules.program import FIRST, MODE, OP, SECOND, STRICT, TARGET, Program, extent
 
 LANES = 32
-LOW, HIGH, ODD = range(3)
+LOW, HIGH, MAY_BE_NAN = range(3)
 """A register holds an interval, and 1 if the value may be NaN as well."""
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """Working space."""
 
     registers: Floats
@@ -36,16 +36,18 @@ class Bench(NamedTuple):
     """Rows, each with the lanes that are still to go on from there."""
     out: Floats
     """By lane and way: the outputs' low ends, then the states' high ends."""
-    ways: Ints
+    path_counts: Ints
     """By lane."""
 
 
-def bench_for(program: Program) -> Bench:
+def workspace_for(program: Program) -> Workspace:
     registers = np.zeros((program.registers, 3, LANES))
-    registers[: len(program.presets), :ODD] = program.presets[:, None, None]
-    registers[:, ODD] = np.isnan(registers[:, LOW])
-    out = np.zeros((LANES, program.ways + 1, STATE + 2 * program.states))
-    return Bench(registers, np.zeros((program.depth, 2), np.int64), out, np.zeros(LANES, np.int64))
+    registers[: len(program.presets), :MAY_BE_NAN] = program.presets[:, None, None]
+    registers[:, MAY_BE_NAN] = np.isnan(registers[:, LOW])
+    out = np.zeros((LANES, program.most_paths + 1, STATE + 2 * program.states))
+    return Workspace(
+        registers, np.zeros((program.depth, 2), np.int64), out, np.zeros(LANES, np.int64)
+    )
 
 
 def box_width(program: Program) -> int:
@@ -55,16 +57,16 @@ def box_width(program: Program) -> int:
 
 @helper
 @inlined
-def _set(registers: Floats, target: int, lane: int, value: Interval, odd: bool) -> None:
+def _set(registers: Floats, target: int, lane: int, value: Interval, may_be_nan: bool) -> None:
     registers[target, LOW, lane], registers[target, HIGH, lane] = value
-    registers[target, ODD, lane] = 1.0 if odd or value[0] != value[0] else 0.0
+    registers[target, MAY_BE_NAN, lane] = 1.0 if may_be_nan or value[0] != value[0] else 0.0
 
 
 @helper
 @inlined
 def _get(registers: Floats, source: int, lane: int) -> tuple[Interval, bool]:
     return (registers[source, LOW, lane], registers[source, HIGH, lane]), registers[
-        source, ODD, lane
+        source, MAY_BE_NAN, lane
     ] > 0
 
 
@@ -86,7 +88,7 @@ def _ordinary(
             x[1] | y[1] | (not finite) | ((op == ops.DIVIDE) & (y[0][0] <= 0) & (y[0][1] >= 0))
         )
         registers[target, LOW, lane], registers[target, HIGH, lane] = low, high
-        registers[target, ODD, lane] = 0.0
+        registers[target, MAY_BE_NAN, lane] = 0.0
     return not trouble
 
 
@@ -112,43 +114,43 @@ def _work_out(program: Program, registers: Floats, row: int, first: int, stop: i
         return
     if ops.ADD <= op < ops.LOOK_UP:
         for lane in range(np.uint64(first), np.uint64(stop)):
-            (x, x_odd), (y, y_odd) = _get(registers, a, lane), _get(registers, b, lane)
-            value, odd = enclosures.quick(op, code[row, MODE] == STRICT, x, y, x_odd, y_odd)
-            _set(registers, target, lane, value, odd)
+            (x, x_nan), (y, y_nan) = _get(registers, a, lane), _get(registers, b, lane)
+            value, may_be_nan = enclosures.quick(op, code[row, MODE] == STRICT, x, y, x_nan, y_nan)
+            _set(registers, target, lane, value, may_be_nan)
     elif op == ops.LOAD:
         for lane in range(first, stop):
             _set(registers, target, lane, (program.numbers[a], program.numbers[a]), False)
     else:
         for lane in range(np.uint64(first), np.uint64(stop)):
-            (x, x_odd), (y, y_odd) = _get(registers, a, lane), _get(registers, b, lane)
-            value, odd = enclosures.slow(
-                op, code[row, MODE] == STRICT, x, y, x_odd, y_odd, program.numbers
+            (x, x_nan), (y, y_nan) = _get(registers, a, lane), _get(registers, b, lane)
+            value, may_be_nan = enclosures.slow(
+                op, code[row, MODE] == STRICT, x, y, x_nan, y_nan, program.numbers
             )
-            _set(registers, target, lane, value, odd)
+            _set(registers, target, lane, value, may_be_nan)
 
 
 @helper
 @inlined
-def _hand_back(program: Program, bench: Bench, listed: int, lane: int) -> None:
+def _hand_back(program: Program, workspace: Workspace, listed: int, lane: int) -> None:
     """Unless no batch on this way is sound. A state that may be NaN can be anything."""
-    registers, states, way = bench.registers, program.states, bench.ways[lane]
-    out = bench.out[lane, way]
+    registers, states, path = workspace.registers, program.states, workspace.path_counts[lane]
+    out = workspace.out[lane, path]
     for place in range(STATE + states):
-        (low, high), odd = _get(registers, program.outputs[listed + place], lane)
+        (low, high), may_be_nan = _get(registers, program.outputs[listed + place], lane)
         out[place] = low
         if place >= STATE:
-            out[place], out[place + states] = (-math.inf, math.inf) if odd else (low, high)
+            out[place], out[place + states] = (-math.inf, math.inf) if may_be_nan else (low, high)
     longest = registers[program.outputs[listed + DURATION], HIGH, lane]
     if not (longest >= 0 and out[DURATION] < math.inf and out[LIMIT] == out[LIMIT]):
         return
-    if way + 1 < program.ways:
-        bench.ways[lane] += 1
+    if path + 1 < program.most_paths:
+        workspace.path_counts[lane] += 1
         return
     # With an interval for the size too, there can be more ways than rows. Those become one.
     for place in range(len(out)):
-        old = bench.out[lane, way - 1, place]
+        old = workspace.out[lane, path - 1, place]
         wider = out[place] > old if place >= STATE + states else out[place] < old
-        bench.out[lane, way - 1, place] = out[place] if wider or old != old else old
+        workspace.out[lane, path - 1, place] = out[place] if wider or old != old else old
 
 
 @helper
@@ -156,39 +158,39 @@ def _truths(registers: Floats, tested: int, lanes: int, first: int, stop: int) -
     """Of these lanes, those where it may be true, and those where it may be false."""
     true = false = 0
     for lane in range(first, stop):
-        (low, high), odd = _get(registers, tested, lane)
-        true |= int((low < 0) | (high > 0) | odd) << lane
+        (low, high), may_be_nan = _get(registers, tested, lane)
+        true |= int((low < 0) | (high > 0) | may_be_nan) << lane
         false |= int((low <= 0) & (high >= 0)) << lane
     return true & lanes, false & lanes
 
 
 @helper
-def _switch(program: Program, bench: Bench, row: int, lanes: int, pending: int) -> int:
+def _switch(program: Program, workspace: Workspace, row: int, lanes: int, pending: int) -> int:
     """Put each case that some lanes allow among the waiting, and count those."""
     code, (first, stop), place = program.code, extent(lanes), 0.0
     least = program.numbers[code[row, SECOND]]
     while place < code[row, TARGET]:
         own, following = 0, math.inf
         for lane in range(first, stop):
-            (low, high), _ = _get(bench.registers, code[row, FIRST], lane)
+            (low, high), _ = _get(workspace.registers, code[row, FIRST], lane)
             if lanes >> lane & 1:
                 own |= int(low <= least + place <= high) << lane
                 if high >= least + place + 1:
                     following = min(following, max(np.ceil(low) - least, place + 1))
         if own:
-            bench.waiting[pending, 0] = code[row + 1 + int(place), TARGET]
-            bench.waiting[pending, 1], pending = own, pending + 1
+            workspace.waiting[pending, 0] = code[row + 1 + int(place), TARGET]
+            workspace.waiting[pending, 1], pending = own, pending + 1
         place = following
     return pending
 
 
 @helper
-def run(program: Program, bench: Bench, count: int) -> None:
+def run(program: Program, workspace: Workspace, count: int) -> None:
     """The first so many lanes. Where only Python can tell, a way is added that allows anything."""
-    code, registers, waiting = program.code, bench.registers, bench.waiting
-    row, lanes, first, stop, pending, doubted = 0, (1 << count) - 1, 0, count, 0, 0
+    code, registers, waiting = program.code, workspace.registers, workspace.waiting
+    row, lanes, first, stop, pending, deferred = 0, (1 << count) - 1, 0, count, 0, 0
     for lane in range(count):
-        bench.ways[lane] = 0
+        workspace.path_counts[lane] = 0
     while lanes or pending:
         if not lanes:
             pending -= 1
@@ -199,7 +201,7 @@ def run(program: Program, bench: Bench, count: int) -> None:
             _work_out(program, registers, row, first, stop)
             if code[row, MODE] > STRICT:
                 true, lanes = _truths(registers, code[row, TARGET], lanes, first, stop)
-                doubted |= true if code[row, MODE] == ops.DOUBT else 0
+                deferred |= true if code[row, MODE] == ops.DEFER else 0
         elif op == ops.IF:
             lanes, false = _truths(registers, code[row, FIRST], lanes, first, stop)
             if false:
@@ -209,28 +211,32 @@ def run(program: Program, bench: Bench, count: int) -> None:
                 first, stop = extent(lanes) if lanes else (0, 0)
         else:
             if op == ops.SWITCH:
-                pending = _switch(program, bench, row, lanes, pending)
+                pending = _switch(program, workspace, row, lanes, pending)
             for lane in range(first, stop if op == ops.RETURN else 0):
                 if lanes >> lane & 1:
-                    _hand_back(program, bench, code[row, FIRST], lane)
-            doubted, lanes = doubted | lanes if op == ops.DOUBT else doubted, 0
+                    _hand_back(program, workspace, code[row, FIRST], lane)
+            deferred, lanes = deferred | lanes if op == ops.DEFER else deferred, 0
         row += 1
-    for lane in range(count if doubted else 0):
-        if doubted >> lane & 1:
+    for lane in range(count if deferred else 0):
+        if deferred >> lane & 1:
             for place in range(STATE + 2 * program.states):
                 highs = place >= STATE + program.states
-                bench.out[lane, bench.ways[lane], place] = math.inf if highs else -math.inf
-            bench.ways[lane] += 1
+                workspace.out[lane, workspace.path_counts[lane], place] = (
+                    math.inf if highs else -math.inf
+                )
+            workspace.path_counts[lane] += 1
 
 
 @helper
 @inlined
-def _set_states(program: Program, bench: Bench, lane: int, box: Floats, done: Interval) -> None:
-    _set(bench.registers, DONE, lane, done, False)
+def _set_states(
+    program: Program, workspace: Workspace, lane: int, box: Floats, done: Interval
+) -> None:
+    _set(workspace.registers, DONE, lane, done, False)
     for state in range(program.states):
         low, high = box[state], box[program.states + state]
         _set(
-            bench.registers,
+            workspace.registers,
             FIRST_STATE + state,
             lane,
             (low, high),
@@ -242,35 +248,45 @@ def _set_states(program: Program, bench: Bench, lane: int, box: Floats, done: In
 @inlined
 def set_batch(
     program: Program,
-    bench: Bench,
+    workspace: Workspace,
     lane: int,
     box: Floats,
     size: Interval,
     done: Interval,
     label: int,
 ) -> None:
-    _set_states(program, bench, lane, box, done)
+    _set_states(program, workspace, lane, box, done)
     for place in range(program.prepared):
         at, register = 2 * program.states + 3 * place, FIRST_STATE + program.states + place
-        _set(bench.registers, register, lane, (box[at], box[at + 1]), box[at + 2] > 0)
-    _set(bench.registers, SIZE, lane, size, False)
-    _set(bench.registers, END, lane, (size[0] + done[0], size[1] + done[1]), False)
-    _set(bench.registers, LABEL, lane, (float(label), float(label)), False)
+        _set(workspace.registers, register, lane, (box[at], box[at + 1]), box[at + 2] > 0)
+    _set(workspace.registers, SIZE, lane, size, False)
+    _set(workspace.registers, END, lane, (size[0] + done[0], size[1] + done[1]), False)
+    _set(workspace.registers, LABEL, lane, (float(label), float(label)), False)
 
 
 @helper
-def prepare(program: Program, bench: Bench, boxes: Floats, done: Interval) -> None:
+def prepare(program: Program, workspace: Workspace, boxes: Floats, done: Interval) -> None:
     """Fill in the rest of each box from its states' ends."""
     for first in range(0, len(boxes) if program.prepared else 0, LANES):
         count, row = min(LANES, len(boxes) - first), program.prepare_at
         for lane in range(count):
-            _set_states(program, bench, lane, boxes[first + lane], done)
+            _set_states(program, workspace, lane, boxes[first + lane], done)
         while program.code[row, OP] != ops.RETURN:
-            _work_out(program, bench.registers, row, 0, count)
+            _work_out(program, workspace.registers, row, 0, count)
             row += 1
         for place in range(3 * program.prepared):
             register = program.outputs[program.code[row, FIRST] + place // 3]
             for lane in range(count):
-                boxes[first + lane, 2 * program.states + place] = bench.registers[
+                boxes[first + lane, 2 * program.states + place] = workspace.registers[
                     register, place % 3, lane
                 ]
+
+
+@kernel
+def run_batch(
+    program: Program, workspace: Workspace, boxes: Floats, size: float, done: float, label: int
+) -> None:
+    """Prepare the first of the boxes, and run one batch from it in lane 0."""
+    prepare(program, workspace, boxes[:1], (done, done))
+    set_batch(program, workspace, 0, boxes[0], (size, size), (done, done), label)
+    run(program, workspace, 1)

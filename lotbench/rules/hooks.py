@@ -1,0 +1,152 @@
+"""Which hooks a step rule's class declares. ``read_hooks`` is the one place that checks them."""
+
+from typing import NamedTuple
+
+from lotbench.errors import InputError, warn_once
+from lotbench.modelling.hooks import (
+    DECISIONS,
+    STEP_HOOKS,
+    Hook,
+    Misfit,
+    bind,
+    is_called_by_model,
+    is_called_nearby,
+    is_users,
+    misfit,
+    parameters_of,
+    pass_over,
+    takes_instance,
+)
+
+
+class Hooks(NamedTuple):
+    """The bound methods of one step rule. None stands for a hook that it does not have."""
+
+    start: Hook
+    step: Hook
+    limits: Hook
+    cost: Hook | None
+    size_range: Hook | None
+    boxes: Hook | None
+    decisions: dict[str, Hook]
+    """By decision, the hook that names its values."""
+    required: frozenset[str]
+    """The decisions that some method cannot do without."""
+    objective: str | None
+    """What the sum of ``cost`` is called."""
+
+    @property
+    def were_misread(self) -> bool:
+        """Whether releases with store format 3 or earlier called these in another way.
+
+        They passed the usual parameters by position, and a decision only if ``step`` required it.
+        Runs that they stored for such a model are of another problem, and must not be reused.
+        """
+        if self.decisions.keys() - self.step.required:
+            return True
+        for hook in filter(None, (self.start, self.step, self.limits, self.cost, self.size_range)):
+            offered = {name for _, name in hook.by_keyword} & {*self.decisions, "state"}
+            in_order = hook.by_position == STEP_HOOKS[hook.name].parameters
+            if not in_order or offered - hook.required or "state" in offered:
+                return True
+        return False
+
+
+def read_hooks(model: type) -> Hooks:
+    """Bind the hooks of a step rule's class, or raise ``InputError`` with what would work."""
+    if not callable(getattr(model, "step", None)) or getattr(model.step, "is_missing", False):  # type: ignore[attr-defined]
+        raise misfit(model, "step", "a step rule needs this method")
+    start, step, limits = (bind(model, name) for name in ("start", "step", "limits"))
+    cost = _cost(model)
+    size_range = _size_range(model)
+    boxes = bind(model, "boxes") if getattr(model, "boxes", None) is not None else None
+    bound = [hook for hook in (start, step, limits, cost, size_range) if hook]
+    decisions = {}
+    for decision in DECISIONS:
+        if hook := _decision(model, decision, bound):
+            decisions[decision] = hook
+    required = frozenset(DECISIONS).intersection(name for hook in bound for name in hook.required)
+    objective = _objective_name(model) if cost else None
+    return Hooks(start, step, limits, cost, size_range, boxes, decisions, required, objective)
+
+
+def _objective_name(model: type) -> str | None:
+    name = getattr(model, "objective", None)
+    return name if isinstance(name, str) and name.strip() else None
+
+
+def _cost(model: type) -> Hook | None:
+    """``cost`` counts only beside a named ``objective``, and that only beside a ``cost``."""
+    has_cost = callable(getattr(model, "cost", None))
+    if _objective_name(model) is None:
+        if has_cost and is_users(model, "cost") and not is_called_by_model(model, "cost"):
+            pass_over(model, "cost", 'set objective to its name, as in objective = "total cost"')
+        return None
+    if has_cost and _is_meant_as_cost(model):
+        hook = bind(model, "cost")
+        if parameters_of(model, "cost")[0].name == "self" and hook.by_position[:1] == ("instance",):
+            raise misfit(model, "cost", "it is called on the class, and so gets no self")
+        return hook
+    warn_once(
+        f"{model.__name__} has an objective but no static method "
+        "cost(instance, setup, duration, size, done), so its value is the flow time"
+    )
+    return None
+
+
+def _is_meant_as_cost(model: type) -> bool:
+    """Before the hook existed, a helper such as ``cost(self, plan)`` was the model's own affair."""
+    names = [parameter.name for parameter in parameters_of(model, "cost")]
+    if len(names) >= len(STEP_HOOKS["cost"].parameters):
+        return True
+    if any(each.kind is each.VAR_POSITIONAL for each in parameters_of(model, "cost")):
+        return True
+    telling = {"setup", "duration", "size", "done", "state", "schedule", *DECISIONS}
+    return bool(telling.intersection(names)) and not is_called_by_model(model, "cost")
+
+
+def _size_range(model: type) -> Hook | None:
+    if getattr(model, "size_range", None) is None:
+        return None
+    reason = "it must be @staticmethod def size_range(instance)"
+    if takes_instance(model, "size_range"):
+        try:
+            hook = bind(model, "size_range")
+        except Misfit:
+            if not is_called_nearby(model, "size_range"):
+                raise
+        else:
+            if hook.by_position == ("instance",) or not is_called_by_model(model, "size_range"):
+                return hook
+    pass_over(model, "size_range", reason)
+    return None
+
+
+def _decision(model: type, decision: str, bound: list[Hook]) -> Hook | None:
+    """The hook that names a decision's values, if the model has that decision."""
+    name = DECISIONS[decision]
+    if needs := [hook.name for hook in bound if decision in hook.required]:
+        if not callable(getattr(model, name, None)):
+            raise InputError(
+                f"{model.__name__}: {needs[0]} takes {decision}, so define {name}(instance)"
+            )
+        return bind(model, name)
+    if getattr(model, name, None) is None:
+        return None
+    is_named = any(decision in hook.named for hook in bound)
+    if not takes_instance(model, name):
+        reason = f"it must be @staticmethod def {name}(instance)"
+    elif not is_named and is_called_by_model(model, name):
+        reason = f"the model calls it itself; to make it a decision, let step ask for {decision}"
+    elif decision == "choice" and not any(hook.gets(decision) for hook in bound):
+        reason = "no method asks for choice, so all choices would be alike"
+    else:
+        # Machines or items that no method tells apart are identical ones.
+        try:
+            return bind(model, name)
+        except Misfit as refusal:
+            if not is_called_nearby(model, name):
+                raise
+            reason = str(refusal).partition(": ")[2]
+    pass_over(model, name, reason)
+    return None
