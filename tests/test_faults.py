@@ -339,6 +339,7 @@ MATRICES = {
     "headings": ",,From\n,,A,B,C\nTo,A,0,55,21\n,B,20,0,57\n,C,45,12,0",
     "arrows": "to \u2192,A,B,C\nA,0,20,45\nB,55,0,12\nC,21,57,0",
     "arrows down": "from \u2192 to \u2193,A,B,C\nA,0,55,21\nB,20,0,57\nC,45,12,0",
+    "row of units": ",A,B,C\n,min,min,min\nA,0,20,45\nB,55,0,12\nC,21,57,0",
     "bare": "Changeovers\n,20,45\n55,,12\n21,57,",
     "bare with notes": "0,20,45,ask\n55,0,12\n21,57,0",
 }

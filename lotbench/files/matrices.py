@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from lotbench.errors import InputError, show
 from lotbench.files import units
 from lotbench.files.grids import Sheet
-from lotbench.files.layouts import SEARCHED, column_name
+from lotbench.files.layouts import SEARCHED, column_name, holds_units
 from lotbench.files.notices import notice
 from lotbench.files.numbers import parse_number
 from lotbench.files.records import Matrix, Placed
@@ -89,6 +89,8 @@ def _block_at(sheet: Sheet, top: int, side: int) -> Block | None:
     for row in sheet.rows[top + 1 :]:
         cell = _at(row[1], side)
         label = fold(_label(cell))
+        if not rows and label not in heads[side + 1 :] and holds_units(row[1][side + 1 :]):
+            continue
         if cell is None or heads[side + 1 :].count(label) != 1 or TOTAL.fullmatch(label):
             break
         if (column := heads.index(label, side + 1)) in columns:

@@ -78,7 +78,8 @@ def _is_total(
 
     An item may really be called Total, so a line that lacks nothing must also add up.
     """
-    if any(key.name == "model" for key in _ours(line, keys)):
+    models = [str(value) for key, value in _ours(line, keys).items() if key.name == "model"]
+    if models and not TOTAL.fullmatch(models[0]):
         return False
     labelled = any(isinstance(c.value, str) and TOTAL.fullmatch(c.value) for c in line.cells)
     is_marked = labelled or line.cells[0].row in sheet.summed_rows

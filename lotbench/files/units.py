@@ -16,7 +16,7 @@ SPELLINGS = {
     "count": "- # pc piece part unit ea each item qty stk batch",
 }  # fmt: skip
 UNITS = {word: unit for unit, words in SPELLINGS.items() for word in words.split()}
-IN_HEADER = re.compile(r"(.+?)\s*(?:\((.+)\)|\[(.+)]|\s(?:in|/)\s+(.+)|(%))")
+IN_HEADER = re.compile(r"(.+?)\s*(?:[(\uff08](.+)[)\uff09]|\[(.+)]|\s(?:in|/)\s+(.+)|(%))")
 EVENTS = ("setup", "set-up", "maintenance", "changeover", "service")
 """A cost may be given per one of these, which changes nothing."""
 TIME_FIELD = re.compile(r"(^|_)(times?|dates?|start|end)$|^weibull_scale$")
