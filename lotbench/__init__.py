@@ -7,7 +7,7 @@ package, and with it starting the command, costs next to nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from lotbench.algorithms.evolutionary.pymoo_plugin import pymoo_algorithm as pymoo_algorithm
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from lotbench.files.instances import load as load
     from lotbench.files.instances import load_all as load_all
     from lotbench.modelling.checker import Verdict as Verdict
-    from lotbench.modelling.generate import generate as generate
     from lotbench.modelling.generate import tighten as tighten
     from lotbench.modelling.instance import Instance as Instance
     from lotbench.modelling.instance import Record as Record
@@ -51,6 +50,7 @@ if TYPE_CHECKING:
     from lotbench.registry import algorithm as algorithm
     from lotbench.registry import problem as problem
     from lotbench.registry import proof as proof
+    from lotbench.registry.generation import generate as generate
     from lotbench.results import Results as Results
     from lotbench.results import merge as merge
     from lotbench.results import open_results as open_results
@@ -72,7 +72,8 @@ _HOMES = {
     "problems.batch_processor.instance": ["BatchProcessorInstance"],
     "problems.deterioration": ["DeteriorationInstance"],
     "problems.flow_shop.instance": ["FlowShopInstance"],
-    "modelling.generate": ["generate", "tighten"],
+    "modelling.generate": ["tighten"],
+    "registry.generation": ["generate"],
     "modelling.instance": ["Instance", "Record"],
     "problems.maintenance": ["MaintenanceInstance"],
     "problems.multi_item": ["MultiItemInstance"],

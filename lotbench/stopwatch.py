@@ -46,7 +46,9 @@ class _Clock:
                     self.on_change(False)
 
     def after_fork(self) -> None:
-        self.state[PROCESS], self.on_change, self._lock = os.getpid(), None, threading.RLock()
+        self.state[PROCESS] = os.getpid()
+        self.on_change = None
+        self._lock = threading.RLock()
 
 
 clock = _Clock()

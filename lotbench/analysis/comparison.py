@@ -138,7 +138,8 @@ def standings(block: Block) -> pd.DataFrame:
         table["to_bound"] = math.nan
     intervals = {name: _interval(own, len(block.instances)) for name, own in groups}
     table["low"], table["high"] = zip(*map(intervals.get, table.index))
-    table["mean_rank"], table["rank"] = block.mean_ranks, block.mean_ranks.rank(method="min")
+    table["mean_rank"] = block.mean_ranks
+    table["rank"] = block.mean_ranks.rank(method="min")
     table["complete"] = table["rank"].notna() & (table.plans == table.runs)
     others = [a for a in block.study.algorithms if a in table.index and a not in block.members]
     return table.loc[[*block.shown, *others]]

@@ -34,7 +34,8 @@ class Progress:
 
 def progress(block: Block, algorithms: list[str]) -> Progress:
     """The median gap, which exists once more than half of the runs have a plan, and the ECDF."""
-    study, found = block.study, Progress({}, {}, {})
+    study = block.study
+    found = Progress({}, {}, {})
     runs = block.runs[block.runs.algorithm.isin(algorithms)]
     counted = runs[runs.algorithm.isin(study.counted)]
     evaluations = np.geomspace(1, np.max(counted.evaluations.to_numpy(), initial=10), POINTS)
@@ -46,7 +47,8 @@ def progress(block: Block, algorithms: list[str]) -> Progress:
             gaps = _gaps_at(own, traces, "seconds", seconds)
             found.over_time[name] = _median(own, gaps, seconds, own.seconds.max())
         if name in study.counted:
-            gaps, end = _gaps_at(own, traces, "evaluations", evaluations), own.evaluations.max()
+            gaps = _gaps_at(own, traces, "evaluations", evaluations)
+            end = own.evaluations.max()
             found.over_evaluations[name] = _median(own, gaps, evaluations, end)
             reached = np.mean([(gaps <= target).mean(axis=0) for target in TARGETS], axis=0)
             found.ecdf[name] = Curve(evaluations, 100 * reached, None, end)
@@ -63,7 +65,8 @@ def _gaps_at(runs: pd.DataFrame, traces: pd.DataFrame, effort: str, axis: Floats
 
 def _median(runs: pd.DataFrame, gaps: Floats, axis: Floats, end: float) -> Curve:
     """The band spans the seeds' own medians, of the seeds that have run on every instance."""
-    seeds, instances = runs.groupby("seed").indices.values(), runs.instance.nunique()
+    seeds = runs.groupby("seed").indices.values()
+    instances = runs.instance.nunique()
     whole = [np.median(gaps[rows], axis=0) for rows in seeds if len(rows) == instances]
     band = (
         (_finite(np.min(whole, axis=0)), _finite(np.max(whole, axis=0))) if len(whole) > 1 else None

@@ -63,7 +63,8 @@ def break_down(study: Study, model: str, keys: list[str], level_of: Any) -> Brea
     place = {values: number for number, values in enumerate(levels)}
     runs = runs[runs.instance.isin(list(level_of))]
     runs = runs.assign(level=runs.instance.map({n: place[v] for n, v in level_of.items()}))
-    cells, instances = summarise(runs, ["level"]), runs.groupby("level").instance.unique()
+    cells = summarise(runs, ["level"])
+    instances = runs.groupby("level").instance.unique()
     covered = runs.groupby(["level", "algorithm"]).instance.nunique()
     cells["partial"] = covered < covered.index.get_level_values("level").map(instances.map(len))
     cells["complete"] = (cells.lost == 0) & ~cells.partial

@@ -34,7 +34,8 @@ def ranking(study: Study, label: str) -> Ranking | None:
         return None
     cells = runs.groupby(["algorithm", "instance"])
     scores = cells.anytime_score.mean().unstack().round(DIGITS)
-    left_out, scores = list(scores.index[scores.isna().any(axis=1)]), scores.dropna()
+    left_out = list(scores.index[scores.isna().any(axis=1)])
+    scores = scores.dropna()
     by_algorithm = runs.groupby("algorithm")
     table = pd.DataFrame({"score": scores.mean(axis=1).round(DIGITS)})
     table = table.sort_values("score", ascending=False, kind="stable").assign(

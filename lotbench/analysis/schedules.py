@@ -18,7 +18,8 @@ class Best(NamedTuple):
 
 def best_schedules(study: Study, model: str, most: int | None = None) -> Iterator[Best]:
     names = study.compared[study.compared.model == model].instance.unique()[:most]
-    subjects, runs = [study.subjects[name] for name in names], study.contents.runs
+    subjects = [study.subjects[name] for name in names]
+    runs = study.contents.runs
     least = runs.dropna(subset="flow_time").sort_values("flow_time", kind="stable")
     best = least.drop_duplicates("instance").set_index("instance")
     for subject in subjects:
@@ -28,7 +29,9 @@ def best_schedules(study: Study, model: str, most: int | None = None) -> Iterato
             if best.flow_time.get(subject.name) == subject.known.best
             else []
         )
-        if schedule := next(filter(None, study.contents.schedules([*own, subject.basis])), None):
+        if schedule := next(
+            filter(None, study.contents.schedules([*own, subject.scoring_key])), None
+        ):
             differs = not math.isclose(schedule.flow_time(), subject.known.best, rel_tol=1e-6)
             published = subject.data.get("variant") == "published"
             yield Best(subject, schedule, schedule.flow_time() if published and differs else None)

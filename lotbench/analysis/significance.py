@@ -69,5 +69,6 @@ def run_tests(block: Block) -> Tests | None:
 
 def _ordered(in_plans: pd.Series, in_gap: pd.Series) -> Floats:
     """Leads of which only sign and order count: any in plans found is beyond any in the gap."""
-    plans, gap = in_plans.round(9).to_numpy(), in_gap.fillna(0).round(DIGITS).to_numpy()
+    plans = in_plans.round(9).to_numpy()
+    gap = in_gap.fillna(0).round(DIGITS).to_numpy()
     return np.where(plans == 0, gap, (np.sign(plans) + plans) * (np.abs(gap).max() + 1))

@@ -41,7 +41,8 @@ class Study:
     def __init__(
         self, contents: Contents, algorithms: Sequence[str] = (), evaluations: int | None = None
     ) -> None:
-        self.contents, self.subjects = contents, contents.subjects
+        self.contents = contents
+        self.subjects = contents.subjects
         self.algorithms = _selected(contents, algorithms)
         self.ordered = bool(algorithms)
         """Whether the user has put the algorithms in their order."""
@@ -92,15 +93,18 @@ class Study:
     @functools.cached_property
     def aliases(self) -> dict[str, str]:
         """The other names of instances, each with the first."""
-        firsts = {subject.basis: name for name, subject in reversed(self.subjects.items())}
+        firsts = {subject.scoring_key: name for name, subject in reversed(self.subjects.items())}
         return {
-            name: firsts[s.basis] for name, s in self.subjects.items() if firsts[s.basis] != name
+            name: firsts[s.scoring_key]
+            for name, s in self.subjects.items()
+            if firsts[s.scoring_key] != name
         }
 
     @functools.cached_property
     def fields(self) -> pd.DataFrame:
         """By instance, its scalar fields and its factors; None where it has no such field."""
-        rows, taken = {}, [*COLUMNS, *["archive"] * bool(self.runs.archived.any())]
+        rows = {}
+        taken = [*COLUMNS, *["archive"] * bool(self.runs.archived.any())]
         for name, subject in self.subjects.items():
             own = {k: v for k, v in subject.data.items() if not isinstance(v, list | dict)}
             own |= {k: level(v) if isinstance(v, list) else v for k, v in subject.factors.items()}
@@ -144,7 +148,8 @@ def _selected(contents: Contents, labels: Sequence[str]) -> dict[str, dict[str, 
 
 def _with_budgets(contents: Contents) -> pd.DataFrame:
     """``budget`` is NaN for an algorithm that has none. ``horizon`` is the searchers' budget."""
-    runs, default = contents.runs, contents.campaign["evaluations"]
+    runs = contents.runs
+    default = contents.campaign["evaluations"]
     budgeted = runs.algorithm.isin(
         [a for a, about in contents.algorithms.items() if about["budgeted"]]
     )
@@ -187,15 +192,16 @@ def _observations(subjects: dict[str, Subject]) -> dict[str, str]:
         return leader(leaders[group]) if group in leaders else group
 
     for subject in subjects.values():
-        if subject.family and (own := leader(subject.basis)) != (
+        if subject.family and (own := leader(subject.scoring_key)) != (
             family := leader(f"family {subject.family}")
         ):
             leaders[own] = family
-    return {name: leader(subject.basis) for name, subject in subjects.items()}
+    return {name: leader(subject.scoring_key) for name, subject in subjects.items()}
 
 
 def _references(subjects: dict[str, Subject]) -> pd.DataFrame:
-    rows, observations = {}, _observations(subjects)
+    rows = {}
+    observations = _observations(subjects)
     for name, subject in subjects.items():
         known = subject.known
         bound = known.bound if 0 < known.bound < math.inf else math.nan

@@ -36,7 +36,8 @@ def _main(arguments: Sequence[str] | None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     log = logging.getLogger("lotbench")
-    log.handlers, log.propagate = [Messages()], False
+    log.handlers = [Messages()]
+    log.propagate = False
     log.setLevel(logging.INFO)
     app = App(
         name="lotbench",

@@ -12,7 +12,7 @@ from lotbench.cli.reports import fields, open_study, print_results
 
 if TYPE_CHECKING:
     from lotbench.analysis.study import Study
-    from lotbench.experiments.agenda import Agenda
+    from lotbench.experiments.run_list import RunList
 
 
 def run(
@@ -42,15 +42,15 @@ def run(
         by: One or two fields of the instances, for a table by their levels, as in parts,tight.
     """
     from lotbench.experiments import runner
-    from lotbench.experiments.agenda import Agenda
     from lotbench.experiments.campaign import read_campaign
+    from lotbench.experiments.run_list import RunList
     from lotbench.files.writers import file_stem
 
     read = read_campaign(campaign)
     out = out or Path("results", file_stem(read.options.name))
     if dry_run:
-        agenda = Agenda(read)
-        _print_agenda(agenda, runner.count_finished(agenda, out, retry_failed, fresh))
+        run_list = RunList(read)
+        _print_run_list(run_list, runner.count_finished(run_list, out, retry_failed, fresh))
         return 0
     with progress_bar() as progress:
         runner.run(read, out, jobs, scheduler, retry_failed, progress, fresh)
@@ -103,25 +103,27 @@ def draw_report(
     tell(f"Report: {write_report(study, folder / 'report.html', fields(by))}")
 
 
-def _print_agenda(agenda: "Agenda", finished: int) -> None:
-    runs = Counter(agenda.at(slot)[0].variant.label for slot in agenda.slots())
-    paired = Counter(pairing.variant.label for pairing in agenda.pairings)
-    reasons = {label: reason for _, label, reason in reversed(agenda.skipped)}
+def _print_run_list(run_list: "RunList", finished: int) -> None:
+    runs = Counter(run_list.at(slot)[0].variant.label for slot in run_list.slots())
+    paired = Counter(pairing.variant.label for pairing in run_list.pairings)
+    reasons = {label: reason for _, label, reason in reversed(run_list.skipped)}
     rows = [
         [
             v.label,
             str(paired[v.label]),
             str(runs[v.label]),
-            str(len(agenda.tasks) - paired[v.label]),
+            str(len(run_list.tasks) - paired[v.label]),
             reasons.get(v.label, ""),
         ]
-        for v in agenda.campaign.variants
+        for v in run_list.campaign.variants
     ]
-    names = ", ".join(task.instance.name for task in agenda.tasks)
+    names = ", ".join(task.instance.name for task in run_list.tasks)
     print(textwrap.fill(f"Instances: {names}", 100, break_on_hyphens=False), end="\n\n")
     print_table(["algorithm", "instances", "runs", "skipped", "why"], rows, (0, 4))
-    if tuned := [variant.label for variant in agenda.campaign.variants if variant.ranges]:
-        effort = f"{agenda.options.trials} trials each on {len(agenda.campaign.training)} instances"
+    if tuned := [variant.label for variant in run_list.campaign.variants if variant.ranges]:
+        effort = (
+            f"{run_list.options.trials} trials each on {len(run_list.campaign.training)} instances"
+        )
         print(f"\nTuned first, with {effort}: {', '.join(tuned)}.")
     total = runs.total()
     print(f"\n{total:,} runs in all: {finished:,} finished, {total - finished:,} to run.")

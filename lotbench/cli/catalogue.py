@@ -30,7 +30,8 @@ def list_names(topic: Topic | None = None, /, *, plugin: tuple[Path, ...] = ()) 
         "campaigns": _campaigns,
     }
     for number, name in enumerate([topic] if topic else topics):
-        print(end="\n" * bool(number))
+        if number:
+            print()
         header, *rows = topics[name](known)
         print_table(header, rows, (0, 1, 2, 5) if name == "instances" else range(9))
 
@@ -120,8 +121,8 @@ def generate(
     from lotbench.fields import Range, checked
     from lotbench.files.instances import readable_files
     from lotbench.files.writers import file_stem, write_file
-    from lotbench.modelling.generate import generate_from
     from lotbench.plugins import with_plugins
+    from lotbench.registry.generation import generate_from
 
     known = with_plugins(plugin)
     chosen = known.model(model)

@@ -54,7 +54,8 @@ def reproduce() -> int:
                 verdict += f" [{reasons.setdefault(figure.reason, len(reasons) + 1)}]"
             printed = "none" if figure.printed is None else f"{figure.printed:,}"
             rows.append([figure.what, printed, f"{figure.ours:,.3f}", verdict])
-            count, failed = count + 1, failed + (not figure.holds)
+            count = count + 1
+            failed = failed + (not figure.holds)
         print(source)
         print_table(["figure", "printed", "ours", "verdict"], rows, (0, 3))
         for reason, number in reasons.items():

@@ -118,7 +118,9 @@ def open_study(
 
     if out and out.resolve() == (folder / "results.sqlite").resolve():
         raise InputError(f"--out {out}: that is the store itself")
-    contents, labels, rest = read(folder), [], algorithms or ""
+    contents = read(folder)
+    labels = []
+    rest = algorithms or ""
     while rest := rest.strip(", "):  # a label may hold commas itself, as a grid's do
         known = [a for a in contents.algorithms if re.match(rf"{re.escape(a)}\s*(,|$)", rest)]
         labels.append(max(known, key=len, default=rest.partition(",")[0]))

@@ -57,14 +57,15 @@ def solve(
     if command is None:
         chosen = known.algorithm(algorithm or library.best_for(problem, known))
     else:
-        chosen, seconds = program_of(command, algorithm), 600.0 if seconds is None else seconds
+        chosen = program_of(command, algorithm)
+        seconds = 600.0 if seconds is None else seconds
     given = library.settings_for(chosen, seed, evaluations, seconds, dict(map(_setting, settings)))
     model = known.model(problem.instance.model)
     if chosen.built_in and model.built_in:
         with interpreting() if library.is_tiny(problem, chosen) else nullcontext():
             return _present(problem, library.execute(problem, chosen, given), json, plot, csv)
 
-    from lotbench.experiments.isolation.job import Job, Parcel
+    from lotbench.experiments.isolation.job import Job, PackedEntry
     from lotbench.experiments.isolation.pool import Pool
     from lotbench.jit import announce_if_cold
 
@@ -72,7 +73,10 @@ def solve(
     with Pool() as pool:
         outcome = pool.perform(
             Job(
-                Parcel.of(model), problem.instance.model_dump(mode="json"), Parcel.of(chosen), given
+                PackedEntry.of(model),
+                problem.instance.model_dump(mode="json"),
+                PackedEntry.of(chosen),
+                given,
             )
         )
     # The worker has loaded the model too, and so repeats what was said of it here.

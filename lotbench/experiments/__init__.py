@@ -1,1 +1,15 @@
-"""Campaigns: planning, running, storing and comparing many runs."""
+"""Running algorithms: one run, a campaign of them, and keeping the results.
+
+``solve`` does one run in this process. A campaign goes this way:
+
+1. ``campaign`` reads its file, with ``instance_lists``, ``designs``, ``parameter_grids`` and
+   ``ranges``.
+2. ``run_list`` lists its runs. ``identity`` gives each a key, from the ``fingerprints`` of its
+   code, and ``sources`` adds the files that it loaded. A stored run with the same key is reused.
+3. ``runner`` does the missing ones, after any ``tuning``, and finds ``references`` for the gaps.
+   ``backends`` spreads them over cores or a cluster, each in a worker of ``isolation``.
+4. ``store`` keeps them in SQLite.
+
+``standard`` builds the campaign behind ``rank``. ``check``, ``reproduce`` and ``sweeping`` serve
+the commands of those names.
+"""

@@ -108,7 +108,8 @@ def _submitted(client: Any, tagged: Tagged) -> Generator[tuple[int, Outcome], No
     """Return the jobs that Dask gave up on. joblib's own back end would wait for those for ever."""
     from distributed import KilledWorker
 
-    waiting, lost = iter(tagged), list[tuple[int, Job]]()
+    waiting = iter(tagged)
+    lost = list[tuple[int, Job]]()
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     sent: dict[Any, tuple[int, Job]] = {}
     try:

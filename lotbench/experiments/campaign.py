@@ -29,6 +29,8 @@ LISTS = ("instances", "algorithms", "plugins", "training", "archives")
 
 
 class Options(Record):
+    """The keys of a campaign file that hold one value."""
+
     name: OptionalName = ""
     description: str = ""
     evaluations: Evaluations = DEFAULT_EVALUATIONS
@@ -46,6 +48,7 @@ class Options(Record):
         return self
 
     def budget_for(self, instance: Instance) -> int:
+        """A searcher's evaluations on this instance."""
         if self.evaluations_per_part is None:
             return self.evaluations
         return min(max(round(self.evaluations_per_part * instance.size), 1), limits.EVALUATIONS)
@@ -61,6 +64,8 @@ class _SeedList(Record):
 
 @dataclass(frozen=True)
 class Campaign:
+    """A campaign file, read and checked."""
+
     place: str
     options: Options
     instances: list[Instance]
@@ -75,10 +80,12 @@ class Campaign:
 
 
 def read_campaign(source: Source) -> Campaign:
+    """Read a campaign from a file, a bundled name or a dictionary."""
     path, place, data = _open(source)
     faults = Faults()
     lists, rest, seeding = _sort_keys(data, place, faults)
-    options, seeds = Options(), [0]
+    options = Options()
+    seeds = [0]
     with faults.collect():
         options = Reading(place).build(Options, rest)
     with faults.collect():
@@ -91,7 +98,8 @@ def read_campaign(source: Source) -> Campaign:
         read_list(lists[key], known, path, f"{place}: {key}", faults)
         for key in ("instances", "training")
     )
-    instances, training = [i for i, _ in tagged], [i for i, _ in for_training]
+    instances = [i for i, _ in tagged]
+    training = [i for i, _ in for_training]
     tags = {instance.name: own for instance, own in tagged}
     with faults.collect(f"{place}: families: "):
         tags = (
@@ -129,6 +137,7 @@ def _paths(entries: list[Any], campaign: Path, place: str, faults: Faults) -> li
 def _check_tuning(
     place: str, variants: list[Variant], instances: list[Instance], training: list[Instance]
 ) -> None:
+    """Refuse tuning that has no training instances, or that would train on a test instance."""
     tuned = [variant.label for variant in variants if variant.ranges]
     if tuned and not training:
         raise InputError(f"{place}: training is missing; {tuned[0]} needs instances to be tuned on")
@@ -147,7 +156,8 @@ def _check_tuning(
 def _open(source: Source) -> tuple[Path, str, Any]:
     if isinstance(source, Mapping):
         return Path("campaign"), "campaign", dict(source)
-    path, text = Path(os.path.expanduser(source)), os.fspath(source)
+    path = Path(os.path.expanduser(source))
+    text = os.fspath(source)
     if not os.path.isfile(path) and text in bundled_campaigns():
         path = bundled_campaigns()[text]
     elif not os.path.exists(path) and not path.suffix:
@@ -160,7 +170,8 @@ def _sort_keys(data: Any, place: str, faults: Faults) -> tuple[dict[str, list[An
     if (pairs := pairs_of(data)) is None or any(fold(str(key)) == "model" for key, _ in pairs):
         raise InputError(f"{place}: this is no campaign; one lists instances and algorithms")
     lists: dict[str, list[Any]] = {}
-    rest, seeding = Pairs(), Pairs()
+    rest = Pairs()
+    seeding = Pairs()
     keys = [*LISTS, "seeds", "families", *Options.model_fields]
     for written, value in pairs:
         key = fold(str(written))

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 from lotbench import plugins, registry
 from lotbench.errors import InputError, InternalError, unknown
-from lotbench.experiments.isolation.job import Job, Parcel
+from lotbench.experiments.isolation.job import Job, PackedEntry
 from lotbench.experiments.isolation.pool import Pool
-from lotbench.experiments.references import Knowledge, gap, proved_bound
+from lotbench.experiments.references import OptimumBounds, gap, proved_bound
 from lotbench.experiments.solve import Settings, settings_for
 from lotbench.files.instances import read_instances
 from lotbench.files.text import read_bytes
-from lotbench.modelling.generate import generate_from, generator_options
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
+from lotbench.registry.generation import generate_from, generator_options
 from lotbench.rules.checked import CheckedRule
 from lotbench.running.result import FAILURES, Result
 from lotbench.wording import percent
@@ -33,12 +33,17 @@ SHAPES: list[dict[str, Any]] = [
 
 
 class Line(NamedTuple):
+    """One line of the verdict."""
+
     passed: bool
     subject: str
     text: str
 
 
 def check_file(path: Path, sources: Sequence[str], options: dict[str, Any]) -> Iterator[Line]:
+    """Try each model and algorithm that a plug-in file registers. ``sources`` are further
+    instances, and ``options`` go to its generators.
+    """
     read_bytes(path)  # a file that is not there is bad input, not a failed check
     try:
         known = plugins.with_plugins([path])
@@ -64,6 +69,7 @@ def check_file(path: Path, sources: Sequence[str], options: dict[str, Any]) -> I
 
 
 def check_program(algorithm: registry.Algorithm, sources: Sequence[str]) -> Iterator[Line]:
+    """Try a solver in another language."""
     known = registry.shared()
     given = [instance for source in sources for instance in read_instances(source, known)]
     with Pool() as pool:
@@ -72,11 +78,16 @@ def check_program(algorithm: registry.Algorithm, sources: Sequence[str]) -> Iter
 
 
 class _Trial:
+    """Runs the checks in workers, and remembers the instances' optima."""
+
     def __init__(
         self, pool: Pool, known: registry.Registry, given: list[Instance], options: dict[str, Any]
     ) -> None:
-        self.pool, self.known, self.given, self.options = pool, known, given, options
-        self._optima: dict[str, Knowledge] = {}
+        self.pool = pool
+        self.known = known
+        self.given = given
+        self.options = options
+        self._optima: dict[str, OptimumBounds] = {}
 
     def instances(self, model: registry.Model) -> list[Instance]:
         """Those given, and one of each small shape that the generator takes, or of its own."""
@@ -90,7 +101,9 @@ class _Trial:
         return list({instance.content_key: instance for instance in made}.values())
 
     def of_model(self, model: registry.Model) -> Iterator[Line]:
-        """Searching it makes the checker compare itself with the evaluator."""
+        """Check a model by searching it, which makes the checker compare itself with the
+        evaluator.
+        """
         try:
             instances = self.instances(model)
             rules = [getattr(instance.problem(), "checked_rule", None) for instance in instances]
@@ -112,6 +125,7 @@ class _Trial:
     def of_algorithm(
         self, algorithm: registry.Algorithm, subject: str, models: list[registry.Model]
     ) -> Iterator[Line]:
+        """Check that an algorithm runs, stops and repeats on small instances of these models."""
         try:
             settings = settings_for(algorithm, 0, EVALUATIONS, SECONDS, {})
             for name in algorithm.models or ():
@@ -126,9 +140,9 @@ class _Trial:
                 instances = [] if algorithm.wrong_model(model.name) else self.instances(model)
             for instance in instances:
                 job = Job(
-                    Parcel.of(model),
+                    PackedEntry.of(model),
                     instance.model_dump(mode="json"),
-                    Parcel.of(algorithm),
+                    PackedEntry.of(algorithm),
                     settings,
                 )
                 if (first := self.pool.perform(job).result).status == "skipped":
@@ -148,6 +162,7 @@ class _Trial:
             )
 
     def _fault(self, job: Job, algorithm: registry.Algorithm, first: Result) -> str | None:
+        """What is wrong with a first run, or with its repetition; None if nothing is."""
         if algorithm.digest and first.status in FAILURES:
             return first.message
         if first.status == "timeout":
@@ -156,7 +171,9 @@ class _Trial:
                 f"BaseException around run.evaluate. It was {first.message}"
             )
         if first.status in FAILURES:
-            hint = ", or list the models it is meant for in models=[...]" * (not algorithm.models)
+            hint = (
+                "" if algorithm.models else ", or list the models it is meant for in models=[...]"
+            )
             return f"it does not run ({first.status}). Mend this{hint}: {first.message}"
         if not first.evaluations:
             return (
@@ -175,12 +192,13 @@ class _Trial:
         return None
 
     def _distance(self, job: Job, instance: Instance, result: Result) -> str:
+        """The verdict on a sound run, with its gap."""
         if instance.content_key not in self._optima:
-            exact = Parcel.of(self.known.algorithm("exact"))
+            exact = PackedEntry.of(self.known.algorithm("exact"))
             proof = self.pool.perform(
                 Job(job.model, job.instance, exact, Settings(seconds=2.0), grace=30)
             ).result
-            self._optima[instance.content_key] = Knowledge()
+            self._optima[instance.content_key] = OptimumBounds()
             self._optima[instance.content_key].add(
                 proof.flow_time, proved_bound(proof.status, proof.lower_bound)
             )
@@ -209,7 +227,9 @@ def _verdict_on(name: str, rule: CheckedRule) -> Line:
 
 
 def _same(first: Result, second: Result) -> bool:
-    """Runs that the clock cut short need agree only as far as both got."""
+    """Whether two runs went alike. If the clock cut one short, they need agree only as far as both
+    got.
+    """
     reach = min(first.evaluations, second.evaluations)
     traces = [
         [(p.evaluations, p.flow_time) for p in r.trace if p.evaluations <= reach]

@@ -15,9 +15,9 @@ from lotbench.files.instances import bundled_family
 from lotbench.files.notices import notice
 from lotbench.files.records import entry_type, read_field
 from lotbench.files.text import fold, pairs_of, plain
-from lotbench.modelling.generate import field_of, generate_from, generator_options, varied
 from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
+from lotbench.registry.generation import field_of, generate_from, generator_options, varied
 from lotbench.wording import level
 
 OWN_KEYS = ("generate", "base", "replicates", "seed", "name", "family", "tight", "tightness")
@@ -58,8 +58,10 @@ def expand_design(
     if "generate" in given:
         found = _generated(given, known, name)
     else:
-        bases = read(given.pop("base"))
-        found = itertools.chain.from_iterable(_variations(base, given, name) for base in bases)
+        scoring_keys = read(given.pop("base"))
+        found = itertools.chain.from_iterable(
+            _variations(base, given, name) for base in scoring_keys
+        )
     return [(instance, Tags(family or tags.family, tags.factors)) for instance, tags in found]
 
 

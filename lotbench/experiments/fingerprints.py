@@ -18,6 +18,8 @@ RUN_VERSION = 1
 """Raise it for a change to the Run, or to a public base class, that can alter any run's result."""
 _MOVED = {
     "lotbench.modelling": "lotbench.problems",
+    "lotbench.registry.generation": "lotbench.problems.generate",
+    "lotbench.registry.decorators": "lotbench.registry",
     "lotbench.rules": "lotbench.problems.steps",
     "lotbench.running": "lotbench.algorithms",
     "lotbench.experiments.solve": "lotbench.algorithms.solve",
@@ -26,12 +28,15 @@ _MOVED = {
 
 
 def digest(*parts: object) -> str:
+    """A short hash of values whose ``ascii`` form is the same in every process."""
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
 
 
 @functools.cache
 def built_in_code() -> str:
-    """A cluster's workers must have the same evaluators, encodings and algorithms as its client."""
+    """A digest of lotbench's own evaluators, encodings and algorithms. A cluster's workers must
+    have the same as its client.
+    """
     folders = (
         PACKAGE / name for name in ("modelling", "rules", "running", "problems", "algorithms")
     )
@@ -39,6 +44,11 @@ def built_in_code() -> str:
 
 
 def fingerprint(entry: Entry) -> str:
+    """Identifies the code of a model or an algorithm.
+
+    A built-in goes by its version, a plug-in file by its bytes, and a function of a script by its
+    bytecode and all of the user's that it refers to.
+    """
     if entry.built_in:
         code = "built in"  # its version stands for its code
     elif own := getattr(entry, "digest", None):
@@ -58,9 +68,11 @@ def fingerprint(entry: Entry) -> str:
 
 
 def live_digest(entry: Entry) -> str:
-    """Of the code and constants, as they are in memory, of all the user's modules that it reaches.
+    """A digest of the code and constants, as they are in memory, of all the user's modules that a
+    script's entry reaches.
 
-    ``fingerprint`` goes by the files of those that it names, and not by what they import.
+    ``fingerprint`` goes only by the files of the modules that it names, and so misses what those
+    import.
     """
     seen: dict[int, Any] = {}
     for _ in _walk(
@@ -68,7 +80,8 @@ def live_digest(entry: Entry) -> str:
     ):
         pass
     modules = {m.__name__: m for m in seen.values() if is_own_module(m)}
-    parts, waiting = [], sorted(modules)
+    parts = []
+    waiting = sorted(modules)
     for name in waiting:
         for key, value in sorted(vars(modules[name]).items()):
             function = (
@@ -100,6 +113,7 @@ def live_digest(entry: Entry) -> str:
 
 
 def data_digest(data: object) -> str:
+    """A digest of any value, with the user's code that it refers to."""
     return digest(*_walk(data, {}))
 
 
@@ -137,6 +151,7 @@ def _walk(thing: Any, seen: dict[int, Any]) -> Iterator[object]:
 
 
 def _parts(thing: Any) -> Iterable[Any]:
+    """What an object consists of, as far as that bears on a run."""
     if isinstance(thing, list | tuple):
         return [len(thing), *thing]
     if isinstance(thing, dict):
@@ -165,11 +180,13 @@ def _parts(thing: Any) -> Iterable[Any]:
 
 
 def _as_released(module: str) -> str:
+    """The name under which stored digests know one of lotbench's modules."""
     home = next((home for home in _MOVED if str(module).startswith(home)), None)
     return _MOVED[home] + module.removeprefix(home) if home else module
 
 
 def _class_parts(kind: type) -> list[Any]:
+    """A class's own members, without those that differ from process to process."""
     hidden = ("__pydantic", "_abc", "__module__", "__firstlineno__", "__slotnames__", "__signature")
     own = {key: value for key, value in vars(kind).items() if not key.startswith(hidden)}
     if sys.version_info >= (
@@ -188,7 +205,9 @@ def _class_parts(kind: type) -> list[Any]:
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:
-    names, codes = set(), [function.__code__]
+    """A function's code and defaults, and the globals and closure variables that it uses."""
+    names = set()
+    codes = [function.__code__]
     for code in codes:
         names |= set(code.co_names)
         codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]

@@ -1,4 +1,9 @@
-"""What makes two runs the same run. Stores hold these digests, so their recipes must not change."""
+"""The keys that say when two runs are the same run. Stores hold them, so their recipes must not
+change.
+
+Each key adds to the one before: the scoring key, the pairing key, the seed key, and the run's own.
+In the store's tables, the first is the column ``basis`` and the third ``lineage``.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,26 +11,34 @@ from typing import Any
 from lotbench.experiments.fingerprints import data_digest, digest
 
 
-def basis_of(content_key: str, model: str) -> str:
-    """An instance's content and the fingerprint of what scores it. References go by this."""
+def scoring_key_of(content_key: str, model: str) -> str:
+    """Identifies how plans are scored: an instance's content, and the fingerprint of its model.
+    References go by this.
+    """
     return digest(content_key, model)
 
 
 def settings_of(parameters: Mapping[str, Any]) -> str:
+    """A digest of an algorithm's parameters."""
     return data_digest(sorted(parameters.items()))
 
 
-def stem_of(
-    basis: str, code: str, settings: str, budget: int | None, max_batches: int | None
+def pairing_key_of(
+    scoring_key: str, code: str, settings: str, budget: int | None, max_batches: int | None
 ) -> str:
-    """All that decides a run's result, but for the seed and the clock."""
-    return digest(basis, code, settings, budget, max_batches)
+    """Identifies an algorithm on an instance: all that decides a run's result, but for the seed and
+    the clock.
+    """
+    return digest(scoring_key, code, settings, budget, max_batches)
 
 
-def lineage_of(stem: str, seed: int | None) -> str:
-    """Runs of one lineage differ only in their time limit."""
-    return digest(stem, seed)
+def seed_key_of(pairing_key: str, seed: int | None) -> str:
+    """Identifies a pairing with one seed. Runs that share it differ only in their time limit, or in
+    the files that they loaded.
+    """
+    return digest(pairing_key, seed)
 
 
-def key_of(lineage: str, seconds: float, sources: str | None = None) -> str:
-    return digest(lineage, float(seconds), *([sources] if sources else []))
+def key_of(seed_key: str, seconds: float, sources: str | None = None) -> str:
+    """Identifies one run."""
+    return digest(seed_key, float(seconds), *([sources] if sources else []))

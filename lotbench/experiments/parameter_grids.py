@@ -20,6 +20,8 @@ from lotbench.running import parameters
 
 @dataclass(frozen=True)
 class Variant:
+    """An algorithm with values for its parameters, under the label that results show."""
+
     label: str
     algorithm: Algorithm
     parameters: dict[str, Any]
@@ -57,7 +59,8 @@ def expand(entry: Any, known: Registry, folder: Path = Path()) -> list[Variant]:
             f"the lists {', '.join(grid)} give {count:,} variants; "
             f"there must be from 1 to {limits.VARIANTS:,}"
         )
-    faults, variants = Faults(), []
+    faults = Faults()
+    variants = []
     for choice in itertools.product(*grid.values()):
         with faults.collect():
             chosen = given | dict(zip(grid, choice))

@@ -15,6 +15,8 @@ from lotbench.running import parameters
 
 
 class Span(Record):
+    """A range of numbers for a parameter."""
+
     low: float
     high: float
     log: bool = False
@@ -40,6 +42,8 @@ Allowed = Span | list[Any]
 
 
 class Conditional(NamedTuple):
+    """What a parameter may be, and when it is tuned at all."""
+
     allowed: Span | list[Any]
     when: dict[str, Span | list[Any]]
     """It is tuned if each of these parameters is within its range or list, and else is left at its
@@ -56,9 +60,11 @@ Ranges = dict[str, Conditional]
 
 
 def read_ranges(algorithm: Algorithm, fixed: dict[str, Any], table: Any) -> Ranges:
+    """Read and check a ``tune`` table. ``fixed`` are the parameters that are set beside it."""
     if not isinstance(table, dict) or not table:
         raise InputError(f"tune = {show(table)}: must give parameters a range or a list")
-    faults, ranges = Faults(), Ranges()
+    faults = Faults()
+    ranges = Ranges()
     for name, given in table.items():
         with faults.collect():
             ranges[name] = _read(algorithm, name, given)
@@ -150,6 +156,7 @@ def _overlap(allowed: Allowed, wanted: Span) -> bool:
 
 
 def holds(allowed: Allowed, value: Any) -> bool:
+    """Whether a range or a list allows the value."""
     if not isinstance(allowed, Span):
         return value in allowed
     number = isinstance(value, int | float) and not isinstance(value, bool)
@@ -157,4 +164,5 @@ def holds(allowed: Allowed, value: Any) -> bool:
 
 
 def some_setting(ranges: Ranges) -> dict[str, Any]:
+    """One allowed value for each parameter, with which the others can be validated."""
     return {name: (r.ends if isinstance(r, Span) else r)[0] for name, (r, _) in ranges.items()}

@@ -4,8 +4,8 @@ import dataclasses
 import math
 
 from lotbench.errors import InternalError
-from lotbench.experiments.agenda import Task
-from lotbench.experiments.isolation.job import Job, Parcel
+from lotbench.experiments.isolation.job import Job, PackedEntry
+from lotbench.experiments.run_list import Task
 from lotbench.experiments.solve import Settings
 from lotbench.files.instances import bundled_references
 from lotbench.modelling.arrays import TOLERANCE
@@ -13,8 +13,10 @@ from lotbench.running.result import AGREEMENT, Result, with_caveat
 
 
 @dataclasses.dataclass
-class Knowledge:
-    """The optimum lies between ``bound`` and ``best``. An infinite bound proves infeasibility."""
+class OptimumBounds:
+    """What is known of an instance's optimum: it lies between ``bound`` and ``best``. An infinite
+    bound proves infeasibility.
+    """
 
     best: float = math.inf
     bound: float = 0.0
@@ -25,12 +27,15 @@ class Knowledge:
 
     @property
     def kind(self) -> str | None:
+        """What ``best`` may be called: ``optimal`` or ``best-known``; None if no plan is known."""
         if math.isinf(self.best):
             return None
         return "optimal" if self.bound >= self.best * (1 - TOLERANCE) else "best-known"
 
     def admit(self, result: Result, trusted: bool, who: str) -> Result:
-        """Take in a result. Only built-ins may prove; a plug-in's false claim is its error."""
+        """Take in a result, and return it. Only a ``trusted`` built-in may prove anything; a
+        plug-in's claim that a known plan refutes becomes its error.
+        """
         bound = proved_bound(result.status, result.lower_bound)
         trusted = trusted and result.prover is None
         if not trusted and self.best < bound * (1 - AGREEMENT):
@@ -41,6 +46,9 @@ class Knowledge:
         return result
 
     def insist(self, where: str) -> None:
+        """Stop everything if a plan lies below a proved bound, since then one of lotbench's own
+        figures is wrong.
+        """
         if self.best < self.bound * (1 - AGREEMENT):
             proof = "infeasibility" if math.isinf(self.bound) else f"a bound of {self.bound!r}"
             raise InternalError(
@@ -52,8 +60,10 @@ def proved_bound(status: str, lower_bound: float | None) -> float:
     return math.inf if status == "infeasible" else lower_bound or 0.0
 
 
-def reference_job(task: Task, exact: Parcel, seconds: float) -> Job | None:
-    """Have a bundled plan checked, or else have ``exact`` run."""
+def reference_job(task: Task, exact: PackedEntry, seconds: float) -> Job | None:
+    """The job that finds an instance's reference: checking its bundled plan, or else running
+    ``exact``. None if there is no time for that.
+    """
     if task.model.built_in and (stored := bundled_references().get(task.instance.content_key)):
         return Job(task.model, task.data, None, plan=tuple(stored["plan"]))
     if not seconds:
@@ -62,6 +72,7 @@ def reference_job(task: Task, exact: Parcel, seconds: float) -> Job | None:
 
 
 def with_bundled_bound(task: Task, scored: Result) -> Result:
+    """The result of checking a bundled plan, with the bundled status and bound added."""
     stored = bundled_references()[task.instance.content_key]
     if not math.isclose(scored.flow_time or math.nan, stored["flow_time"], rel_tol=AGREEMENT):
         raise InternalError(

@@ -9,8 +9,8 @@ from statistics import fmean
 from lotbench.algorithms.published import lagrange, sweeps
 from lotbench.experiments.solve import evaluate, solve
 from lotbench.files.instances import DATA, load
-from lotbench.modelling.generate import generate
 from lotbench.problems.learning import LearningProblem
+from lotbench.registry.generation import generate
 from lotbench.running.run import Run
 
 REASONS = {

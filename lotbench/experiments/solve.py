@@ -16,8 +16,8 @@ from lotbench.errors import InputError, Unsupported
 from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
 from lotbench.jit import interpreted, load_numba
-from lotbench.modelling.accounts import charging
 from lotbench.modelling.arrays import Floats
+from lotbench.modelling.charging import charging
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.schedule import Schedule
@@ -35,6 +35,8 @@ Source = Instance | Problem | Mapping[str, Any] | str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Settings:
+    """How one run is to go."""
+
     seed: int = 0
     evaluations: int | None = None
     seconds: float | None = None
@@ -80,7 +82,8 @@ def evaluate(instance: Source, plan: Any) -> Result:
 
 def score_plan(problem: Problem, plan: Floats) -> Result:
     """For a plan that is known to be one of the problem's."""
-    row, scores = problem.space.trim(plan), problem.counted(plan[None])
+    row = problem.space.trim(plan)
+    scores = problem.counted(plan[None])
     if scores.constraints.max(initial=0.0) > 0:
         return _judge(problem, problem.schedule(row), refused=True)
     return Result(
@@ -89,6 +92,9 @@ def score_plan(problem: Problem, plan: Floats) -> Result:
 
 
 def _judge(problem: Problem, schedule: Schedule, refused: bool) -> Result:
+    """The result for a schedule, by the checker alone. ``refused`` says that the evaluator found it
+    infeasible.
+    """
     verdict = problem.check(schedule)
     if verdict.violations or refused:
         message = "; ".join(verdict.violations[:10]) or "a limit is passed by a hair"
@@ -142,6 +148,7 @@ def settings_for(
     seconds: float | None,
     given: Mapping[str, Any],
 ) -> Settings:
+    """Checked settings for a run outside a campaign."""
     parameters.validate(algorithm, given)
     budget = checked("evaluations", evaluations, Evaluations)
     if seconds is None and not algorithm.budgeted:
@@ -160,7 +167,9 @@ def execute(
     settings: Settings,
     file: Path | None = None,
 ) -> Result:
-    """``file`` is for the run's ledger."""
+    """Run an algorithm on a problem, and check its answer. ``file`` is where the run's ledger is
+    kept.
+    """
     if reason := algorithm.refusal(problem):
         raise Unsupported(f"{algorithm.name} does not take this instance: {reason}")
     with untimed():
@@ -184,7 +193,8 @@ def _global_seeds(seed: int) -> Iterator[None]:
     compiled = (
         (in_numba.rnd_get_np_state_ptr(), in_numba.rnd_get_py_state_ptr()) if in_numba else ()
     )
-    of_python, of_numpy = random.getstate(), np.random.get_state()
+    of_python = random.getstate()
+    of_numpy = np.random.get_state()
     of_numba = [in_numba.rnd_get_state(generator) for generator in compiled]
     random.seed(seed)
     np.random.seed(np.random.SeedSequence([seed, 1]).generate_state(4))

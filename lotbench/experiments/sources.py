@@ -20,10 +20,14 @@ LIVE = "<modules of the script>"
 
 
 def to_store(job: Job, loaded: Mapping[str, str]) -> str | None:
-    """``loaded`` holds digests by real path."""
-    parcels = job.parcels
-    known = {digest_of(source) for p in parcels if p.file for source in p.file.sources.values()}
-    static = {Path(name).name for p in parcels if p.file for name in p.file.sources}
+    """What to store with a run about the files that it ``loaded``, which are digests by real path.
+    None if its plug-ins' own digests cover them all.
+    """
+    packed_entries = job.packed_entries
+    known = {
+        digest_of(source) for p in packed_entries if p.file for source in p.file.sources.values()
+    }
+    static = {Path(name).name for p in packed_entries if p.file for name in p.file.sources}
     found = {
         _relative(path, _folder(job)): digest
         for path, digest in loaded.items()
@@ -34,8 +38,8 @@ def to_store(job: Job, loaded: Mapping[str, str]) -> str | None:
     return json.dumps(found, sort_keys=True) if found else None
 
 
-class Disk:
-    """The files as they are when first asked for."""
+class CurrentSources:
+    """The user's files as they are now. Each is read once, when it is first asked for."""
 
     def __init__(self) -> None:
         self._digest = functools.cache(_digest_at)
@@ -57,11 +61,19 @@ def _digest_at(path: str) -> str | None:
 
 
 def _folder(job: Job) -> str:
-    return next((parcel.file.folder for parcel in reversed(job.parcels) if parcel.file), "")
+    """The folder from which stored paths start: that of the job's last plug-in file."""
+    return next(
+        (
+            packed_entry.file.folder
+            for packed_entry in reversed(job.packed_entries)
+            if packed_entry.file
+        ),
+        "",
+    )
 
 
 def _live(job: Job) -> str:
-    return "".join(parcel.live for parcel in job.parcels)
+    return "".join(packed_entry.live for packed_entry in job.packed_entries)
 
 
 def _relative(path: str, folder: str) -> str:

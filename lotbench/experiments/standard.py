@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from lotbench import registry
 from lotbench.errors import InputError, InternalError
-from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.campaign import Campaign, read_campaign
+from lotbench.experiments.run_list import RunList
 from lotbench.experiments.solve import evaluate
 from lotbench.experiments.store.packing import as_json
 from lotbench.experiments.store.reader import Contents
@@ -33,7 +33,8 @@ def campaign_for(
 
     With no entries, they are the algorithms that the files register.
     """
-    known, suite = with_plugins(files), plain(read_document(bundled_campaigns()[SUITE]))
+    known = with_plugins(files)
+    suite = plain(read_document(bundled_campaigns()[SUITE]))
     entries = entries or [a.name for a in known.algorithms.values() if a.file]
     if not entries:
         raise InputError(
@@ -52,9 +53,9 @@ def campaign_for(
                 f"{variant.label}: an exact method counts no evaluations, so it has no anytime "
                 'score; compare it in a campaign with instances = ["standard-*"]'
             )
-    agenda = Agenda(own)
-    if not (taken := {pairing.task.instance.name for pairing in agenda.pairings}):
-        _, label, reason = agenda.skipped[0]
+    run_list = RunList(own)
+    if not (taken := {pairing.task.instance.name for pairing in run_list.pairings}):
+        _, label, reason = run_list.skipped[0]
         raise InputError(f"{label} takes no instance of the {SUITE} suite: {reason}")
     labels = [variant.label for variant in own.variants]
     baselines = [name for name in suite["algorithms"] if name not in labels]
@@ -76,7 +77,8 @@ def save_records(contents: Contents) -> Iterator[Record]:
         stored = bundled_references().get(content_key_of(subject.data))
         if not stored or subject.known.best >= stored["flow_time"] * (1 - AGREEMENT):
             continue
-        known, runs = registry.shared(installed=False), contents.runs
+        known = registry.shared(installed=False)
+        runs = contents.runs
         best = runs[(runs.instance == name) & (runs.flow_time == subject.known.best)]
         if best.empty or not known.model(subject.model).built_in:
             continue

@@ -9,13 +9,13 @@ import numpy as np
 from lotbench.errors import Faults, InputError, Unsupported
 from lotbench.experiments import backends
 from lotbench.experiments.designs import cells
-from lotbench.experiments.isolation.job import Job, Parcel
+from lotbench.experiments.isolation.job import Job, PackedEntry
 from lotbench.experiments.runner import Progress
 from lotbench.experiments.solve import DEFAULT_EVALUATIONS, best_for, settings_for
 from lotbench.jit import announce_if_cold
-from lotbench.modelling.generate import varied
 from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
+from lotbench.registry.generation import varied
 from lotbench.running.result import Result
 
 
@@ -42,8 +42,11 @@ def solve_points(
 ) -> list[Point]:
     if not 1 <= len(vary) <= 2:
         raise InputError(f"a sweep varies one field or two, not {len(vary)}")
-    faults, instances, jobs = Faults(), [], []
-    grid, model = cells(type(base), dict(vary)), Parcel.of(known.model(base.model))
+    faults = Faults()
+    instances = []
+    jobs = []
+    grid = cells(type(base), dict(vary))
+    model = PackedEntry.of(known.model(base.model))
     for cell in grid:
         with faults.collect(f"{base.name}: "):
             instances.append(instance := varied(base, cell, np.random.default_rng(0)))
@@ -52,7 +55,13 @@ def solve_points(
                 raise Unsupported(f"{chosen.name} does not take this instance: {reason}")
             settings = settings_for(chosen, method.seed, method.evaluations, method.seconds, {})
             jobs.append(
-                Job(model, instance.model_dump(mode="json"), Parcel.of(chosen), settings, grace=60)
+                Job(
+                    model,
+                    instance.model_dump(mode="json"),
+                    PackedEntry.of(chosen),
+                    settings,
+                    grace=60,
+                )
             )
     faults.raise_any()
     results: dict[int, Result] = {}

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotbench.errors import InputError
-from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.parameter_grids import Variant
 from lotbench.experiments.ranges import Span, holds
+from lotbench.experiments.run_list import RunList
 from lotbench.running import parameters
 from lotbench.running.result import FAILURES
 
@@ -34,13 +34,15 @@ TOP_TRIALS, FOR_IMPORTANCE = 5, 20
 
 
 class Score(NamedTuple):
+    """What tuning needs of one run."""
+
     key: str
     status: str
     flow_time: float | None
     evaluations: int
 
 
-Perform = Callable[[Agenda], list[Score]]
+Perform = Callable[[RunList], list[Score]]
 """Makes or finds an agenda's runs, in the order of its slots."""
 
 
@@ -54,6 +56,10 @@ def load_optuna() -> Any:
 
 @dataclasses.dataclass
 class _Trial:
+    """One setting of the parameters, with its runs so far. ``handle`` is Optuna's trial; the
+    defaults have none.
+    """
+
     setting: dict[str, Any]
     handle: Any = None
     scores: list[Score] = dataclasses.field(default_factory=list)
@@ -67,10 +73,16 @@ class _Trial:
 
 
 class Tuner:
+    """Finds one variant's best parameters: Optuna's TPE proposes settings, and a race drops poor
+    ones early.
+    """
+
     def __init__(self, campaign: Campaign, variant: Variant, perform: Perform) -> None:
-        self.variant, self.perform, self.optuna = variant, perform, load_optuna()
+        self.variant = variant
+        self.perform = perform
+        self.optuna = load_optuna()
         self.campaign = dataclasses.replace(campaign, seeds=campaign.seeds[:1], variants=[variant])
-        pairings = Agenda(dataclasses.replace(self.campaign, instances=campaign.training)).pairings
+        pairings = RunList(dataclasses.replace(self.campaign, instances=campaign.training)).pairings
         if not pairings:
             raise InputError(f"{campaign.place}: training: {variant.label} takes none of these")
         order = np.random.default_rng(0).permutation(len(pairings))  # so that each rung is a mix
@@ -81,7 +93,8 @@ class Tuner:
 
     def tune(self, progress: Callable[[int], None]) -> Variant:
         """The variant with the winner's parameters. ``progress`` is told of the trials done."""
-        optuna, count = self.optuna, self.campaign.options.trials
+        optuna = self.optuna
+        count = self.campaign.options.trials
         verbosity = optuna.logging.get_verbosity()
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         try:
@@ -106,7 +119,8 @@ class Tuner:
         return kind(*allowed.ends, log=allowed.log)
 
     def _ask(self, study: Any) -> _Trial:
-        handle, setting = study.ask(), dict[str, Any]()
+        handle = study.ask()
+        setting = dict[str, Any]()
         for name, conditional in self.variant.ranges.items():
             if not conditional.applies(setting):
                 continue
@@ -127,7 +141,8 @@ class Tuner:
         point = {}
         for name, conditional in self.variant.ranges.items():
             if conditional.applies(setting):
-                allowed, value = conditional.allowed, defaults[name]
+                allowed = conditional.allowed
+                value = defaults[name]
                 setting[name] = value = (
                     parameters.as_data(value) if isinstance(value, enum.Enum) else value
                 )
@@ -155,7 +170,8 @@ class Tuner:
             rung = dataclasses.replace(
                 self.campaign, instances=self.instances[done:stop], variants=variants
             )
-            scores, done = self.perform(Agenda(rung)), stop
+            scores = self.perform(RunList(rung))
+            done = stop
             for number, trial in enumerate(going):
                 trial.scores += scores[number :: len(going)]
                 if any(score.status in FAILURES for score in trial.scores):
@@ -176,6 +192,7 @@ class Tuner:
         return Variant(label, self.variant.algorithm, values, given)
 
     def _winner(self, study: Any, trials: list[_Trial]) -> Variant:
+        """The variant with the best finished trial's parameters, and a summary of the search."""
         if not (complete := [trial for trial in trials if trial.state == "COMPLETE"]):
             raise InputError(
                 f"{self.variant.label}: all {len(trials)} trials failed; "
@@ -207,12 +224,15 @@ class Tuner:
         return dataclasses.replace(self._with(winner.setting, self.variant.label), tuning=summary)
 
     def _importance(self, study: Any, complete: list[_Trial]) -> dict[str, float]:
-        """Of the parameters that every trial has. A share of one alone would say nothing."""
+        """Each parameter's share of the effect, by PED-ANOVA, for those that every trial has. It is
+        empty where there is too little evidence.
+        """
         names = [name for name, conditional in self.variant.ranges.items() if not conditional.when]
         values = sorted(trial.value() for trial in complete)
         if len(names) < 2 or len(values) < FOR_IMPORTANCE or values[TOP_TRIALS] == values[-1]:
             return {}
-        importance, top = self.optuna.importance, max(0.1, TOP_TRIALS / len(values))
+        importance = self.optuna.importance
+        top = max(0.1, TOP_TRIALS / len(values))
         with warnings.catch_warnings(), suppress(ValueError, RuntimeError):
             warnings.simplefilter("ignore")
             evaluator = importance.PedAnovaImportanceEvaluator(target_quantile=top)

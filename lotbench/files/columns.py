@@ -32,7 +32,8 @@ class Columns:
         models: Iterable[type[BaseModel]],
         extra: Iterable[str] = (),
     ) -> "Columns":
-        plain, numbered = {fold(key): key for key in extra}, {}
+        plain = {fold(key): key for key in extra}
+        numbered = {}
         for model in models:
             for key, about in model.model_fields.items():
                 entry = entry_type(about.annotation)

@@ -28,7 +28,8 @@ class Sheet:
 
 
 def filled_rows(place: str, rows: Iterable[Iterable[Any]]) -> list[tuple[int, list[Any]]]:
-    filled, count = [], 0
+    filled = []
+    count = 0
     for number, row in enumerate(rows, 1):
         cells = [tidy(cell) or None if isinstance(cell, str) else cell for cell in row]
         count += len(cells)

@@ -50,7 +50,7 @@ def pick(instances: list[Instance], name: str | None, source: object) -> Instanc
             raise InputError(f"{source}: {unknown('row', name, by_name)}")
         return by_name[tidy(name)]
     if len(instances) > 1:
-        names = ", ".join(list(by_name)[:10]) + ", ..." * (len(by_name) > 10)
+        names = ", ".join(list(by_name)[:10]) + (", ..." if len(by_name) > 10 else "")
         raise InputError(f"{source} holds {len(instances)} instances; pick one with --row: {names}")
     return instances[0]
 
@@ -71,7 +71,8 @@ def _read(
         return [_build(Placed(data, "instance"), known, folder / "instance", "")]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{show(source)} is not a file, a bundled name or a dictionary")
-    path, text = folder / os.path.expanduser(source), os.fspath(source)
+    path = folder / os.path.expanduser(source)
+    text = os.fspath(source)
     if not os.path.isfile(path) and text in bundled():
         if not known.model(model := bundled()[text]["model"]).built_in:
             raise InputError(
@@ -109,14 +110,16 @@ def bundled_campaigns() -> dict[str, Path]:
 
 def _read_table(path: Path, known: registry.Registry, wanted: str | None) -> list[Instance]:
     columns = Columns.of((m.instance_type for m in known.models.values()), ["model"])
-    pages, (file, title) = sheets.read_sheets(path, columns.recognised), sheets.split_sheet(path)
+    pages = sheets.read_sheets(path, columns.recognised)
+    (file, title) = sheets.split_sheet(path)
     # A workbook's other sheets hold items, orders or notes.
     cells = {fold(c) for page in pages for _, row in page.rows for c in row if isinstance(c, str)}
     linked = [
         page for page in pages if fold(page.title) in cells and "model" not in _keys(page, columns)
     ]
     chosen = [p for p in pages if p not in linked and _lists_instances(p, columns)] or pages[:1]
-    faults, instances = Faults(), []
+    faults = Faults()
+    instances = []
     records = [record for page in chosen for record in tables.read_records(page, columns, faults)]
     stem = f"{file.stem}-{title}" if title else file.stem
     named = [

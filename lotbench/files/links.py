@@ -20,7 +20,8 @@ def linked_table(
     The reference is ``orders.csv``, ``book.xlsx#sheet``, or a sheet of the same workbook.
     ``known_names`` are those that may label a matrix.
     """
-    file, title = reference, ""
+    file = reference
+    title = ""
     if not reference.lower().endswith(SUFFIXES):
         file, _, title = reference.rpartition("#")
     if not file and holder.suffix.lower() not in WORKBOOKS:

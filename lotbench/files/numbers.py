@@ -52,9 +52,11 @@ def parse_number(text: str, notation: Notation, share: bool = False) -> float | 
     if match := THREE_DIGITS.fullmatch(text):
         if not percent and not notation.is_decimal(match[1], text):
             small = text.rstrip("0").rstrip(".,")
+            if small == text:
+                small += "0"  # a fourth decimal shows that the mark is a decimal one
             raise ValueError(
                 f"is ambiguous; write {text.replace(match[1], '')} if {match[1]!r} separates "
-                f"thousands, or else {small + '0' * (small == text)}"
+                f"thousands, or else {small}"
             )
     elif match := GROUPED.fullmatch(text):
         text = text.replace(match["by"], "")

@@ -62,7 +62,8 @@ def parse_sizes(text: str) -> list[float]:
 
 def read_plan(path: Path, problem: Problem) -> list[float] | Schedule:
     """A plan of the problem's space; or a schedule, where the times are part of the answer."""
-    faults, rows = Faults(), []
+    faults = Faults()
+    rows = []
     with notices.gathering(path):
         for record in _records(path, faults):
             with faults.collect():

@@ -89,7 +89,8 @@ def is_model(annotation: Any) -> bool:
 
 def resembles(header: str, key: str) -> bool:
     """Whether it is likely a misspelling of the key, or the key cut short."""
-    written, key = fold(re.split(r"[(\[]", header[:200])[0]), fold(key)
+    written = fold(re.split(r"[(\[]", header[:200])[0])
+    key = fold(key)
     close = difflib.SequenceMatcher(None, written, key).ratio() >= 0.8
     return close or sorted(written) == sorted(key) or (len(written) > 4 and key.startswith(written))
 
@@ -178,10 +179,13 @@ class Reading:
         return text
 
     def _number(self, value: Any, path: Path, notation: Notation, written: str, share: bool) -> Any:
-        number, marked, unit = value, isinstance(value, Percentage), units.unit_named(written)
+        number = value
+        marked = isinstance(value, Percentage)
+        unit = units.unit_named(written)
         if isinstance(value, str):
             try:
-                number, marked = parse_number(tidy(value), notation, share), "%" in value
+                number = parse_number(tidy(value), notation, share)
+                marked = "%" in value
             except ValueError as error:
                 return self._refuse(path, tidy(value), advice_on(tidy(value)) or str(error))
         if type(number) not in (int, float, Percentage):

@@ -42,7 +42,8 @@ def read_sheets(path: Path, recognised: Callable[[list[Any]], int]) -> list[Shee
         )
     separators: Iterable[str] = DECIMAL_MARKS
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', text):
-        separators, text = declared[1], text[declared.end() - 1 :]
+        separators = declared[1]
+        text = text[declared.end() - 1 :]
     top = [line[:20_000] for line in text.split("\n", 200)[:200]]
     separator = max(
         separators, key=lambda s: max(recognised(line.replace('"', "").split(s)) for line in top)

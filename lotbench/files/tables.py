@@ -26,7 +26,8 @@ def read_records(sheet: Sheet, columns: Columns, faults: Faults) -> list[Placed]
         raise InputError(
             f"{sheet.place}: found no header row with keys such as {', '.join(columns.names()[:4])}"
         )
-    keys, lines = _read_header(sheet, layout, columns, faults), layout.lines
+    keys = _read_header(sheet, layout, columns, faults)
+    lines = layout.lines
     if lines and _is_units(lines[0], keys):
         units, *lines = lines
         notice("read as the units", units.place)
@@ -34,7 +35,8 @@ def read_records(sheet: Sheet, columns: Columns, faults: Faults) -> list[Placed]
             if index < len(units.cells) and units.cells[index].value and not key.unit:
                 keys[index] = key._replace(unit=str(units.cells[index].value))
     counts = [len(_ours(line, keys)) for line in lines]
-    records, fullest = [], max(counts, default=0)
+    records = []
+    fullest = max(counts, default=0)
     read: list[Line] = []
     for line, count in zip(lines, counts):
         if not count and len(line.cells) <= len(layout.header):
@@ -132,7 +134,8 @@ def _where(sheet: Sheet, cell: Cell) -> str:
 
 
 def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) -> Placed:
-    pairs, lists = Pairs(), dict[str, dict[int, Placed]]()
+    pairs = Pairs()
+    lists = dict[str, dict[int, Placed]]()
     for index, cell in enumerate(line.cells):
         if cell.value is None:
             continue
@@ -181,5 +184,6 @@ def _read_header(sheet: Sheet, layout: Layout, columns: Columns, faults: Faults)
         elif key.position == 0:
             faults.add(f"{_where(sheet, cell)}: {show(cell.value)}: columns are numbered from 1")
         else:
-            seen[key[:2]], keys[index] = cell, key
+            seen[key[:2]] = cell
+            keys[index] = key
     return keys

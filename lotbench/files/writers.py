@@ -160,7 +160,8 @@ def _workbook(tables: dict[str, Table]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
-    book, data = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
+    data = io.BytesIO()
     for title, rows in tables.items():
         sheet = book.create_sheet(title)
         for number, column in enumerate(zip(*rows), 1):

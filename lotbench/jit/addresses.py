@@ -1,4 +1,6 @@
-"""What compiled code needs in order to work with addresses. Importing this imports Numba."""
+"""LLVM intrinsics by which compiled code works with addresses, and the compiled forms of
+``memory.py``. Importing this imports Numba.
+"""
 
 from typing import Any
 
@@ -9,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from lotbench.jit import memory
-from lotbench.jit.kernels import kernel, owns_arrays
+from lotbench.jit.marks import owns_arrays
 from lotbench.stopwatch import LOST, STANDS_AT
 
 WORD = ir.IntType(64)
@@ -17,7 +19,9 @@ STACK_FLOATS = 32
 
 
 def _words(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
-    """Whole numbers as they are, and each contiguous array as its address and its size."""
+    """The arguments of a C call: whole numbers as they are, and each contiguous array as its
+    address and its size.
+    """
     words = []
     for kind, value in zip(kinds, values):
         if isinstance(kind, types.Array):
@@ -85,6 +89,8 @@ def stack_floats(_: Any) -> Any:
 
 @intrinsic
 def _exchange(_: Any, address: Any, value: Any) -> Any:
+    """An atomic exchange of the word at an address."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = builder.inttoptr(values[0], WORD.as_pointer())
         return builder.atomic_rmw("xchg", place, values[1], "acq_rel")
@@ -159,16 +165,12 @@ def _now(source: Any) -> Any:
 
 
 def entry_to(routine: Any) -> Any:
-    """A routine with the arguments of a C function."""
+    """A wrapper that lets C call a routine: it takes a pointer to the constants, and a pointer and
+    a size for each row.
+    """
 
     @owns_arrays
     def entry(constants: Any, a: Any, a_size: int, b: Any, b_size: int, c: Any, c_size: int) -> Any:
         return routine(_load(constants), carray(a, a_size), carray(b, b_size), carray(c, c_size))
 
     return entry
-
-
-@kernel
-def call_rows(code: int, constants: int, first: Any, second: Any, out: Any) -> None:
-    for row in range(len(out)):
-        call(code, (constants, first[row], second[row], out[row]))

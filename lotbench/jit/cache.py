@@ -18,7 +18,9 @@ COMPILED = re.compile(
 
 @functools.cache
 def cache_folder() -> Path:
-    """``LOTBENCH_CACHE``, else the user's cache folder, else a temporary one."""
+    """The folder for compiled code: ``LOTBENCH_CACHE``, or else the user's cache folder, or a
+    temporary one if that cannot be written.
+    """
     from platformdirs import user_cache_path
 
     folder = Path(os.environ.get("LOTBENCH_CACHE") or user_cache_path("lotbench")).absolute()
@@ -32,16 +34,15 @@ def cache_folder() -> Path:
 
 
 def kernel_folder() -> Path:
-    """One for each installation of the package."""
+    """The cache's folder for this installation of the package."""
     tag = hashlib.sha256(os.fsencode(PACKAGE)).hexdigest()[:12]
     return cache_folder() / "kernels" / tag
 
 
 @functools.cache
 def code_digest(module: str) -> str:
-    """Of a module and whatever its compiled code can take from others.
-
-    Numba's own cache misses a changed helper or constant in another file.
+    """A digest of a module's source, and of the modules from which its compiled code can take
+    helpers or constants. Numba's own cache would miss a change in those.
     """
     sources: dict[Path, bytes] = {}
     waiting = [*_files(module.removeprefix("lotbench.")), *(PACKAGE / "jit").glob("*.py")]

@@ -7,22 +7,18 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
 from lotbench.jit.cache import code_digest, kernel_folder
+from lotbench.jit.marks import Function, array_owners, inlined_helpers, new_helpers
 from lotbench.stopwatch import clock, untimed
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILING = "Compiling with Numba. This happens once, and is not charged to any run."
 
 _log = logging.getLogger("lotbench")
 _lock = threading.RLock()
-_new_helpers: list[Callable[..., Any]] = []
-_owners: set[Callable[..., Any]] = set()
-_inlined: set[Callable[..., Any]] = set()
 _disabled = os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0")
 _interpreted = ContextVar("interpreted", default=_disabled)
 
@@ -32,7 +28,9 @@ interpreted = _interpreted.get
 
 @contextmanager
 def interpreting() -> Iterator[None]:
-    """For work so small that Python is done before Numba would have been imported."""
+    """Within the block, run kernels as plain Python. That suits work so small that it is done
+    before Numba would have been imported.
+    """
     token = _interpreted.set(True)
     try:
         yield
@@ -41,7 +39,9 @@ def interpreting() -> Iterator[None]:
 
 
 def interpret(function: Callable[..., Any], *arguments: Any) -> Any:
-    """As in compiled code, a division by zero or an overflow gives a number and no error."""
+    """Call a function as Python, but with NumPy's floats. As in compiled code, a division by zero
+    or an overflow then gives a number and no error.
+    """
     with np.errstate(all="ignore"):
         return function(*map(_as_numpy, arguments))
 
@@ -52,27 +52,10 @@ def _as_numpy(value: Any) -> Any:
     return np.float64(value) if type(value) is float else value
 
 
-def owns_arrays(function: Function) -> Function:
-    """Put it below ``@kernel``, ``@helper`` or ``@routine`` if arrays are made or returned.
-
-    The others count no references, which can take longer than their work, to run and to compile.
-    """
-    _owners.add(function)
-    return function
-
-
-def inlined(function: Function) -> Function:
-    """Put it below ``@helper`` in a hot loop, where handing over many arrays costs more than it."""
-    _inlined.add(function)
-    return function
-
-
-def helper(function: Function) -> Function:
-    _new_helpers.append(function)
-    return function
-
-
 def kernel(function: Function) -> Function:
+    """Mark a function that Python calls. It is compiled, or loaded from the cache, at its first
+    call, and runs without the GIL.
+    """
     compiled = None
 
     @functools.wraps(function)
@@ -88,41 +71,46 @@ def kernel(function: Function) -> Function:
 
 
 def dispatcher(function: Callable[..., Any], nogil: bool = False) -> Any:
+    """Numba's dispatcher for a function, with lotbench's options and cache."""
     with compiling() as numba:
         made = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_options(function))(function)
-        return _shelved(made, function, function.__module__)
+        return _with_cache(made, function, function.__module__)
 
 
 def c_function(function: Callable[..., Any], signature: Any, module: str) -> Any:
-    """It has an ``address``. ``module`` holds the code behind it."""
+    """The function compiled with a C signature, so that it has an ``address``. Its cached code is
+    outdated by a change to ``module``.
+    """
     with compiling():
         from numba.core.ccallback import CFunc
 
         made = CFunc(function, (signature.args, signature.return_type), {}, _options(function))
-        _shelved(made, function, module).compile()
+        _with_cache(made, function, module).compile()
         return made
 
 
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
-    return {"error_model": "numpy", "_nrt": function in _owners}
+    return {"error_model": "numpy", "_nrt": function in array_owners}
 
 
-def _shelved(compiled: Any, function: Callable[..., Any], module: str) -> Any:
-    from lotbench.jit.shelf import Shelf, require
+def _with_cache(compiled: Any, function: Callable[..., Any], module: str) -> Any:
+    from lotbench.jit.code_cache import CodeCache, require
 
     require(compiled, "_cache")
-    compiled._cache = Shelf(function, kernel_folder(), lambda: code_digest(module))
+    compiled._cache = CodeCache(function, kernel_folder(), lambda: code_digest(module))
     return compiled
 
 
 @contextmanager
 def compiling() -> Iterator[Any]:
-    """Numba, once it knows all helpers."""
+    """Give Numba, with every helper registered so far. The block holds a lock, and is off the run's
+    clock.
+    """
     with untimed(), _lock:
         numba = load_numba()
-        while _new_helpers:
-            function = _new_helpers.pop()
-            options = _options(function) | {"forceinline": function in _inlined}
+        while new_helpers:
+            function = new_helpers.pop()
+            options = _options(function) | {"forceinline": function in inlined_helpers}
             numba.extending.register_jitable(no_cfunc_wrapper=True, **options)(function)
         yield numba
 
@@ -168,6 +156,8 @@ def announce_compiling() -> None:
 
 
 def announce_if_cold() -> None:
-    """For a process whose workers do the compiling, unheard."""
+    """Say that compiling will take a while, if the cache is empty. It is for a process whose
+    workers compile, since their messages are not shown.
+    """
     if not any(kernel_folder().rglob("*.nbc")):
         announce_compiling()

@@ -1,4 +1,6 @@
-"""Memory by its address, and the clock. ``addresses.py`` has the compiled form of each."""
+"""Low-level functions that compiled code needs, in their Python forms: memory by its address, calls
+to C, and the clock. ``addresses.py`` has the compiled form of each.
+"""
 
 import ctypes
 import math
@@ -13,6 +15,7 @@ _lock = threading.Lock()
 
 
 def array_at(address: int, count: int, kind: Any) -> Any:
+    """The memory at an address, as an array of ``count`` entries."""
     size = count * np.dtype(kind).itemsize
     memory: Any = (ctypes.c_char * size).from_address(int(address)) if size else b""
     array = np.frombuffer(memory, kind)
@@ -23,7 +26,8 @@ def exchange(address: int, value: int) -> int:
     """Put a word at the address and return the one that was there, as one step."""
     word = ctypes.c_int64.from_address(int(address))
     with _lock:
-        old, word.value = word.value, value
+        old = word.value
+        word.value = value
     return old
 
 
@@ -44,6 +48,9 @@ def now(source: Any) -> float:
 
 
 def clock_fields() -> dict[str, Any]:
+    """The addresses by which compiled code reads the stopwatch: its state, and the C function
+    behind ``time.perf_counter``.
+    """
     by_pointer = hasattr(ctypes.pythonapi, "PyTime_PerfCounterRaw")  # from 3.13
     name = "PyTime_PerfCounterRaw" if by_pointer else "_PyTime_GetPerfCounter"
     return {

@@ -16,14 +16,17 @@ from typing import Any
 import numpy as np
 
 from lotbench.errors import InputError
-from lotbench.jit.kernels import c_function, compiling, helper, interpret, interpreted
+from lotbench.jit.kernels import c_function, compiling, interpret, interpreted
+from lotbench.jit.marks import helper
 
 Body = Callable[[Any, Any, Any, Any], float]
 ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
 
 
 def routine(function: Body) -> Body:
-    """It is a helper too. ``Routine(function, constants)`` gives it an address."""
+    """Mark a function with the signature above. ``Routine(function, constants)`` gives it an
+    address, and compiled code may also call it by name.
+    """
     return helper(function)
 
 
@@ -31,14 +34,15 @@ class Routine:
     """A routine with its constants. It is compiled when its address is first asked for."""
 
     def __init__(self, function: Body, constants: Any) -> None:
-        self._function, self._constants = function, constants
+        self._function = function
+        self._constants = constants
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Routine, (self._function, self._constants)  # addresses do not travel
 
     @functools.cached_property
     def addresses(self) -> tuple[int, int]:
-        """Of the code and of the constants."""
+        """The address of the machine code, and that of the constants."""
         self._memory = _lay_out(self._constants)
         with compiling() as numba:
             kind = numba.typeof(self._constants)
@@ -46,20 +50,24 @@ class Routine:
         return code.address, ctypes.addressof(self._memory)
 
     def over_rows(self, first: Any, second: Any, width: int) -> Any:
-        """What it writes for each pair of rows, as a matrix of this width."""
+        """Call the routine for each pair of rows. Return what it writes, as a matrix of
+        this width.
+        """
         first, second, out = as_floats(first), as_floats(second), np.zeros((len(first), width))
         if interpreted():
             for rows in zip(first, second, out):
                 interpret(self._function, self._constants, *rows)
             return out
-        from lotbench.jit.addresses import call_rows
+        from lotbench.jit.row_calls import call_rows
 
         call_rows(*self.addresses, first, second, out)
         return out
 
 
 def as_floats(rows: Any) -> Any:
-    """As kernels take them, always with the same type."""
+    """The rows as a contiguous, writable array of floats. Numba would compile a kernel again for
+    any other type.
+    """
     rows = np.ascontiguousarray(rows, np.float64)
     return rows if rows.flags.writeable else rows.copy()
 
@@ -79,7 +87,9 @@ def _compile(function: Body, constants_type: Any, size: int) -> Any:
 
 
 def verify_layout(kind: Any, size: int) -> None:
-    """``_lay_out`` copies Numba's layout. With any other, a routine would read wild memory."""
+    """Refuse a Numba whose arrays lie in memory in another way than ``_lay_out`` assumes. A routine
+    would then read wild memory.
+    """
     import numba
     from numba.core.registry import cpu_target
 
@@ -96,7 +106,9 @@ def verify_layout(kind: Any, size: int) -> None:
 
 
 def _lay_out(value: Any) -> Any:
-    """A value in memory as Numba holds it. Arrays have no owner, so nothing counts references."""
+    """A copy of nested tuples of numbers and arrays in C memory, as Numba holds such a value. The
+    arrays get no owner, so nothing counts references to them.
+    """
     if isinstance(value, np.ndarray):
         words = [0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides]
         return (ctypes.c_ssize_t * len(words))(*words)

@@ -8,10 +8,26 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from lotbench.errors import InputError
 from lotbench.fields import OptionalName, complaints
-from lotbench.registry import latest
 
 if TYPE_CHECKING:
     from lotbench.modelling.problem import Problem
+
+
+_successors: dict[type, type] = {}
+
+
+def succeed(old: type, new: type) -> None:
+    """Note that an instance type was defined anew, as when a notebook's cell is run again."""
+    _successors.pop(new, None)
+    if old is not new:
+        _successors[old] = new
+
+
+def latest(instance_type: type) -> Any:
+    """The type itself, or the newest that has taken its place."""
+    while instance_type in _successors:
+        instance_type = _successors[instance_type]
+    return instance_type
 
 
 class Record(BaseModel):

@@ -4,7 +4,7 @@ import copy
 import functools
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,14 +12,13 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from lotbench.errors import Faults, InputError
 from lotbench.jit import Routine
-from lotbench.modelling.accounts import Accountant, accountant_for
 from lotbench.modelling.arrays import Floats, as_rows, is_empty
+from lotbench.modelling.charging import PayingRun, paying_run_for
 from lotbench.modelling.checker import Verdict
 from lotbench.modelling.hooks import is_users, pass_over, refuse_step_hooks
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
 from lotbench.modelling.spaces.space import PlanSpace
-from lotbench.registry import Proof
 
 
 class Scores(NamedTuple):
@@ -27,6 +26,15 @@ class Scores(NamedTuple):
     """One value per plan, feasible or not."""
     constraints: Floats
     """One row per plan; the plan is feasible if no entry is above zero."""
+
+
+class Proof(NamedTuple):
+    """How ``exact`` treats one class of problems. ``lotbench.proof`` makes it."""
+
+    problem_type: type
+    function: Callable[..., Any]
+    plugin: str | None
+    """How the method is named beside its claims, unless it is one of lotbench's."""
 
 
 def ceiling_over(value: float) -> float:
@@ -69,7 +77,7 @@ class Problem(PymooProblem, ABC):
         self.space = space
         self.ceiling = ceiling
         """The least fitness of an infeasible plan. It rises if a feasible one reaches it."""
-        self._accountant: Accountant | None = None
+        self._paying_run: PayingRun | None = None
 
     @abstractmethod
     def compute(self, plans: Floats) -> Scores:
@@ -208,36 +216,37 @@ class Problem(PymooProblem, ABC):
     def content_key(self) -> str:
         return str(self.instance.content_key)
 
-    def charged_to(self, accountant: Accountant) -> Self:
+    def charged_to(self, paying_run: PayingRun) -> Self:
         """A copy whose every score, pymoo's included, counts against a run's budget."""
         twin = copy.copy(self)
         twin.instance = self.instance.model_copy()  # by which any thread's scoring is known
-        twin._accountant = accountant
-        twin.compute = accountant.charge  # type: ignore[method-assign]
+        twin._paying_run = paying_run
+        twin.compute = paying_run.charge  # type: ignore[method-assign]
         return twin
 
     def uncharged(self) -> Self:
-        if self._accountant is None:
+        if self._paying_run is None:
             return self
         twin = copy.copy(self)
-        twin._accountant = None
+        twin._paying_run = None
         del twin.compute
         return twin
 
     @property
-    def accountant(self) -> Accountant | None:
+    def paying_run(self) -> PayingRun | None:
         """The run that pays for what this problem scores."""
-        return self._accountant or accountant_for(self)
+        return self._paying_run or paying_run_for(self)
 
     def counted(self, plans: Floats) -> Scores:
         if not len(plans):
             return Scores(np.empty(0), np.empty((0, self.n_ieq_constr)))
-        accountant = self.accountant
-        return accountant.charge(plans) if accountant else self.checked_scores(plans)
+        paying_run = self.paying_run
+        return paying_run.charge(plans) if paying_run else self.checked_scores(plans)
 
     def checked_scores(self, plans: Floats) -> Scores:
         """``compute``, with a plain message if a model returns the wrong thing."""
-        scores, expected = self.compute(plans), ((len(plans),), (len(plans), self.n_ieq_constr))
+        scores = self.compute(plans)
+        expected = ((len(plans),), (len(plans), self.n_ieq_constr))
         found = tuple(map(np.shape, scores)) if isinstance(scores, tuple) else np.shape(scores)
         if found != expected:
             raise InputError(

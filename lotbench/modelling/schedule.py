@@ -126,7 +126,8 @@ def leads(work: Sequence[Work], horizon: float) -> Iterator[list[tuple[float, fl
                 f"a Work has {len(durations)} durations, {len(setups)} setups and {len(names)} "
                 "machines; it needs as many of each"
             )
-        route, start = [], 0.0 if due_date is None else horizon - due_date
+        route = []
+        start = 0.0 if due_date is None else horizon - due_date
         for stage in reversed(range(len(durations))):
             end = max(start, taken.get(names[stage], start))
             start = end + durations[stage]
@@ -146,7 +147,8 @@ def pack_from_zero(work: Sequence[Work]) -> Schedule:
 
 def pack_backward(work: Sequence[Work], due_date: float) -> Schedule:
     """Batches in processing order, laid out so that they end at their due dates."""
-    batches, dates = [], {due_date if job.due_date is None else float(job.due_date) for job in work}
+    batches = []
+    dates = {due_date if job.due_date is None else float(job.due_date) for job in work}
     for job, route in zip(reversed(work), leads(work, due_date)):
         operations = tuple(
             Operation(*(float(due_date - lead) for lead in times)) for times in route

@@ -31,7 +31,8 @@ class ShopProblem(Problem):
 
     def __init__(self, instance: Any) -> None:
         self.verify_declared_hooks()
-        self.instance, self.space = instance, None
+        self.instance = instance
+        self.space = None
         self.space = self.make_space()
         if not getattr(instance, "integer_sizes", True):
             self._allow_real_sizes()
@@ -219,7 +220,8 @@ def _flow_time_and_span(work: Sequence[Work], horizon: float) -> tuple[float, fl
                 start = taken.get(machine, 0.0) + float(duration)
                 taken[machine] = start + float(setup)
             else:
-                start, stage = 0.0, len(duration)
+                start = 0.0
+                stage = len(duration)
                 line = taken.get(machine) or taken.setdefault(machine, [0.0] * stage)
                 setups = setup if type(setup) is list else [float(setup)] * stage
                 if not len(line) == len(setups) == stage:

@@ -101,7 +101,8 @@ class SizingProblem(Problem):
         return Scores(flow_time, constraints)
 
     def _measured(self, sizes: Floats) -> tuple[Floats, ...]:
-        columns, count = self.measure(sizes), 2 + self.extra_constraints
+        columns = self.measure(sizes)
+        count = 2 + self.extra_constraints
         found = [np.shape(column) for column in columns] if np.iterable(columns) else []
         if found[:1] != [(len(sizes),)] or len(found) != count or not set(found) <= {found[0], ()}:
             raise InputError(
@@ -137,8 +138,10 @@ class SizingProblem(Problem):
         """
         parts = self.instance.parts
         most = min(parts, limits.MAX_BATCHES) if self.integer_sizes else limits.MAX_BATCHES
-        best, at = np.full(2, np.inf), np.ones(2, dtype=np.int64)
-        batches, allowed = 1, False
+        best = np.full(2, np.inf)
+        at = np.ones(2, dtype=np.int64)
+        batches = 1
+        allowed = False
         while batches <= most and (batches <= 3 * at.max() + 8 or not allowed):
             space = SizeSpace(parts, batches, self.integer_sizes, self._allowed_sizes)
             vectors = np.ones((2, space.n_var))
@@ -166,7 +169,8 @@ def regular_plans(instance: Any) -> tuple[float, float]:
     assert isinstance(problem, SizingProblem)
     plans = problem.space.sketch(np.random.default_rng(0), 400)
     if isinstance(problem.space, SizeSpace):
-        plans[0], plans[0, 0] = 0.0, instance.parts
+        plans[0] = 0.0
+        plans[0, 0] = instance.parts
     flow_time, span, *others = problem.measure(plans)
     for constraint in others:
         flow_time[constraint > 0] = span[constraint > 0] = np.inf

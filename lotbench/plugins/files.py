@@ -30,7 +30,8 @@ RELATIVE = "."
 
 def with_plugins(paths: Iterable[Path], faults: Faults | None = None) -> registry.Registry:
     """The shared registry plus these files. Faults are raised unless there is a collector."""
-    known, found = registry.shared(), faults or Faults()
+    known = registry.shared()
+    found = faults or Faults()
     for path in paths:
         with found.collect():
             for entry in load_file(path):
@@ -42,7 +43,9 @@ def with_plugins(paths: Iterable[Path], faults: Faults | None = None) -> registr
 
 
 def load_file(path: Path) -> list[registry.Entry]:
-    """What the file registers. Whatever goes wrong in it is bad input."""
+    """Read and run a plug-in's file, and return what it registers. Whatever goes wrong in it is bad
+    input.
+    """
     source = read_bytes(path)
     root = _root_of(path, source)
     name = path.absolute().relative_to(root).as_posix()
@@ -188,7 +191,9 @@ def _imported(folder: Path, source: bytes) -> Iterator[Path]:
 
 
 def _home(plugin: PluginFile) -> Path:
-    """Its own folder if that is here and unchanged, for the sake of data files; else a copy."""
+    """The folder to run the plug-in from: its own if that is here and unchanged, so that it finds
+    its data files; else a copy in the cache.
+    """
 
     def holds(folder: Path, name: str) -> bool:
         with suppress(OSError):
@@ -205,6 +210,9 @@ def _home(plugin: PluginFile) -> Path:
 
 
 def _explain(error: BaseException, path: Path, plugin: PluginFile) -> str:
+    """A message for an error while loading, with the last line of the plug-in that it passed
+    through.
+    """
     own = os.path.join(plugin.folder, plugin.name)
     lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == own]
     if isinstance(error, SyntaxError) and error.filename == own:

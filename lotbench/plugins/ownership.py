@@ -27,7 +27,9 @@ def is_local(module: Any) -> bool:
 
 @functools.lru_cache(maxsize=10_000)
 def is_own(path: str) -> bool:
-    """Of a file or a folder."""
+    """Whether a file or a folder is the user's own, and not part of Python or of an installed
+    package.
+    """
     path = os.path.abspath(path) + os.sep
     homes = (getattr(sys.modules.get(name), "__path__", ()) for name in NEVER_OWN)
     roots = (root for root in sys.path if root and _holds_installations(root))
@@ -37,7 +39,9 @@ def is_own(path: str) -> bool:
 
 
 def is_own_module(module: Any) -> bool:
-    """Unlike ``is_local``, only of one that can be imported."""
+    """Whether it is an importable module of the user's own. Unlike for ``is_local``, a script is
+    not.
+    """
     names = vars(module) if isinstance(module, types.ModuleType) else {}
     places = [names["__file__"]] if names.get("__file__") else list(names.get("__path__", ()))
     return names.get("__name__") != "__main__" and any(is_own(str(place)) for place in places)
@@ -54,5 +58,5 @@ def _in_library(path: str) -> bool:
 
 @functools.cache
 def _holds_installations(folder: str) -> bool:
-    """As after ``pip install --target``."""
+    """Whether packages were installed into the folder, as by ``pip install --target``."""
     return bool(glob.glob(os.path.join(glob.escape(folder), "*.dist-info")))

@@ -1,7 +1,7 @@
 """Gives each plug-in its own modules, whatever else has been imported under the same names.
 
-A plug-in and its helpers get an ``__import__`` of their own. For as long as it works, the plug-in's
-path and modules stand in for the process's. Libraries are shared as usual.
+A plug-in and its helpers get an ``__import__`` of their own. During each import, the plug-in's path
+and modules take the place of the process's. Libraries are shared as usual.
 """
 
 import builtins
@@ -24,8 +24,15 @@ _entered: list["Scope"] = []
 
 
 class Scope:
+    """The import path and the modules of one plug-in.
+
+    Attributes:
+        path: Its ``sys.path``: the libraries, then its folders, then the rest of the user's.
+        modules: The user's modules that it has loaded, by name.
+    """
+
     def __init__(self, folders: list[str]) -> None:
-        """The folders come after the libraries, and before the rest of the user's path."""
+        """``folders`` are where the plug-in's helpers are."""
         own = [entry for entry in sys.path if is_own(entry)]
         self.path = [*(entry for entry in sys.path if entry not in own), *folders, *own]
         self.builtins = vars(builtins) | {"__import__": self._import, "__lotbench_scope__": self}
@@ -36,10 +43,12 @@ class Scope:
 
     @contextmanager
     def entered(self) -> Iterator[None]:
+        """Within the block, imports use this scope's path, and run the user's files in it."""
         if _entered and _entered[-1] is self:
             yield
             return
-        outer, sys.path[:] = sys.path[:], self.path
+        outer = sys.path[:]
+        sys.path[:] = self.path
         _entered.append(self)
         sys.meta_path.insert(sys.meta_path.index(importlib.machinery.PathFinder), _Finder)
         try:
@@ -47,10 +56,13 @@ class Scope:
         finally:
             sys.meta_path.remove(_Finder)
             _entered.remove(self)
-            self.path, sys.path[:] = sys.path[:], outer
+            self.path = sys.path[:]
+            sys.path[:] = outer
 
     def run(self, module: types.ModuleType, source: bytes | str, file: str) -> None:
-        """From the source, since bytecode is dated to the second and can miss a quick edit."""
+        """Run a module in this scope. It is compiled from its source, since cached bytecode is
+        dated to the second and can miss a quick edit.
+        """
         self.modules[module.__name__] = module
         self.digests.add(digest_of(source.encode() if isinstance(source, str) else source))
         vars(module)["__builtins__"] = self.builtins
@@ -63,15 +75,13 @@ class Scope:
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> Any:
-        top = (globals["__package__"] or "" if level else name).partition(".")[0]
-        own = self.modules.get(name)
-        if (
-            own
-            and not level
-            and top in self.modules
-            and all(hasattr(own, n) for n in fromlist or ())
-        ):
-            return own if fromlist else self.modules[top]
+        """The ``__import__`` that the plug-in's code sees."""
+        absolute_name = (globals["__package__"] or "") if level else name
+        top = absolute_name.partition(".")[0]
+        module = None if level else self.modules.get(name)
+        is_complete = module and all(hasattr(module, wanted) for wanted in fromlist or ())
+        if is_complete and top in self.modules:
+            return module if fromlist else self.modules[top]
         found = self._load(top, lambda: builtins.__import__(name, globals, locals, fromlist, level))
         if top == "numba":
             keep_compiled_code_current()
@@ -79,6 +89,8 @@ class Scope:
 
     @functools.cached_property
     def _importlib(self) -> types.ModuleType:
+        """A stand-in for ``importlib`` whose ``import_module`` also goes through this scope."""
+
         def import_module(name: str, package: str | None = None) -> Any:
             top = importlib.util.resolve_name(name, package).partition(".")[0]
             return self._load(top, lambda: importlib.import_module(name, package))
@@ -90,35 +102,64 @@ class Scope:
         return stand_in
 
     def _load(self, top: str, load: Callable[[], Any]) -> Any:
+        """Do an import from the top-level package ``top``, with this scope's modules in view.
+
+        Python's import machinery knows only ``sys.modules``. So whatever somebody else has there
+        under that name is set aside for the import, and this scope's own modules take its place.
+        """
         present = sys.modules.get(top)
         if present is not None and not is_own_module(present):
-            return load()
-        theirs = {} if present is self.modules.get(top) else _family(top, sys.modules)
-        for name in theirs:
+            return load()  # a library, which all share
+        was_loaded_here = top in self.modules
+        set_aside = {} if present is self.modules.get(top) else _family(top, sys.modules)
+        # Another plug-in finds its modules in its own scope, so only a script's need putting back.
+        is_scripts = bool(set_aside) and not _in_a_scope(present)
+        for name in set_aside:
             del sys.modules[name]
         sys.modules.update(_family(top, self.modules))
-        known, wrote, sys.dont_write_bytecode = top in self.modules, sys.dont_write_bytecode, True
         try:
-            with self.entered():
+            with self.entered(), _without_bytecode():
                 return load()
         except ModuleNotFoundError as error:
-            if known or error.name != top or not theirs or _in_a_scope(present):
+            if was_loaded_here or error.name != top or not is_scripts:
                 raise
-            sys.modules.update(theirs)  # the calling script has loaded it in a way of its own
+            # The calling script has loaded it in a way of its own, and there is no other.
+            sys.modules.update(set_aside)
             return load()
         finally:
-            sys.dont_write_bytecode, ours = wrote, _family(top, sys.modules)
-            for name in _family(top, self.modules).keys() - ours.keys():
-                del self.modules[name]  # it failed
-            if is_own_module(ours.get(top)) and ours[top] is not theirs.get(top):
-                self.modules.update(ours)
-            if theirs and not _in_a_scope(present):
-                for name in ours:
-                    del sys.modules[name]
-                sys.modules.update(theirs)
+            self._adopt(top, unless=set_aside.get(top))
+            if is_scripts:
+                _replace_family(top, set_aside)
+
+    def _adopt(self, top: str, unless: types.ModuleType | None) -> None:
+        """After an import, keep the user's modules that it loaded, and forget those that failed."""
+        loaded = _family(top, sys.modules)
+        for name in _family(top, self.modules).keys() - loaded.keys():
+            del self.modules[name]
+        if is_own_module(loaded.get(top)) and loaded[top] is not unless:
+            self.modules.update(loaded)
+
+
+@contextmanager
+def _without_bytecode() -> Iterator[None]:
+    """So that no ``__pycache__`` appears among the user's files."""
+    before = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = before
+
+
+def _replace_family(top: str, modules: dict[str, Any]) -> None:
+    """Let these be all that ``sys.modules`` has of one top-level package."""
+    for name in _family(top, sys.modules).keys() - modules.keys():
+        del sys.modules[name]
+    sys.modules.update(modules)
 
 
 def _family(top: str, modules: dict[str, Any]) -> dict[str, Any]:
+    """The entries of one top-level package and its submodules."""
     return {name: each for name, each in list(modules.items()) if name.partition(".")[0] == top}
 
 
@@ -127,12 +168,15 @@ def _in_a_scope(module: Any) -> bool:
 
 
 def scope_of(function: Any) -> Scope | None:
+    """The scope in which a function was defined, if it is a plug-in's."""
     scope: Scope | None = getattr(function, "__builtins__", {}).get("__lotbench_scope__")
     return scope
 
 
 def close_all() -> None:
-    """Take the plug-ins' helpers out of ``sys.modules``. The plug-ins still find them."""
+    """Take all plug-ins' helpers out of ``sys.modules``. Each plug-in still finds them in its
+    scope.
+    """
     while _scopes:
         for name, module in _scopes.pop().modules.items():
             if sys.modules.get(name) is module and not name.startswith("lotbench_plugin_"):
@@ -140,6 +184,8 @@ def close_all() -> None:
 
 
 class _Loader(importlib.machinery.SourceFileLoader):
+    """Runs a user's module in the scope that is entered."""
+
     def exec_module(self, module: types.ModuleType) -> None:
         if not _entered:
             return super().exec_module(module)
@@ -147,6 +193,8 @@ class _Loader(importlib.machinery.SourceFileLoader):
 
 
 class _Finder:
+    """Finds modules as Python does, and gives those of the user the loader above."""
+
     @staticmethod
     def find_spec(name: str, path: Any = None, target: Any = None) -> Any:
         spec = importlib.machinery.PathFinder.find_spec(name, path, target)
@@ -169,12 +217,12 @@ def keep_compiled_code_current() -> None:
         from numba.core import caching, ccallback, dispatcher
         from numba.np.ufunc import ufuncbuilder
 
-        from lotbench.jit.shelf import Shelf, require
+        from lotbench.jit.code_cache import CodeCache, require
 
     def cache_for(function: Any) -> Any:
         if (scope := scope_of(function)) is None:
             return caching.FunctionCache(function)
-        return Shelf(
+        return CodeCache(
             function, cache_folder() / "plugin-kernels", lambda: repr(sorted(scope.digests))
         )
 

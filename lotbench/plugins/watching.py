@@ -16,6 +16,7 @@ LOADING = {"exec", "open", "import", "ctypes.dlopen"}
 STARTING = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.exec"}
 EVENTS = LOADING | STARTING
 ONLY_READING = ("linecache", "tokenize", "inspect", "numba", "lotbench")
+"""Modules that open a source file only to show or inspect it."""
 Note = Callable[[str, str], None]
 
 _notes: list[Note] = []
@@ -24,7 +25,9 @@ _seen: set[str] = set()
 
 @contextmanager
 def watching(note: Note) -> Iterator[None]:
-    """``note`` gets each file's real path and its digest, as soon as it is loaded."""
+    """Within the block, ``note`` gets the real path and the digest of each file of the user's, as
+    soon as it is loaded.
+    """
     _listen()
     _seen.clear()
     _notes.append(note)
@@ -36,10 +39,14 @@ def watching(note: Note) -> Iterator[None]:
 
 @functools.cache
 def _listen() -> None:
+    """Install the audit hook. It cannot be removed, so that is done once."""
     sys.addaudithook(_hear)
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+    """The audit hook. It is called for every audited event in the process, and so must return
+    quickly.
+    """
     if event not in EVENTS or not _notes:
         return
     caller = sys._getframe().f_back

@@ -65,8 +65,11 @@ def batch_cost(k: Constants, time: float, done: float, size: float) -> float:
 def _measure(k: Constants, sizes: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
     """Flow times, spans and excess wear. Times per part go into ``times``, unless it is empty."""
     rows, width = sizes.shape
-    flow_time, span, excess = np.zeros(rows), np.full(rows, -k.setup), np.empty(rows)
-    use, done = np.zeros(rows), np.zeros(rows)
+    flow_time = np.zeros(rows)
+    span = np.full(rows, -k.setup)
+    excess = np.empty(rows)
+    use = np.zeros(rows)
+    done = np.zeros(rows)
     # Plans take turns in small groups: one plan alone would wait for each power in turn.
     for first in range(0, rows, 16):
         for j in range(width):
@@ -94,7 +97,8 @@ def _score(model: tuple[Constants, Deadline], sizes: Floats, _: Floats, __: Floa
     k, deadline = model
     flow_time = use = done = worn = 0.0
     for j in range(len(sizes)):
-        time, worn = worn_time(k, use) if j else k.first, use
+        time = worn_time(k, use) if j else k.first
+        worn = use
         flow_time += batch_cost(k, time, done, sizes[j])
         use += time * sizes[j]
         done += sizes[j]
@@ -173,7 +177,8 @@ class DeteriorationProblem(HandCodedProblem):
         if is_users(type(self), "unit_times"):
             return list(super().checked_unit_times(sizes))
         i = self.instance
-        times, use = [], 0.0
+        times = []
+        use = 0.0
         for size in sizes:
             times.append(i.processing_time + wear(i, use))
             use += times[-1] * size
@@ -192,7 +197,8 @@ class DeteriorationProblem(HandCodedProblem):
             )
         if i.variant == "published":
             verdict.terms["flow_time_on_schedule"] = verdict.flow_time
-            verdict.flow_time, left = 0.0, 0.0
+            verdict.flow_time = 0.0
+            left = 0.0
             for later, batch in enumerate(reversed(schedule.batches)):
                 left += batch.size
                 verdict.flow_time += (batch.end - batch.start) * left

@@ -31,7 +31,8 @@ class LearningInstance(SingleMachineInstance):
 
     @model_validator(mode="after")
     def _times_in_order(self) -> Self:
-        low, high = self.min_processing_time, self.max_processing_time
+        low = self.min_processing_time
+        high = self.max_processing_time
         if not low <= self.processing_time <= high:
             raise ValueError(
                 f"processing_time = {self.processing_time:g}: must lie between "
@@ -103,7 +104,11 @@ def _measure(k: Constants, tables: Tables, sizes: Floats, out: Floats, times: Fl
     Each batch's time per part goes into ``times``, unless it is empty.
     """
     rows, width = sizes.shape
-    flow_time, span, time, lost, done = out[0], out[1], out[2], out[3], out[4]
+    flow_time = out[0]
+    span = out[1]
+    time = out[2]
+    lost = out[3]
+    done = out[4]
     # Plans take turns in small groups: one plan alone would wait for each logarithm in turn.
     for first in range(0, rows, 16):
         for j in range(width):
@@ -145,7 +150,8 @@ def _score(
 
 def learn(shop: LearningInstance, time: float, lost: float, size: float, done: float) -> float:
     """``after_batch``'s time per part in plain Python. It rises with ``time`` and with ``lost``."""
-    slope, setup = -math.log2(shop.learning_rate), shop.setup_time
+    slope = -math.log2(shop.learning_rate)
+    setup = shop.setup_time
     ratio = (time * lost + setup) / shop.forgetting_time
     power = slope * (1 - slope) * math.log1p(ratio) / math.log1p(setup / time)
     forgotten = math.exp(min(power * math.log(size), 100.0)) - 1
@@ -170,7 +176,8 @@ class LearningProblem(HandCodedProblem):
     def step(
         instance: LearningInstance, state: State, size: float, done: float
     ) -> tuple[float, float, State]:
-        (time, lost), setup = state, instance.setup_time
+        (time, lost) = state
+        setup = instance.setup_time
         return setup, size * time, (learn(instance, time, lost, size, done), lost + setup / time)
 
     @staticmethod
@@ -209,10 +216,13 @@ class LearningProblem(HandCodedProblem):
     def checked_unit_times(self, sizes: Sequence[float]) -> list[float]:
         if is_users(type(self), "unit_times"):
             return list(super().checked_unit_times(sizes))
-        times, state, done = [], LearningProblem.start(self.instance), 0.0
+        times = []
+        state = LearningProblem.start(self.instance)
+        done = 0.0
         for size in sizes:
             times.append(state[0])
-            state, done = LearningProblem.step(self.instance, state, size, done)[2], done + size
+            state = LearningProblem.step(self.instance, state, size, done)[2]
+            done = done + size
         return times
 
     def default_max_batches(self) -> int:

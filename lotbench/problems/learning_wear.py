@@ -34,7 +34,8 @@ class LearningWearProblem(StepProblem):
     def step(
         instance: LearningWearInstance, state: State, size: float, done: float
     ) -> tuple[float, float, State]:
-        (time, lost, use), setup = state, instance.setup_time
+        (time, lost, use) = state
+        setup = instance.setup_time
         duration = size * (time + wear(instance, use))
         following = learn(instance, time, lost, size, done)
         return setup, duration, (following, lost + setup / time, use + duration)

@@ -32,7 +32,8 @@ class MultiItemInstance(lotbench.Instance):
                 raise ValueError(f"items: the name {show(name)} is used {uses} times")
         if (parts := sum(item.parts for item in self.items)) > limits.PARTS:
             raise ValueError(f"items: {parts:,} parts in all; the limit is {limits.PARTS:,}")
-        count, rows = len(self.items), self.changeover_times
+        count = len(self.items)
+        rows = self.changeover_times
         if rows is not None and [len(row) for row in rows] != [count] * count:
             raise ValueError(
                 f"changeover_times = {show(rows)}: must have {count} rows of {count} times, "
@@ -57,7 +58,8 @@ class MultiItemProblem(lotbench.StepProblem):
     @staticmethod
     def step(instance: MultiItemInstance, state: Any, size: int, done: int, item: int) -> Any:
         made = instance.items[item]
-        setup, duration = made.setup_time, size * made.processing_time
+        setup = made.setup_time
+        duration = size * made.processing_time
         if not instance.changeover_times:
             return setup, duration, ()
         if state[0] >= 0:

@@ -32,12 +32,14 @@ def panels(curves: dict[str, Curve], looks: Looks, labels: Labels, gaps: bool) -
     """For print: a few curves to a panel, each with its legend, on common axes."""
     names = list(curves)
     count = math.ceil(len(names) / PER_PANEL)
-    each, columns = math.ceil(len(names) / count), 2 if count == 4 else min(count, PER_ROW)
+    each = math.ceil(len(names) / count)
+    columns = 2 if count == 4 else min(count, PER_ROW)
     rows = math.ceil(count / columns)
     size = WIDTH if columns > 1 else 6, 0.2 + rows * (2.9 + 0.17 * each)
     figure = Figure(figsize=size, layout="constrained")
     for panel in range(math.ceil(len(names) / each)):
-        axes, group = figure.add_subplot(rows, columns, panel + 1), names[panel * each :][:each]
+        axes = figure.add_subplot(rows, columns, panel + 1)
+        group = names[panel * each :][:each]
         handles = [_draw(axes, curves[name], name, looks) for name in group]
         texts = [looks[name].label for name in group]
         axes.legend(
@@ -73,9 +75,11 @@ def _scale(axes: Axes, curves: dict[str, Curve], gaps: bool) -> None:
 
 def _draw(axes: Axes, curve: Curve, name: str, looks: Looks) -> Line2D:
     """Dotted from where the algorithm stopped."""
-    colour, place = looks[name].colour, list(looks).index(name)
+    colour = looks[name].colour
+    place = list(looks).index(name)
     last = min(int(np.searchsorted(curve.x, curve.end)), len(curve.x) - 1)
-    x, y = curve.x[: last + 1], curve.y[: last + 1]
+    x = curve.x[: last + 1]
+    y = curve.y[: last + 1]
     if last < len(curve.x) - 1:
         rest = curve.x[last:], curve.y[last:]
         axes.add_artist(Line2D(*rest, color=colour, lw=1, ls=":", gid=f"series-{place}"))
@@ -150,8 +154,10 @@ def spread(
 
 def critical_difference(mean_ranks: dict[str, float], looks: Looks, difference: float) -> Figure:
     names = sorted(mean_ranks, key=mean_ranks.__getitem__)
-    ranks, count = [mean_ranks[name] for name in names], len(names)
-    bars, half = cliques(ranks, difference), math.ceil(count / 2)
+    ranks = [mean_ranks[name] for name in names]
+    count = len(names)
+    bars = cliques(ranks, difference)
+    half = math.ceil(count / 2)
     top = 0.5 * len(bars) + 1
     depth = top + half
     figure = Figure(figsize=(WIDTH, 1 + 0.22 * depth), layout="constrained")

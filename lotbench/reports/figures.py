@@ -55,7 +55,8 @@ def of_model(finding: Finding, alone: bool) -> Iterator[Picture]:
 
 
 def _over_effort(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
-    names, chart = drawn(finding), charts.panels if alone else charts.lines
+    names = drawn(finding)
+    chart = charts.panels if alone else charts.lines
     progress = curves.progress(finding.block, list(names))
     for name, unit, lines in (
         ("evaluations", "evaluations", progress.over_evaluations),
@@ -103,7 +104,8 @@ def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
 
 def _final_gaps(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
     looks = drawn(finding)
-    table, runs = finding.standings.loc[list(looks)], finding.block.runs
+    table = finding.standings.loc[list(looks)]
+    runs = finding.block.runs
     if table.plans.max() < charts.LEAST_FOR_BOX:
         return
     gaps = {name: runs.gap[runs.algorithm == name].dropna().tolist() for name in table.index}
@@ -119,7 +121,8 @@ def _final_gaps(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
 
 def _ranks(finding: Finding, _: str, __: bool) -> Iterator[Picture]:
     """Only where Friedman's test finds a difference is there anything to draw."""
-    tests, names = finding.tests, finding.block.members
+    tests = finding.tests
+    names = finding.block.members
     if tests and tests.p is not None and tests.differ and len(names) <= MOST_ALGORITHMS:
         caption = (
             "Critical-difference diagram. A bar joins algorithms that Nemenyi's test cannot tell "

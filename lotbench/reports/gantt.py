@@ -71,7 +71,8 @@ def gantt(schedule: Schedule, title: str) -> Figure:
     lanes = {name: lane for lane, name in enumerate(sorted({s[2] for s in steps}, key=natural))}
     first = min(schedule.due_dates[0], *(operation.setup_start for *_, operation in steps))
     last = max(schedule.due_dates[-1], *(operation.end for *_, operation in steps))
-    margin, depth = 0.01 * max(last - first, 1e-9 * abs(last)), min(0.6 * len(lanes), 12)
+    margin = 0.01 * max(last - first, 1e-9 * abs(last))
+    depth = min(0.6 * len(lanes), 12)
     figure = Figure(figsize=(WIDTH, TOP + depth + BOTTOM))
     sheet = _Sheet(figure, first - margin, last + margin, depth / len(lanes))
     fills, keys = _colours(schedule)
@@ -146,7 +147,9 @@ def _sizes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
         name, operation = batch.route()[0]
         text = f"{batch.size:.3g}" if batch.size < 100 else f"{batch.size:.0f}"
         text = short(str(batch.item), 8) if by_item else text
-        left, right, half = sheet.x(operation.start), sheet.x(operation.end), DIGIT * len(text) / 2
+        left = sheet.x(operation.start)
+        right = sheet.x(operation.end)
+        half = DIGIT * len(text) / 2
         middle = (left + right) / 2
         if right - left > 2 * half + 0.02:
             sheet.write(middle, sheet.y(lanes[name]), text, 7)
@@ -156,7 +159,8 @@ def _sizes(sheet: _Sheet, schedule: Schedule, lanes: dict[str, int]) -> None:
 
 
 def _time_axis(sheet: _Sheet, due_dates: tuple[float, ...]) -> None:
-    base, top = BOTTOM - 0.06, sheet.figure.get_figheight() - TOP
+    base = BOTTOM - 0.06
+    top = sheet.figure.get_figheight() - TOP
     longest = len(f"{max(abs(sheet.first), abs(sheet.last)):.0f}")
     ticks = MaxNLocator(9 if longest < 8 else 4, steps=[1, 2, 5, 10]).tick_values(
         sheet.first, sheet.last

@@ -58,7 +58,8 @@ def write_report(study: Study, path: Path, by: Sequence[str] = ()) -> Path:
 
 
 def _section(finding: Finding) -> dict[str, Any]:
-    study, model = finding.study, finding.model
+    study = finding.study
+    model = finding.model
     each = factors.by_instance(study, model)
     share = len(each.levels) / study.compared.instance.nunique()
     gantts: list[dict[str, str]] = []

@@ -18,7 +18,8 @@ METHOD = (
 def table(found: Ranking) -> Grid:
     rows = []
     for row in found.table.itertuples():
-        name, own = str(row.Index), row.Index == found.label
+        name = str(row.Index)
+        own = row.Index == found.label
         gaps = map(_gap, found.gaps.loc[name], found.partial.loc[name])
         lead = "" if own else ("ahead" if row.lead > 0 else "behind") if row.significant else "no"
         texts = [str(row.place), f"> {name}" if own else name, f"{row.score:.3f}", *gaps, lead]
@@ -42,12 +43,15 @@ def table(found: Ranking) -> Grid:
 
 
 def verdict(found: Ranking) -> str:
-    own, sure = found.table.loc[found.label], found.table[found.table.significant]
+    own = found.table.loc[found.label]
+    sure = found.table[found.table.significant]
     text = (
         f"{found.label} takes place {own.place} of {len(found.table)}. It is significantly "
         f"ahead of {(sure.lead < 0).sum()} and behind {(sure.lead > 0).sum()}."
     )
-    return text + f" {plural(own.failed, 'run')} of its failed, and scored 0." * bool(own.failed)
+    if own.failed:
+        text += f" {plural(own.failed, 'run')} of its failed, and scored 0."
+    return text
 
 
 def as_data(found: Ranking) -> dict[str, Any]:

@@ -89,7 +89,8 @@ def _brief(value: Any) -> str:
 
 
 def tuning(study: Study) -> Grid:
-    rows, versions = [], set()
+    rows = []
+    versions = set()
     for label, algorithm in study.algorithms.items():
         if t := algorithm["tuning"]:
             trials = f"{t['trials']} ({t['pruned']} dropped early, {t['failed']} failed)"

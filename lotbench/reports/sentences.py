@@ -95,7 +95,9 @@ def _leaders(finding: Finding) -> list[str]:
 
 
 def headline(finding: Finding) -> str:
-    names, leaders, table = finding.block.algorithms, _leaders(finding), finding.standings
+    names = finding.block.algorithms
+    leaders = _leaders(finding)
+    table = finding.standings
     first = table.loc[names[0]]
     if not first.plans:
         return "No algorithm found a plan."
@@ -119,7 +121,9 @@ def headline(finding: Finding) -> str:
 
 
 def significance(finding: Finding) -> str:
-    names, leaders, tests = finding.block.algorithms, _leaders(finding), finding.tests
+    names = finding.block.algorithms
+    leaders = _leaders(finding)
+    tests = finding.tests
     if len(names) == 1:
         return ""
     if tests is None:
@@ -129,7 +133,8 @@ def significance(finding: Finding) -> str:
         return f"The differences are not significant ({friedman})."
     if len(leaders) == len(names):
         return "No lead is claimed."
-    first, second = names[0], names[len(leaders)]
+    first = names[0]
+    second = names[len(leaders)]
     closest = tests.pairs[first, second]
     wilcoxon = f"Wilcoxon with Holm's correction, p {p_value(closest.adjusted, '= ')}"
     verdict = (
@@ -158,7 +163,8 @@ def _others_beaten(finding: Finding, tests: Tests, first: str, others: list[str]
 
 
 def _obstacle(finding: Finding) -> str:
-    count, observations = len(finding.block.instances), finding.observations
+    count = len(finding.block.instances)
+    observations = finding.observations
     if observations >= LEAST_OBSERVATIONS:
         return "the algorithms tie on every instance"
     if observations < count:
@@ -170,7 +176,8 @@ def _obstacle(finding: Finding) -> str:
 
 
 def scope(finding: Finding) -> str:
-    block, table = finding.block, finding.standings
+    block = finding.block
+    table = finding.standings
     text = f"This covers {plural(len(block.members), 'algorithm')} on {instances(block)}."
     if (observations := finding.observations) < len(block.instances):
         text += f" Ranks and tests count them as {plural(observations, 'family', 'families')}."
@@ -190,7 +197,8 @@ def p_value(p: float, equals: str = "") -> str:
 
 
 def count_of_runs(study: Study) -> str:
-    found, said = tally(study), []
+    found = tally(study)
+    said = []
     said.append(f"{found.failed:,} failed")
     if found.without_plan:
         said.append(f"{found.without_plan:,} found no plan")

@@ -53,7 +53,8 @@ def summary(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid:
         Cell(sentences.span(s.fewest, s.evaluations), order=s.evaluations) for s in rows
     ]
     notes = {PARTIAL: not table.complete.all(), UNRANKED: table["rank"].isna().any()}
-    notes[CUT_OFF], notes[ARCHIVED] = table.cut_off.any(), table.archived.any()
+    notes[CUT_OFF] = table.cut_off.any()
+    notes[ARCHIVED] = table.archived.any()
     notes[BELOW_ZERO] = (table.low < 0).any()
     if block.study.read_at is None:
         columns["mean seconds"] = [_number(s.seconds, "{:.3f}") for s in rows]
@@ -78,7 +79,9 @@ def _informative(table: pd.DataFrame, key: str, kind: str) -> bool:
 
 def _name(standing: Any) -> Cell:
     text = (
-        standing.Index + DAGGER * bool(standing.cut_off) + " (archived)" * bool(standing.archived)
+        standing.Index
+        + (DAGGER if standing.cut_off else "")
+        + (" (archived)" if standing.archived else "")
     )
     if math.isnan(standing.rank):
         text += f" (on {standing.instances})"
@@ -115,7 +118,8 @@ def anytime(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid | 
     table = table[table["rank"].notna() & table.anytime.notna()]
     if table.budget.isna().all():
         return None
-    expected, rows = efforts(block), []
+    expected = efforts(block)
+    rows = []
     for s in table.itertuples():
         best = len(table) > 1 and s.anytime == table.anytime.max()
         row = [Cell(s.Index, algorithm=s.Index), _number(s.anytime, "{:.3f}", best)]
@@ -140,8 +144,10 @@ def anytime(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid | 
 
 def breakdown(study: Study, found: Breakdown) -> Grid:
     """A row per level, or per instance, and a column per algorithm."""
-    cells, each = found.cells.to_dict("index"), found.keys == ["instance"]
-    rows, subjects = [], [study.subjects[name] for names in found.instances for name in names]
+    cells = found.cells.to_dict("index")
+    each = found.keys == ["instance"]
+    rows = []
+    subjects = [study.subjects[name] for names in found.instances for name in names]
     mixed = 0 < sum(map(sentences.is_published, subjects)) < len(subjects)
     for number, (values, names) in enumerate(zip(found.levels, found.instances)):
         own = [study.subjects[name] for name in names]

@@ -1,7 +1,52 @@
-"""Models that are given by what one batch does.
+"""The compiler for step rules: models that are given by what one batch does.
 
-The user's code runs on ``symbols``, in a ``sandbox`` that offers only what is known to be
-translated faithfully. ``tracing`` collects its ways into ``formulas``, and ``assembly`` turns those
-into programs. One interpreter runs a program on floats, and one on intervals, for proofs.
-``audit`` compares both with the user's own Python.
+A user writes ``step`` in plain Python. Searchers need it fast, and proofs need it on intervals of
+states. So it is *traced*, as in JAX or in symbolic execution: it runs on symbols that note down
+each operation. The result is a small program for two interpreters, which Numba compiles once for
+all rules.
+
+**One rule, from Python to an interval.** Take a machine that slows down, and is cleaned when worn::
+
+    def step(instance, state, size, done):
+        (use,) = state
+        if use > 10:
+            return 5, size, (0.0,)
+        return 1, size * (1 + use / 20), (use + size,)
+
+1. Tracing runs it twice, once for each side of the ``if``. That gives two *execution paths*, each
+   with its *guards*, and with its outputs as nodes of one graph of *formulas*::
+
+       10 < use is true:   setup 5, duration size,                  next state 0
+       10 < use is false:  setup 1, duration size * (1 + use / 20), next state use + size
+
+2. Assembly writes the paths as *instructions* on registers. For intervals they are::
+
+       r1 = LESS 10, use
+       IF r1, else go to A
+           RETURN 5, size, 0
+       A:  r2 = NARROW_BELOW use, 10
+           r3 = DIVIDE r2, 20
+           r4 = ADD 1, r3
+           r5 = MULTIPLY size, r4
+           r6 = ADD r2, size
+           RETURN 1, r5, r6
+
+3. On the *box* use = [8, 12] with a size of 2, r1 is [0, 1], so both sides run. The first gives a
+   setup of 5, a duration of 2 and the next box [0, 0]. On the second, use is narrowed to [8, 10],
+   which gives a setup of 1, a duration of at least 2.8, and the next box [10, 12]. Whatever the
+   rule does for a use from 8 to 12 is one of those two, and that is what a proof rests on.
+
+**Read in this order.**
+
+- The model: ``problem`` (``StepProblem``), ``hooks`` and ``form`` (what its class declares), and
+  ``rule`` (the user's Python, run as it is).
+- Tracing: ``tracing``, which runs the rule in a ``sandbox`` on ``symbols``. Those write to a
+  ``recording`` of ``formulas``. ``arithmetic``, ``library`` and ``numpy_library`` translate each
+  operator and function, and ``bytecode`` refuses what a symbol could not imitate.
+- Improving the formulas: ``tabulating``, ``hoisting`` and the ``mean_value`` form.
+- Programs: ``assembly`` writes a ``program`` of ``operations``; ``translation`` drives all this.
+- Running them: ``float_interpreter`` under the ``evaluator``, and ``interval_interpreter`` with
+  its ``enclosures`` and ``intervals``.
+- Trust: ``audit`` compares the programs with the user's Python, and ``checked`` falls back to that
+  Python if anything differs.
 """

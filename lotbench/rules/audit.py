@@ -1,7 +1,7 @@
-"""The second route: single steps of the programs, set against the user's own Python.
+"""Differential testing of a rule's programs against the user's own Python.
 
-They start from states that plans really reach, and try every size. Repeating some of them in
-another order shows a rule that depends on more than its arguments.
+Single steps are compared. They start from states that plans really reach, and try every size.
+Repeating some of them in another order shows a rule that depends on more than its arguments.
 """
 
 import math
@@ -33,32 +33,39 @@ from lotbench.rules.rule import Batch, Rule, State, Step
 from lotbench.rules.sandbox import Sandbox
 
 MOST_SIZES = 1_000
-"""From one state. Beyond so many, they are spread over the range."""
+"""The most sizes to try from one state. Beyond so many, they are spread over the range."""
 CLOSE = 1e-9
 
 
 class Probe(NamedTuple):
+    """One batch from one state, with what the user's Python gives for it."""
+
     state: State
     size: float
     done: float
     label: int
     step: Step | None
-    """What Python makes of it."""
+    """None if the batch has no value."""
 
 
 def _probe(rule: Rule, state: State, size: float, done: float, label: int) -> Probe:
     if not rule.form.whole:
-        size, done = float(size), float(done)
+        size = float(size)
+        done = float(done)
     return Probe(state, size, done, label, rule.run(state, size, done, label))
 
 
 def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
-    """The batches of some plans, with few batches and with many. None passes a limit."""
-    form, rng = rule.form, np.random.default_rng(0)
+    """The batches of some random plans, from one with few batches to one with many. None passes a
+    limit.
+    """
+    form = rule.form
+    rng = np.random.default_rng(0)
     for batches in np.geomspace(2, max(min(form.parts, 40), 2), count):
         where = int(rng.integers(form.machines))
         labels = [n for n, label in enumerate(form.labels) if label.get("machine", 0) == where]
-        state, done = rule.starts[where], 0
+        state = rule.starts[where]
+        done = 0
         for _ in range(int(4 * batches)):
             typical = 2 * form.parts / batches
             for shrink in (1, 1, 0.5, 0.25, 0.1, 0.03, 0.01, 0):
@@ -73,27 +80,34 @@ def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
                 probe = _probe(rule, state, size, done, label)
                 if probe.step and probe.step.limit <= TOLERANCE:
                     yield probe
-                    state, done = probe.step.state, done + size
+                    state = probe.step.state
+                    done = done + size
                     break
             else:
                 break
 
 
 def along(rule: Rule, batches: Sequence[Batch]) -> list[Probe]:
-    """Those of one plan, up to any batch whose size is out of range."""
-    probes, states, dones = [], list(rule.starts), [0] * rule.form.machines
+    """The batches of one plan, up to any whose size is out of range."""
+    probes = []
+    states = list(rule.starts)
+    dones = [0] * rule.form.machines
     for (label, size), step in zip(batches, rule.walk(batches)):
         if not rule.form.allows(label, size):
             break
         where = rule.form.labels[label].get("machine", 0)
         probes.append(Probe(states[where], size, dones[where], label, step))
-        states[where], dones[where] = step.state, dones[where] + size
+        states[where] = step.state
+        dones[where] = dones[where] + size
     return probes
 
 
 def fanned_out(rule: Rule, probes: Sequence[Probe], effort: int) -> list[Probe]:
-    """These, and every batch from some of their states: as many as about ``effort`` steps allow."""
-    form, found = rule.form, list(probes)
+    """These probes, and batches of every label and size from some of their states, up to about
+    ``effort`` in all.
+    """
+    form = rule.form
+    found = list(probes)
     origins = {(p.state, p.done, form.labels[p.label].get("machine", 0)): None for p in probes}
     firsts = [(start, 0, where) for where, start in enumerate(rule.starts)]
     order = np.random.default_rng(0).permutation(len(origins)).tolist()
@@ -114,7 +128,11 @@ def fanned_out(rule: Rule, probes: Sequence[Probe], effort: int) -> list[Probe]:
 
 
 def impurity(rule: Rule, probes: Sequence[Probe]) -> str | None:
-    """Why the rule does not depend on its arguments alone, if that shows."""
+    """Why the rule does not depend on its arguments alone, if these probes show it.
+
+    They are run again in a sandbox, which notices a change to anything outside. Then they are run
+    in reverse order, which must give the same results.
+    """
     sandbox = Sandbox(Recording(Formulas()))
     given = sandbox.convert(rule.model), sandbox.convert(rule.instance)
     again = probes[:: -math.ceil(len(probes) / 300) or -1]
@@ -135,12 +153,16 @@ def impurity(rule: Rule, probes: Sequence[Probe]) -> str | None:
 
 
 def mismatch(rule: Rule, program: Program, probes: Sequence[Probe], boxes: bool) -> str | None:
-    """The first batch on which a program is not the rule. One for ``boxes`` need only hold it."""
-    width, nothing = STATE + program.states, (math.nan,) * (STATE + program.states)
+    """A message about the first probe on which a program differs from Python, or None. A program
+    for ``boxes`` need only enclose Python's result.
+    """
+    width = STATE + program.states
+    nothing = (math.nan,) * (STATE + program.states)
     inputs = np.array([(p.size, p.done, p.size + p.done, p.label, *p.state) for p in probes], float)
     rows = [(*p.step[:STATE], *p.step.state) if p.step else nothing for p in probes]
     expected = np.array(rows, dtype=float).reshape(-1, width)
-    inputs, found = inputs.reshape(-1, FIRST_STATE + program.states), np.zeros((len(rows), width))
+    inputs = inputs.reshape(-1, FIRST_STATE + program.states)
+    found = np.zeros((len(rows), width))
     if not rule.form.objective:
         expected[:, COST] = 0.0
     expected[inputs[:, DONE] == 0, SETUP] = 0.0
@@ -189,6 +211,9 @@ def _place(rule: Rule) -> str:
 @kernel
 @owns_arrays
 def run_on_floats(program: Program, inputs: Floats, found: Floats, endings: Ints) -> None:
+    """Run each row of inputs. Its outputs go into ``found``, and what the interpreter returned into
+    ``endings``.
+    """
     registers = float_interpreter.registers_for(program, 1)
     for row in range(len(inputs)):
         for register in range(inputs.shape[1]):
@@ -203,16 +228,20 @@ def run_on_floats(program: Program, inputs: Floats, found: Floats, endings: Ints
 def _hold(
     program: Program, workspace: Workspace, inputs: Floats, expected: Floats, good: Floats
 ) -> None:
-    """Mark the rows for which some way from the state, as a box, holds what is expected."""
-    states, out = program.states, workspace.out[0]
+    """Mark as ``good`` the rows for which some path from the state, taken as a box, encloses what
+    is expected.
+    """
+    states = program.states
+    out = workspace.out[0]
     boxes = np.zeros((1, 2 * states + 3 * program.prepared))
     box = boxes[0]
     for row in range(len(inputs)):
-        size, done = inputs[row, SIZE], inputs[row, DONE]
+        size = inputs[row, SIZE]
+        done = inputs[row, DONE]
         for state in range(states):
             value = inputs[row, FIRST_STATE + state]
             box[state], box[states + state] = (
-                (value, value) if value == value else (-np.inf, np.inf)
+                (value, value) if not math.isnan(value) else (-np.inf, np.inf)
             )
         interval_interpreter.prepare(program, workspace, boxes, (done, done))
         interval_interpreter.set_batch(

@@ -1,6 +1,8 @@
-"""Whether a function's own instructions treat a symbol as they would a number.
+"""Checks that a function's own bytecode treats a symbol as it would a number.
 
-Most do, since they only call the methods of their operands. Only those listed here pass.
+Most instructions do, since they only call the special methods of their operands. ``is`` and ``try``
+do not: a symbol is never the object ``True``, and raises no ``ZeroDivisionError``. Only the
+instructions listed here pass.
 """
 
 import dis
@@ -27,7 +29,7 @@ FAITHFUL = (
     "MAKE_CELL", "MAKE_FUNCTION", "FORMAT_", "CONVERT_VALUE", "IMPORT_NAME", "IMPORT_FROM",
     "RAISE_VARARGS", "RERAISE", "MATCH_SEQUENCE", "DELETE_SUBSCR",
 )  # fmt: skip
-"""Beginnings of the instructions' names."""
+"""The beginnings of the names of the instructions that pass."""
 CAUSES = {
     "IS_OP": "it uses is, or matches True or False, beside varying numbers; write ==",
     "PUSH_EXC_INFO": "it uses try or with beside varying numbers; test with if",
@@ -36,6 +38,8 @@ CAUSES = {
 
 
 class Finding(NamedTuple):
+    """An instruction that does not pass, with its line and the reason."""
+
     place: str
     cause: str
     impure: bool = False
@@ -43,7 +47,8 @@ class Finding(NamedTuple):
 
 def untested_python() -> str | None:
     """Why no rule is compiled under this interpreter, if it is not one of the tested ones."""
-    name, version = sys.implementation.name, sys.version_info[:2]
+    name = sys.implementation.name
+    version = sys.version_info[:2]
     if name == "cpython" and version in TESTED_PYTHONS:
         return None
     tested = ", ".join(f"{major}.{minor}" for major, minor in TESTED_PYTHONS)
@@ -54,7 +59,9 @@ def untested_python() -> str | None:
 
 
 def first_finding(function: FunctionType) -> Finding | None:
-    """Of the function and those written within it. A change to an outer name comes first."""
+    """The first instruction that does not pass, in the function or in one written within it. A
+    change to an outer name comes before any other finding.
+    """
     found = [
         finding
         for finding, names in _findings(function.__code__, function.__code__.co_freevars)
@@ -65,14 +72,23 @@ def first_finding(function: FunctionType) -> Finding | None:
 
 @functools.lru_cache(maxsize=1000)
 def _listed(code: CodeType, _file: str) -> list[dis.Instruction]:
+    """The code's instructions. The file is part of the cache's key, since equal code may stand in
+    two.
+    """
     return [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"]
 
 
 def _findings(code: CodeType, outer: tuple[str, ...]) -> Iterator[tuple[Finding, list[str]]]:
-    """With ``is`` come the names that lead to its second operand, as in ``Mode.FAST``."""
-    listed, line = _listed(code, code.co_filename), code.co_firstlineno
+    """Each instruction that does not pass. ``outer`` are the names that belong to an enclosing
+    function.
+
+    With an ``is`` come the names that lead to its second operand, as in ``Mode.FAST``.
+    """
+    listed = _listed(code, code.co_filename)
+    line = code.co_firstlineno
     for number, each in enumerate(listed):
-        name, line = each.opname, (each.positions and each.positions.lineno) or line
+        name = each.opname
+        line = (each.positions and each.positions.lineno) or line
         changes = name.endswith("_GLOBAL") or (name.endswith("_DEREF") and each.argval in outer)
         if changes and name.startswith(("STORE", "DELETE")):
             yield Finding(place_in(code, line), f"it changes {each.argval}", impure=True), []
@@ -101,6 +117,9 @@ def _loads_no_number(instruction: dis.Instruction) -> bool:
 
 
 def _names(listed: list[dis.Instruction]) -> list[str]:
+    """The global name and the attributes that the instructions before the last one load; empty if
+    they do anything else.
+    """
     names: list[str] = []
     for each, following in zip(reversed(listed[:-1]), reversed(listed)):
         if following.is_jump_target or each.opname not in ("LOAD_ATTR", "LOAD_GLOBAL"):
@@ -112,7 +131,9 @@ def _names(listed: list[dis.Instruction]) -> list[str]:
 
 
 def _is_no_number(function: FunctionType, names: list[str]) -> bool:
-    """Then neither a number nor a symbol is the same object."""
+    """Whether ``names`` leads to a global that is no number, such as an enum member. ``is`` against
+    it is false for numbers and symbols alike, so tracing is safe.
+    """
     if not names or names[0] not in function.__globals__:
         return False
     try:

@@ -1,4 +1,6 @@
-"""A rule with its programs, for as long as nothing is seen against them."""
+"""A rule with its programs, which are used only for as long as they are seen to agree with its
+Python.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -19,15 +21,21 @@ from lotbench.rules.translation import Translation
 from lotbench.stopwatch import untimed
 
 GLANCE, THOROUGH = 100, 4_000
-"""Steps that are compared when a rule is compiled, and before a claim."""
+"""How many steps are compared with Python: when a rule is compiled, and before anything is claimed
+of it.
+"""
 HARMLESS = ("generate", "with_due_date", "default_max_batches", "proof")
 """A subclass may define these, and its parent's ``boxes`` still hold."""
 
 
 class CheckedRule:
-    """Attributes:
-    obstacle: Why the rule runs in plain Python, if it does.
-    impurity: Why it is known not to depend on its arguments alone, if it is.
+    """A step rule on one instance, compiled if that is possible and has passed the audit.
+
+    Attributes:
+        rule: The user's Python.
+        translation: Its programs, or None if it runs in plain Python.
+        obstacle: Why it runs in plain Python, if it does.
+        impurity: Why it is known not to depend on its arguments alone, if it is.
     """
 
     def __init__(self, model: Any, instance: Any) -> None:
@@ -67,11 +75,13 @@ class CheckedRule:
         return np.array(rows, dtype=float).reshape(-1, 2 + len(self.rule.starts[0]))
 
     def verify(self, boxes: bool = False) -> None:
-        """Before any proof. It may find an ``obstacle`` or an ``impurity``."""
+        """Run the thorough audit now. It may find an ``obstacle`` or an ``impurity``."""
         getattr(self, "for_boxes" if boxes and self.rule.form.whole else "_probes")
 
     def doubt(self, batches: Sequence[Batch]) -> str | None:
-        """Why nothing may be claimed of the rule, given the best plan that was found with it."""
+        """Why nothing may be claimed of the rule, or None. The audit is repeated around the best
+        plan that was found, where an error would matter most.
+        """
         compiled = self.translation is not None
         with untimed():
             self.verify()
@@ -112,6 +122,7 @@ class CheckedRule:
         return probes
 
     def _scrutinise(self, probes: list[audit.Probe]) -> None:
+        """Test these steps for impurity, and against the program for floats."""
         if not self.impurity and (cause := audit.impurity(self.rule, probes)):
             self._give_up(cause, impure=True)
         self._compare(probes)
@@ -123,7 +134,9 @@ class CheckedRule:
             self._give_up(impurity or cause, bool(impurity))
 
     def _give_up(self, cause: str, impure: bool = False) -> None:
-        self.translation, self.obstacle = None, cause
+        """Fall back to plain Python, and say why."""
+        self.translation = None
+        self.obstacle = cause
         self.impurity = cause if impure else self.impurity
         proofs = "no" if impure else "few"
         warn_once(
@@ -131,8 +144,11 @@ class CheckedRule:
         )
 
     def _has_own_boxes(self) -> bool:
-        """They speak for the rule beside which they were written, not for a subclass's."""
-        form, model = self.rule.form, self.rule.model
+        """Whether the model's method ``boxes`` applies. It speaks for the rule beside which it was
+        written, and not for a subclass that changes that rule.
+        """
+        form = self.rule.form
+        model = self.rule.model
         if self.rule.hooks.boxes is None:
             return False
         reason = "it is only for rules without decisions or a cost"

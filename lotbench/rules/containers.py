@@ -1,4 +1,6 @@
-"""Read-only copies of the containers that a rule reaches. A symbol can index the flat ones."""
+"""Read-only copies of the lists, tuples, dictionaries, sets and arrays that a rule reads. A symbol
+can index those that are flat tables of numbers.
+"""
 
 import math
 from typing import Any, NoReturn
@@ -15,6 +17,7 @@ def _changed(*_: Any, **__: Any) -> NoReturn:
 
 
 def _read_only(kind: type, names: str) -> type:
+    """A subclass of a container in which the methods with these names refuse the rule as impure."""
     return type(kind.__name__, (kind,), dict.fromkeys(names.split(), _changed))
 
 
@@ -60,6 +63,8 @@ def _indexed(base: Any) -> Any:
 
 
 class Tuple(tuple[Any, ...]):
+    """A tuple that a symbol can index."""
+
     __getitem__ = _indexed(tuple)
 
 
@@ -77,6 +82,8 @@ Set = _read_only(
 
 
 class Array(np.ndarray[Any, Any]):
+    """An array that a symbol can index. What is computed from it is a plain array again."""
+
     __getitem__ = _indexed(np.ndarray)
 
     def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:

@@ -192,7 +192,7 @@ def _of_numbers(op: int, a: Interval, b: Interval, numbers: Floats) -> tuple[Int
     if op == ops.SUM_ERROR or op == ops.PRODUCT_ERROR or op == ops.HYPOT:
         at_lows = ops.other(op, a[0], b[0])
         if is_point:
-            return (at_lows, at_lows), at_lows != at_lows
+            return (at_lows, at_lows), math.isnan(at_lows)
         if op == ops.HYPOT:
             return iv.widened(at_lows, ops.other(op, a[1], b[1]), iv.ULPS), False
         result = iv.add(a, b) if op == ops.SUM_ERROR else iv.multiply(a, b)

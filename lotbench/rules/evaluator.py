@@ -1,4 +1,6 @@
-"""The evaluator of any compiled rule."""
+"""The evaluator of any compiled rule: it walks along plans, and has the interpreter run
+each batch.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,12 +16,16 @@ from lotbench.rules.program import Program
 
 LANES = 16
 VALUE, LONGEST, WORST, MACHINES = range(4)
-"""A plan's row as it is walked: its totals, and then what is kept of each machine."""
+"""The columns of a plan's *walk*, the row that holds its progress: its value, its longest span and
+its largest limit so far. From MACHINES on follows a group of columns for each machine.
+"""
 MADE, SPAN, HELD = range(3)
-"""A machine's parts done, its span, and from HELD on its state."""
+"""The columns of that group: the machine's parts done, its span, and from HELD on its state."""
 
 
 class Model(NamedTuple):
+    """All that the evaluator needs of a rule and its instance."""
+
     program: Program
     starts: Floats
     """By machine."""
@@ -37,7 +43,10 @@ class Model(NamedTuple):
 @helper
 @inlined
 def _begin(model: Model, walked: Floats) -> None:
-    walked[VALUE], walked[LONGEST], walked[WORST] = 0.0, 0.0, -math.inf
+    """Start the walk of a new plan."""
+    walked[VALUE] = 0.0
+    walked[LONGEST] = 0.0
+    walked[WORST] = -math.inf
     for machine in range(len(model.starts)):
         at = MACHINES + machine * (HELD + model.program.states)
         walked[at + MADE] = walked[at + SPAN] = 0.0
@@ -48,7 +57,7 @@ def _begin(model: Model, walked: Floats) -> None:
 @helper
 @inlined
 def _batch(model: Model, plan: Floats, j: int) -> tuple[int, float]:
-    """Its label and its size, which is 0 beyond the plan's end."""
+    """The label and the size of a plan's batch j. Beyond the plan's end, the size is 0."""
     if model.labelled:
         return (int(plan[2 * j]), plan[2 * j + 1]) if 2 * j < len(plan) else (0, 0.0)
     return 0, plan[j] if j < len(plan) else 0.0
@@ -59,6 +68,7 @@ def _batch(model: Model, plan: Floats, j: int) -> tuple[int, float]:
 def _set_inputs(
     model: Model, walked: Floats, label: int, size: float, registers: Floats, lane: int
 ) -> None:
+    """Put a batch, and the state of its machine, into a lane of the registers."""
     at = MACHINES + model.machine_of[label] * (HELD + model.program.states)
     float_interpreter.set_batch(registers, lane, size, walked[at + MADE], label)
     for state in range(model.program.states):
@@ -70,19 +80,23 @@ def _set_inputs(
 def _add(
     model: Model, walked: Floats, label: int, size: float, registers: Floats, lane: int, row: int
 ) -> bool:
-    """Run the rule from a row on, and add the batch; return whether the plan has a value so far.
+    """Run the program from the instruction ``row`` on, and add the batch to the walk.
 
-    The value is NaN if only Python can tell.
+    Return whether the plan has a value so far. If not, the walk is marked as infeasible, or with
+    the value NaN if only the user's Python can tell.
     """
-    program, outputs = model.program, model.program.outputs
+    program = model.program
+    outputs = model.program.outputs
     at = MACHINES + model.machine_of[label] * (HELD + program.states)
-    listed, done = float_interpreter.run(program, registers, lane, row), walked[at + MADE]
-    value, cost = walked[VALUE], math.nan if listed == float_interpreter.UNKNOWN else math.inf
+    listed = float_interpreter.run(program, registers, lane, row)
+    done = walked[at + MADE]
+    value = walked[VALUE]
+    cost = math.nan if listed == float_interpreter.UNKNOWN else math.inf
     if listed >= 0 and model.ranges[label, 0] <= size <= model.ranges[label, 1]:
         limit = registers[outputs[listed + LIMIT], lane]
         duration = registers[outputs[listed + DURATION], lane]
         setup = registers[outputs[listed + SETUP], lane] if done > 0 else 0.0
-        if 0 <= setup < math.inf and 0 <= duration < math.inf and limit == limit:
+        if 0 <= setup < math.inf and 0 <= duration < math.inf and not math.isnan(limit):
             cost = (
                 registers[outputs[listed + COST], lane]
                 if model.priced
@@ -106,7 +120,7 @@ def _add(
 @kernel
 @owns_arrays
 def measure(model: Model, plans: Floats, out: Floats) -> None:
-    """Each plan's value, span and largest limit."""
+    """Write each plan's value, span and largest limit into a column of ``out``."""
     walked = np.empty((LANES, MACHINES + len(model.starts) * (HELD + model.program.states)))
     places = np.zeros((LANES, 2), np.int64)
     _measure(
@@ -118,7 +132,9 @@ def measure(model: Model, plans: Floats, out: Floats) -> None:
 def _measure(
     model: Model, plans: Floats, out: Floats, registers: Floats, walked: Floats, places: Ints
 ) -> None:
-    """``places`` holds each lane's plan and batch. A lane that ends its plan takes the next."""
+    """Walk several plans at once, one in each lane. ``places`` holds each lane's plan and batch. A
+    lane whose plan ends takes the next.
+    """
     started = busy = min(LANES, len(plans))
     for lane in range(busy):
         _begin(model, walked[lane])
@@ -129,7 +145,8 @@ def _measure(
             _set_inputs(model, walked[lane], label, size, registers, lane)
         row = float_interpreter.run_in_step(model.program, registers) if busy == LANES else 0
         for lane in range(busy - 1, -1, -1):
-            plan, own = plans[places[lane, 0]], walked[lane]
+            plan = plans[places[lane, 0]]
+            own = walked[lane]
             label, size = _batch(model, plan, places[lane, 1])
             places[lane, 1] += 1
             if (
@@ -141,7 +158,9 @@ def _measure(
                 out[column, places[lane, 0]] = own[column]
             if started < len(plans):
                 _begin(model, own)
-                places[lane, 0], places[lane, 1], started = started, 0, started + 1
+                places[lane, 0] = started
+                places[lane, 1] = 0
+                started = started + 1
             else:
                 busy -= 1
                 places[lane, 0], places[lane, 1] = places[busy, 0], places[busy, 1]
@@ -152,9 +171,10 @@ def _measure(
 @routine
 @owns_arrays
 def score(model: Model, plan: Floats, _: Floats, __: Floats) -> float:
+    """The routine for one plan: its value, minus its violation, or NaN if only Python can tell."""
     walked = np.empty(MACHINES + len(model.starts) * (HELD + model.program.states))
     _walk(model, plan, float_interpreter.registers_for(model.program, 1), walked)
-    if walked[VALUE] != walked[VALUE]:
+    if math.isnan(walked[VALUE]):
         return math.nan
     return verdict_on(model.deadline, walked[VALUE], walked[LONGEST], max(walked[WORST], 0.0))
 

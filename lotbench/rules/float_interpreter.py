@@ -1,4 +1,4 @@
-"""The machine that runs a program on numbers."""
+"""The interpreter that runs a program on floats, for the evaluator and the beam search."""
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from lotbench.rules.formulas import DONE, END, LABEL, SIZE
 from lotbench.rules.program import FIRST, MODE, OP, SECOND, STRICT, TARGET, Program
 
 NO_VALUE, UNKNOWN = -1, -2
-"""How a way ends that returns nothing."""
+"""What ``run`` returns for a batch that is infeasible, and for one that only the user's Python can
+work out.
+"""
 
 
 @helper
 @owns_arrays
 def registers_for(program: Program, lanes: int) -> Floats:
-    """By register and lane."""
+    """New registers, by register and lane, with the program's constants in place."""
     registers = np.empty((program.registers, lanes))
     for register in range(len(program.presets)):
         for lane in range(lanes):
@@ -26,54 +28,77 @@ def registers_for(program: Program, lanes: int) -> Floats:
 @helper
 @inlined
 def set_batch(registers: Floats, lane: int, size: float, done: float, label: int) -> None:
-    registers[SIZE, lane], registers[DONE, lane] = size, done
-    registers[END, lane], registers[LABEL, lane] = size + done, label
+    """Put a batch's inputs, other than its state, into a lane."""
+    registers[SIZE, lane] = size
+    registers[DONE, lane] = done
+    registers[END, lane] = size + done
+    registers[LABEL, lane] = label
 
 
 @helper
 @inlined
 def run(program: Program, registers: Floats, lane: int, start: int) -> int:
-    """One lane, from a row on. Return where the outputs' registers are listed, or how it ended."""
-    code, numbers, row, at = program.code, program.numbers, np.uint64(start), np.uint64(lane)
+    """Run one lane from the instruction ``start`` on.
+
+    Return where ``program.outputs`` lists the registers of the results, or else NO_VALUE or
+    UNKNOWN.
+    """
+    code = program.code
+    numbers = program.numbers
+    at = np.uint64(start)
+    own_lane = np.uint64(lane)
     while True:
-        op, a, target = code[row, OP], code[row, FIRST], code[row, TARGET]
+        op = code[at, OP]
+        a = code[at, FIRST]
+        target = code[at, TARGET]
         if op >= ops.ADD:
-            value = ops.operate(op, registers[a, at], registers[code[row, SECOND], at], numbers)
-            registers[target, at] = value
-            if code[row, MODE] > STRICT and value:
-                return NO_VALUE if code[row, MODE] == ops.RAISE else UNKNOWN
+            value = ops.operate(
+                op, registers[a, own_lane], registers[code[at, SECOND], own_lane], numbers
+            )
+            registers[target, own_lane] = value
+            if code[at, MODE] > STRICT and value:
+                return NO_VALUE if code[at, MODE] == ops.RAISE else UNKNOWN
         elif op == ops.RETURN:
             return int(a)
         elif op == ops.LOAD:
-            registers[target, at] = numbers[a]
+            registers[target, own_lane] = numbers[a]
         elif op == ops.IF:
-            if not registers[a, at]:
-                row = np.uint64(target)
+            if not registers[a, own_lane]:
+                at = np.uint64(target)
                 continue
         elif op == ops.SWITCH:
-            place = registers[a, at] - numbers[code[row, SECOND]]
+            place = registers[a, own_lane] - numbers[code[at, SECOND]]
             if not 0 <= place < target:
                 return NO_VALUE
-            row = np.uint64(code[row + np.uint64(place + 1), TARGET])
+            at = np.uint64(code[at + np.uint64(place + 1), TARGET])
             continue
         else:
             return NO_VALUE if op == ops.RAISE else UNKNOWN
-        row += np.uint64(1)
+        at += np.uint64(1)
 
 
 @helper
 @inlined
 def _across(op: int, registers: Floats, a: int, b: int, target: int) -> None:
+    """One operation on all lanes, in a loop that the compiler can vectorise."""
     for lane in range(registers.shape[1]):
         registers[target, lane] = ops.quick(op, registers[a, lane], registers[b, lane])
 
 
 @helper
 def run_in_step(program: Program, registers: Floats) -> int:
-    """All lanes, for as long as they go one way. Return the row from which ``run`` must go on."""
-    code, numbers, lanes, row = program.code, program.numbers, registers.shape[1], 0
+    """Run all lanes together for as long as they take the same path. Return the instruction from
+    which ``run`` must go on, lane by lane.
+    """
+    code = program.code
+    numbers = program.numbers
+    lanes = registers.shape[1]
+    at = 0
     while True:
-        op, a, b, target = code[row, OP], code[row, FIRST], code[row, SECOND], code[row, TARGET]
+        op = code[at, OP]
+        a = code[at, FIRST]
+        b = code[at, SECOND]
+        target = code[at, TARGET]
         if op == ops.ADD:
             _across(ops.ADD, registers, a, b, target)
         elif op == ops.MULTIPLY:
@@ -86,13 +111,13 @@ def run_in_step(program: Program, registers: Floats) -> int:
                     op, registers[a, lane], registers[b, lane], numbers
                 )
         elif op != ops.IF:
-            return row
-        if op == ops.IF or code[row, MODE] > STRICT:
+            return at
+        if op == ops.IF or code[at, MODE] > STRICT:
             true = 0
             for lane in range(lanes):
                 true += registers[a if op == ops.IF else target, lane] != 0
             if true and (op != ops.IF or true < lanes):
-                return row
+                return at
             if op == ops.IF and not true:
-                row = target - 1
-        row += 1
+                at = target - 1
+        at += 1

@@ -1,4 +1,9 @@
-"""What a rule computes: a graph of operations in which equal formulas are one node."""
+"""What a traced rule computes: a directed acyclic graph of operations, and the paths through its
+``if``s.
+
+Equal formulas are one node (hash consing), so each is computed once. A node is its index in the
+list of nodes, and always comes after its arguments.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -17,19 +22,28 @@ LIMIT, SETUP, DURATION, COST, STATE = range(5)
 
 
 class Node(NamedTuple):
+    """One operation of the graph, or an input or a constant."""
+
     op: int
     a: int
     b: int
-    """Nodes; ``a`` again if it takes one. An input's ``a`` is its number instead, and a constant's
-    its place among the numbers."""
+    """The nodes of its arguments; ``b`` equals ``a`` if it takes only one. For an input, ``a`` is
+    the input's number instead, and for a constant its place among the numbers.
+    """
     uses: int
     """A bit for each input that it depends on."""
     strict: bool = False
-    """Python raises where this would make a NaN, so no way that goes on has one from here."""
+    """Whether Python raises an error where this operation would make a NaN. A path that goes on
+    then has no NaN from here.
+    """
 
 
 class Guard(NamedTuple):
-    """A place where a way forks, or where it ends if the node is true."""
+    """A condition on an execution path.
+
+    Without an ``ending`` it is a fork, an ``if`` of which the path took the side ``taken``. With
+    one it is an exit: where the node is true, the path ends in that way.
+    """
 
     node: int
     taken: bool = False
@@ -37,11 +51,17 @@ class Guard(NamedTuple):
 
 
 class ExecutionPath(NamedTuple):
+    """One way through a rule's ``if``s: its guards in order, and then the nodes of its outputs, or
+    how it ends without any.
+    """
+
     guards: list[Guard]
     outputs: list[int] | ops.Outcome
 
 
 class Formulas:
+    """The graph of all operations that tracing has seen for one rule and instance."""
+
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.numbers: list[float] = [callbacks.ADDRESS]
@@ -49,7 +69,9 @@ class Formulas:
         self._known: dict[object, int] = {}
 
     def input(self, number: int, copy: int = 0) -> int:
-        """A ``copy`` is another node for the same input, which no ``if`` has narrowed."""
+        """The node of an input. A ``copy`` is a second node for the same input, which no ``if``
+        narrows.
+        """
         return self._node((INPUT, number, copy), Node(INPUT, number, copy, 1 << number))
 
     def constant(self, value: float) -> int:
@@ -60,7 +82,9 @@ class Formulas:
         return self._known[key]
 
     def table(self, entries: Sequence[float] | Floats) -> int:
-        """A constant that says where the entries lie."""
+        """Store the entries among the numbers, after their count. Return the constant that says
+        where they lie.
+        """
         key = np.asarray(entries, dtype=float).tobytes()
         if key not in self._known:
             place = len(self.numbers)
@@ -69,21 +93,23 @@ class Formulas:
         return self._known[key]
 
     def apply(self, op: int, a: int, b: int | None = None, strict: bool = False) -> int:
+        """The node for an operation on one or two nodes."""
         b = a if b is None else b
         if (key := (op, a, b, strict)) in self._known:
             return self._known[key]
         return self._node(key, Node(op, a, b, self.nodes[a].uses | self.nodes[b].uses, strict))
 
     def value(self, node: int) -> float | None:
-        """Of a constant."""
+        """The node's value if it is a constant, and else None."""
         return self.numbers[self.nodes[node].a] if self.nodes[node].op == CONSTANT else None
 
     def arguments(self, node: int) -> tuple[int, ...]:
         return self.nodes[node][1:3] if self.nodes[node].op >= 0 else ()
 
     def dependencies(self, outputs: Iterable[int]) -> list[int]:
-        """All that they depend on. A node comes after its arguments."""
-        found, waiting = set(), list(outputs)
+        """These nodes and all that they depend on, each after its arguments."""
+        found = set()
+        waiting = list(outputs)
         while waiting:
             if (node := waiting.pop()) not in found:
                 found.add(node)
@@ -93,7 +119,9 @@ class Formulas:
     def columns(
         self, nodes: Iterable[int], inputs: dict[int, Floats], count: int
     ) -> dict[int, Floats]:
-        """The values of nodes that come after their arguments, for columns of inputs."""
+        """Work out nodes for many inputs at once, each input being a column of ``count`` values.
+        The nodes must come after their arguments.
+        """
         found: dict[int, Floats] = {}
         numbers = np.array([*self.numbers, 0.0])
         for node in nodes:

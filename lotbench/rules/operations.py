@@ -165,9 +165,10 @@ def entry(numbers: Floats, table: int, index: float) -> float:
 @helper
 def interpolated(numbers: Floats, table: int, x: float) -> float:
     """``np.interp``. The table's first half holds the knots, and its second their values."""
-    count, knot = int(numbers[table]) // 2, table + 1
+    count = int(numbers[table]) // 2
+    knot = table + 1
     if not x > numbers[knot]:
-        return numbers[knot + count] if x == x else x
+        return numbers[knot + count] if not math.isnan(x) else x
     while knot < table + count and numbers[knot + 1] <= x:
         knot += 1
     if knot == table + count:
@@ -199,9 +200,9 @@ def quick(op: int, x: float, y: float) -> float:
     if op == MAX:
         return y if y > x else x
     if op == MINIMUM:
-        return x if x < y or x != x else y
+        return x if x < y or math.isnan(x) else y
     if op == MAXIMUM:
-        return x if x > y or x != x else y
+        return x if x > y or math.isnan(x) else y
     return -x if op == NEGATIVE else abs(x)
 
 

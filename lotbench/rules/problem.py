@@ -88,7 +88,8 @@ class StepProblem(StepRule, SizingProblem):
         cls.scored_by = vars(cls).get("scored_by", (*Problem.scored_by, "objective", *STEP_HOOKS))
 
     def __init__(self, instance: Any, max_batches: int | None = None) -> None:
-        self.instance, self._asked_batches = instance, max_batches
+        self.instance = instance
+        self._asked_batches = max_batches
         self.checked_rule = CheckedRule(type(self), instance)
         form = self.checked_rule.rule.form
         if due_date_of(instance) == NO_DUE_DATE and not form.objective:
@@ -160,7 +161,8 @@ class StepProblem(StepRule, SizingProblem):
         return Routine(evaluator.score, model) if model else None
 
     def schedule(self, plan: Floats) -> Schedule:
-        batches, labels = batches_of(self, plan), getattr(self.space, "labels", [{}])
+        batches = batches_of(self, plan)
+        labels = getattr(self.space, "labels", [{}])
         times = [(step.duration, step.setup) for step in self.checked_rule.rule.walk(batches)]
         times += [(0.0, 0.0)] * (len(batches) - len(times))
         work = [Work(size, *pair, **labels[label]) for (label, size), pair in zip(batches, times)]
@@ -169,7 +171,9 @@ class StepProblem(StepRule, SizingProblem):
 
     def check(self, schedule: Schedule) -> Verdict:
         rule = self.checked_rule.rule
-        form, slack, sizes = rule.form, time_tolerance(schedule), [b.size for b in schedule.batches]
+        form = rule.form
+        slack = time_tolerance(schedule)
+        sizes = [b.size for b in schedule.batches]
         labels = (
             map(int, self.space.plan_from(schedule.batches)[::2])
             if form.names
@@ -229,7 +233,8 @@ class StepProblem(StepRule, SizingProblem):
     def _compiled_model(self) -> evaluator.Model | None:
         if (translation := self.checked_rule.translation) is None:
             return None
-        program, form = translation.float_program, translation.rule.form
+        program = translation.float_program
+        form = translation.rule.form
         return evaluator.Model(
             program,
             translation.starts,
@@ -249,7 +254,8 @@ class StepProblem(StepRule, SizingProblem):
             return 0.0, 0.0, UNDEFINED
         if len(steps := rule.walk(batches)) < len(batches):
             return 0.0, 0.0, UNDEFINED
-        value, spans = 0.0, [0.0] * form.machines
+        value = 0.0
+        spans = [0.0] * form.machines
         for (label, _), step in zip(batches, steps):
             value += step.cost
             spans[form.labels[label].get("machine", 0)] += step.span
@@ -265,7 +271,8 @@ class StepProblem(StepRule, SizingProblem):
         if max_batches is not None:
             most = checked("max_batches", max_batches, Annotated[int, Range(1, limits.BATCHES)])
             return space(-(-most // len(form.demands)))
-        slots, cap = 8, min(max(form.demands), limits.MAX_BATCHES // len(form.demands))
+        slots = 8
+        cap = min(max(form.demands), limits.MAX_BATCHES // len(form.demands))
         while True:
             plans = space(slots).sketch(np.random.default_rng(0), 64)
             value, span, excess = self.measure(plans)

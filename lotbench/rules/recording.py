@@ -32,7 +32,8 @@ class ConcretisationError(BaseException):
     """
 
     def __init__(self, reason: str, uses: int = 0, place: str = "") -> None:
-        super().__init__(f"{place or place_of(sys._getframe())}: {reason}".removeprefix(": "))
+        self.place = place or place_of(sys._getframe())
+        super().__init__(f"{self.place}: {reason}" if self.place else reason)
         self.uses = uses
 
 

@@ -30,7 +30,10 @@ Batch = tuple[int, Any]
 
 
 class Step(NamedTuple):
+    """What a rule gives for one feasible batch."""
+
     limit: float
+    """The largest of the numbers from ``limits``, which must not be above 0."""
     setup: float
     duration: float
     cost: float
@@ -41,9 +44,15 @@ class Step(NamedTuple):
 
 
 class Rule:
+    """A model's hooks on one instance. This is the reference against which the compiled programs
+    are checked, and what the checker runs.
+    """
+
     def __init__(self, model: Any, instance: Any) -> None:
         """``model`` has ``start``, ``step`` and ``limits``, and may have more."""
-        self.model, self.instance, self.name = model, instance, model.__name__
+        self.model = model
+        self.instance = instance
+        self.name = model.__name__
         self.hooks = read_hooks(model)
         self.form = read_form(model, self.hooks, instance)
         self.starts = self.read_starts()
@@ -53,6 +62,7 @@ class Rule:
         """An error that made a batch infeasible, though it may be a slip in the rule."""
 
     def read_starts(self) -> list[State]:
+        """By machine, the state before its first batch."""
         starts = []
         for machine in range(self.form.machines):
             values = {"instance": self.instance}
@@ -66,11 +76,15 @@ class Rule:
         return starts
 
     def run(self, state: State, size: float, done: float, label: int = 0) -> Step | None:
-        """One batch; None if the rule gives it no sound value."""
+        """Run the rule for one batch. None means that it is infeasible: the rule raised an error,
+        or gave a time that is negative, infinite or NaN.
+        """
         with np.errstate(all="ignore"):
             try:
                 limit, setup, duration, following = self._overflowing(state, size, done, label)
-                limit, setup, duration = float(limit), float(setup), float(duration)
+                limit = float(limit)
+                setup = float(setup)
+                duration = float(duration)
                 following = tuple(map(as_state, following, self._whole))
             except Exception as error:
                 if isinstance(error, AssertionError | LookupError):
@@ -83,7 +97,7 @@ class Rule:
                     else InputError(f"{self.name}: {explain(error)}")
                 ) from None
             counted = setup if done else 0.0  # the first one may lie before time 0
-            if not (0 <= counted < math.inf and 0 <= duration < math.inf and limit == limit):
+            if not (0 <= counted < math.inf and 0 <= duration < math.inf and not math.isnan(limit)):
                 return None
             cost = duration * (done + size) + counted * done
             if self.form.objective:
@@ -96,15 +110,19 @@ class Rule:
         )
 
     def walk(self, batches: Iterable[Batch]) -> list[Step]:
-        """A plan's batches, as far as the rule has a value for them."""
-        steps, form = [], self.form
-        states, dones = list(self.starts), [0 if form.whole else 0.0] * form.machines
+        """The steps of a plan's batches in order, up to the first that is infeasible."""
+        steps = []
+        form = self.form
+        states = list(self.starts)
+        dones = [0 if form.whole else 0.0] * form.machines
         for label, size in batches:
-            size, machine = int(size) if form.whole else size, form.labels[label].get("machine", 0)
+            size = int(size) if form.whole else size
+            machine = form.labels[label].get("machine", 0)
             if (step := self.run(states[machine], size, dones[machine], label)) is None:
                 break
             steps.append(step)
-            states[machine], dones[machine] = step.state, dones[machine] + size
+            states[machine] = step.state
+            dones[machine] = dones[machine] + size
         return steps
 
     # The next four take the model and the instance, or their stand-ins.
@@ -125,6 +143,7 @@ class Rule:
         return self.largest_limit(model, instance, state, label), setup, duration, following
 
     def largest_limit(self, model: Any, instance: Any, state: Any, label: int) -> Any:
+        """The largest of the numbers that ``limits`` gives before a batch; NaN if any is."""
         values = {"instance": instance, "state": state}
         found = self.hooks.limits.call(model, values | self.form.labels[label])
         self._numbers(found, None, "limits must return a tuple of numbers")
@@ -141,6 +160,9 @@ class Rule:
         return self._numbers([cost], 1, "cost must return a number")[0]
 
     def box_of(self, model: Any, instance: Any, *box: Any) -> Sequence[Any]:
+        """What the model's ``boxes`` gives for a low state, a high state, a size and the parts
+        done.
+        """
         fault = "boxes must return a setup, a duration, and two states"
         assert self.hooks.boxes
         values = dict(zip(STEP_HOOKS["boxes"].parameters, (instance, *box)))
@@ -150,14 +172,17 @@ class Rule:
         return found
 
     def _overflowing(self, state: State, size: Any, done: Any, label: int) -> Any:
-        """An overflow is infinity, as it is for NumPy's numbers."""
+        """``outputs_of``, with an overflow counting as infinity. Python's floats raise an error
+        instead, so the rule is then run again on NumPy's.
+        """
         try:
             return self.outputs_of(self.model, self.instance, state, size, done, label)
         except OverflowError as error:
             if "complex" in str(error):  # such a number has no value at any size
                 raise
             sandbox = Sandbox(Recording(Formulas()))
-        model, instance = sandbox.convert(self.model), sandbox.convert(self.instance)
+        model = sandbox.convert(self.model)
+        instance = sandbox.convert(self.instance)
         reals = tuple(x if isinstance(x, int) else np.float64(x) for x in state)
         for batch in ((size, done), (np.float64(size), np.float64(done))):
             try:
@@ -170,7 +195,11 @@ class Rule:
         self, state: State, setup: float, duration: float, size: Any, done: Any, label: int,
         beyond: bool,
     ) -> float:  # fmt: skip
-        """Infinity forbids the batch. So does any fault ``beyond`` a limit."""
+        """The batch's cost, where infinity forbids the batch.
+
+        A cost that is negative or undefined is an error in the model, unless the batch is
+        ``beyond`` a limit anyway.
+        """
         try:
             cost = float(
                 self.cost_of(self.model, self.instance, state, setup, duration, size, done, label)
@@ -211,12 +240,14 @@ class Rule:
 
 
 def _real(value: Any) -> Any:
+    """The value, with an exit where a symbol is complex."""
     if type(value) is Symbol:
         value.real_node()
     return value
 
 
 def _larger(a: Any, b: Any) -> Any:
+    """Like ``max``, for numbers or symbols, but NaN if either is."""
     if Symbol in (type(a), type(b)):
         return extreme(ops.MAXIMUM, a * 1.0, b * 1.0)
-    return a if a > b or a != a else b
+    return a if a > b or math.isnan(a) else b

@@ -1,9 +1,11 @@
 """The world as a rule sees it while it is traced.
 
-Each name that the rule reads gives a stand-in: a checked copy of a function, a read-only container,
-a view of an object. So every frame that a symbol reaches has been checked, nothing outside changes,
-and whatever is not known to be faithful is refused. All reads are noted, to tell later whether the
-trace still holds.
+Each name that the rule reads gives a *stand-in*: a copy of a function whose bytecode has been
+checked, a read-only container, or a view of an object. So every function that a symbol reaches has
+been checked, nothing outside the step can change, and whatever is not known to be translated
+faithfully is refused. All reads are noted, to tell later whether the trace still holds.
+
+This guards against mistakes, and is no protection from hostile code.
 """
 
 import dataclasses
@@ -36,13 +38,18 @@ PLAIN = (
     np.dtype,
     Symbol,
 )
+"""Immutable types, whose values need no stand-in."""
 CHANCE = ("random", "_random", "numpy.random", "secrets", "time", "datetime", "uuid")
+"""Modules whose functions give another answer each time."""
 FOREIGN = {*sys.stdlib_module_names, "numpy", "scipy", "pydantic", "pandas"}
+"""Packages whose functions are not the user's, and so are never traced into."""
 TRANSLATED = library.OF_NUMBERS | numpy_library.FUNCTIONS
 
 
 class View:
-    """An object, a class, a module or a function. Its attributes are stand-ins too."""
+    """The stand-in for an object, a class, a module or a function. Its attributes are stand-ins
+    too, and cannot be set.
+    """
 
     __slots__ = ("_call", "_sandbox", "_thing")
 
@@ -65,8 +72,13 @@ class View:
 
 
 def _special(name: str) -> Any:
+    """A special method of ``View``, such as ``__len__``. It works only where the user's own class
+    defines it.
+    """
+
     def method(view: View, *operands: Any) -> Any:
-        sandbox, thing = view._sandbox, view._thing
+        sandbox = view._sandbox
+        thing = view._thing
         if isinstance(own := getattr(type(thing), name, None), types.FunctionType):
             return sandbox.convert(own)(view, *operands)
         if name == "__bool__" and not hasattr(thing, "__len__") and own is None:
@@ -126,6 +138,10 @@ def _is_plain_dataclass(kind: type) -> bool:
 
 
 class _Globals(dict[str, Any]):
+    """The globals of a function's checked copy. Each name is turned into its stand-in when it is
+    first read.
+    """
+
     def __init__(self, sandbox: "Sandbox", function: Any) -> None:
         self._sandbox = sandbox
         self._own = function.__globals__
@@ -136,7 +152,8 @@ class _Globals(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
         if name not in self._own and name not in self._builtins:
             raise NameError(f"name {name!r} is not defined")
-        own, builtins = self._own, self._builtins
+        own = self._own
+        builtins = self._builtins
         self[name] = self._sandbox.read(lambda: own[name] if name in own else builtins[name])
         return self[name]
 
@@ -145,6 +162,8 @@ class _Globals(dict[str, Any]):
 
 
 class Sandbox:
+    """Makes and keeps the stand-ins for one trace."""
+
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
         self._checks: list[Callable[[], bool]] = []
@@ -158,11 +177,15 @@ class Sandbox:
             return True
 
     def read(self, get: Callable[[], Any]) -> Any:
+        """The stand-in for what ``get`` returns. ``changed`` will call ``get`` again, to
+        compare.
+        """
         value = get()
         self._checks.append(lambda: _same(get(), value))
         return self.convert(value)
 
     def attribute(self, thing: Any, name: str) -> Any:
+        """The stand-in for an attribute. A property of the user's is traced like any method."""
         if (key := (id(thing), name)) not in self._known:
             found = inspect.getattr_static(type(thing), name, None)
             if isinstance(found, property) and _is_users(found.fget):
@@ -171,6 +194,7 @@ class Sandbox:
         return self._known[key][1]
 
     def convert(self, value: Any) -> Any:
+        """The stand-in for a value. One object always gets the same stand-in."""
         if isinstance(value, enum.Enum):  # as itself, so that it compares as it should
             if any(map(_is_users, vars(type(value)).values())):
                 self.recording.refuse(
@@ -218,6 +242,7 @@ class Sandbox:
         return self._known[key][1]
 
     def callable_for(self, thing: Any) -> Callable[..., Any]:
+        """What to call in place of a function, a method, a class or a callable object."""
         if _among(thing, library.OF_ITERABLES):
             return library.OF_ITERABLES[thing]
         if isinstance(thing, functools.partial):
@@ -243,6 +268,10 @@ class Sandbox:
         return local
 
     def _checked(self, function: Any) -> Callable[..., Any]:
+        """A copy of a user's function whose globals, closure and defaults are stand-ins.
+
+        If its bytecode does not pass the check, the copy may still run on plain numbers.
+        """
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
         for cell, theirs in zip(cells, function.__closure__ or ()):
             if theirs != types.CellType():
@@ -265,6 +294,11 @@ class Sandbox:
         return on_numbers_only
 
     def _call_foreign(self, function: Any, *operands: Any, **options: Any) -> Any:
+        """Call a function that is not the user's.
+
+        On symbols, only its translation may run. On plain numbers it is simply called, if it is
+        known to be pure, and its result is a constant of the trace.
+        """
         name = getattr(function, "__name__", type(function).__name__)
         home = _home(function)
         if home.startswith(tuple(f"{module}." for module in CHANCE)) or name == "rvs":
@@ -310,6 +344,7 @@ def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @functools.cache
 def _takes(function: Any, count: int, keywords: tuple[str, ...]) -> bool:
+    """Whether a function accepts so many positional arguments and these keywords."""
     try:
         inspect.signature(function).bind(*range(count), **dict.fromkeys(keywords))
     except TypeError:
@@ -318,6 +353,7 @@ def _takes(function: Any, count: int, keywords: tuple[str, ...]) -> bool:
 
 
 def _among(thing: Any, known: Any) -> bool:
+    """Whether a callable is in a set or a dictionary of them."""
     try:
         return callable(thing) and thing in known
     except TypeError:  # it has no hash
@@ -325,12 +361,16 @@ def _among(thing: Any, known: Any) -> bool:
 
 
 def _same(now: Any, then: Any) -> bool:
+    """Whether a name that is read again still has its value. Methods are made anew at each reading,
+    so they are compared by equality.
+    """
     methods = (types.MethodType, types.BuiltinMethodType)
     compared = type(now) is type(then) and isinstance(now, (int, float, str, tuple, *methods))
     return now is then or (compared and bool(now == then))
 
 
 def _is_users(thing: Any) -> bool:
+    """Whether it is a Python function that comes from no well-known library."""
     if not isinstance(thing, types.FunctionType):
         return False
     home = str(thing.__globals__.get("__name__")).partition(".")[0]
@@ -338,14 +378,14 @@ def _is_users(thing: Any) -> bool:
 
 
 def _unwrapped(thing: Any) -> Any:
-    """Without Numba's wrapper or a cache, which change no value."""
+    """The function behind Numba's wrapper or an ``lru_cache``, neither of which changes a value."""
     if type(thing).__module__.startswith("numba."):
         return getattr(thing, "py_func", thing)
     return thing.__wrapped__ if type(thing).__name__ == "_lru_cache_wrapper" else thing
 
 
 def _home(function: Any) -> str:
-    """Its module, with a dot after it."""
+    """The name of a function's module, with a dot after it."""
     owner = getattr(function, "__self__", None)
     if isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
         return "numpy."
@@ -355,7 +395,9 @@ def _home(function: Any) -> str:
 
 
 def _varying(value: Any) -> int:
-    """The inputs on which anything in it depends. What cannot be looked into may hold any."""
+    """A bit for each input that anything in the value depends on. What cannot be looked into, such
+    as a generator, may depend on all.
+    """
     if type(value) is Symbol:
         return value.uses or -1
     if isinstance(value, View):
@@ -372,6 +414,7 @@ def _varying(value: Any) -> int:
 
 
 def _seen_through(value: Any) -> Any:
+    """The real objects behind any views, for a function that is not the user's."""
     if type(value) is dict:
         return {key: _seen_through(entry) for key, entry in value.items()}
     if type(value) is tuple:

@@ -118,7 +118,8 @@ def _error_of_sum(a: Any, b: Any) -> Any:
 
 def _sum_and_errors(terms: Sequence[Any]) -> tuple[Any, list[Any]]:
     """The plain sum from left to right, and the rounding error of each of its additions."""
-    total, errors = terms[0], []
+    total = terms[0]
+    errors = []
     for term in terms[1:]:
         errors.append(_error_of_sum(total, term))
         total = total + term

@@ -1,4 +1,8 @@
-"""Replaces what is slow to work out, and depends on one whole number alone, by a table."""
+"""Replaces slow formulas by look-ups in tables.
+
+With whole sizes, a formula that depends only on the size, on the parts done, or on their sum can
+take few values. Those are worked out once for the instance.
+"""
 
 import numpy as np
 
@@ -7,12 +11,16 @@ from lotbench.rules.formulas import CONSTANT, DONE, END, INPUT, SIZE, ExecutionP
 
 MOST_ENTRIES = 3_000_000
 ALONE = {1 << SIZE: SIZE, 1 << DONE: DONE, 1 << END: END}
+"""For each of those three inputs, its bit in a node's ``uses``."""
 
 
 def tabulate(formulas: Formulas, paths: list[ExecutionPath], parts: int) -> list[ExecutionPath]:
-    """Tests that could end a way, but do so for no such number, are dropped too."""
+    """The same paths with tables in place of slow formulas. An exit that no such number can trigger
+    is dropped too.
+    """
     paths = _replaced(formulas, paths, _by_end(formulas, nodes_of(formulas, paths)))
-    nodes, dependencies = formulas.nodes, nodes_of(formulas, paths)
+    nodes = formulas.nodes
+    dependencies = nodes_of(formulas, paths)
     enclosed: set[int] = set()  # a table would hold one value where only two ends are known
     for node in dependencies:
         if nodes[node].op == ops.BETWEEN or enclosed.intersection(formulas.arguments(node)):
@@ -44,23 +52,28 @@ def tabulate(formulas: Formulas, paths: list[ExecutionPath], parts: int) -> list
 
 
 def roots_of(paths: list[ExecutionPath]) -> set[int]:
+    """The nodes that the paths test or return."""
     tested = {guard.node for path in paths for guard in path.guards}
     return tested.union(*(path.outputs for path in paths if isinstance(path.outputs, list)))
 
 
 def nodes_of(formulas: Formulas, paths: list[ExecutionPath]) -> list[int]:
+    """All nodes that the paths need, each after its arguments."""
     return formulas.dependencies(roots_of(paths))
 
 
 def outermost(
     formulas: Formulas, paths: list[ExecutionPath], dependencies: list[int], among: set[int]
 ) -> set[int]:
-    """Those of these nodes that are used by something other than each other."""
+    """Those of the nodes ``among`` whose value is used outside that set. Only these are worth
+    storing.
+    """
     used = (each for node in dependencies if node not in among for each in formulas.arguments(node))
     return among & roots_of(paths).union(used)
 
 
 def slow_ones(formulas: Formulas, nodes: list[int]) -> set[int]:
+    """Those of the nodes that hold a slow operation, themselves or in an argument."""
     slow: set[int] = set()
     for node in nodes:
         if formulas.nodes[node].op >= ops.FIRST_SLOW or slow.intersection(formulas.arguments(node)):
@@ -69,7 +82,11 @@ def slow_ones(formulas: Formulas, nodes: list[int]) -> set[int]:
 
 
 def _by_end(formulas: Formulas, dependencies: list[int]) -> dict[int, int]:
-    """Whole numbers add up alike in any order, so 1 + done + size is a function of the end."""
+    """For each sum of the size, the parts done and whole constants, the same in terms of their sum,
+    the input END.
+
+    Whole numbers add up alike in any order, so (1 + done + size) ** a can then be one table.
+    """
     sums: dict[int, tuple[float, ...]] = {}  # so many sizes, so many parts done, and a constant
     found = {}
     for node in dependencies:
@@ -81,7 +98,8 @@ def _by_end(formulas: Formulas, dependencies: list[int]) -> dict[int, int]:
         elif op in (ops.ADD, ops.SUBTRACT) and a in sums and b in sums:
             sums[node] = tuple(ops.quick(op, x, y) for x, y in zip(sums[a], sums[b]))
             if sums[node][:2] == (1, 1):
-                end, offset = formulas.input(END), formulas.constant(sums[node][2])
+                end = formulas.input(END)
+                offset = formulas.constant(sums[node][2])
                 found[node] = formulas.apply(ops.ADD, end, offset) if sums[node][2] else end
     return found
 
@@ -89,6 +107,7 @@ def _by_end(formulas: Formulas, dependencies: list[int]) -> dict[int, int]:
 def _replaced(
     formulas: Formulas, paths: list[ExecutionPath], by: dict[int, int]
 ) -> list[ExecutionPath]:
+    """The paths with some nodes replaced by others, wherever they are used."""
     if not by:
         return paths
     new = dict(by)

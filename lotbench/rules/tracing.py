@@ -1,12 +1,12 @@
-"""Runs a rule on symbols, once for each way through its ``if``s.
+"""Symbolic execution: runs a rule on symbols, once for each execution path through its ``if``s.
 
-A loop over a batch's parts needs the size itself, and a matrix its index. Such an input is then
-*pinned*: the rule is traced for each value that it can have. Decisions always are.
+Some rules need an input's value itself, as a loop over a batch's parts needs the size. Such an
+input is then *pinned*: the rule is traced anew for each value that the input can have, as in
+partial evaluation. That works for whole numbers only. A batch's label is always pinned.
 """
 
 import heapq
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -22,140 +22,180 @@ from lotbench.rules.sandbox import Sandbox
 from lotbench.rules.symbols import Symbol
 
 MOST_PATHS = 128
-"""For one value of the pinned inputs."""
+"""For one combination of values of the pinned inputs."""
 MOST_WORK = 2_000_000
 WORK_OF_A_PATH = 20
-"""In operations."""
+"""Both are counted in traced operations. Beyond the limit, tracing would take many seconds."""
 NO_VALUE = (ArithmeticError, AssertionError, LookupError, ValueError)
 """A batch for which the rule raises one of these is infeasible."""
 
 Outputs = Callable[[Sandbox, tuple[Any, ...], Any, Any, int], Sequence[Any]]
-"""From the state, the size, the parts done and the label."""
+"""What is traced: from the state, the size, the parts done and the label, the outputs."""
+Pins = tuple[int, ...]
+"""The values of the pinned states."""
 
 
 class Obstacle(Exception):
     """Why a rule cannot be compiled, with its line."""
 
     impure = False
+    """Whether the cause is that the rule depends on more than its arguments."""
 
 
 class Trace(NamedTuple):
+    """All execution paths of a rule on one instance."""
+
     formulas: Formulas
     sandbox: Sandbox
     pinned: list[int]
-    """Inputs, in the order of the keys below."""
+    """The pinned inputs, in the order of the keys of ``cases``."""
     cases: dict[tuple[int, ...], list[ExecutionPath]]
-    """Ways that share their first forks share the tests up to there."""
+    """By values of the pinned inputs. Paths that share their first forks share the guards up to
+    there."""
 
 
 class _NotWhole(Exception):
-    """Holds the number of a state that does not stay an int."""
+    """Holds the input number of a state that starts as an int but does not stay one."""
 
 
 def trace(outputs: Outputs, form: Form, starts: Sequence[tuple[Any, ...]]) -> Trace:
-    states = range(len(starts[0]))
-    whole = {FIRST_STATE + s for s in states if all(isinstance(own[s], int) for own in starts)}
-    whole |= {SIZE, DONE} if form.whole else set()
-    pinned, cause = {LABEL}, ""
+    """Trace with as few inputs pinned as will do. Raises ``Obstacle`` if none will."""
+    states = [FIRST_STATE + state for state in range(len(starts[0]))]
+    whole = {n for n in states if all(isinstance(start[n - FIRST_STATE], int) for start in starts)}
+    if form.whole:
+        whole |= {SIZE, DONE}
+    pinned = {LABEL}
+    place = ""
     while True:
         try:
-            return _Tracer(outputs, form, starts, whole, sorted(pinned), cause).all_cases()
+            return _Tracer(outputs, form, starts, whole, sorted(pinned), place).all_cases()
         except _NotWhole as error:
-            whole, pinned = whole - {error.args[0]}, {LABEL}
-        except ConcretisationError as refusal:
-            inputs = SIZE, DONE, *(FIRST_STATE + s for s in states)
-            wanted = {number for number in inputs if refusal.uses >> number & 1} - pinned
+            whole.remove(error.args[0])
+            pinned = {LABEL}
+        except ConcretisationError as error:
+            wanted = {n for n in (SIZE, DONE, *states) if error.uses >> n & 1} - pinned
             if not wanted or not wanted <= whole:
-                obstacle = Obstacle(str(refusal))
-                obstacle.impure = isinstance(refusal, Impure)
+                obstacle = Obstacle(str(error))
+                obstacle.impure = isinstance(error, Impure)
                 raise obstacle from None
-            pinned, cause = pinned | wanted, str(refusal).partition("): ")[0]
+            pinned |= wanted
+            place = error.place
 
 
 def has_no_value(error: BaseException) -> bool:
-    """A power of a negative number is complex, and Python raises when that is used."""
+    """Whether an error from the rule only means that this batch is infeasible.
+
+    A root of a negative number is complex, and Python raises a TypeError once that is used.
+    """
     complex_used = isinstance(error, TypeError) and "complex" in str(error)
     return complex_used or (isinstance(error, NO_VALUE) and not isinstance(error, InputError))
 
 
+def as_state(value: Any, whole: bool) -> Any:
+    """A state as ``step`` gets it: a number of Python's own, and an int only if it began as one."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.item()
+    return value if whole and isinstance(value, int) else float(value)
+
+
 class _Tracer:
+    """One attempt at tracing, with a fixed set of pinned inputs.
+
+    ``whole`` are the inputs that are ints, and ``place`` is the line that made pinning necessary.
+    """
+
     def __init__(
         self, outputs: Outputs, form: Form, starts: Sequence[tuple[Any, ...]], whole: set[int],
-        pinned: list[int], cause: str,
+        pinned: list[int], place: str,
     ) -> None:  # fmt: skip
-        self.outputs, self.form, self.starts = outputs, form, starts
-        self.whole, self.pinned, self.cause = whole, pinned, cause
+        self.outputs = outputs
+        self.form = form
+        self.starts = starts
+        self.whole = whole
+        self.pinned = pinned
+        self.place = place
+        self.pinned_states = [number - FIRST_STATE for number in pinned if number >= FIRST_STATE]
         self.recording = Recording(Formulas())
-        self.sandbox, self.work = Sandbox(self.recording), 0
-        self.states = [number - FIRST_STATE for number in pinned if number >= FIRST_STATE]
+        self.sandbox = Sandbox(self.recording)
+        self.cases: dict[tuple[int, ...], list[ExecutionPath]] = {}
+        self.work = 0
 
     def all_cases(self) -> Trace:
-        """Pinned states' values are found on the way, each by the fewest parts that reach it."""
-        cases: dict[tuple[int, ...], list[ExecutionPath]] = {}
-        waiting = sorted((0, tuple(start[s] for s in self.states)) for start in self.starts)
-        seen: dict[tuple[int, ...], str] = {}
-        while waiting:
-            earliest, state = heapq.heappop(waiting)
-            if state in seen:
-                if seen[state] != repr(state):
-                    raise Obstacle("a state is now a truth value, and now a number")
-                continue
-            seen[state], reached = repr(state), dict[tuple[str, tuple[int, ...]], int]()
-            batches = self._batches(earliest)
-            self._afford(math.prod(map(len, batches)) // 2 * WORK_OF_A_PATH)
-            for size, done, label in itertools.product(*batches):
-                end = (done or earliest) + (size or self.form.least)
-                if end > self.form.parts or (size and not self.form.allows(label, size)):
-                    continue
-                given = {SIZE: size, DONE: done, LABEL: label}
-                values = (*(given[n] for n in self.pinned if n in given), *state)
-                before, paths = self.work, list(self._paths(dict(zip(self.pinned, values))))
-                if not cases:  # the largest batch, and the others take half as much on average
-                    self._afford((self.work - before) * math.prod(map(len, batches)) // 3)
-                cases[tuple(map(int, values))] = [path for path, _ in paths]
-                for following in (after for _, after in paths if after is not None):
-                    key = repr(following), following
-                    reached[key] = min(end, reached.get(key, end))
-            for (_, following), end in reached.items():
-                if end < self.form.parts:
-                    heapq.heappush(waiting, (end, following))
-        return Trace(self.recording.formulas, self.sandbox, self.pinned, cases)
+        """Trace every case that a plan can meet.
 
-    def _batches(self, earliest: int) -> list[Sequence[Any]]:
+        The values of pinned states are not known beforehand. They are found as in Dijkstra's
+        algorithm, each with the fewest parts that reach it, so a counter ends with the demand.
+        """
+        waiting = sorted((0, tuple(start[s] for s in self.pinned_states)) for start in self.starts)
+        seen: dict[Pins, str] = {}
+        while waiting:
+            earliest, pins = heapq.heappop(waiting)
+            if pins not in seen:
+                seen[pins] = repr(pins)
+                for reached in self._cases_from(pins, earliest):
+                    heapq.heappush(waiting, reached)
+            elif seen[pins] != repr(pins):  # True equals 1, but the rule may tell them apart
+                raise Obstacle("a state is now a truth value, and now a number")
+        return Trace(self.recording.formulas, self.sandbox, self.pinned, self.cases)
+
+    def _cases_from(self, pins: Pins, earliest: int) -> list[tuple[int, Pins]]:
+        """Trace each batch that can start with these pinned states and at least so many parts done.
+
+        Return the pinned states that follow, each with the fewest parts done.
+        """
         form = self.form
-        sizes = range(min(form.most, form.parts - earliest), form.least - 1, -1)
-        dones = range(earliest, form.parts)
-        return [
-            sizes if SIZE in self.pinned else [None],
-            dones if DONE in self.pinned else [None],
-            range(len(form.labels)),
-        ]
+        sizes: Sequence[Any] = [None]
+        dones: Sequence[Any] = [None]
+        if SIZE in self.pinned:
+            sizes = range(min(form.most, form.parts - earliest), form.least - 1, -1)
+        if DONE in self.pinned:
+            dones = range(earliest, form.parts)
+        count = len(sizes) * len(dones) * len(form.labels)
+        self._afford(count // 2 * WORK_OF_A_PATH)
+
+        reached: dict[str, tuple[int, Pins]] = {}
+        for size, done, label in itertools.product(sizes, dones, range(len(form.labels))):
+            end = (done or earliest) + (size or form.least)
+            if end > form.parts or (size and not form.allows(label, size)):
+                continue
+            batch = {SIZE: size, DONE: done, LABEL: label}
+            values = (*(batch[number] for number in self.pinned if number in batch), *pins)
+            work_before = self.work
+            paths = list(self._paths(dict(zip(self.pinned, values))))
+            if not self.cases:  # this was the largest batch, and the others take a part of its work
+                self._afford((self.work - work_before) * count // 3)
+            self.cases[tuple(map(int, values))] = [path for path, _ in paths]
+            for _, following in paths:
+                if following is not None and end < form.parts:
+                    key = repr(following)
+                    reached[key] = min((end, following), reached.get(key, (end, following)))
+        return list(reached.values())
 
     def _afford(self, work: int) -> None:
+        """Give up now if so much more work would pass the limit."""
         if self.work + work > MOST_WORK:
             reason = "it must be run for every value, and with so many parts that takes too long"
-            raise Obstacle(f"{self.cause}{')' * (' (' in self.cause)}: {reason}".lstrip(": "))
+            raise Obstacle(f"{self.place}: {reason}" if self.place else reason)
 
-    def _paths(
-        self, pins: dict[int, Any]
-    ) -> Iterator[tuple[ExecutionPath, tuple[int, ...] | None]]:
-        """Each with the pinned states after it."""
+    def _paths(self, pins: dict[int, Any]) -> Iterator[tuple[ExecutionPath, Pins | None]]:
+        """Each path of one case, depth first, with the pinned states after it if it returns."""
         waiting: list[list[bool]] = [[]]
-        for count in itertools.count(1):
-            self.recording.begin(forks := waiting.pop())
-            yield self._follow(pins, crowded=count > MOST_PATHS)
+        count = 0
+        while waiting:
+            forced = waiting.pop()
+            count += 1
+            self.recording.begin(forced)
+            self.recording.crowded = count > MOST_PATHS
+            yield self._follow(pins)
             self.work += self.recording.operations + WORK_OF_A_PATH
             self._afford(0)
+            # Each fork beyond the forced ones took its true side. Its false side is still to do.
             taken = self.recording.forks
-            waiting += [[*taken[:turn], False] for turn in range(len(forks), len(taken))]
-            if not waiting:
-                return
+            waiting += [[*taken[:turn], False] for turn in range(len(forced), len(taken))]
 
-    def _follow(
-        self, pins: dict[int, Any], crowded: bool
-    ) -> tuple[ExecutionPath, tuple[int, ...] | None]:
+    def _follow(self, pins: dict[int, Any]) -> tuple[ExecutionPath, Pins | None]:
+        """Run the rule once, along the path that the recording was begun with."""
         recording = self.recording
-        recording.crowded = crowded
 
         def given(number: int) -> Any:
             if number in pins:
@@ -170,33 +210,28 @@ class _Tracer:
         except InputError:
             raise
         except (ConcretisationError, Exception) as error:
-            if recording.refusal or isinstance(error, ConcretisationError):
-                raise recording.refusal or error from None
-            if "read-only" in str(error):
-                raise Impure(
-                    "it changes an array that outlives the step", place=explain(error)
-                ) from None
-            if not has_no_value(error):
-                raise Obstacle(f"{explain(error)} (only while it was traced)") from None
-            overflow = isinstance(error, OverflowError)
-            return ExecutionPath(
-                recording.guards, Outcome.UNKNOWN if overflow else recording.on_error
-            ), None
+            return ExecutionPath(recording.guards, self._outcome_of(error)), None
         if refusal := recording.refusal or recording.printed:
             raise refusal
+
         symbols = [Symbol.of(recording, output) for output in outputs]
         for s, symbol in enumerate(symbols[STATE:]):
             if FIRST_STATE + s in self.whole and not symbol.kind.whole:
                 raise _NotWhole(FIRST_STATE + s)
-            if s in self.states and type(outputs[STATE + s]) is Symbol:
-                raise ConcretisationError(
-                    "a state that serves as an index depends on a real one", symbol.uses
-                )
-        following = tuple(as_state(outputs[STATE + s], True) for s in self.states)
+            if s in self.pinned_states and type(outputs[STATE + s]) is Symbol:
+                reason = "a state that serves as an index depends on a real one"
+                raise ConcretisationError(reason, symbol.uses)
+        following = tuple(as_state(outputs[STATE + s], True) for s in self.pinned_states)
         return ExecutionPath(recording.guards, [symbol.node for symbol in symbols]), following
 
-
-def as_state(value: Any, whole: bool) -> Any:
-    """As ``step`` gets it: a number of Python's own, and an int only if it started as one."""
-    value = value.item() if isinstance(value, np.generic | np.ndarray) else value
-    return value if whole and isinstance(value, int) else float(value)
+    def _outcome_of(self, error: BaseException) -> Outcome:
+        """How a path ends on which the rule raised an error. Raises if the tracing is to blame."""
+        if self.recording.refusal or isinstance(error, ConcretisationError):
+            raise self.recording.refusal or error from None
+        if "read-only" in str(error):
+            reason = "it changes an array that outlives the step"
+            raise Impure(reason, place=explain(error)) from None
+        if not has_no_value(error):
+            raise Obstacle(f"{explain(error)} (only while it was traced)") from None
+        # An overflow counts as infinity, which only the rule's own Python can follow up.
+        return Outcome.UNKNOWN if isinstance(error, OverflowError) else self.recording.on_error

@@ -1,4 +1,4 @@
-"""A rule's programs: one for numbers, and one for boxes of states, on which proofs rest."""
+"""A rule's two programs: one for floats, and one for boxes of states, on which proofs rest."""
 
 import functools
 import itertools
@@ -24,16 +24,26 @@ from lotbench.rules.tabulating import tabulate
 from lotbench.rules.tracing import Obstacle, Trace, trace
 
 MOST_FOR_MEAN_VALUE = 600
-"""Nodes. Beyond this, sharper intervals would cost more time than they save."""
+"""The most nodes for which the mean-value form is added. Beyond, it would cost more time than it
+saves.
+"""
 
 
 class Translation:
-    """Raises ``Obstacle`` if the rule cannot be compiled."""
+    """A traced rule, and the programs made from it. Raises ``Obstacle`` if it cannot be compiled.
+
+    Attributes:
+        float_program: For the interpreter on floats.
+        starts: By machine, the first state.
+        ranges: By label, the least and the greatest size, widened by the tolerance.
+        machine_of: By label, its machine.
+    """
 
     def __init__(self, rule: Rule) -> None:
         if reason := untested_python():
             raise Obstacle(reason)
-        self.rule, self._states = rule, len(rule.starts[0])
+        self.rule = rule
+        self._states = len(rule.starts[0])
         self._trace = trace(self._outputs, rule.form, rule.starts)
         self.starts = np.array(rule.starts, dtype=float).reshape(len(rule.starts), self._states)
         self.ranges = np.array(rule.form.ranges, dtype=float) * [1 - TOLERANCE, 1 + TOLERANCE]
@@ -46,8 +56,11 @@ class Translation:
         return self._trace.sandbox.changed()
 
     def interval_program(self, samples: Floats) -> Program:
-        """Each row of ``samples`` is a size, the parts done, and a state that can arise."""
-        formulas, cases = self._trace.formulas, list(self._trace.cases.items())
+        """The program for boxes. Each row of ``samples`` is a size, the parts done and a state that
+        can arise; those show where the mean-value form pays.
+        """
+        formulas = self._trace.formulas
+        cases = list(self._trace.cases.items())
         if len(samples) and len(formulas.nodes) < MOST_FOR_MEAN_VALUE + 2 * self._states:
             sizes, dones, *states = np.ascontiguousarray(samples.T)
             inputs = {SIZE: sizes, DONE: dones, END: sizes + dones} | dict(
@@ -65,14 +78,19 @@ class Translation:
         return self._assembled(self._trace, cases, True)
 
     def program_of_own_boxes(self) -> Program:
-        """By the model's method ``boxes``."""
+        """The program for boxes, from the model's own method ``boxes`` in place of interval
+        arithmetic.
+        """
         starts = [tuple(map(float, start)) for start in self.rule.starts]
         traced = trace(self._by_boxes, self.rule.form, starts)
         return self._assembled(traced, list(traced.cases.items()), True)
 
     def modes(self) -> list[int]:
-        """The states that take a few values only, since each step sets or keeps them."""
-        formulas, cases = self._trace.formulas, self._trace.cases.values()
+        """The states that take a few values only, since each step sets them to a constant or keeps
+        them. The last item is one.
+        """
+        formulas = self._trace.formulas
+        cases = self._trace.cases.values()
         rows = [
             path.outputs[STATE:]
             for paths in cases
@@ -91,7 +109,8 @@ class Translation:
         ]
 
     def _assembled(self, traced: Trace, cases: Cases, for_boxes: bool) -> Program:
-        formulas, paths = traced.formulas, [path for _, own in cases for path in own]
+        formulas = traced.formulas
+        paths = [path for _, own in cases for path in own]
         if self.rule.form.whole and SIZE not in traced.pinned:
             paths = tabulate(formulas, paths, self.rule.form.parts)
             rest = iter(paths)
@@ -100,8 +119,11 @@ class Translation:
         return assemble(formulas, traced.pinned, cases, self._states, early)
 
     def _outputs(self, sandbox: Sandbox, state: Any, size: Any, done: Any, label: int) -> list[Any]:
-        rule, recording = self.rule, sandbox.recording
-        model, instance = sandbox.convert(rule.model), sandbox.convert(rule.instance)
+        """What is traced: the user's ``limits``, ``step`` and ``cost`` for one batch."""
+        rule = self.rule
+        recording = sandbox.recording
+        model = sandbox.convert(rule.model)
+        instance = sandbox.convert(rule.instance)
         limit, setup, duration, following = rule.outputs_of(
             model, instance, state, size, done, label
         )
@@ -120,8 +142,13 @@ class Translation:
         return [limit, setup, duration, cost, *following]
 
     def _by_boxes(self, sandbox: Sandbox, state: Any, size: Any, done: Any, _: int) -> list[Any]:
-        rule, recording = self.rule, sandbox.recording
-        model, instance = sandbox.convert(rule.model), sandbox.convert(rule.instance)
+        """What is traced for a model's own ``boxes``. It gets each state's two ends, and its
+        results are joined into intervals again.
+        """
+        rule = self.rule
+        recording = sandbox.recording
+        model = sandbox.convert(rule.model)
+        instance = sandbox.convert(rule.instance)
         low, high = (tuple(x.then(op, REAL) for x in state) for op in (ops.LOW_END, ops.HIGH_END))
         setup, duration, *ends = rule.box_of(model, instance, low, high, size, done)
         lows, highs = ([Symbol.of(recording, x) for x in end] for end in ends)
@@ -133,6 +160,9 @@ class Translation:
 
 
 def _sound(duration: Any) -> bool:
+    """Whether a duration can be feasible. For a symbol, the path gets an exit where it is infinite,
+    since ``cost`` is not called then.
+    """
     if type(duration) is not Symbol:
         return bool(0 <= duration < math.inf)
     recording = duration.recording

@@ -39,10 +39,13 @@ class Programme:
     def __init__(
         self, run: Run, start: Floats, evaluations: float = np.inf, step: float = 1e-7
     ) -> None:
-        self.problem, self.run, self.step = run.problem, run, step
+        self.problem = run.problem
+        self.run = run
+        self.step = step
         self.start = np.maximum(start / start.mean(), SMALLEST)
         self.stop_at = run.evaluations + evaluations
-        self.sizes, self.fitness = start, np.inf
+        self.sizes = start
+        self.fitness = np.inf
         self._scale = 0.0
         self._values: tuple[bytes, Floats] = (b"", np.empty(0))
         self._slopes: tuple[bytes, Floats] = (b"", np.empty(0))
@@ -96,7 +99,8 @@ class Programme:
         scores = self.problem.score(sizes)
         fitness = self.problem.fitness(scores)
         if fitness[best := fitness.argmin()] < self.fitness:
-            self.sizes, self.fitness = sizes[best], float(fitness[best])
+            self.sizes = sizes[best]
+            self.fitness = float(fitness[best])
         batches = points.shape[1]
         self._scale = self._scale or batches**2 / 2 / scores.flow_time[0]
         # Aiming inside the tolerance keeps SLSQP's own small errors feasible.

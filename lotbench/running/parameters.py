@@ -44,7 +44,8 @@ def validate(algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:
     """``given``, checked against the function's signature, and as the types that it declares."""
     named, open_ended = declared(algorithm)
     takes = getattr(algorithm.function, "takes_keyword", lambda _: open_ended)
-    faults, values = Faults(), dict(given)
+    faults = Faults()
+    values = dict(given)
     for name, value in given.items():
         if name in named:
             with faults.collect(f"{algorithm.name}: "):

@@ -105,8 +105,9 @@ def with_caveat(problem: Problem, result: Result) -> Result:
 
 
 def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
-    book, note = run.ledger.book, str(run.note or "")[:10_000].encode(errors="replace").decode()
-    cut_off = bool(deterministic and book.out_of_budget)
+    header = run.ledger.header
+    note = str(run.note or "")[:10_000].encode(errors="replace").decode()
+    cut_off = bool(deterministic and header.out_of_budget)
     if cut_off and not note:
         note = (
             f"cut off by the budget of {run.budget:,} evaluations; "
@@ -115,16 +116,19 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
     fields: dict[str, Any] = {
         "seconds": run.close(),
         "evaluations": run.evaluations,
-        "out_of_time": bool(book.out_of_time),
+        "out_of_time": bool(header.out_of_time),
         "out_of_budget": cut_off,
-        "read_clock": bool(book.read_clock or book.out_of_time),
+        "read_clock": bool(header.read_clock or header.out_of_time),
         "algorithm": algorithm,
         "message": note,
         "objective": run.model.name_of_objective(),
     }
-    flow_time, bound, plan = run.best_flow_time, run.lower_bound, run.best_plan
+    flow_time = run.best_flow_time
+    bound = run.lower_bound
+    plan = run.best_plan
     if bound is not None and (doubt := run.model.doubt_of_claims(plan)):
-        fields["message"], bound = f"there is no proof and no bound, because {doubt}", None
+        fields["message"] = f"there is no proof and no bound, because {doubt}"
+        bound = None
     if run.prover and bound is not None:
         claim = f"the proof or bound rests on {run.prover}, which lotbench cannot verify"
         fields |= {"prover": run.prover, "message": f"{note}; {claim}" if note else claim}

@@ -13,13 +13,13 @@ import numpy as np
 
 from lotbench.errors import InputError, InternalError, show
 from lotbench.jit import interpreted
-from lotbench.modelling.accounts import OTHER_PROCESS
 from lotbench.modelling.arrays import Floats
+from lotbench.modelling.charging import OTHER_PROCESS
 from lotbench.modelling.problem import Problem, Scores
+from lotbench.running.ledger.fast_path import FastPath
 from lotbench.running.ledger.kernels import elapsed, ended, spent
 from lotbench.running.ledger.layout import PLANS, VECTORS
 from lotbench.running.ledger.memory import Ledger
-from lotbench.running.ledger.shortcut import Shortcut
 from lotbench.stopwatch import clock, untimed
 
 SLICE = 50_000
@@ -56,7 +56,7 @@ class Run:
         file: Path | None = None,
     ) -> None:
         """``file`` keeps the ledger, so that it is known even if the process dies."""
-        self._outer: Any = problem.accountant
+        self._outer: Any = problem.paying_run
         """The run that pays for this one, as when a plug-in calls ``solve`` on its instance."""
         if self._outer:
             self._outer.charge(np.empty((0, 0)))  # which ends an algorithm that is out of budget
@@ -66,12 +66,14 @@ class Run:
         self.lower_bound: float | None = None
         self.prover: str | None = None
         self.note = ""
-        self._book, self._budget = self.ledger.book, budget
-        self._book.seconds = math.inf if seconds is None else seconds
+        self._header = self.ledger.header
+        self._budget = budget
+        self._header.seconds = math.inf if seconds is None else seconds
         self.thread = threading.get_ident()
         self._ended_at = math.inf
-        self._shortcut = Shortcut(self.ledger, self.model)
-        self.seed, self.rng = seed, np.random.default_rng(seed)
+        self._fast_path = FastPath(self.ledger, self.model)
+        self.seed = seed
+        self.rng = np.random.default_rng(seed)
 
     @property
     def rng(self) -> np.random.Generator:
@@ -80,7 +82,7 @@ class Run:
 
     @rng.setter
     def rng(self, generator: np.random.Generator) -> None:
-        self._rng, self._book.mutate = generator, 0  # compiled moves hold the old one's address
+        self._rng, self._header.mutate = generator, 0  # compiled moves hold the old one's address
 
     @property
     def budget(self) -> int | None:
@@ -90,23 +92,23 @@ class Run:
     @property
     def seconds(self) -> float | None:
         """The time allowed, or None."""
-        self._book.read_clock = True
-        return None if math.isinf(self._book.seconds) else self._book.seconds
+        self._header.read_clock = True
+        return None if math.isinf(self._header.seconds) else self._header.seconds
 
     @property
     def evaluations(self) -> int:
-        return int(self._book.evaluations)
+        return int(self._header.evaluations)
 
     @property
     def elapsed(self) -> float:
         """Seconds so far, without the time spent on imports and compilation."""
-        self._book.read_clock = True
-        return elapsed(self._book)
+        self._header.read_clock = True
+        return elapsed(self._header)
 
     @property
     def done(self) -> bool:
         """Whether the evaluations or the time are used up."""
-        return ended(self._book) or (self._outer is not None and self._outer.done)
+        return ended(self._header) or (self._outer is not None and self._outer.done)
 
     @property
     def best_plan(self) -> Floats | None:
@@ -117,8 +119,8 @@ class Run:
     @property
     def best_flow_time(self) -> float:
         """The least flow time of a feasible plan so far; infinity if there is none."""
-        fitness = float(self._book.best_fitness)
-        return fitness if fitness < self._book.ceiling else math.inf
+        fitness = float(self._header.best_fitness)
+        return fitness if fitness < self._header.ceiling else math.inf
 
     @functools.cached_property
     def compiled(self) -> Any:
@@ -129,8 +131,8 @@ class Run:
             from lotbench.running.ledger.compiled import CompiledRun
 
         compiled = CompiledRun(self, self.ledger.address)
-        self._shortcut.open()
-        self._book.python = id(compiled.serve)
+        self._fast_path.open()
+        self._header.python = id(compiled.serve)
         return compiled
 
     def evaluate(self, vectors: Any) -> Any:
@@ -139,7 +141,8 @@ class Run:
         Lower is better, and every infeasible plan ranks behind every feasible one. Rows that the
         budget does not cover get infinity, and the next call ends the algorithm.
         """
-        if (fitness := self._shortcut.score(VECTORS, vectors)) == fitness:
+        fitness = self._fast_path.score(VECTORS, vectors)
+        if not math.isnan(fitness):
             return fitness
         rows, single = self.model.vector_rows(vectors)
         self._connect("decode", single)
@@ -151,7 +154,8 @@ class Run:
         Several plans are a list of lists, or a matrix padded with zeros. ``max_batches`` does not
         apply.
         """
-        if (fitness := self._shortcut.score(PLANS, plans)) == fitness:
+        fitness = self._fast_path.score(PLANS, plans)
+        if not math.isnan(fitness):
             return fitness
         rows, single = self.model.plan_rows(plans)
         self._connect("check", single)
@@ -164,11 +168,12 @@ class Run:
 
         ``problem.space.moves`` names them. It draws from ``rng``, and evaluates nothing.
         """
-        space, (rows, single) = self.model.space, self.model.plan_rows(plans)
+        space = self.model.space
+        (rows, single) = self.model.plan_rows(plans)
         kinds = np.broadcast_to(np.asarray(moves, dtype=np.int64), len(rows)).copy()
         if not ((kinds >= 0) & (kinds < len(space.moves))).all():
             raise InputError(f"moves = {show(moves)}: must be from 0 to {len(space.moves) - 1}")
-        self._shortcut.connect_moves(self.rng)
+        self._fast_path.connect_moves(self.rng)
         children = space.mutate(self.rng, rows, kinds)
         return children[0] if single else children
 
@@ -208,18 +213,18 @@ class Run:
     def share_of_time(self, share: float) -> Iterator[None]:
         """End the block, not the run, once this share of the time limit has passed."""
         seconds = self.seconds or math.inf
-        self._book.seconds = seconds * share
+        self._header.seconds = seconds * share
         try:
             with suppress(OutOfBudget):
                 yield
         finally:
-            self._book.seconds = seconds
+            self._header.seconds = seconds
 
     def close(self) -> float:
         """Take nothing more from threads that are still going; return the seconds used."""
-        self._book.budget = self._book.evaluations
+        self._header.budget = self._header.evaluations
         self.ledger.count(0)  # waits for an entry that is being made
-        return float(min(clock.now(), self._ended_at) - self._book.started)
+        return float(min(clock.now(), self._ended_at) - self._header.started)
 
     def __deepcopy__(self, memo: Any = None) -> "Run":
         return self  # pymoo copies algorithms with their problem; the count must stay one
@@ -232,19 +237,19 @@ class Run:
     def _connect(self, step: str, single: bool) -> None:
         self._require_own_process()
         if self._outer is None:
-            self._shortcut.connect(step, single)
+            self._fast_path.connect(step, single)
 
     def _require_unbudgeted(self, method: str) -> None:
         if self.budget is not None:
             raise InputError(f'run.{method} is only for algorithms registered with kind="exact"')
 
     def _require_own_process(self) -> None:
-        if os.getpid() != self._book.process:
+        if os.getpid() != self._header.process:
             raise InputError(OTHER_PROCESS)
 
     def _refuse(self) -> None:
         """End the algorithm; but let another thread finish its share of a generation quietly."""
-        spent(self._book)
+        spent(self._header)
         if threading.get_ident() == self.thread:
             raise OutOfBudget
         self._ended_at = min(self._ended_at, clock.now())
@@ -256,7 +261,7 @@ class Run:
         if self.evaluations and self.done:  # however late, a first plan is better than none
             self._refuse()
             return 0
-        return int(min(wanted, self._book.budget - self._book.evaluations))
+        return int(min(wanted, self._header.budget - self._header.evaluations))
 
     def _count(self, unseen: int) -> None:
         self.ledger.count(unseen)
@@ -266,15 +271,16 @@ class Run:
     def _fitness(self, plans: Floats, single: bool) -> Any:
         fitness = self._record_in_time(plans[: self._allowed(len(plans))])[1]
         if len(fitness) < len(plans):
-            spent(self._book)
+            spent(self._header)
             fitness = np.append(fitness, np.full(len(plans) - len(fitness), np.inf))
         return float(fitness[0]) if single else fitness
 
     def _record_in_time(self, plans: Floats) -> tuple[Scores, Floats]:
         """A very large matrix goes in slices, so that it cannot outlast the time limit by much."""
-        if plans.size <= SLICE or math.isinf(self._book.seconds):
+        if plans.size <= SLICE or math.isinf(self._header.seconds):
             return self._record(plans)
-        step, slices = max(SLICE // plans.shape[1], 1), []
+        step = max(SLICE // plans.shape[1], 1)
+        slices = []
         for first in range(0, len(plans), step):
             if first and self.done:
                 self._refuse()
@@ -292,7 +298,7 @@ class Run:
         fitness = self.model.fitness(scores)
         if math.isnan(fitness.min()) or math.isnan(scores.constraints.max(initial=0.0)):
             raise InternalError(f"the {self.model.instance.model} evaluator returned NaN")
-        if self.model.ceiling > self._book.ceiling:
+        if self.model.ceiling > self._header.ceiling:
             self.problem.ceiling = self.model.ceiling
             self.ledger.raise_ceiling(self.model.ceiling)
         return scores, fitness[: self.ledger.record(plans, fitness)]

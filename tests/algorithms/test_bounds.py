@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import lotbench
-from lotbench.algorithms.exact.batch_processor import carry, price_kernels, prices
+from lotbench.algorithms.exact.batch_processor import carry, lagrangian, subproblems
 from lotbench.algorithms.exact.flow_shop import arcs, batches, grid, method, shares
 from lotbench.algorithms.exact.single_machine import methods, wear_grid
-from lotbench.algorithms.exact.single_machine.layout import charge
-from lotbench.algorithms.exact.single_machine.learning import bounds, sweep
+from lotbench.algorithms.exact.single_machine.layout import arc_weights
+from lotbench.algorithms.exact.single_machine.learning import bounds, forward_pass
 from lotbench.problems import learning
 from lotbench.problems.flow_shop.evaluator import Constants
 from lotbench.running.run import Run
@@ -72,9 +72,9 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     problem, value = instance.problem(), best_value(instance)
     assert method.fluid_bound(instance) <= value
     for cells in (4, 9, 25, 60):
-        first = shares.first_charging(problem, cells)
+        first = shares.first_chain_shares(problem, cells)
         graph = grid.Grid(problem, cells, False, first, never).plain.graph
-        chosen = shares.Planes(problem, first, value).improve(graph, 12, never)
+        chosen = shares.CuttingPlanes(problem, first, value).improve(graph, 12, never)
         for charging in (first, chosen):
             on = grid.Grid(problem, cells, False, charging, never)
             found = [on.prune(1.2 * value).bound]
@@ -109,7 +109,7 @@ def test_rounding_a_batch_without_bias_does_not_lengthen_it_on_average(variant, 
         parts=parts, due_date=1e6, processing_times=[3], setup_times=[1], learning_slopes=[0],
         deterioration_rate=rate, variant=variant,
     ).problem()  # fmt: skip
-    graph = batches.outline(1, 2.0, 2.0)._replace(times=np.zeros((2, 1)), bends=np.zeros(2))
+    graph = batches.outline(1, 2.0, 2.0)._replace(times=np.zeros((2, 1)), allowances=np.zeros(2))
     for arc in (0, 1):
         arcs.time_arc(problem.constants, graph, arc, parts // 2 + arc, np.zeros((1, 2, 1)), 0)
     span = problem.measure(np.array([[float(parts)]]))[1][0]
@@ -118,10 +118,14 @@ def test_rounding_a_batch_without_bias_does_not_lengthen_it_on_average(variant, 
 
 def test_finer_nodes_close_the_gap_where_experience_builds_up_past_a_threshold():
     problem = lotbench.load("large-flow-shop-5").problem()
-    value, first = best_value(problem.instance), shares.first_charging(problem, 150)
+    value, first = best_value(problem.instance), shares.first_chain_shares(problem, 150)
     graph = grid.Grid(problem, 150, False, first, never).plain.graph
     on = grid.Grid(
-        problem, 150, False, shares.Planes(problem, first, value).improve(graph, 40, never), never
+        problem,
+        150,
+        False,
+        shares.CuttingPlanes(problem, first, value).improve(graph, 40, never),
+        never,
     )
     assert on.prune(value).bound < 0.93 * value < 0.96 * value < on.split(value, 0.005, False).bound
 
@@ -132,7 +136,7 @@ def test_one_plain_machine_stays_below_the_closed_form(cells):
         parts=100, due_date=1000, processing_times=[1], setup_times=[4],
         learning_slopes=[0], deterioration_rate=0,
     ).problem()  # fmt: skip
-    charging = shares.first_charging(problem, cells)
+    charging = shares.first_chain_shares(problem, cells)
     assert 0 < grid.Grid(problem, cells, False, charging, never).prune(9e3).bound <= 6690.286
 
 
@@ -180,7 +184,7 @@ def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
     start = np.array(lotbench.solve(problem, "memetic", evaluations=300).plan or truth.plan)
     for shape in [(1, 4), (3, 5), (20, 8), (300, 60)]:
         for price in (10.0, 0.0):
-            path = sweep.Sweep(problem, start, shape, never).shortest(price)
+            path = forward_pass.ForwardPass(problem, start, shape, never).shortest(price)
             assert path.cost + price * (path.span - problem.longest_span) <= truth.flow_time
     assert path.cost > 0.99 * truth.flow_time or seed % 4 > 1
 
@@ -190,14 +194,24 @@ def test_every_history_lies_in_some_node_of_a_sweep(seed):
     problem = lotbench.generate("learning", seed=seed, parts=40).problem(max_batches=40)
     k, plans = problem.constants, problem.space.sketch(np.random.default_rng(seed), 60)
     worst = plans[problem.measure(plans)[0].argmax()]
-    nodes, firsts = sweep.Sweep(problem, problem.space.trim(worst), (30, 12), never).nodes(0.0)
+    nodes, firsts = forward_pass.ForwardPass(
+        problem, problem.space.trim(worst), (30, 12), never
+    ).nodes(0.0)
     for plan, times in zip(plans, problem.unit_times(plans)):
         done, cost, lost = 0, 0.0, 0.0
         for size, time in zip(problem.space.trim(plan), times):
             power, lost = learning.forgetting_power(k, time, lost), lost + k.setup / time
             layer = nodes[firsts[done] : firsts[done + 1]]
-            lows = layer[:, [sweep.VALUE, sweep.TIME, sweep.POWER_LOW, sweep.LOST_LOW]]
-            highs = layer[:, [sweep.POWER_HIGH, sweep.LOST_HIGH]]
+            lows = layer[
+                :,
+                [
+                    forward_pass.VALUE,
+                    forward_pass.TIME,
+                    forward_pass.POWER_LOW,
+                    forward_pass.LOST_LOW,
+                ],
+            ]
+            highs = layer[:, [forward_pass.POWER_HIGH, forward_pass.LOST_HIGH]]
             above = (lows * (1 - 1e-9) <= [cost, time, power, lost]).all(axis=1)
             assert (above & (highs * (1 + 1e-9) >= [power, lost]).all(axis=1)).any()
             cost, done = cost + learning.batch_cost(k, time, done, size), done + int(size)
@@ -233,7 +247,7 @@ def oven(seed):
 def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, poor_start, seed):
     instance = oven(seed)
     truth = lotbench.solve(instance, "exhaustive")
-    priced = prices.Prices(instance.problem().constants, np.array(truth.plan))
+    priced = lagrangian.Decomposition(instance.problem().constants, np.array(truth.plan))
     priced.improve(300, lambda: 0.0)
     assert priced.bound <= truth.flow_time
     assert priced.bound > (0.9 if seed % 2 else 0.7) * truth.flow_time
@@ -249,16 +263,17 @@ def test_narrow_tables_bound_every_larger_carry(seed, width):
     """For any prices, also ones that reward carrying everything."""
     instance = lotbench.generate("batch-processor", seed=seed, items=2, due_dates=7)
     k, rng = instance.problem().constants, np.random.default_rng(seed)
-    carries = prices._carries(k, 0)
+    carries = lagrangian._carries(k, 0)
     charged = (
-        rng.normal(0, 3e4 * (seed + 1), (7, 2, prices.FULL + 9)) + 4e4 * np.arange(7)[:, None, None]
+        rng.normal(0, 3e4 * (seed + 1), (7, 2, lagrangian.FULL + 9))
+        + 4e4 * np.arange(7)[:, None, None]
     )
-    charged[..., prices.FULL :] *= np.arange(9)
+    charged[..., lagrangian.FULL :] *= np.arange(9)
 
     def table(width):
         values = np.empty((*carries.remainders.shape, width))
         rows = np.empty((2, *values.shape[1:]))
-        price_kernels.plan_item(k, 0, carries, charged, 50.0 * (seed - 2), True, rows, values)
+        subproblems.plan_item(k, 0, carries, charged, 50.0 * (seed - 2), True, rows, values)
         return values
 
     whole, narrow = table(carries.most[0] + 1), table(width)
@@ -282,7 +297,7 @@ def test_a_real_plan_costs_at_least_its_roundings_on_average_less_the_constant(
     def on_grid(cut):
         first, second = rule.rule.walk([(0, cut), (0, cells - cut)])
         spans = (first, 0, cut, False), (second, cut, cells, True)
-        return sum(charge(dynamics.weights, np.array(s[:4]), *at)[0] for s, *at in spans)
+        return sum(arc_weights(dynamics.weights, np.array(s[:4]), *at)[0] for s, *at in spans)
 
     room = []
     for place in np.linspace(8, 68, 241):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.algorithms.exact.single_machine.learning import graph
+from lotbench.algorithms.exact.single_machine import diagram
 from lotbench.running.run import Run
 from tests import strategies
 from tests.support import CASES, SHAPES, near, small
@@ -99,7 +99,7 @@ def test_a_search_cut_short_at_any_point_has_a_valid_bound(poor_start, monkeypat
 def test_running_out_of_room_gives_a_bound_and_no_proof(monkeypatch):
     instance = lotbench.generate("learning", parts=100, seed=0)
     optimum = lotbench.solve(instance, "exact").flow_time
-    monkeypatch.setattr(graph, "MOST_ARCS", 8_000)
+    monkeypatch.setattr(diagram, "MOST_ARCS", 8_000)
     result = lotbench.solve(instance, "exact")
     assert (result.status, result.message) == ("feasible", "the proof would not fit in memory")
     assert 0.8 * optimum < result.lower_bound < optimum

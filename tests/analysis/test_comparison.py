@@ -10,7 +10,7 @@ from lotbench.analysis import curves
 from lotbench.analysis.comparison import efforts
 from lotbench.analysis.findings import findings
 from lotbench.analysis.study import Study
-from lotbench.experiments.references import Knowledge
+from lotbench.experiments.references import OptimumBounds
 from lotbench.experiments.store.reader import Contents, Subject
 from lotbench.reports import sentences, tables
 
@@ -27,7 +27,7 @@ def contents(gaps, seeds=1, family=lambda _: None, unbudgeted=()):
             9,
             f"b{k}",
             {"name": "", "model": "m", "odd": k % 2},
-            Knowledge(100, 100),
+            OptimumBounds(100, 100),
             family=family(k),
         )
         for k in range(len(next(iter(gaps.values()))))

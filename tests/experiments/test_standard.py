@@ -12,8 +12,8 @@ from scipy import stats
 import lotbench
 from lotbench import registry
 from lotbench.experiments import standard
-from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.campaign import read_campaign
+from lotbench.experiments.run_list import RunList
 from lotbench.experiments.runner import count_finished
 from lotbench.experiments.store import archives, database
 from lotbench.files import instances
@@ -59,9 +59,11 @@ def test_it_leaves_room_and_is_mostly_closed(archived):
 
 def test_the_archive_has_every_run_of_todays_baselines(tmp_path, archived):
     """If this fails, a baseline's version has moved on: run ``make archive``."""
-    agenda = Agenda(SUITE)
+    run_list = RunList(SUITE)
     assert (
-        count_finished(agenda, tmp_path, False) == len(list(agenda.slots())) == len(archived.rows)
+        count_finished(run_list, tmp_path, False)
+        == len(list(run_list.slots()))
+        == len(archived.rows)
     )
     assert (archives.BUNDLED / database.FILE).stat().st_size < 10_000_000
 

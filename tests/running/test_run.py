@@ -106,7 +106,7 @@ def test_compiled_code_is_held_to_the_time_limit():
     run = lotbench.Run(problem, seconds=0.05)
     with contextlib.suppress(OutOfBudget):  # the time may end between the look and the call
         until_done(run.compiled, vector)
-    assert run.ledger.book.out_of_time
+    assert run.ledger.header.out_of_time
     assert run.elapsed >= 0.05
 
 

@@ -36,11 +36,13 @@ def annealing(run: Run, hot: Temperature = 1e-2, cold: Temperature = 1e-6) -> No
 @owns_arrays
 def _anneal(run: Any, rng: Any, plan: Floats, moves: int, hot: float, cold: float) -> None:
     fitness = run.evaluate_plans(plan)
-    temperature, cooling = hot, (cold / hot) ** (1 / run.budget)
+    temperature = hot
+    cooling = (cold / hot) ** (1 / run.budget)
     while not run.done:
         temperature *= cooling
         neighbour = run.mutate(plan, int(moves * rng.random()))
         tried = run.evaluate_plans(neighbour)
         rise = (tried / fitness - 1) / temperature
         if tried <= fitness or (rise < HOPELESS and rng.random() < math.exp(-rise)):
-            plan, fitness = neighbour, tried
+            plan = neighbour
+            fitness = tried

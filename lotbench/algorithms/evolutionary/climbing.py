@@ -39,11 +39,14 @@ def _score(run: Any, memory: Memory, plans: Floats, pay: bool) -> Floats:
     mask = len(memory.keys) - 1
     if mask < 0:
         return run.evaluate_plans(plans)
-    scores, keys = np.empty(len(plans)), np.empty(len(plans), np.int64)
-    fresh, place = np.empty(plans.shape), np.empty(len(plans), np.int64)
+    scores = np.empty(len(plans))
+    keys = np.empty(len(plans), np.int64)
+    fresh = np.empty(plans.shape)
+    place = np.empty(len(plans), np.int64)
     count = 0
     for row in range(len(plans)):
-        key, place[row] = _key(plans[row]), -1
+        key = _key(plans[row])
+        place[row] = -1
         for earlier in range(count):
             if keys[earlier] == key:
                 place[row] = earlier
@@ -52,13 +55,16 @@ def _score(run: Any, memory: Memory, plans: Floats, pay: bool) -> Floats:
         elif place[row] < 0:
             for j in range(plans.shape[1]):
                 fresh[count, j] = plans[row, j]
-            keys[count], place[row] = key, count
+            keys[count] = key
+            place[row] = count
             count += 1
     found = run.evaluate_plans(fresh[:count]) if count else scores
     for row in range(len(plans)):
         if place[row] >= 0:
-            key, scores[row] = keys[place[row]], found[place[row]]
-            memory.keys[key & mask], memory.scores[key & mask] = key, scores[row]
+            key = keys[place[row]]
+            scores[row] = found[place[row]]
+            memory.keys[key & mask] = key
+            memory.scores[key & mask] = scores[row]
     return scores
 
 
@@ -67,14 +73,17 @@ def _score(run: Any, memory: Memory, plans: Floats, pay: bool) -> Floats:
 def _draw_moves(rng: Any, memory: Memory, moves: Ints) -> None:
     """In proportion to each kind's rate of success, plus three tenths of the mean rate."""
     kinds = len(memory.wins)
-    rates, total, fading = np.empty(kinds), 0.0, 1 - len(moves) / 3000
+    rates = np.empty(kinds)
+    total = 0.0
+    fading = 1 - len(moves) / 3000
     for kind in range(kinds):
         rates[kind] = memory.wins[kind] / (memory.tries[kind] + 1e-9)
         total += rates[kind]
         memory.wins[kind] = fading * memory.wins[kind] + (1 - fading) / 5
         memory.tries[kind] *= fading
     for child in range(len(moves)):
-        kind, left = 0, 1.3 * total * rng.random()
+        kind = 0
+        left = 1.3 * total * rng.random()
         while kind < kinds - 1 and left > rates[kind] + 0.3 * total / kinds:
             left -= rates[kind] + 0.3 * total / kinds
             kind += 1
@@ -86,7 +95,8 @@ def _brood(memory: Memory, plans: int) -> int:
     """Few while many neighbours are better, since only one of a brood can be kept."""
     wins = tries = 0.0
     for kind in range(len(memory.wins)):
-        wins, tries = wins + memory.wins[kind], tries + memory.tries[kind]
+        wins = wins + memory.wins[kind]
+        tries = tries + memory.tries[kind]
     return int(max(min(BROOD // plans, 0.2 * tries / wins), 1))
 
 
@@ -107,8 +117,12 @@ def climb(
     With ``heat``, a share of the fitness, one that is worse by about so much may be taken too. It
     falls over the ``tries``, which are those that are paid for.
     """
-    width, idle, tried, begun = plans.shape[1], 0, 0, run.evaluations
-    parents, moves = np.empty((BROOD + len(plans), width)), np.empty(BROOD + len(plans), np.int64)
+    width = plans.shape[1]
+    idle = 0
+    tried = 0
+    begun = run.evaluations
+    parents = np.empty((BROOD + len(plans), width))
+    moves = np.empty(BROOD + len(plans), np.int64)
     while run.evaluations - begun < tries and idle < patience:
         brood = 1 if heat else _brood(memory, len(plans))
         size = brood * len(plans)
@@ -118,10 +132,12 @@ def climb(
         _draw_moves(rng, memory, moves[:size])
         children = run.mutate(parents[:size], moves[:size])
         scores = _score(run, memory, children, tried >= FREE * (1 + run.evaluations - begun))
-        idle, tried = idle + size, tried + size
+        idle = idle + size
+        tried = tried + size
         allowed = heat * 0.04 ** ((run.evaluations - begun) / tries)
         for owner in range(len(plans)):
-            best, least = -1, fitness[owner]
+            best = -1
+            least = fitness[owner]
             if heat:
                 least *= 1 - allowed * np.log(1 - rng.random())
             for child in range(owner * brood, (owner + 1) * brood):
@@ -130,7 +146,8 @@ def climb(
                     memory.wins[moves[child]] += 1
                     idle = 0
                 if scores[child] <= least:
-                    best, least = child, scores[child]
+                    best = child
+                    least = scores[child]
             if best >= 0:
                 fitness[owner] = least
                 for j in range(width):
@@ -148,11 +165,13 @@ def kick(run: Any, rng: Any, plans: Floats, kinds: int, known: Floats) -> tuple[
             moves[row] = kind
         plans = run.mutate(plans, moves)
     scores = run.evaluate_plans(plans)
-    best, least = 0, np.inf
+    best = 0
+    least = np.inf
     for row in range(len(plans)):
         new = scores[row] < least
         for fitness in known:
             new &= fitness != scores[row]
         if new:
-            best, least = row, scores[row]
+            best = row
+            least = scores[row]
     return plans[best : best + 1], scores[best]

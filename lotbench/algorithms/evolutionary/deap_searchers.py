@@ -16,7 +16,9 @@ PATIENCE = 30
 
 def _with_restarts(run: Run, toolbox: Any, size: int, generation: Callable[[Any], object]) -> None:
     while not run.done:
-        population, best, idle = toolbox.population(size), math.inf, 0
+        population = toolbox.population(size)
+        best = math.inf
+        idle = 0
         while idle < PATIENCE and not run.done:
             before = run.evaluations
             generation(population)

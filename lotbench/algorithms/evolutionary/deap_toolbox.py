@@ -28,7 +28,8 @@ def clone(individual: Individual) -> Individual:
 
 
 def toolbox_for(run: Run, tournament: int) -> base.Toolbox:
-    space, rng = run.problem.space, run.rng
+    space = run.problem.space
+    rng = run.rng
 
     def as_list(plan: Floats) -> list[float]:
         return space.trim(plan).tolist()
@@ -38,7 +39,8 @@ def toolbox_for(run: Run, tournament: int) -> base.Toolbox:
 
     def mate(first: Individual, second: Individual) -> tuple[Individual, Individual]:
         parents = np.zeros((2, space.width))
-        parents[0, : len(first)], parents[1, : len(second)] = first, second
+        parents[0, : len(first)] = first
+        parents[1, : len(second)] = second
         first[:], second[:] = map(as_list, space.cross(rng, parents, parents[[1, 0]]))
         return first, second
 

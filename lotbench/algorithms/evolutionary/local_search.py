@@ -17,7 +17,9 @@ class Climber:
     """Tries random moves, and learns which kinds of move pay on this instance."""
 
     def __init__(self, run: Run, stop_at: int, polish: bool = True) -> None:
-        self.run, self.stop_at, self.polishes = run, stop_at, polish
+        self.run = run
+        self.stop_at = stop_at
+        self.polishes = polish
         self.space: PlanSpace = run.problem.space
         kinds = len(self.space.moves)
         slots = 1 << min(2 * max(self.left, 8), REMEMBERED).bit_length()
@@ -40,7 +42,8 @@ class Climber:
         heat: float = 0.0,
     ) -> None:
         """Improve each row in place, until ``patience`` tries in a row have gained nothing."""
-        run, tries = self.run, min(tries, self.left)
+        run = self.run
+        tries = min(tries, self.left)
         climb(run.compiled, run.rng, self.memory, plans, fitness, tries, float(patience), heat)
 
     def descend(self, plan: Floats, fitness: Floats, evaluations: int) -> None:
@@ -59,6 +62,9 @@ class Climber:
         start = self.space.trim(plan[0]).copy()
         sizes, score = Programme(self.run, start, min(evaluations, self.left)).solve()
         if len(kept := without_vanished(sizes)) < len(sizes):
-            sizes, score = kept, self.run.evaluate_plans(kept)
+            sizes = kept
+            score = self.run.evaluate_plans(kept)
         if score < fitness[0]:
-            plan[0], plan[0, : len(sizes)], fitness[0] = 0.0, sizes, score
+            plan[0] = 0.0
+            plan[0, : len(sizes)] = sizes
+            fitness[0] = score

@@ -65,7 +65,8 @@ def search(run: Run, evaluations: int, parts: Parts = WHOLE) -> None:
             plans, fitness = _race(climber, plans, fitness, evaluations // 20)
         climber.descend(plans[:1], fitness[:1], evaluations // 3)
         if anneals:
-            plan, score = plans[:1].copy(), fitness[:1].copy()
+            plan = plans[:1].copy()
+            score = fitness[:1].copy()
             climber.climb(plan, score, int(0.3 * climber.left), heat=WARM / length)
             climber.descend(plan, score, evaluations // 6)
             everyone = np.concatenate([plan, plans]), np.concatenate([score, fitness])
@@ -88,7 +89,9 @@ def _race(climber: Climber, plans: Floats, fitness: Floats, tries: int) -> tuple
     while field > 1 and climber.left > 0:
         climber.climb(plans[:field], fitness[:field], tries)
         order = np.argsort(fitness, kind="stable")
-        plans, fitness, field = plans[order], fitness[order], field // 2
+        plans = plans[order]
+        fitness = fitness[order]
+        field = field // 2
     return plans, fitness
 
 
@@ -96,17 +99,22 @@ def _anneal_a_few(
     climber: Climber, plans: Floats, fitness: Floats, parts: Parts
 ) -> tuple[Floats, Floats]:
     """Long plans go wrong in different places, so the best then takes pieces of the others."""
-    rng, length = climber.run.rng, len(climber.space.trim(plans[0]))
+    rng = climber.run.rng
+    length = len(climber.space.trim(plans[0]))
     count = min(max(climber.left // (ANNEALED * length), 1), len(plans))
-    plans, fitness, tries = plans[:count], fitness[:count], int(0.88 * climber.left / count)
+    plans = plans[:count]
+    fitness = fitness[:count]
+    tries = int(0.88 * climber.left / count)
     for row in range(count):
         climber.climb(plans[row : row + 1], fitness[row : row + 1], tries, heat=HOT / length)
-    best, least = plans[[fitness.argmin()]], fitness[[fitness.argmin()]]
+    best = plans[[fitness.argmin()]]
+    least = fitness[[fitness.argmin()]]
     for _ in range(min(30, climber.left // (2 * LITTER)) if count > 1 and parts.crossover else 0):
         mates = plans[rng.integers(count, size=LITTER)]
         children = climber.space.cross(rng, best.repeat(LITTER, axis=0), mates)
         if (scores := climber.run.evaluate_plans(children)).min() < least[0]:
-            best[0], least[0] = children[scores.argmin()], scores.min()
+            best[0] = children[scores.argmin()]
+            least[0] = scores.min()
     climber.descend(best, least, climber.left)
     everyone = np.concatenate([best, plans]), np.concatenate([least, fitness])
     return select(climber, *everyone, parts.pop_size)

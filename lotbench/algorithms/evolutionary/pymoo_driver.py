@@ -21,7 +21,8 @@ def drive(run: Run, build: Callable[[], Any], termination: Any = None) -> None:
 
     Config.warnings["not_compiled"] = False
     while not run.done:
-        before, searcher = run.evaluations, build()
+        before = run.evaluations
+        searcher = build()
         _set_up(run, searcher, termination)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of flat or infinite fitness, common on tiny instances

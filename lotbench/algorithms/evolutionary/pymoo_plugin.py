@@ -78,12 +78,14 @@ def _uses(factory: Any, key: str, defaults: dict[str, Any]) -> bool:
     pymoo's classes swallow unknown keywords, yet hand real ones on in the same way, as DE does
     with F. So build one with a probe for a value, and see whether it is kept or worked with.
     """
-    probe, others = _Probe(), {k: v for k, v in defaults.items() if k not in (key, "termination")}
+    probe = _Probe()
+    others = {k: v for k, v in defaults.items() if k not in (key, "termination")}
     try:
         built = factory(**copy.deepcopy(others), **{key: probe})
     except Exception as error:
         return "keyword argument" not in str(error)
-    tested, kept = probe.tested, weakref.ref(probe)
+    tested = probe.tested
+    kept = weakref.ref(probe)
     del probe
     gc.collect(0)
     return built is not None and (tested or kept() is not None)

@@ -29,6 +29,7 @@ BEST, SHORTEST, PLAN = range(3)
 
 
 def enumerate_all(run: Run) -> None:
+    """Score every plan, by the quickest means that the model allows, and certify the result."""
     problem = run.problem
     if type(problem) is learning.LearningProblem:
         hedged(run, lambda _: _drive(run, _walk_learning, problem.constants, problem.tables))
@@ -50,13 +51,19 @@ def _score_listed(run: Run) -> None:
 
 
 def _drive(run: Run, walk: Callable[..., None], *model: object) -> None:
-    parts, limit = run.problem.instance.parts, run.problem.longest_span
+    """Call a compiled walk for one chunk of the plans after the other, and hand in each new best
+    plan.
+    """
+    parts = run.problem.instance.parts
+    limit = run.problem.longest_span
     early = max(parts - 1 - DOUBLED, 0)
-    table, records = np.zeros((1 << (parts - 1 - early), 6)), np.full(3, np.inf)
+    table = np.zeros((1 << (parts - 1 - early), 6))
+    records = np.full(3, np.inf)
     for first in range(0, 1 << early, HEADS):
         if first and run.done:
             return
-        before, count = records[BEST], min(HEADS, 1 << early)
+        before = records[BEST]
+        count = min(HEADS, 1 << early)
         walk(*model, limit, parts, early, first, count, table, records)
         plan = _compositions(int(records[PLAN]), 1, parts)[0] if records[BEST] < before else None
         run.submit(plan, count * len(table))
@@ -65,72 +72,93 @@ def _drive(run: Run, walk: Callable[..., None], *model: object) -> None:
 
 @helper
 def record(records: Floats, limit: float, cost: float, span: float, plan: int) -> None:
+    """Keep the least span of any plan, and the cheapest plan whose span is within the limit."""
     if span < records[SHORTEST]:
         records[SHORTEST] = span
     if cost < records[BEST] and span <= limit:
-        records[BEST], records[PLAN] = cost, plan
+        records[BEST] = cost
+        records[PLAN] = plan
 
 
 @kernel
 def _walk_learning(
-    k: learning.Constants, tables: learning.Tables, limit: float, parts: int,
+    constants: learning.Constants, tables: learning.Tables, limit: float, parts: int,
     early: int, first: int, count: int, table: Floats, records: Floats,
 ) -> None:  # fmt: skip
     """Score all plans whose ``early`` first bits are one of ``count`` numbers from ``first``."""
     practice, log_size = tables
     for head in range(first, first + count):
         table[0] = 0.0
-        table[0, TIME], table[0, POWER] = k.first, learning.forgetting_power(k, k.first, 0.0)
+        table[0, TIME] = constants.first
+        table[0, POWER] = learning.forgetting_power(constants, constants.first, 0.0)
         for end in range(1, parts):
             # An early cut changes row 0, or is not made. A late one doubles the table.
             doubling = end > early
             rows = 1 << (end - 1 - early) if doubling else head >> (end - 1) & 1
             for row in range(rows):
-                done, time, new = table[row, DONE], table[row, TIME], row + rows * doubling
-                size, lost = end - done, table[row, MEMORY] + k.setup / time
-                after = learning.next_time(k, table[row, POWER], log_size[int(size)], practice[end])
-                table[new, COST] = table[row, COST] + time * size * end + k.setup * done
-                table[new, SPAN] = table[row, SPAN] + time * size + k.setup
-                table[new, DONE], table[new, TIME], table[new, MEMORY] = end, after, lost
+                done = table[row, DONE]
+                time = table[row, TIME]
+                new = row + rows * doubling
+                size = end - done
+                lost = table[row, MEMORY] + constants.setup / time
+                after = learning.next_time(
+                    constants, table[row, POWER], log_size[int(size)], practice[end]
+                )
+                table[new, COST] = table[row, COST] + time * size * end + constants.setup * done
+                table[new, SPAN] = table[row, SPAN] + time * size + constants.setup
+                table[new, DONE] = end
+                table[new, TIME] = after
+                table[new, MEMORY] = lost
                 if end < parts - 2:  # else at most a single part comes before the last batch
-                    table[new, POWER] = learning.forgetting_power(k, after, lost)
+                    table[new, POWER] = learning.forgetting_power(constants, after, lost)
         for row in range(len(table)):
             work = table[row, TIME] * (parts - table[row, DONE])
-            cost = table[row, COST] + work * parts + k.setup * table[row, DONE]
+            cost = table[row, COST] + work * parts + constants.setup * table[row, DONE]
             record(records, limit, cost, table[row, SPAN] + work, head + (row << early))
 
 
 @kernel
 def _walk_deterioration(
-    k: deterioration.Constants, limit: float, parts: int,
+    constants: deterioration.Constants, limit: float, parts: int,
     early: int, first: int, count: int, table: Floats, records: Floats,
 ) -> None:  # fmt: skip
-    """As ``_walk_learning``. They are apart because Numba cannot cache a walk that takes a step."""
+    """As ``_walk_learning``, for wear. The two are apart because Numba cannot cache a function that
+    takes another as its argument.
+    """
     for head in range(first, first + count):
         table[0] = 0.0
-        table[0, TIME] = k.first
+        table[0, TIME] = constants.first
         for end in range(1, parts):
             doubling = end > early
             rows = 1 << (end - 1 - early) if doubling else head >> (end - 1) & 1
             for row in range(rows):
-                done, time, new = table[row, DONE], table[row, TIME], row + rows * doubling
+                done = table[row, DONE]
+                time = table[row, TIME]
+                new = row + rows * doubling
                 size = end - done
                 use = table[row, MEMORY] + time * size
-                table[new, COST] = table[row, COST] + deterioration.batch_cost(k, time, done, size)
-                table[new, SPAN] = table[row, SPAN] + time * size + k.setup
-                table[new, DONE], table[new, MEMORY] = end, use
-                table[new, TIME] = deterioration.worn_time(k, use)
+                table[new, COST] = table[row, COST] + deterioration.batch_cost(
+                    constants, time, done, size
+                )
+                table[new, SPAN] = table[row, SPAN] + time * size + constants.setup
+                table[new, DONE] = end
+                table[new, MEMORY] = use
+                table[new, TIME] = deterioration.worn_time(constants, use)
         for row in range(len(table)):
-            if table[row, MEMORY] <= k.use_limit:
-                done, time = table[row, DONE], table[row, TIME]
-                cost = table[row, COST] + deterioration.batch_cost(k, time, done, parts - done)
+            if table[row, MEMORY] <= constants.use_limit:
+                done = table[row, DONE]
+                time = table[row, TIME]
+                cost = table[row, COST] + deterioration.batch_cost(
+                    constants, time, done, parts - done
+                )
                 span = table[row, SPAN] + time * (parts - done)
                 record(records, limit, cost, span, head + (row << early))
 
 
 def _score_all(run: Run) -> None:
     """For a model that is known only by its evaluator."""
-    problem, parts = run.problem, run.problem.instance.parts
+    problem = run.problem
+    parts = run.problem.instance.parts
     shortest = math.inf
     for first in with_a_pause(run, range(0, 2 ** (parts - 1), 4096)):
         constraints = problem.score(_compositions(first, min(4096, 2 ** (parts - 1)), parts))[1]
@@ -142,6 +170,7 @@ def _score_all(run: Run) -> None:
 @kernel
 @owns_arrays
 def _compositions(first: int, count: int, parts: int) -> Floats:
+    """The sizes of ``count`` plans, from the one numbered ``first`` on."""
     plans = np.zeros((count, parts))
     for row in range(count):
         batch = 0

@@ -1,4 +1,4 @@
-"""Good plans for the exact methods to prune against."""
+"""Good plans for the exact methods to filter against."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,7 +18,7 @@ SEARCH = 100_000
 
 
 def sketch(run: Run) -> None:
-    """The best of some plans of regular shapes, even if the time is up."""
+    """Hand in the best of some plans of regular shapes, even if the time is up."""
     shapes = run.problem.space.sketch(run.rng, min(SEARCH, 1000, 10**6 // run.problem.space.width))
     run.submit(shapes[run.model.fitness(run.model.compute(shapes)).argmin()], len(shapes))
 
@@ -43,7 +43,9 @@ def improve(run: Run, plans: Sequence[Sequence[float]], evaluations: int = 1000)
 
 
 def hedged(run: Run, enumerate_all: Callable[[Run], None]) -> None:
-    """For a compiled enumeration. If the clock ends it, a search has the rest of the time."""
+    """Run a compiled enumeration. If the clock ends it, a search has the rest of the time, so that
+    there is still a good plan.
+    """
     with run.share_of_time(0.85):
         enumerate_all(run)
     if run.lower_bound is None:
@@ -51,7 +53,9 @@ def hedged(run: Run, enumerate_all: Callable[[Run], None]) -> None:
 
 
 def with_a_pause(run: Run, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-    """For a slow enumeration. If it lasts a third of the time, a short search comes between."""
+    """The chunks of a slow enumeration. If it lasts a third of the time, a short search comes
+    between them.
+    """
     pause = (run.seconds or math.inf) / 3
     for chunk in chunks:
         if run.elapsed > pause:
@@ -61,7 +65,9 @@ def with_a_pause(run: Run, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 
 
 def polish(run: Run) -> None:
-    """The last digits of a best plan that lies on a kink, where coarse slopes mislead."""
+    """Improve the last digits of a best plan with real sizes. It often lies on a kink, where coarse
+    finite differences mislead.
+    """
     with run.share_of_time(0.4):
         for step in (1e-8, 1e-9, 1e-10) * 2:
             if (best := run.best_plan) is not None and len(best) <= POLISHED_BATCHES:

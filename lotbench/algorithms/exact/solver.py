@@ -6,8 +6,8 @@ import numpy as np
 
 from lotbench.algorithms.exact import enumeration, plans
 from lotbench.algorithms.published.exhaustive import countable, estimated_seconds
-from lotbench.modelling.problem import Problem
-from lotbench.registry import Proof, algorithm
+from lotbench.modelling.problem import Problem, Proof
+from lotbench.registry import algorithm
 from lotbench.running.run import Run
 
 

@@ -88,7 +88,8 @@ def _script_of(command: Sequence[str], folder: str) -> Path | None:
 def _mentioned_by(script: Path) -> list[Path]:
     """The files of the script's own language, beside it, whose names it or they mention."""
     suffix = script.suffix or ".py"
-    found, waiting = {script}, [script]
+    found = {script}
+    waiting = [script]
     while waiting:
         with suppress(OSError), open(waiting.pop(), "rb") as file:
             words = set(re.findall(r"\w+", file.read(LONGEST_SCRIPT).decode(errors="replace")))

@@ -60,7 +60,8 @@ def converse(run: Run, command: list[str], folder: str, parameters: dict[str, An
 
 class _Conversation:
     def __init__(self, run: Run) -> None:
-        self.run, self.last = run, b""
+        self.run = run
+        self.last = b""
         self.deadline = (run.seconds or math.inf) + GRACE
         self.longest = 10_000 + 100 * max(run.problem.n_var, min(run.model.instance.size, 10**5))
 
@@ -70,20 +71,23 @@ class _Conversation:
         """Whether the program must be ended. The watcher's thread asks this many times a second."""
         self.stall.observe(process, self.run.evaluations)
         if self.stall.is_idle:
-            self.run.ledger.book.idle_program = True
+            self.run.ledger.header.idle_program = True
         return self.stall.is_deadlock or self.run.elapsed > self.deadline
 
     def serve(self, pipes: Pipes) -> bool:
         """Answer lines until the output ends; or until the budget does, and then return True."""
         scorers = {b"vector": self.run.evaluate, b"plan": self.run.evaluate_plans}
-        read, send, longest = pipes.read_line, pipes.send, self.longest
+        read = pipes.read_line
+        send = pipes.send
+        longest = self.longest
         while line := read(longest):
             if line[-1] != 10 and len(line) < longest and pipes.wait():
                 break  # it died in the middle of a line
             self.last = line
             try:
                 kind, text = line.split(None, 1)
-                score, numbers = scorers[kind], _numbers(text)
+                score = scorers[kind]
+                numbers = _numbers(text)
             except (ValueError, KeyError):
                 if self.run.done:  # a closing word after the budget costs the run nothing
                     return True
@@ -125,7 +129,7 @@ def _numbers(text: bytes) -> list[float]:
 
 def _quote(line: bytes) -> str:
     text = line.rstrip(b"\r\n").decode(errors="replace")
-    return repr(text[:QUOTED]) + "..." * (len(text) > QUOTED)
+    return repr(text[:QUOTED]) + ("..." if len(text) > QUOTED else "")
 
 
 def _how(status: int) -> str:

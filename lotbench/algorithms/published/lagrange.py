@@ -33,9 +33,13 @@ def sizes_for(problem: LearningProblem, batches: int) -> list[int]:
 
     Halves are rounded up, a part is kept for each batch to come, and the last takes the rest.
     """
-    k, tables, parts = problem.constants, problem.tables, problem.instance.parts
+    k = problem.constants
+    tables = problem.tables
+    parts = problem.instance.parts
     sizes: list[int] = []
-    time, lost, done = k.first, 0.0, 0
+    time = k.first
+    lost = 0.0
+    done = 0
     for to_go in range(batches, 1, -1):
         ideal = (parts - done) / to_go - (to_go - 1) * k.setup / (2 * time)
         size = min(max(math.floor(ideal + 0.5 + TOLERANCE), 1), parts - done - (to_go - 1))

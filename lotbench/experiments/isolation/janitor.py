@@ -34,7 +34,8 @@ def kill(pid: int, mark: str) -> None:
 
 def _offspring(mark: str) -> set[int]:
     """The processes with the mark, and all below them. It needs Linux's ``/proc``."""
-    parents, found = {}, set()
+    parents = {}
+    found = set()
     for name in filter(str.isdigit, os.listdir("/proc") if os.path.isdir("/proc") else ()):
         with contextlib.suppress(OSError, ValueError, IndexError):
             with open(f"/proc/{name}/stat", "rb") as file:

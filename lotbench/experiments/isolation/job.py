@@ -17,8 +17,10 @@ from lotbench.running.result import Result
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """A model or an algorithm, packed. A built-in needs only its name."""
+class PackedEntry:
+    """A model or an algorithm, packed for a worker: a built-in as its name, a plug-in as its file's
+    bytes, and a script's as a pickle.
+    """
 
     kind: type
     name: str
@@ -29,7 +31,7 @@ class Parcel:
     """A digest of the modules that are pickled with it."""
 
     @classmethod
-    def of(cls, entry: registry.Entry) -> "Parcel":
+    def of(cls, entry: registry.Entry) -> "PackedEntry":
         fault = (
             f"{entry.source}: {entry.name} cannot be sent to a worker ({{}}); "
             "put it in a file of its own and list that under plugins"
@@ -48,8 +50,10 @@ class Parcel:
     def built_in(self) -> bool:
         return not (self.file or self.pickled)
 
-    def open(self, loaded: "Loaded") -> Any:
-        """The entry. A file that came with a parcel before is not run twice."""
+    def open(self, loaded: "LoadedPlugin") -> Any:
+        """The entry itself, in the worker. A file that has just been run for this job is not run
+        again.
+        """
         if self.pickled:
             with registry.collecting(), loaded.scope.entered():  # its module may register it again
                 return pickle.loads(self.pickled)
@@ -57,7 +61,8 @@ class Parcel:
             entries = registry.shared(installed=False).entries()
         else:
             if self.file != loaded.file:
-                loaded.file, (loaded.entries, loaded.scope) = self.file, plugins.execute(self.file)
+                loaded.file = self.file
+                (loaded.entries, loaded.scope) = plugins.execute(self.file)
             entries = loaded.entries
         for entry in entries:
             if type(entry) is self.kind and entry.name == self.name:
@@ -66,7 +71,7 @@ class Parcel:
 
 
 @dataclass
-class Loaded:
+class LoadedPlugin:
     """The plug-in file that a worker has run last for its job."""
 
     file: registry.PluginFile | None = None
@@ -76,10 +81,12 @@ class Loaded:
 
 @dataclass(frozen=True)
 class Job:
-    model: Parcel
+    """All that a worker needs for one run."""
+
+    model: PackedEntry
     instance: dict[str, Any]
     """As JSON holds it, since a plug-in's own types are made afresh in the worker."""
-    algorithm: Parcel | None
+    algorithm: PackedEntry | None
     """None to have ``plan`` scored and checked instead."""
     settings: Settings = field(default_factory=Settings)
     plan: tuple[float, ...] = ()
@@ -90,16 +97,18 @@ class Job:
     code: str = field(default_factory=built_in_code)
 
     @property
-    def parcels(self) -> list[Parcel]:
+    def packed_entries(self) -> list[PackedEntry]:
         return [self.model, self.algorithm] if self.algorithm else [self.model]
 
     @property
     def built_in(self) -> bool:
-        return all(parcel.built_in for parcel in self.parcels)
+        return all(packed_entry.built_in for packed_entry in self.packed_entries)
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """All that comes back from one run."""
+
     result: Result
     """Its status may also be ``skipped``."""
     log: str = ""
@@ -109,7 +118,7 @@ class Outcome:
     """The digests of the user's files that the job loaded, by their paths."""
 
 
-class Packed(Mapping[str, Any]):
+class PackedParameters(Mapping[str, Any]):
     """Parameters that are unpickled only when they are read, and so after their algorithm."""
 
     def __init__(self, label: str, parameters: Mapping[str, Any]) -> None:
@@ -128,7 +137,9 @@ class Packed(Mapping[str, Any]):
 
 
 def _pickle(thing: Any, fault: str) -> bytes:
-    """With the user's own modules by value if they allow it, since a cluster does not have them."""
+    """Pickle with the user's own modules by value where they allow it, since a cluster does not
+    have them. ``fault`` is the message if it fails.
+    """
     import cloudpickle
 
     already = cloudpickle.list_registry_pickle_by_value()

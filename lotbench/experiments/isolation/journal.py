@@ -18,7 +18,8 @@ class Journal:
     """Files in a folder of the worker's own. The worker and its supervisor both open them."""
 
     def __init__(self, folder: Path, create: bool = False) -> None:
-        self.log, self._folder = folder / "log", folder
+        self.log = folder / "log"
+        self._folder = folder
         if create:
             (folder / "counters").write_bytes(bytes(24))
             self.log.touch()
@@ -45,6 +46,7 @@ class Journal:
         self.counters[TIMED] = not stopped
 
     def note_source(self, path: str, digest: str) -> None:
+        """Write down that the run has loaded a file of the user's."""
         with open(self._folder / "sources", "a") as file:
             print(json.dumps([path, digest]), file=file)
 
@@ -61,6 +63,7 @@ class Journal:
         return dict(map(json.loads, path.read_text().split("\n")[:-1]))
 
     def clear(self) -> None:
+        """Make ready for the next run."""
         with suppress(OSError):  # Windows keeps a file that is still mapped
             self.ledger.unlink()
         (self._folder / "sources").unlink(missing_ok=True)
@@ -69,6 +72,7 @@ class Journal:
         self._cut_log(0)
 
     def cap_log(self) -> None:
+        """Cut a log that has grown too long back to its beginning."""
         if self.log.stat().st_size > LOG_FILE_BYTES:
             self._cut_log(2 * LOG_BYTES)
 
@@ -82,6 +86,7 @@ class Journal:
         self._shared_log.truncate()
 
     def output(self) -> str:
+        """What the run has printed, with the middle left out if that is long."""
         with open(self.log, "rb") as file:
             text = file.read(2 * LOG_BYTES)
             if file.seek(0, os.SEEK_END) > len(text):

@@ -16,12 +16,14 @@ from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job, Outcome
 from lotbench.experiments.isolation.journal import CHILDREN
 from lotbench.experiments.isolation.supervisor import DETACHED, Worker
-from lotbench.running.ledger.memory import read_remains
+from lotbench.running.ledger.memory import read_salvage
 from lotbench.running.result import FAILURES, Result
 
 
 class Pool:
-    """Any number of threads may call ``perform``; each gets a worker to itself."""
+    """Starts workers as they are needed. Any number of threads may call ``perform``, and each gets
+    a worker to itself.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -50,6 +52,7 @@ class Pool:
                 self._dismiss(self._idle.pop())
 
     def perform(self, job: Job) -> Outcome:
+        """Have a worker do the job. A run that fails keeps what its ledger shows."""
         if job.code != built_in_code():
             raise InputError(
                 f"the worker on {platform.node()} has another version of lotbench than the client"
@@ -57,12 +60,14 @@ class Pool:
         worker = self._take()
         reusable = False
         try:
-            result, journal = worker.perform(job), worker.journal
-            log, loaded = journal.output(), journal.sources()
+            result = worker.perform(job)
+            journal = worker.journal
+            log = journal.output()
+            loaded = journal.sources()
             # What a run has left running ends with its worker.
             reusable = not (journal.counters[CHILDREN] or result.message.startswith("MemoryError"))
             if result.status in (*FAILURES, "skipped"):
-                evaluations, read_clock, plan, trace = read_remains(journal.ledger)
+                evaluations, read_clock, plan, trace = read_salvage(journal.ledger)
                 result = dataclasses.replace(
                     result,
                     evaluations=evaluations,
@@ -79,7 +84,7 @@ class Pool:
         return Outcome(result, log, worker.environment, loaded)
 
     def _salvage(self, job: Job, failed: Result) -> Result:
-        """A failed run keeps its best plan, once a sound worker has scored and checked it."""
+        """Give a failed run its best plan, once a sound worker has scored and checked that."""
         scored = self.perform(Job(job.model, job.instance, None, plan=failed.plan)).result
         if scored.status != "feasible":
             return dataclasses.replace(failed, plan=(), trace=())
@@ -113,6 +118,7 @@ class Pool:
                 self._dismiss(worker)
 
     def _hire(self) -> Worker:
+        """Start a worker, and with the first one the janitor."""
         if self._janitor is None:
             self._folder = tempfile.mkdtemp(prefix="lotbench-")
             self._janitor = subprocess.Popen(

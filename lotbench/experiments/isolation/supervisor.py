@@ -43,10 +43,13 @@ DETACHED: dict[str, Any] = (
 
 
 class Worker:
-    """A fresh interpreter, never a fork, so that it behaves alike on every system."""
+    """One worker process, seen from outside. It is a fresh interpreter and never a fork, so that it
+    behaves alike on every system.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.mark = folder, secrets.token_hex(16)
+        self.folder = folder
+        self.mark = secrets.token_hex(16)
         self.journal = Journal(folder, create=True)
         self.elapsed = 0.0
         """Of the last run, as far as polling can tell."""
@@ -103,6 +106,7 @@ class Worker:
             self.process.stdin.close()
 
     def _listen(self) -> None:
+        """In a thread: pass on the worker's answers, and then None once its output ends."""
         assert self.process.stdout
         with self.process.stdout as pipe, suppress(Exception):  # any broken answer is a death
             while True:
@@ -110,23 +114,32 @@ class Worker:
         self._answers.put(None)
 
     def _watch(self, job: Job) -> Result | Exception:
+        """Wait for the job's answer, and kill the worker if it passes its time or its memory. Time
+        and memory count only while the run's clock goes.
+        """
         seconds = job.settings.seconds
         deadline = float("inf") if seconds is None else 1.1 * seconds + job.grace
         self.elapsed = stalled = grown = 0.0
-        then, was_timed, held = time.monotonic(), False, self._megabytes(job)
+        then = time.monotonic()
+        was_timed = False
+        held = self._megabytes(job)
         while True:
             with suppress(queue.Empty):
                 return self._answers.get(timeout=POLL) or self._post_mortem()
             if not self.alive and self._answers.empty():  # a child of its own may hold the pipe
                 return self._post_mortem()
-            now, timed, holds = time.monotonic(), self.journal.counters[TIMED], self._megabytes(job)
+            now = time.monotonic()
+            timed = self.journal.counters[TIMED]
+            holds = self._megabytes(job)
             step = min(now - then, 1.0)  # a longer one means that this process was suspended
             if timed:
                 self.elapsed += step
                 grown += (holds - held) * was_timed
             else:
                 stalled += step
-            then, was_timed, held = now, bool(timed), holds
+            then = now
+            was_timed = bool(timed)
+            held = holds
             self.journal.cap_log()
             if (
                 self.elapsed > IDLE_SECONDS
@@ -152,6 +165,7 @@ class Worker:
         return 0.0
 
     def _end(self, status: str, cause: str) -> Result:
+        """Kill the worker, and return the failed result."""
         if status == "timeout" and hasattr(signal, "SIGUSR1"):
             self.process.send_signal(signal.SIGUSR1)  # it then prints where it is
             time.sleep(0.1)
@@ -159,6 +173,7 @@ class Worker:
         return Result(status, message=cause + self._last_words())
 
     def _post_mortem(self) -> Result:
+        """The result for a worker that has died by itself."""
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(2)
         self.kill()
@@ -169,6 +184,7 @@ class Worker:
         return Result("crashed", message=cause + self._last_words())
 
     def _last_words(self) -> str:
+        """The user's frames of the stack that the worker printed as it ended, if it did."""
         _, found, stack = self.journal.output().rpartition("Stack (most recent call first):")
         lines = [line for line in stack.splitlines() if line.startswith("  File")]
         own = [line for line in lines if f"{os.sep}lotbench{os.sep}" not in line][:-1]

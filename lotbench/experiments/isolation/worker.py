@@ -18,11 +18,11 @@ import numpy as np
 
 from lotbench.errors import InputError, InternalError, RunFailed, Unsupported
 from lotbench.experiments.environment import describe_environment
-from lotbench.experiments.isolation.job import Job, Loaded
+from lotbench.experiments.isolation.job import Job, LoadedPlugin
 from lotbench.experiments.isolation.journal import CHILDREN, Journal
 from lotbench.experiments.solve import execute, score_plan
 from lotbench.jit import PACKAGE
-from lotbench.modelling.accounts import reserve
+from lotbench.modelling.charging import reserve
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.plugins import scopes
@@ -35,16 +35,20 @@ SET_CHILD_SUBREAPER = 36
 
 def main(folder: str) -> None:
     # The pipes move out of the way of whatever a plug-in reads or prints, in Python or in C.
-    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    jobs = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     _adopt_orphans()
     faulthandler.enable(all_threads=False)
     if hasattr(signal, "SIGUSR1"):
         faulthandler.register(signal.SIGUSR1, all_threads=False)
-    journal, home, streams = Journal(Path(folder)), os.getcwd(), (sys.stdout, sys.stderr)
+    journal = Journal(Path(folder))
+    home = os.getcwd()
+    streams = (sys.stdout, sys.stderr)
     clock.on_change = journal.clock_stopped
-    me, loaded = os.getpid(), 0
+    me = os.getpid()
+    loaded = 0
     answer: object = {"process": me, **describe_environment()}
     while os.getpid() == me:  # a process that a plug-in forked must not answer too
         with untimed():
@@ -96,7 +100,7 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
 
 def _open(job: Job, stack: ExitStack) -> tuple[Any, Any]:
     """The model and the algorithm. The job goes on within the scope of the last plug-in."""
-    loaded = Loaded()
+    loaded = LoadedPlugin()
     entries = job.model.open(loaded), job.algorithm and job.algorithm.open(loaded)
     if job.built_in:
         scopes.close_all()

@@ -9,8 +9,8 @@ from typing import Any
 from lotbench.algorithms.external.program import is_unidentified
 from lotbench.errors import InputError
 from lotbench.experiments import sources
-from lotbench.experiments.agenda import Agenda
 from lotbench.experiments.fingerprints import digest
+from lotbench.experiments.run_list import RunList
 from lotbench.experiments.store import database
 from lotbench.experiments.store.packing import insert
 from lotbench.experiments.store.writer import find_run
@@ -26,9 +26,10 @@ _log = logging.getLogger("lotbench")
 class Archives:
     """The bundled archive, and the campaign's own. With ``fresh``, they stand in for no run."""
 
-    def __init__(self, agenda: Agenda, out: Path, fresh: bool) -> None:
-        self.fresh, self.others = fresh, {f.resolve().name: f for f in agenda.campaign.archives}
-        if len(self.others) < len(agenda.campaign.archives) or BUNDLED_NAME in self.others:
+    def __init__(self, run_list: RunList, out: Path, fresh: bool) -> None:
+        self.fresh = fresh
+        self.others = {f.resolve().name: f for f in run_list.campaign.archives}
+        if len(self.others) < len(run_list.campaign.archives) or BUNDLED_NAME in self.others:
             raise InputError(
                 f"archives: their folders need different names, and not {BUNDLED_NAME}"
             )
@@ -44,30 +45,34 @@ class Archives:
             with database.trying(folder) as source:
                 yield name, source
 
-    def offers(self, agenda: Agenda) -> Iterator[tuple[int, str, sqlite3.Connection, str]]:
+    def offers(self, run_list: RunList) -> Iterator[tuple[int, str, sqlite3.Connection, str]]:
         """For each slot that an archive can fill: the archive's name, itself, and the run's key."""
-        disk = sources.Disk()
+        current_sources = sources.CurrentSources()
         for name, source in self._opened():
-            bases = {row[0] for row in source.execute("SELECT basis FROM instances")}
-            for slot in agenda.slots() if bases & {task.basis for task in agenda.tasks} else ():
-                row = find_run(source, agenda, slot, disk)
-                if row and row["status"] not in FAILURES and not agenda.is_unidentified(slot):
+            scoring_keys = {row[0] for row in source.execute("SELECT basis FROM instances")}
+            for slot in (
+                run_list.slots()
+                if scoring_keys & {task.scoring_key for task in run_list.tasks}
+                else ()
+            ):
+                row = find_run(source, run_list, slot, current_sources)
+                if row and row["status"] not in FAILURES and not run_list.is_unidentified(slot):
                     yield slot, name, source, row["key"]
 
-    def lend_runs(self, target: sqlite3.Connection, agenda: Agenda, session: int) -> None:
+    def lend_runs(self, target: sqlite3.Connection, run_list: RunList, session: int) -> None:
         """Copy the runs that the campaign lacks. They have its runs' identities."""
-        disk = sources.Disk()
+        current_sources = sources.CurrentSources()
         with target:
             if self.fresh:
-                lineages = ((agenda.lineage(slot),) for slot in agenda.slots())
+                seed_keys = ((run_list.seed_key(slot),) for slot in run_list.slots())
                 target.executemany(
-                    "DELETE FROM runs WHERE lineage = ? AND archive IS NOT NULL", lineages
+                    "DELETE FROM runs WHERE lineage = ? AND archive IS NOT NULL", seed_keys
                 )
-            for slot, name, source, key in self.offers(agenda):
-                if find_run(target, agenda, slot, disk) is None:
+            for slot, name, source, key in self.offers(run_list):
+                if find_run(target, run_list, slot, current_sources) is None:
                     _copy(source, target, key, name, session, {})
 
-    def lend_algorithms(self, target: sqlite3.Connection, agenda: Agenda, session: int) -> None:
+    def lend_algorithms(self, target: sqlite3.Connection, run_list: RunList, session: int) -> None:
         """Add the other algorithms of the campaign's own archives, whose code need not be here.
 
         Their slots have negative numbers, which belong to no agenda.
@@ -75,22 +80,26 @@ class Archives:
         for name, folder in self.others.items():
             with database.trying(folder) as source, target:
                 for algorithm in source.execute("SELECT * FROM algorithms").fetchall():
-                    _lend_algorithm(source, target, agenda, dict(algorithm), name, session)
+                    _lend_algorithm(source, target, run_list, dict(algorithm), name, session)
 
 
 def _lend_algorithm(
     source: sqlite3.Connection,
     target: sqlite3.Connection,
-    agenda: Agenda,
+    run_list: RunList,
     algorithm: dict[str, Any],
     archive: str,
     session: int,
 ) -> None:
-    label, names = algorithm["label"], {task.basis: task.instance for task in agenda.tasks}
+    """Copy one algorithm of an archive, with those of its runs that have the campaign's instances,
+    budget and seeds.
+    """
+    label = algorithm["label"]
+    names = {task.scoring_key: task.instance for task in run_list.tasks}
     present = target.execute("SELECT label, fingerprint, parameters FROM algorithms").fetchall()
     is_program = algorithm["kind"] == "program"
     # Equal fingerprints of two programs show equal code only if the campaign has identified it.
-    identified = {v.label for v in agenda.campaign.variants if not is_unidentified(v.algorithm)}
+    identified = {v.label for v in run_list.campaign.variants if not is_unidentified(v.algorithm)}
     same_code = [tuple(row[1:]) for row in present if not is_program or row[0] in identified]
     if (algorithm["fingerprint"], algorithm["parameters"]) in same_code:
         return
@@ -105,8 +114,8 @@ def _lend_algorithm(
     alike = [
         row
         for row in shared
-        if row["budget"] in (None, agenda.options.budget_for(names[row["basis"]]))
-        and row["seed"] in (None, *agenda.campaign.seeds)
+        if row["budget"] in (None, run_list.options.budget_for(names[row["basis"]]))
+        and row["seed"] in (None, *run_list.campaign.seeds)
     ]
     if not alike or len(alike) < len(shared):
         why = "have another budget or seed" if shared else "are on other instances"
@@ -134,6 +143,7 @@ def _copy(
     session: int,
     changes: dict[str, str],
 ) -> None:
+    """Copy one run, marked with its archive, and with these ``changes`` to its columns."""
     run = dict(source.execute("SELECT * FROM runs WHERE key = ?", (key,)).fetchone())
     maker = source.execute("SELECT * FROM workers WHERE id = ?", (run["worker"],))
     insert(target, "workers", map(dict, maker))

@@ -12,9 +12,9 @@ from typing import Any
 
 from lotbench.errors import Faults, InputError, show
 from lotbench.experiments.environment import describe_environment
-from lotbench.experiments.references import Knowledge, proved_bound
+from lotbench.experiments.references import OptimumBounds, proved_bound
 from lotbench.experiments.store import database
-from lotbench.experiments.store.knowledge import read_knowledge
+from lotbench.experiments.store.optima import read_optima
 from lotbench.experiments.store.packing import as_json, insert
 from lotbench.files.writers import writing_to
 from lotbench.running.result import FAILURES
@@ -41,14 +41,16 @@ def merge_stores(folders: list[Path], out: Path) -> None:
 
 class _Merger:
     def __init__(self, target: sqlite3.Connection) -> None:
-        self.target, self.faults = target, Faults()
+        self.target = target
+        self.faults = Faults()
         self.campaigns: list[Row] = []
         self.seen: dict[tuple[str, ...], tuple[Any, Path]] = {}
         self.slots: dict[tuple[str, str, int | None], tuple[int, Row]] = {}
         self.references: dict[str, list[Row]] = defaultdict(list)
 
     def add(self, source: sqlite3.Connection, folder: Path) -> None:
-        target, sessions = self.target, {}
+        target = self.target
+        sessions = {}
         for row in source.execute("SELECT * FROM sessions ORDER BY id"):
             sessions[row["id"]] = target.execute(
                 "INSERT INTO sessions VALUES (NULL, ?, ?, ?, ?)", row[1:]
@@ -97,7 +99,8 @@ class _Merger:
 
     def _add_algorithm(self, source: sqlite3.Connection, folder: Path, row: sqlite3.Row) -> bool:
         """Return whether it has a budget."""
-        campaign, what = self.campaigns[-1], f"the label {show(row['label'])}"
+        campaign = self.campaigns[-1]
+        what = f"the label {show(row['label'])}"
         budgeted = (
             row["kind"] not in ("published", "exact")
             if row["budgeted"] is None
@@ -140,8 +143,8 @@ class _Merger:
         target = self.target
         insert(target, "slots", (slot for _, slot in self.slots.values()))
         insert(target, "reference", map(_best_reference, self.references.values()))
-        for basis, known in read_knowledge(target).items():
-            known.insist(f"on the instance with the digest {basis}")
+        for scoring_key, known in read_optima(target).items():
+            known.insist(f"on the instance with the digest {scoring_key}")
         merged = self.campaigns[0] | {
             "name": name,
             "description": f"Merged from {', '.join(each['name'] for each in self.campaigns)}.",
@@ -161,7 +164,7 @@ def _best_reference(rows: list[Row]) -> Row:
         rows,
         key=lambda row: (row["prover"] is None, proved_bound(row["status"], row["lower_bound"])),
     )
-    known = Knowledge(
+    known = OptimumBounds(
         plan["flow_time"] or math.inf, proved_bound(proof["status"], proof["lower_bound"])
     )
     status = {"optimal": "optimal", "best-known": "feasible", None: proof["status"]}[known.kind]

@@ -87,34 +87,39 @@ def _rename_built_ins(database: sqlite3.Connection) -> None:
     last = database.execute("SELECT campaign FROM sessions ORDER BY id DESC").fetchone()
     if last is None:
         return
-    campaign, bases = json.loads(last[0]), {}
+    campaign = json.loads(last[0])
+    scoring_keys = {}
     for row in database.execute("SELECT * FROM instances").fetchall():
-        content, (old, new) = content_key_of(json.loads(row["data"])), _as_released(row["model"])
+        content = content_key_of(json.loads(row["data"]))
+        (old, new) = _as_released(row["model"])
         if row["basis"] == digest(content, old, RELEASED_CODE):
-            bases[row["name"]] = basis = identity.basis_of(content, new)
+            scoring_keys[row["name"]] = scoring_key = identity.scoring_key_of(content, new)
             for table in ("instances", "reference"):
                 database.execute(
-                    f"UPDATE {table} SET basis = ? WHERE basis = ?", (basis, row["basis"])
+                    f"UPDATE {table} SET basis = ? WHERE basis = ?", (scoring_key, row["basis"])
                 )
     for row in database.execute("SELECT * FROM algorithms").fetchall():
         old, new = _as_released(row["name"])
         if row["fingerprint"] != old:
             continue
-        label, settings = row["label"], identity.settings_of(json.loads(row["parameters"]))
+        label = row["label"]
+        settings = identity.settings_of(json.loads(row["parameters"]))
         budget = None if row["kind"] in ("published", "exact") else campaign["evaluations"]
         database.execute("UPDATE algorithms SET fingerprint = ? WHERE label = ?", (new, label))
         for slot in database.execute(
             "SELECT * FROM slots WHERE algorithm = ?", (label,)
         ).fetchall():
-            if slot["instance"] in bases:
-                stem = identity.stem_of(bases[slot["instance"]], new, settings, budget, None)
-                lineage = identity.lineage_of(stem, slot["seed"])
-                key = identity.key_of(lineage, campaign["seconds"])
+            if slot["instance"] in scoring_keys:
+                stem = identity.pairing_key_of(
+                    scoring_keys[slot["instance"]], new, settings, budget, None
+                )
+                seed_key = identity.seed_key_of(stem, slot["seed"])
+                key = identity.key_of(seed_key, campaign["seconds"])
                 # Whether a run read the clock was not recorded; of the built-ins, these two did.
                 timed = row["name"] in ("exact", "exhaustive")
                 database.execute(
                     "UPDATE runs SET key = ?, lineage = ?, read_clock = out_of_time OR ? "
                     "WHERE key = ?",
-                    (key, lineage, timed, slot["key"]),
+                    (key, seed_key, timed, slot["key"]),
                 )
                 database.execute("UPDATE slots SET key = ? WHERE id = ?", (key, slot["id"]))

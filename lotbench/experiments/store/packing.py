@@ -44,6 +44,7 @@ def insert(database: sqlite3.Connection, table: str, rows: Iterable[dict[str, An
     """Rows with the same keys. One whose primary key is there already replaces it."""
     rows = iter(rows)
     if (first := next(rows, None)) is not None:
-        names, marks = ", ".join(first), ", ".join(f":{name}" for name in first)
+        names = ", ".join(first)
+        marks = ", ".join(f":{name}" for name in first)
         statement = f"INSERT OR REPLACE INTO {table} ({names}) VALUES ({marks})"
         database.executemany(statement, itertools.chain([first], rows))

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lotbench.experiments.references import Knowledge, proved_bound
+from lotbench.experiments.references import OptimumBounds, proved_bound
 from lotbench.experiments.store import database
-from lotbench.experiments.store.knowledge import read_knowledge
+from lotbench.experiments.store.optima import read_optima
 from lotbench.experiments.store.packing import unpack_answer, unpack_trace
 from lotbench.files.instances import bundled_family
 from lotbench.modelling.arrays import TOLERANCE
@@ -36,9 +36,9 @@ class Subject:
     name: str
     model: str
     size: int
-    basis: str
+    scoring_key: str
     data: dict[str, Any]
-    known: Knowledge
+    known: OptimumBounds
     note: str = ""
     family: str | None = None
     factors: dict[str, Any] = field(default_factory=dict)
@@ -90,7 +90,8 @@ class Contents:
 def read(folder: Path) -> Contents:
     with database.reading(folder) as connection:
         database.verify(connection)
-        subjects, algorithms = _subjects(connection), _algorithms(connection)
+        subjects = _subjects(connection)
+        algorithms = _algorithms(connection)
         cursor = connection.execute(RUNS)
         slots = pd.DataFrame(
             map(tuple, cursor), columns=[c[0] for c in cursor.description], dtype=object
@@ -169,19 +170,23 @@ def _workers(
 
 
 def _subjects(connection: sqlite3.Connection) -> dict[str, Subject]:
-    known, subjects = read_knowledge(connection), []
+    known = read_optima(connection)
+    subjects = []
     for row in connection.execute(
         "SELECT instances.*, status, lower_bound, message, prover "
         "FROM instances LEFT JOIN reference USING (basis)"
     ):
-        name, data, knowledge = row["name"], json.loads(row["data"]), known[row["basis"]]
-        knowledge.insist(f"on {name}")
+        name = row["name"]
+        data = json.loads(row["data"])
+        optima = known[row["basis"]]
+        optima.insist(f"on {name}")
         claim = proved_bound(row["status"], row["lower_bound"])
-        subject = Subject(name, row["model"], row["size"], row["basis"], data, knowledge)
-        subject.note, subject.factors = row["message"] or "", json.loads(row["factors"] or "{}")
+        subject = Subject(name, row["model"], row["size"], row["basis"], data, optima)
+        subject.note = row["message"] or ""
+        subject.factors = json.loads(row["factors"] or "{}")
         subject.objective = row["objective"]
         subject.family = row["family"] or bundled_family(name, content_key_of(data))
-        if knowledge.kind and math.isclose(claim, knowledge.best, rel_tol=TOLERANCE):
+        if optima.kind and math.isclose(claim, optima.best, rel_tol=TOLERANCE):
             subject.claimed_by = row["prover"]
         subjects.append(subject)
     return {subject.name: subject for subject in sorted(subjects, key=lambda s: natural(s.name))}

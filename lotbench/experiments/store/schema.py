@@ -3,6 +3,7 @@
 FORMAT = 3
 APPLICATION = 0x4C4F5442
 
+# The column basis holds an instance's scoring key, and lineage a run's seed key; see identity.py.
 # The first three tables only grow. The other four describe the campaign that was run last.
 FORMAT_1 = f"""
 BEGIN;

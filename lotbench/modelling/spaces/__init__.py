@@ -1,1 +1,12 @@
-"""How plans are encoded as vectors, and how searchers may vary them."""
+"""Spaces of plans: how vectors encode them, and how searchers may vary them.
+
+A searcher knows no model. It works either on vectors in [0, 1]^n, which a space decodes in the
+manner of random keys, or on plans, through the space's moves and crossover. ``space.PlanSpace`` is
+that interface; read it first.
+
+- ``sizes``, with ``size_moves``: a plan is a list of batch sizes.
+- ``decided``: each batch has a *label* too, for its machine, item and choice. ``label_plans`` has
+  the compiled form of such plans, ``label_genes`` their vectors, and ``label_moves`` their moves.
+- ``decoded``: a user's own space, in plain Python. ``labelled`` and ``permutations`` build on it.
+- ``public``: the compiled spaces under the names that a ``ShopProblem`` uses.
+"""

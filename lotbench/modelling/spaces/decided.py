@@ -30,6 +30,8 @@ BAD_PAIRS, BAD_TOTAL = 1, 2
 
 
 class DecidedSizes:
+    """Plans whose batches have a label and a size. ``PlanSpace`` describes most of its methods."""
+
     continuous = False
     draws = DRAWS
 
@@ -43,23 +45,25 @@ class DecidedSizes:
             key: list(names[key]) for key in ("machine", "item", "choice") if key in names
         }
         machines, choices = (len(names.get(key, "1")) for key in ("machine", "choice"))
-        self.demands, items, parts = tuple(demands), len(demands), np.array(demands)
-        lines = np.arange(machines * items * choices) // choices
-        item_of = lines % items
+        self.demands = tuple(demands)
+        items = len(demands)
+        parts = np.array(demands)
+        streams = np.arange(machines * items * choices) // choices
+        item_of = streams % items
         self.ranges = list(ranges or [(1, demands[item]) for item in item_of.tolist()])
         least, most = np.array(self.ranges, dtype=float).T.copy()
         is_bounded = bool((least > 1).any() or (most < parts[item_of]).any())
         applies = {
             moves.RELABEL: choices * machines > 1, moves.SHIFT_SHARE: machines > 1,
             **dict.fromkeys([moves.SHIFT_CHOICE, moves.SPACE_OUT], choices > 1),
-            **dict.fromkeys([moves.MOVE_RUN, moves.SWAP_RUNS, moves.GATHER], items > 1),
+            **dict.fromkeys([moves.MOVE_BLOCK, moves.SWAP_BLOCKS, moves.GATHER], items > 1),
         }  # fmt: skip
         kinds = [kind for kind in range(len(moves.MOVES)) if applies.get(kind, True)]
         self.moves = tuple(moves.MOVES[kind] for kind in kinds)
         self.basic_moves = sum(kind <= moves.RELOCATE for kind in kinds)
         self._shape = Shape(
-            parts.astype(float), choices, machines, item_of, lines, least, most, is_bounded,
-            np.array(kinds),
+            parts.astype(float), choices, machines, item_of, streams, least, most, is_bounded,
+            np.array(kinds), True,
         )  # fmt: skip
         smallest = np.array([least[item_of == item].min() for item in range(items)], dtype=int)
         largest = np.array([most[item_of == item].max() for item in range(items)], dtype=int)
@@ -89,6 +93,7 @@ class DecidedSizes:
         return [pair for pair in zip(numbers, numbers) if pair[1]]
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
+        """The plan of a schedule's batches, from their sizes and the names of their decisions."""
         labels = np.zeros(len(batches))
         for key, names in self.decisions.items():
             given = [
@@ -126,7 +131,7 @@ class DecidedSizes:
         return f"the sizes{whose} must add up to {self.demands[item]}, not {made[item]:g}"
 
     def sort_sizes(self, plan: Floats) -> None:
-        """In place, each item's in rising order."""
+        """Put each item's sizes in rising order, in place. The labels stay where they are."""
         labels, sizes = self.trim(plan).reshape(-1, 2).T
         items = self._shape.item_of[labels.astype(int)]
         sizes[np.argsort(items, kind="stable")] = sizes[np.lexsort([sizes, items])]
@@ -167,8 +172,11 @@ class DecidedSizes:
         return children
 
     def niches(self, plans: Floats) -> Ints:
-        """By the number of batches, of those not of the first choice, and by the last item."""
-        counts, labels = np.count_nonzero(plans[:, 1::2], axis=1), plans[:, ::2].astype(np.int64)
+        """Plans differ in niche by their number of batches, by how many have another choice than
+        the first, and by their last item.
+        """
+        counts = np.count_nonzero(plans[:, 1::2], axis=1)
+        labels = plans[:, ::2].astype(np.int64)
         chosen = np.count_nonzero(labels % self._shape.choices, axis=1)
         return (counts * self.width + chosen) * len(self.demands) + self._shape.item_of[
             labels[np.arange(len(plans)), counts - 1]
@@ -176,6 +184,7 @@ class DecidedSizes:
 
     @functools.cached_property
     def count(self) -> int:
+        """The number of plans, or ``VAST``."""
         if sum(self.demands) > 60 or math.prod(parts + 1 for parts in self.demands) > 5_000:
             return VAST
 
@@ -186,6 +195,8 @@ class DecidedSizes:
         return ways(self.demands, 0)
 
     def all_plans(self) -> Iterable[Sequence[float]]:
+        """Every plan, whatever its number of batches."""
+
         def ways(left: tuple[int, ...], machine: int) -> Iterator[tuple[int, ...]]:
             if not any(left):
                 yield ()
@@ -196,8 +207,8 @@ class DecidedSizes:
 
     def _next(self, left: tuple[int, ...], machine: int) -> Iterator[tuple[tuple[int, int], Any]]:
         """Every batch that can follow, with the parts left and the machine after it."""
-        for label, line in enumerate(self._shape.line_of.tolist()):
-            where, item = divmod(line, len(left))
+        for label, stream in enumerate(self._shape.stream_of.tolist()):
+            where, item = divmod(stream, len(left))
             least, most = self.ranges[label]
             for size in range(least, min(most, left[item]) + 1 if where >= machine else 0):
                 yield (label, size), ((*left[:item], left[item] - size, *left[item + 1 :]), where)
@@ -205,22 +216,25 @@ class DecidedSizes:
 
 @routine
 @owns_arrays
-def _check(k: Shape, row: Floats, _: Floats, fault: Floats) -> float:
+def _check(shape: Shape, row: Floats, _: Floats, fault: Floats) -> float:
     """The plan's length, or minus its fault, which also goes into ``fault[:1]``."""
-    made, length, found = np.zeros(len(k.demands)), 0, BAD_PAIRS * (len(row) % 2)
+    made = np.zeros(len(shape.demands))
+    length = 0
+    found = BAD_PAIRS * (len(row) % 2)
     for place in range(0, len(row) - 1, 2):
-        label, size = row[place], row[place + 1]
+        label = row[place]
+        size = row[place + 1]
         if size == 0 and label == 0:
             continue
         if not (
-            size > 0 and 0 <= label < len(k.item_of) and length == place
+            size > 0 and 0 <= label < len(shape.item_of) and length == place
         ) or size + label != np.floor(size) + np.floor(label):
             found = BAD_PAIRS
             break
-        made[k.item_of[int(label)]] += size
+        made[shape.item_of[int(label)]] += size
         length += 2
     for item in range(len(made)):
-        found = BAD_TOTAL if not found and made[item] != k.demands[item] else found
+        found = BAD_TOTAL if not found and made[item] != shape.demands[item] else found
     if len(fault):
         fault[0] = found
     return -found if found else length

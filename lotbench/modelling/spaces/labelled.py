@@ -35,11 +35,14 @@ def label_places(labels: Sequence[str | None], names: list[str], what: str) -> l
 
 
 def _share_out(weights: Floats, parts: int) -> list[int]:
+    """Whole sizes in proportion to how far each weight lies above ``IDLE``."""
     excess = np.maximum(weights - IDLE, 0.0) if weights.max() > IDLE else weights == weights.max()
     return np.diff(np.rint(parts * excess.cumsum() / excess.sum()), prepend=0).astype(int).tolist()
 
 
 class _Labelled(Space):
+    """What ``ItemSizes`` and ``MachineSizes`` share."""
+
     moves = ("move parts", "split", "merge", "swap neighbours", "relocate")
     basic_moves = 4
     what: str
@@ -76,8 +79,8 @@ class _Labelled(Space):
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
         children = []
-        for plan, move, u in zip(plans, moves.tolist(), rng.random((len(plans), 4)).tolist()):
-            pairs = self._moved(self.batches(plan), self.moves[move], u)
+        for plan, move, draws in zip(plans, moves.tolist(), rng.random((len(plans), 4)).tolist()):
+            pairs = self._moved(self.batches(plan), self.moves[move], draws)
             fits = max(Counter(label for label, _ in pairs).values()) <= self.slots
             children.append(self._row(pairs) if fits else plan[: self.width])
         return np.array(children)
@@ -85,20 +88,27 @@ class _Labelled(Space):
     def niches(self, plans: Floats) -> Ints:
         return np.count_nonzero(plans[:, 1::2], axis=1)
 
-    def _moved(self, pairs: Pairs, move: str, u: list[float]) -> Pairs:
-        here = int(u[0] * len(pairs))
-        (label, size), amount = pairs[here], math.floor(pairs[here][1] ** u[1] ** 2)
+    def _moved(self, pairs: Pairs, move: str, draws: list[float]) -> Pairs:
+        """The batches after one move."""
+        which_batch, how_much, where_to, which_label = draws
+        here = int(which_batch * len(pairs))
+        label, size = pairs[here]
+        amount = math.floor(size**how_much**2)
         partners = [j for j in range(len(pairs)) if j != here and self._trade(label, pairs[j][0])]
         if move == "swap neighbours":
             pairs[here], pairs[here - 1] = pairs[here - 1], pairs[here]
         elif move == "relocate":
-            pairs.insert(int(u[2] * len(pairs)), (self._new_label(label, u[3]), pairs.pop(here)[1]))
+            pairs.insert(
+                int(where_to * len(pairs)),
+                (self._new_label(label, which_label), pairs.pop(here)[1]),
+            )
         elif move == "split" or not partners:
             pairs[here] = label, size - amount
-            place = here if u[2] < 0.5 else int((2 * u[2] - 1) * (len(pairs) + 1))
-            pairs.insert(place, (self._new_label(label, u[3]), amount))
+            place = here if where_to < 0.5 else int((2 * where_to - 1) * (len(pairs) + 1))
+            pairs.insert(place, (self._new_label(label, which_label), amount))
         else:
-            there, amount = partners[int(u[2] * len(partners))], size if move == "merge" else amount
+            there = partners[int(where_to * len(partners))]
+            amount = size if move == "merge" else amount
             pairs[here], pairs[there] = (
                 (label, size - amount),
                 (pairs[there][0], pairs[there][1] + amount),
@@ -123,12 +133,15 @@ class _Labelled(Space):
         return weights, places
 
     def _trade(self, first: int, second: int) -> bool:
+        """Whether parts may move between batches with these two labels."""
         return True
 
     def _new_label(self, label: int, draw: float) -> int:
+        """The label of a batch that is split off, or moved, from one with this label."""
         return int(draw * len(self.names))
 
     def _wrong_totals(self, made: Counter[int]) -> str | None:
+        """What is wrong with these parts by label, if anything."""
         raise NotImplementedError
 
 
@@ -148,7 +161,8 @@ class ItemSizes(_Labelled):
             return 2**100
         ways = Counter({0: 1})  # by the number of batches
         for parts in filter(None, self.parts):
-            before, ways = ways, Counter()
+            before = ways
+            ways = Counter()
             for (others, known), own in itertools.product(before.items(), range(1, parts + 1)):
                 ways[others + own] += (
                     known * math.comb(parts - 1, own - 1) * math.comb(others + own, own)

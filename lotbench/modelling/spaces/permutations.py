@@ -13,6 +13,8 @@ from lotbench.modelling.schedule import Batch
 from lotbench.modelling.spaces.decoded import Space
 from lotbench.modelling.spaces.labelled import label_places
 
+SWAP_NEIGHBOURS, INSERT, SWAP, MOVE_BLOCK, REVERSE = range(5)
+
 
 class Permutations(Space):
     """A plan holds 0 to n - 1 in processing order. A vector has a key for each job to sort by."""
@@ -54,17 +56,21 @@ class Permutations(Space):
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
         children = plans.tolist()
-        for plan, move, u in zip(children, moves.tolist(), rng.random((len(plans), 3)).tolist()):
-            here, there = int(u[0] * self.width), int(u[1] * self.width)
-            if move in (0, 2):
-                there = max(here - 1, 0) if move == 0 else there
+        all_draws = rng.random((len(plans), 3)).tolist()
+        for plan, move, (source, target, extent) in zip(children, moves.tolist(), all_draws):
+            here = int(source * self.width)
+            there = int(target * self.width)
+            if move in (SWAP_NEIGHBOURS, SWAP):
+                if move == SWAP_NEIGHBOURS:
+                    there = max(here - 1, 0)
                 plan[here], plan[there] = plan[there], plan[here]
-            elif move in (1, 3):
-                length = 1 if move == 1 else 2 + int(3 * u[2])
-                block, plan[here : here + length] = plan[here : here + length], []
+            elif move in (INSERT, MOVE_BLOCK):
+                length = 1 if move == INSERT else 2 + int(3 * extent)
+                block = plan[here : here + length]
+                del plan[here : here + length]
                 plan[there:there] = block
             else:
-                stop = here + 3 + int(u[2] ** 3 * self.width)
+                stop = here + 3 + int(extent**3 * self.width)
                 plan[here:stop] = plan[here:stop][::-1]
         return np.array(children)
 

@@ -18,11 +18,18 @@ from lotbench.modelling.spaces import size_moves
 from lotbench.modelling.spaces.size_moves import Shape, share_out
 
 SIGN, FRACTION, TOTAL, ROUNDED = range(1, 5)
+"""The faults that a plan can have: a size that is not positive, one that is not whole, a wrong sum,
+and a sum that is wrong only by rounding.
+"""
 ROUNDING = 1e-6
 """Real sizes whose sum is so near the demand, as printed or float32 ones are, are rescaled."""
 
 
 class SizeSpace:
+    """Plans that are batch sizes in processing order, padded with zeros. ``PlanSpace`` describes
+    its methods.
+    """
+
     moves: tuple[str, ...] = size_moves.MOVES
     basic_moves = size_moves.BASIC_MOVES
     draws = size_moves.DRAWS
@@ -40,8 +47,11 @@ class SizeSpace:
         bounded = (least > whole or most < parts) and fewest * least <= parts
         if bounded:
             max_batches = max(min(max_batches, int(parts // max(least, 1e-9))), fewest)
-        self.parts, self.width, self.n_var = parts, max_batches, max_batches + 1
-        self.whole, self.continuous = whole, not whole
+        self.parts = parts
+        self.width = max_batches
+        self.n_var = max_batches + 1
+        self.whole = whole
+        self.continuous = not whole
         self._shape = Shape(
             float(parts),
             bool(whole),
@@ -55,6 +65,7 @@ class SizeSpace:
         self._confine = Routine(size_moves.confine, self._shape)
 
     def confined(self, plans: Floats) -> Floats:
+        """The plans, each brought within the range of sizes."""
         return self._confine.over_rows(plans, plans, self.width) if self._shape.bounded else plans
 
     def decode(self, vectors: Floats) -> Floats:
@@ -72,7 +83,8 @@ class SizeSpace:
         if not faults.any():
             return rows, single
         if (bad := np.flatnonzero((faults > 0) & (faults != ROUNDED))).size:
-            row, fault = bad[0], int(faults[bad[0]])
+            row = bad[0]
+            fault = int(faults[bad[0]])
             sizes = ", ".join(f"{size:.10g}" for size in np.trim_zeros(rows[row], "b")[:20])
             rule = (
                 "must all be positive",
@@ -112,14 +124,16 @@ class SizeSpace:
 
 
 @routine
-def _decode(k: Shape, vector: Floats, _: Floats, plan: Floats) -> float:
+def _decode(shape: Shape, vector: Floats, _: Floats, plan: Floats) -> float:
     width = len(vector) - 1
-    batches = min(k.fewest + int(min(max(vector[0], 0.0), 1.0) * (width + 1 - k.fewest)), width)
+    batches = min(
+        shape.fewest + int(min(max(vector[0], 0.0), 1.0) * (width + 1 - shape.fewest)), width
+    )
     for j in range(batches):
         plan[j] = min(max(vector[1 + width - batches + j], 0.0), 1.0)
-    share_out(plan, batches, k.parts, k.whole, 0.5)
-    if k.bounded:
-        size_moves.clip_into(plan, batches, k.least, k.most)
+    share_out(plan, batches, shape.parts, shape.whole, 0.5)
+    if shape.bounded:
+        size_moves.clip_into(plan, batches, shape.least, shape.most)
     return batches
 
 
@@ -129,7 +143,8 @@ def _encode(plans: Floats, fewest: int, width: int, whole: bool) -> Floats:
     vectors = np.zeros((len(plans), width + 1))
     base = 1.0 if whole else 0.0
     for row in range(len(plans)):
-        batches, largest = 0, 1e-300
+        batches = 0
+        largest = 1e-300
         while batches < plans.shape[1] and plans[row, batches] > 0:
             largest = max(largest, plans[row, batches] - base)
             batches += 1
@@ -140,22 +155,28 @@ def _encode(plans: Floats, fewest: int, width: int, whole: bool) -> Floats:
 
 
 @routine
-def _check(k: Shape, plan: Floats, _: Floats, fault: Floats) -> float:
+def _check(shape: Shape, plan: Floats, _: Floats, fault: Floats) -> float:
     """The number of batches, or minus the plan's fault, which also goes into ``fault[:1]``."""
-    total, batches, found = 0.0, 0, 0
+    total = 0.0
+    batches = 0
+    found = 0
     for j in range(len(plan)):
         if plan[j] == 0:
             continue
         if not plan[j] > 0 or batches < j:
             found = SIGN
             break
-        if k.whole and plan[j] != np.floor(plan[j]):
+        if shape.whole and plan[j] != np.floor(plan[j]):
             found = FRACTION
             break
         total += plan[j]
         batches += 1
-    if not found and abs(total - k.parts) > TOLERANCE * k.parts:
-        found = ROUNDED if abs(total - k.parts) <= ROUNDING * k.parts and not k.whole else TOTAL
+    if not found and abs(total - shape.parts) > TOLERANCE * shape.parts:
+        found = (
+            ROUNDED
+            if abs(total - shape.parts) <= ROUNDING * shape.parts and not shape.whole
+            else TOTAL
+        )
     if len(fault):
         fault[0] = found
     return -found if found else batches

@@ -12,7 +12,8 @@ from lotbench.problems.batch_processor.instance import BatchProcessorInstance
 
 def check(shop: BatchProcessorInstance, schedule: Schedule) -> Verdict:
     items = {item.name: item for item in shop.items}
-    due_dates, blur = shop.due_dates, time_rounding(schedule)
+    due_dates = shop.due_dates
+    blur = time_rounding(schedule)
     setups = [[items[str(batch.item)].setup_time] for batch in schedule.batches]
     violations = check_timeline(schedule, setups)
     made: list[Counter[str]] = [Counter() for _ in due_dates]

@@ -17,32 +17,38 @@ FILLINGS = 8
 def settle(k: Constants, plan: Floats, top_up: bool, keep: int, spare: Ints) -> None:
     """Drop batches that are empty or do not fit, sparing entry ``keep``; maybe add what fits."""
     intervals, items = k.demand.shape
-    carried, made = spare[0], spare[1]
+    carried = spare[0]
+    made = spare[1]
     for h in range(intervals - 1, -1, -1):
-        first, used = h * items, 0.0
+        first = h * items
+        used = 0.0
         for g in range(items):
             needed = batches_for(carried[g] + k.demand[h, g], k.capacity)
             plan[first + g] = min(max(plan[first + g], 0.0), needed) if h else needed
             used += plan[first + g] * k.slots[g]
         while h and used > k.room[h]:
-            worst, least = -1, np.inf
+            worst = -1
+            least = np.inf
             for g in range(items):
                 if plan[first + g] > 0:
                     last = carried[g] + k.demand[h, g] - (plan[first + g] - 1) * k.capacity
                     reward = min(last, k.capacity) / k.slots[g] if first + g != keep else 1e300
                     if reward < least:
-                        worst, least = g, reward
+                        worst = g
+                        least = reward
             if worst < 0:
                 break
             plan[first + worst] -= 1
             used -= k.slots[worst]
         while h and top_up:
-            best, most = -1, 0.0
+            best = -1
+            most = 0.0
             for g in range(items):
                 left = carried[g] + k.demand[h, g] - plan[first + g] * k.capacity
                 reward = min(left, k.capacity) / k.slots[g]
                 if reward > most and used + k.slots[g] <= k.room[h]:
-                    best, most = g, reward
+                    best = g
+                    most = reward
             if best < 0:
                 break
             plan[first + best] += 1
@@ -68,7 +74,8 @@ def exchange(plan: Floats, first: int, items: int, give: float, take: float) -> 
 def swap_near(k: Constants, plan: Floats, h: int, out: int, into: int, skip: float) -> int:
     """Swap a batch of ``out`` for one of ``into`` where that fits, near interval h; say where."""
     intervals, items = k.demand.shape
-    passed, side = int(8 * skip**3), 1 if int(skip * 1024) % 2 else -1
+    passed = int(8 * skip**3)
+    side = 1 if int(skip * 1024) % 2 else -1
     for step in range(2 * intervals):
         at = h + (step + 1) // 2 * (side if step % 2 else -side)
         if not 0 <= at < intervals or plan[at * items + out] < 1:
@@ -97,7 +104,8 @@ def pass_round(k: Constants, plan: Floats, h: int, length: int, u: Floats) -> No
         elif into == first:
             into = (into + 1 + ((into + 1) % items == out)) % items
         h = swap_near(k, plan, h, out, into, u[6 + step])
-        h, out = h + (1 if u[10] < 0.5 else -1), into
+        h = h + (1 if u[10] < 0.5 else -1)
+        out = into
 
 
 @helper
@@ -114,9 +122,14 @@ def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
     Each interval takes the best of some random fillings, by its parts and by the time they take.
     """
     intervals, items = k.demand.shape
-    first, chance = max(last - 1 - pick(u[1], 4), 0), int(u[2] * 2**32)
-    spare, work = np.zeros((2, items), np.int64), np.zeros((3, items))
-    carried, pool, trial, weights = spare[0], work[0], work[1], work[2]
+    first = max(last - 1 - pick(u[1], 4), 0)
+    chance = int(u[2] * 2**32)
+    spare = np.zeros((2, items), np.int64)
+    work = np.zeros((3, items))
+    carried = spare[0]
+    pool = work[0]
+    trial = work[1]
+    weights = work[2]
     for g in range(items):
         weights[g] = k.slots[g] ** u[6]
     for entry in range(first * items, (last + 1) * items):
@@ -126,7 +139,10 @@ def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
     for h in range(intervals - 1, first, -1):
         most = -1.0
         for _ in range(FILLINGS if h <= last else 0):
-            room, worth, g, misses = k.room[h], 0.0, 0, 0
+            room = k.room[h]
+            worth = 0.0
+            g = 0
+            misses = 0
             for g in range(items):
                 trial[g] = 0
             while misses < items:
@@ -138,7 +154,9 @@ def rebuild(k: Constants, plan: Floats, last: int, u: Floats) -> None:
                     step = 1.0
                     if pool[g] - trial[g] > 4 * items:  # so that the work stays bounded
                         step += min(pool[g] - trial[g], room / k.slots[g]) // (4 * items)
-                    trial[g], room, misses = trial[g] + step, room - step * k.slots[g], 0
+                    trial[g] = trial[g] + step
+                    room = room - step * k.slots[g]
+                    misses = 0
                     worth += min(left, step * k.capacity) * weights[g]
             if worth > most:
                 most = worth
@@ -162,10 +180,12 @@ def mutate(k: Constants, parent: Floats, u: Floats, plan: Floats) -> float:
         plan[entry] = parent[entry]
     if intervals == 1:
         return len(plan)
-    move, spare = int(u[DRAWS]), np.zeros((2, items), np.int64)
+    move = int(u[DRAWS])
+    spare = np.zeros((2, items), np.int64)
     h = 1 + pick(u[0], intervals - 1)
     reach = 1 + pick(u[3] ** 3, intervals - 1)
-    first, other = h * items, max(h - reach, 0) * items
+    first = h * items
+    other = max(h - reach, 0) * items
     keep = first + pick(u[1], items)
     if move == ADD:
         plan[keep] += 1

@@ -52,7 +52,9 @@ def arrange(capacity: int, slots: Floats, made: Ints, groups: Ints) -> int:
                 for column in range(3):
                     groups[at, column] = groups[at - 1, column]
                 at -= 1
-            groups[at, ITEM], groups[at, SIZE], groups[at, COUNT] = item, size, number
+            groups[at, ITEM] = item
+            groups[at, SIZE] = size
+            groups[at, COUNT] = number
             count += 1
     return count
 
@@ -67,21 +69,30 @@ def interval_cost(k: Constants, h: int, made: Ints, groups: Ints) -> tuple[float
     count = arrange(k.capacity, k.slots, made, groups)
     cost = used = 0.0
     for g in range(count):
-        item, size, number = groups[g, ITEM], groups[g, SIZE], groups[g, COUNT]
+        item = groups[g, ITEM]
+        size = groups[g, SIZE]
+        number = groups[g, COUNT]
         cost += size * number * (used + k.times[item] + (number - 1) * k.slots[item] / 2)
         used += number * k.slots[item]
     excess = used - k.room[h]
     if h or excess <= 0:
         return cost, excess, count, -1
-    opener, least, longest, longest_setup = -1, np.inf, -1, 0.0
+    opener = -1
+    least = np.inf
+    longest = -1
+    longest_setup = 0.0
     passed_time = passed_parts = 0.0
     for g in range(count - 1, -1, -1):
-        item, size, number = groups[g, ITEM], groups[g, SIZE], groups[g, COUNT]
+        item = groups[g, ITEM]
+        size = groups[g, SIZE]
+        number = groups[g, COUNT]
         if k.setups[item] > longest_setup:
-            longest, longest_setup = g, k.setups[item]
+            longest = g
+            longest_setup = k.setups[item]
         change = size * passed_time - k.slots[item] * passed_parts
         if k.setups[item] >= excess and change < least:
-            opener, least = g, change
+            opener = g
+            least = change
         passed_time += number * k.slots[item]
         passed_parts += number * size
     if opener < 0:  # infeasible in any order, and least so in this one
@@ -92,7 +103,8 @@ def interval_cost(k: Constants, h: int, made: Ints, groups: Ints) -> tuple[float
 @helper
 def make(k: Constants, h: int, plan: Floats, carried: Ints, made: Ints) -> int:
     """Work out what interval h makes and passes on; return the number of parts passed on."""
-    items, passed = len(made), 0
+    items = len(made)
+    passed = 0
     for item in range(items):
         wanted = carried[item] + k.demand[h, item]
         made[item] = min(wanted, int(plan[h * items + item]) * k.capacity) if h else wanted
@@ -110,7 +122,8 @@ def score(model: tuple[Constants, float], plan: Floats, _: Floats, out: Floats) 
     """
     k, horizon = model
     intervals, items = k.demand.shape
-    stock, groups = np.zeros((2, items), np.int64), np.zeros((2 * items, 3), np.int64)
+    stock = np.zeros((2, items), np.int64)
+    groups = np.zeros((2 * items, 3), np.int64)
     flow_time = overflow = 0.0
     for h in range(intervals - 1, -1, -1):
         passed = make(k, h, plan, stock[0], stock[1])
@@ -118,7 +131,8 @@ def score(model: tuple[Constants, float], plan: Floats, _: Floats, out: Floats) 
         flow_time += cost + passed * k.lengths[h]
         overflow += max(excess, 0.0)
     if len(out):
-        out[0], out[1] = flow_time, overflow / horizon
+        out[0] = flow_time
+        out[1] = overflow / horizon
     return -overflow / horizon if overflow > 0 else flow_time
 
 
@@ -127,7 +141,8 @@ def score(model: tuple[Constants, float], plan: Floats, _: Floats, out: Floats) 
 def lay_out(k: Constants, plan: Floats) -> list[tuple[int, int, int]]:
     """The interval, item and size of every batch, the latest first."""
     intervals, items = k.demand.shape
-    carried, made = np.zeros(items, np.int64), np.zeros(items, np.int64)
+    carried = np.zeros(items, np.int64)
+    made = np.zeros(items, np.int64)
     groups = np.zeros((2 * items, 3), np.int64)
     batches = []
     for h in range(intervals - 1, -1, -1):

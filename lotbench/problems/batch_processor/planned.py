@@ -1,20 +1,19 @@
 """A user's table of batches as a schedule of the batch processor."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from lotbench.errors import Faults, unknown
 from lotbench.modelling.schedule import Batch, Operation, Schedule
-
-if TYPE_CHECKING:
-    from lotbench.problems.batch_processor.problem import BatchProcessorProblem
+from lotbench.problems.batch_processor.instance import BatchProcessorInstance, Item
 
 
 def as_schedule(
-    problem: "BatchProcessorProblem", batches: Sequence[tuple[str, Any]], faults: Faults
+    instance: BatchProcessorInstance, batches: Sequence[tuple[str, Any]], faults: Faults
 ) -> Schedule:
     """From start times if every batch has one; else packed backward from the batches' due dates."""
-    items, dates = {item.name: item for item in problem.instance.items}, problem.due_dates
+    items = {item.name: item for item in instance.items}
+    dates = instance.due_dates
     timed = any(batch.start is not None for _, batch in batches)
     entries = []
     for place, batch in batches:
@@ -35,7 +34,7 @@ def as_schedule(
     faults.raise_any()
     entries.sort(key=lambda entry: entry[0])
     if not timed:
-        return problem.pack(entries)
+        return pack(entries, dates)
     laid_out = (
         Batch(
             size,
@@ -45,3 +44,16 @@ def as_schedule(
         for start, item, size in entries
     )
     return Schedule(tuple(laid_out), dates)
+
+
+def pack(batches: Iterable[tuple[float, Item, int]], due_dates: tuple[float, ...]) -> Schedule:
+    """Lay (due date, item, size) triples, in processing order, backward from their dates."""
+    leads: dict[float, float] = {}
+    packed = []
+    for due_date, item, size in reversed(list(batches)):
+        end = leads.get(due_date, 0.0)
+        start = end + item.processing_time
+        leads[due_date] = start + item.setup_time
+        operation = Operation(due_date - leads[due_date], due_date - start, due_date - end)
+        packed.append(Batch(size, (operation,), item.name))
+    return Schedule(tuple(reversed(packed)), due_dates)

@@ -1,7 +1,7 @@
 """The batch processor of Hidayat, Cakravastia, Samadhi and Halim, as a problem."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import Verdict
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem, Scores
-from lotbench.modelling.schedule import Batch, Operation, Schedule
+from lotbench.modelling.schedule import Schedule
 from lotbench.problems.batch_processor import checker, evaluator, planned
 from lotbench.problems.batch_processor.counts import CountSpace
 from lotbench.problems.batch_processor.instance import BatchProcessorInstance, Item, Order
@@ -57,22 +57,11 @@ class BatchProcessorProblem(Problem):
     def schedule(self, plan: Floats) -> Schedule:
         laid_out = evaluator.lay_out(self.constants, np.array(plan, dtype=np.float64))
         items = self.instance.items
-        return self.pack((self.due_dates[h], items[g], size) for h, g, size in reversed(laid_out))
-
-    def pack(self, batches: Iterable[tuple[float, Item, int]]) -> Schedule:
-        """Lay (due date, item, size) triples, in processing order, backward from their dates."""
-        leads: dict[float, float] = {}
-        packed = []
-        for due_date, item, size in reversed(list(batches)):
-            end = leads.get(due_date, 0.0)
-            start = end + item.processing_time
-            leads[due_date] = start + item.setup_time
-            operation = Operation(due_date - leads[due_date], due_date - start, due_date - end)
-            packed.append(Batch(size, (operation,), item.name))
-        return Schedule(tuple(reversed(packed)), self.due_dates)
+        batches = ((self.due_dates[h], items[g], size) for h, g, size in reversed(laid_out))
+        return planned.pack(batches, self.due_dates)
 
     def schedule_from_table(self, rows: Sequence[tuple[str, Any]], faults: Faults) -> Schedule:
-        return planned.as_schedule(self, rows, faults)
+        return planned.as_schedule(self.instance, rows, faults)
 
     def check(self, schedule: Schedule) -> Verdict:
         return checker.check(self.instance, schedule)
@@ -81,7 +70,8 @@ class BatchProcessorProblem(Problem):
     def with_due_date(cls, instance: BatchProcessorInstance, tightness: float | None) -> Instance:
         """All dates move together, which changes the first interval alone."""
         problem = cls(instance)
-        k, plans = problem.constants, problem.space.sketch(np.random.default_rng(0), 20)
+        k = problem.constants
+        plans = problem.space.sketch(np.random.default_rng(0), 20)
         if tightness is None:
             length = max(np.ceil(k.demand.sum(axis=0) / k.capacity) @ k.slots, k.lengths[0])
         else:
@@ -104,7 +94,8 @@ class BatchProcessorProblem(Problem):
     ) -> BatchProcessorInstance:
         """Like the paper's example: intervals hold most of their own orders, but seldom all."""
         capacity = 50
-        times, setups = rng.integers(25, 56, items), rng.integers(3, 9, items)
+        times = rng.integers(25, 56, items)
+        setups = rng.integers(3, 9, items)
         demand = rng.integers(70, 111, (due_dates, items))
         slots = times + setups
         gaps = np.round(rng.uniform(0.8, 1.15, due_dates) * 2 * slots.sum())

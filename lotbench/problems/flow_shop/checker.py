@@ -12,7 +12,8 @@ from lotbench.problems.flow_shop.instance import FlowShopInstance
 
 def check(shop: FlowShopInstance, schedule: Schedule) -> Verdict:
     verdict = check_common_due_date(schedule, shop.parts, shop.setup_times)
-    slack, blur = time_tolerance(schedule), time_rounding(schedule)
+    slack = time_tolerance(schedule)
+    blur = time_rounding(schedule)
     experience = [0.0] * schedule.machines
     for number, batch in enumerate(schedule.batches, 1):
         least = most = 0.0  # a wait is known only up to rounding, and b with it
@@ -33,13 +34,15 @@ def check(shop: FlowShopInstance, schedule: Schedule) -> Verdict:
 
 def _after_wait(shop: FlowShopInstance, m: int, leaving: float, wait: float) -> float:
     """b on machine m (Eq. 14), in a form that holds down to delta = 0."""
-    delta, before = shop.deterioration_rate, shop.processing_times[m - 1]
+    delta = shop.deterioration_rate
+    before = shop.processing_times[m - 1]
     rise = leaving * (2 + delta * leaving) + 2 * wait / before
     return before / shop.processing_times[m] * rise / (math.sqrt(1 + delta * rise) + 1)
 
 
 def _batch_time(shop: FlowShopInstance, m: int, size: float, a: float, b: float) -> float:
-    time, delta = shop.processing_times[m], shop.deterioration_rate
+    time = shop.processing_times[m]
+    delta = shop.deterioration_rate
 
     def integral(e: int) -> float:
         power = e - shop.learning_slopes[m]

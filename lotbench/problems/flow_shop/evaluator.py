@@ -42,9 +42,13 @@ def operate(
     With l the learning slope, ``start`` is the experience a and ``powered`` is a^(1 - l).
     """
     if learning == 0:
-        first, second, kept, kept_powered = size, size * size / 2, 0.0, 0.0
+        first = size
+        second = size * size / 2
+        kept = 0.0
+        kept_powered = 0.0
     else:
-        total, rise = start + size, 1 - learning
+        total = start + size
+        rise = 1 - learning
         log_total = math.log(total)
         total_powered = math.exp(rise * log_total)
         if start > 0 and (rise < 0.01 or size < 1e-4 * start):  # the difference would cancel
@@ -55,9 +59,11 @@ def operate(
         growth = math.log1p(rate * total)
         log_kept = growth + growth / learning
         if log_kept < log_total:
-            kept, kept_powered = math.exp(log_kept), math.exp(rise * log_kept)
+            kept = math.exp(log_kept)
+            kept_powered = math.exp(rise * log_kept)
         else:
-            kept, kept_powered = total, total_powered
+            kept = total
+            kept_powered = total_powered
     if published:
         work = time * first * size
         return work * (1 + rate * size / 2), work * rate, kept, kept_powered
@@ -74,13 +80,15 @@ def run_batch(k: Constants, size: float, j: int, state: Floats, work: Floats) ->
             shop[TIME, m], shop[LEARNING, m], k.deterioration, k.published, size,
             state[EXPERIENCE, j, m], state[POWERED, j, m],
         )  # fmt: skip
-        state[EXPERIENCE, j + 1, m], state[POWERED, j + 1, m] = kept, powered
+        state[EXPERIENCE, j + 1, m] = kept
+        state[POWERED, j + 1, m] = powered
 
 
 @helper
 def pack(k: Constants, sizes: Floats, batches: int, work: Floats) -> tuple[float, float]:
     """Fill in every start and end; return the flow time and the span."""
-    shop, rate = k.machines, k.deterioration
+    shop = k.machines
+    rate = k.deterioration
     machines = shop.shape[1]
     flow_time = 0.0
     for j in range(batches - 1, -1, -1):
@@ -100,7 +108,10 @@ def pack(k: Constants, sizes: Floats, batches: int, work: Floats) -> tuple[float
                 before = spoiled + size
                 linear = shop[TIME, m - 1] * (1 + rate * before)
                 curve = shop[TIME, m - 1] * rate / 2
-                z, passed, dragged, growth = np.inf, 0.0, linear, 1.0
+                z = np.inf
+                passed = 0.0
+                dragged = linear
+                growth = 1.0
                 for later in range(m, machines):
                     spoiled = shop[CARRY, later] * (spoiled + size)
                     growth *= shop[CARRY, later]
@@ -126,8 +137,10 @@ def measure(k: Constants, sizes: Floats) -> tuple[Floats, Floats, Floats]:
     """Flow times, spans, and the work array of the last plan."""
     rows, width = sizes.shape
     machines = k.machines.shape[1]
-    flow_time, span = np.empty(rows), np.empty(rows)
-    state, work = np.zeros((2, width + 1, machines)), np.empty((4, width, machines))
+    flow_time = np.empty(rows)
+    span = np.empty(rows)
+    state = np.zeros((2, width + 1, machines))
+    work = np.empty((4, width, machines))
     for row in range(rows):
         batches = 0
         while batches < width and sizes[row, batches] > 0:
@@ -142,7 +155,8 @@ def measure(k: Constants, sizes: Floats) -> tuple[Floats, Floats, Floats]:
 def score(model: tuple[Constants, Deadline], sizes: Floats, _: Floats, __: Floats) -> float:
     k, deadline = model
     memory = np.zeros((6, len(sizes) + 1, k.machines.shape[1]))
-    state, work = memory[:2], memory[2:]
+    state = memory[:2]
+    work = memory[2:]
     for j in range(len(sizes)):
         run_batch(k, sizes[j], j, state, work)
     flow_time, span = pack(k, sizes, len(sizes), work)

@@ -67,7 +67,8 @@ def pieces(grid: Grid, caption_length: int) -> Iterator[Piece]:
         return wrapped(each.text, room), each.best
 
     rows = [[cell(column, each) for column, each in enumerate(row)] for row in grid.rows]
-    header, widths = [], []
+    header = []
+    widths = []
     for column, name in enumerate(grid.header):
         body = max(
             width_of(line) * (BOLD if row[column][1] else 1)
@@ -81,14 +82,18 @@ def pieces(grid: Grid, caption_length: int) -> Iterator[Piece]:
     for number, group in enumerate(groups, 1):
         title = grid.title + (f" ({number} of {len(groups)})" if len(groups) > 1 else "")
         columns = [*range(keys), *group]
-        heads, left = [header[c] for c in columns], [c in grid.texts for c in columns]
+        heads = [header[c] for c in columns]
+        left = [c in grid.texts for c in columns]
         page: list[list[tuple[Lines, bool]]] = []
-        used, more = 0, ""
+        used = 0
+        more = ""
         for row in ([row[c] for c in columns] for row in rows):
             height = max(len(lines) for lines, _ in row)
             if page and used + height + max(map(len, heads)) + 3 > room:
                 yield Piece(title + more, heads, page, left)
-                page, used, more = [], 0, " (continued)"
+                page = []
+                used = 0
+                more = " (continued)"
             page.append(row)
             used += height
         yield Piece(title + more, heads, page, left)

@@ -29,7 +29,8 @@ def write_ioh(study: Study, folder: Path) -> None:
     points = study.traces[["evaluations", "flow_time"]].to_numpy()
     places = study.traces.groupby("run").indices
     for (algorithm, instance), rows in study.runs.groupby(["algorithm", "instance"]):
-        subject, number = study.subjects[instance], functions[instance]
+        subject = study.subjects[instance]
+        number = functions[instance]
         dimension = subject.size if sized else 1
         data = f"data_f{number}/IOHprofiler_f{number}_DIM{dimension}.dat"
         texts, runs = zip(*(_run(r, points[places.get(r.Index, [])]) for r in rows.itertuples()))

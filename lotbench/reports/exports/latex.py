@@ -45,7 +45,8 @@ def _grids(study: Study, by: Sequence[str]) -> Iterator[Grid | None]:
 def as_latex(study: Study, by: Sequence[str] = ()) -> str:
     missing = study.contents.missing
     remark = f" The campaign lacks {missing} runs." if missing else ""
-    parts, labels = [], Counter[str]()
+    parts = []
+    labels = Counter[str]()
     for grid in (grid for grid in _grids(study, by) if grid and grid.rows):
         notes = " ".join(filter(None, [remark.strip(), *grid.notes]))
         for piece in pieces(grid, len(grid.title + notes)):
@@ -55,7 +56,9 @@ def as_latex(study: Study, by: Sequence[str] = ()) -> str:
                 _table(piece, notes, label + (f":{labels[label]}" if labels[label] > 1 else ""))
             )
     # LaTeX holds only so many floats that it has not placed yet.
-    parts = [part + "\\clearpage\n" * (number % 12 == 0) for number, part in enumerate(parts, 1)]
+    parts = [
+        part + ("\\clearpage\n" if number % 12 == 0 else "") for number, part in enumerate(parts, 1)
+    ]
     return "\n".join(["% Needs \\usepackage{booktabs}.\n", *parts])
 
 

@@ -6,7 +6,7 @@ is out of the ordinary, from a spent budget to a model in plain Python, is hande
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
@@ -27,26 +27,44 @@ from lotbench.jit.addresses import STACK_FLOATS, call, call_python, stack_floats
 from lotbench.jit.cache import code_digest
 from lotbench.jit.memory import array_at
 from lotbench.modelling.arrays import Floats
-from lotbench.running.ledger.kernels import book_at
+from lotbench.running.ledger.kernels import header_at
 from lotbench.running.ledger.layout import DONE, ELAPSED, MUTATE, PLANS, VECTORS
 
-if TYPE_CHECKING:
-    from lotbench.running.run import Run
+
+class ServingRun(Protocol):
+    """The Run, as far as compiled code hands work back to it."""
+
+    @property
+    def done(self) -> bool: ...
+
+    @property
+    def elapsed(self) -> float: ...
+
+    def evaluate(self, vectors: Any) -> Any: ...
+
+    def evaluate_plans(self, plans: Any) -> Any: ...
+
+    def mutate(self, plans: Any, moves: Any) -> Floats: ...
 
 
 class RunType(types.Type):
+    """Numba's type for ``run.compiled``. In machine code, its value is the ledger's address."""
+
     def __init__(self) -> None:
         # The name is part of the key of users' cached functions, which hold the code below.
         super().__init__(f"lotbench.Run.compiled[{code_digest(__name__)}]")
 
 
 class CompiledRun:
-    """In a function that turns out not to be compiled, it passes everything on to the Run."""
+    """What ``run.compiled`` is in Python. Outside compiled code, it passes everything on to the
+    Run.
+    """
 
     _numba_type_ = RunType()
 
-    def __init__(self, run: "Run", address: int) -> None:
-        self._run, self.address = run, address
+    def __init__(self, run: ServingRun, address: int) -> None:
+        self._run = run
+        self.address = address
         self.serve = self._serve  # compiled code holds this object's id
 
     def __getattr__(self, name: str) -> Any:
@@ -56,7 +74,12 @@ class CompiledRun:
         return self._run.__reduce__()
 
     def _serve(self, request: int, rows: int, begun: int, *arrays: int) -> float:
-        """``rows`` is 0 for a single row; ``begun`` if the call's first rows are done already."""
+        """Do for compiled code what the fast path could not.
+
+        ``arrays`` are pairs of an address and a size. ``rows`` is 0 for a single row. ``begun``
+        says that the call's first rows were scored already, so that a spent budget gives infinity
+        and no exception.
+        """
         run = self._run
         if request in (DONE, ELAPSED):
             return float(run.done if request == DONE else run.elapsed)
@@ -107,11 +130,13 @@ def _floats_of(values: Any) -> Any:
 
 
 def _add_reading(name: str, request: int, kind: Any) -> None:
+    """Give the compiled run an attribute that asks the ledger, and then Python if need be."""
+
     def read(run: Any) -> Any:
-        book = book_at(_address(run))
-        answer = call(book.enter, (_address(run), request, 0, 0))
+        header = header_at(_address(run))
+        answer = call(header.enter, (_address(run), request, 0, 0))
         if math.isnan(answer):
-            answer = call_python(book.python, (request, 0, 0))
+            answer = call_python(header.python, (request, 0, 0))
         return kind(answer)
 
     overload_attribute(RunType, name, strict=False)(lambda run: read)
@@ -123,36 +148,42 @@ _add_reading("elapsed", ELAPSED, np.float64)
 
 @overload_attribute(RunType, "evaluations", strict=False)
 def _evaluations(run: Any) -> Any:
-    return lambda run: book_at(_address(run)).evaluations
+    return lambda run: header_at(_address(run)).evaluations
 
 
 @overload_attribute(RunType, "budget", strict=False)
 def _budget(run: Any) -> Any:
-    return lambda run: book_at(_address(run)).budget
+    return lambda run: header_at(_address(run)).budget
 
 
 @overload_attribute(RunType, "best_flow_time", strict=False)
 def _best_flow_time(run: Any) -> Any:
     def read(run: Any) -> float:
-        book = book_at(_address(run))
-        return book.best_fitness if book.best_fitness < book.ceiling else math.inf
+        header = header_at(_address(run))
+        return header.best_fitness if header.best_fitness < header.ceiling else math.inf
 
     return read
 
 
 def _add_scoring(name: str, request: int) -> None:
+    """Give the compiled run a method that scores one row, or each row of a matrix."""
+
     def one(run: Any, values: Any) -> Any:
-        book, row = book_at(_address(run)), _floats(values)
-        fitness = call(book.enter, (_address(run), request, row))
-        return call_python(book.python, (request, 0, 0, row)) if math.isnan(fitness) else fitness
+        header = header_at(_address(run))
+        row = _floats(values)
+        fitness = call(header.enter, (_address(run), request, row))
+        return call_python(header.python, (request, 0, 0, row)) if math.isnan(fitness) else fitness
 
     def many(run: Any, values: Any) -> Any:
-        book, rows = book_at(_address(run)), _floats(values)
+        header = header_at(_address(run))
+        rows = _floats(values)
         fitness = np.empty(len(rows))
         for row in range(len(rows)):
-            fitness[row] = call(book.enter, (_address(run), request, rows[row]))
+            fitness[row] = call(header.enter, (_address(run), request, rows[row]))
             if math.isnan(fitness[row]):
-                call_python(book.python, (request, len(rows) - row, row, rows[row:], fitness[row:]))
+                call_python(
+                    header.python, (request, len(rows) - row, row, rows[row:], fitness[row:])
+                )
                 break
         return fitness
 
@@ -169,21 +200,25 @@ _add_scoring("evaluate_sizes", PLANS)
 @overload_method(RunType, "mutate", strict=False)
 def _mutate(run: Any, plans: Any, moves: Any) -> Any:
     def one(run: Any, plans: Any, moves: Any) -> Any:
-        book, plan = book_at(_address(run)), _floats(plans)
-        child = np.zeros(book.width)
-        if book.mutate == 0 or math.isnan(_move(book, plan, moves, child)):
-            call_python(book.python, (MUTATE, 1, 0, plan, np.full(1, float(moves)), child))
+        header = header_at(_address(run))
+        plan = _floats(plans)
+        child = np.zeros(header.width)
+        if header.mutate == 0 or math.isnan(_move(header, plan, moves, child)):
+            call_python(header.python, (MUTATE, 1, 0, plan, np.full(1, float(moves)), child))
         return child
 
     def many(run: Any, plans: Any, moves: Any) -> Any:
-        book, rows = book_at(_address(run)), _floats(plans)
+        header = header_at(_address(run))
+        rows = _floats(plans)
         if len(moves) != len(rows):
             raise ValueError("run.mutate takes one move for each plan")
-        children = np.zeros((len(rows), book.width))
+        children = np.zeros((len(rows), header.width))
         for row in range(len(rows)):
-            if book.mutate == 0 or math.isnan(_move(book, rows[row], moves[row], children[row])):
+            if header.mutate == 0 or math.isnan(
+                _move(header, rows[row], moves[row], children[row])
+            ):
                 rest = rows[row:], _floats(moves[row:]), children[row:]
-                call_python(book.python, (MUTATE, len(rows) - row, 0, rest[0], rest[1], rest[2]))
+                call_python(header.python, (MUTATE, len(rows) - row, 0, rest[0], rest[1], rest[2]))
                 break
         return children
 
@@ -191,12 +226,14 @@ def _mutate(run: Any, plans: Any, moves: Any) -> Any:
 
 
 @register_jitable
-def _move(book: Any, plan: Floats, move: int, child: Floats) -> float:
-    """Draw from the run's own generator, as the space would in Python. NaN for a bad request."""
-    if not 0 <= move < book.moves or len(plan) == 0:
+def _move(header: Any, plan: Floats, move: int, child: Floats) -> float:
+    """Apply one move, drawing from the run's own generator as the space would in Python. NaN means
+    that the request was bad.
+    """
+    if not 0 <= move < header.moves or len(plan) == 0:
         return math.nan
-    draws = numba.carray(stack_floats(), STACK_FLOATS, np.float64)[: book.draws + 1]
-    for draw in range(book.draws):
-        draws[draw] = call(book.next_float, (book.generator,))
-    draws[book.draws] = move
-    return call(book.mutate, (book.mutate_data, plan, draws, child))
+    draws = numba.carray(stack_floats(), STACK_FLOATS, np.float64)[: header.draws + 1]
+    for draw in range(header.draws):
+        draws[draw] = call(header.next_float, (header.generator,))
+    draws[header.draws] = move
+    return call(header.mutate, (header.mutate_data, plan, draws, child))

@@ -1,6 +1,6 @@
-"""The budget's rules and the bookkeeping. Every evaluation ends in ``note``.
+"""The budget's rules and the recording of plans. Every evaluation ends in ``note``.
 
-The Run calls the rules as plain Python on the same book, so they are written once.
+The Run calls the same functions as plain Python, on the same header, so the rules are written once.
 """
 
 import math
@@ -20,84 +20,97 @@ from lotbench.running.ledger.layout import (
     PLAN,
     TRACE,
     TRACE_STEP,
-    Book,
+    Header,
 )
 
-BOOK = np.dtype(Book)
+HEADER = np.dtype(Header)
 TAKEN, SPENT, NO_ROOM = range(3)
 
 
 @helper
 @owns_arrays
-def book_at(address: int) -> Any:
-    return array_at(address, 1, BOOK)[0]
+def header_at(address: int) -> Any:
+    """The ledger's header at an address, as a record with named fields."""
+    return array_at(address, 1, HEADER)[0]
 
 
 @helper
-def elapsed(book: Any) -> float:
-    return now(book) - book.started
+def elapsed(header: Any) -> float:
+    return now(header) - header.started
 
 
 @helper
-def spent(book: Any) -> bool:
+def spent(header: Any) -> bool:
     """Whether the evaluations are used up. Asking when they are means that more were wanted."""
-    if book.evaluations < book.budget:
+    if header.evaluations < header.budget:
         return False
-    book.out_of_budget = 1
+    header.out_of_budget = 1
     return True
 
 
 @helper
-def ended(book: Any) -> bool:
+def ended(header: Any) -> bool:
     """Whether the evaluations or the time are used up."""
-    if spent(book):
+    if spent(header):
         return True
-    if book.seconds == math.inf or elapsed(book) < book.seconds:
+    if header.seconds == math.inf or elapsed(header) < header.seconds:
         return False
-    book.out_of_time = 1
+    header.out_of_time = 1
     return True
 
 
 @helper
 def lock(address: int) -> None:
+    """Take the ledger's spin lock. ``exchange(address, 0)`` releases it."""
     while exchange(address, 1):  # its holder only copies numbers, and never waits for Python
         pass
 
 
 @helper
 @owns_arrays
-def note(book: Any, plan: Floats, fitness: float) -> int:
-    """Count one plan, and keep it if it is the best. The caller holds the lock."""
-    if spent(book):
+def note(header: Any, plan: Floats, fitness: float) -> int:
+    """Count one plan, and keep it if it is the best so far. The caller holds the lock.
+
+    Return TAKEN, or SPENT if the budget does not cover it, or NO_ROOM if the body must grow first.
+    """
+    if spent(header):
         return SPENT
-    if fitness >= book.best_fitness:
-        book.evaluations += 1
+    if fitness >= header.best_fitness:
+        header.evaluations += 1
         return TAKEN
-    if PLAN + len(plan) > book.rows or book.traced == book.rows:
+    if PLAN + len(plan) > header.rows or header.traced == header.rows:
         return NO_ROOM
-    book.evaluations += 1
-    body = array_at(book.body, book.rows * COLUMNS, np.float64).reshape(book.rows, COLUMNS)
-    seconds, slot = elapsed(book), 1 - book.slot
-    if fitness < book.to_trace:
-        body[book.traced, TRACE], body[book.traced, TRACE + 1] = book.evaluations, seconds
-        body[book.traced, TRACE + 2] = fitness
-        book.traced += 1
-        book.to_trace = fitness * (1 - TRACE_STEP)
-    body[FOUND_AT, slot], body[FOUND_AFTER, slot] = book.evaluations, seconds
-    body[FITNESS, slot], body[LENGTH, slot] = fitness, len(plan)
+    header.evaluations += 1
+    body = array_at(header.body, header.rows * COLUMNS, np.float64).reshape(header.rows, COLUMNS)
+    seconds = elapsed(header)
+    slot = 1 - header.slot
+    if fitness < header.to_trace:
+        body[header.traced, TRACE] = header.evaluations
+        body[header.traced, TRACE + 1] = seconds
+        body[header.traced, TRACE + 2] = fitness
+        header.traced += 1
+        header.to_trace = fitness * (1 - TRACE_STEP)
+    body[FOUND_AT, slot] = header.evaluations
+    body[FOUND_AFTER, slot] = seconds
+    body[FITNESS, slot] = fitness
+    body[LENGTH, slot] = len(plan)
     for j in range(len(plan)):
         body[PLAN + j, slot] = plan[j]
-    book.slot, book.best_fitness = slot, fitness
+    header.slot = slot
+    header.best_fitness = fitness
     return TAKEN
 
 
 @kernel
 def record(address: int, unseen: int, plans: Floats, fitness: Floats) -> int:
-    """Count ``unseen`` plans, then these while budget and room last; return how many of these."""
-    book, taken = book_at(address), 0
+    """Count ``unseen`` plans, which an exact method has examined in its own code. Then note these
+    plans while budget and room last, and return how many.
+    """
+    header = header_at(address)
+    taken = 0
     lock(address)
-    book.evaluations += min(unseen, book.budget - book.evaluations)
-    while taken < len(plans) and note(book, plans[taken], fitness[taken]) == TAKEN:
+    header.evaluations += min(unseen, header.budget - header.evaluations)
+    while taken < len(plans) and note(header, plans[taken], fitness[taken]) == TAKEN:
         taken += 1
     exchange(address, 0)
     return taken
@@ -106,12 +119,13 @@ def record(address: int, unseen: int, plans: Floats, fitness: Floats) -> int:
 @kernel
 @owns_arrays
 def move_body(address: int, body: Floats) -> None:
-    """Copy the body to a larger matrix, which the book then uses."""
-    book = book_at(address)
+    """Copy the body into a larger matrix, which the header then points to."""
+    header = header_at(address)
     lock(address)
-    old = array_at(book.body, book.rows * COLUMNS, np.float64).reshape(book.rows, COLUMNS)
-    for row in range(book.rows):
+    old = array_at(header.body, header.rows * COLUMNS, np.float64).reshape(header.rows, COLUMNS)
+    for row in range(header.rows):
         for column in range(COLUMNS):
             body[row, column] = old[row, column]
-    book.body, book.rows = body.ctypes.data, len(body)
+    header.body = body.ctypes.data
+    header.rows = len(body)
     exchange(address, 0)

@@ -1,4 +1,4 @@
-"""How a ledger lies in memory: a fixed book, and a body that can grow."""
+"""How a ledger lies in memory: a header of fixed size, and a body that can grow."""
 
 import ctypes
 
@@ -14,7 +14,15 @@ WHOLE = (
 REAL = ("started", "seconds", "ceiling", "best_fitness", "to_trace")
 
 
-class Book(ctypes.Structure):
+class Header(ctypes.Structure):
+    """The ledger's counters and limits, and the addresses that compiled code needs.
+
+    ``slot`` says which of the body's first two columns holds the best plan. ``ceiling`` is the
+    least fitness of an infeasible plan, and ``to_trace`` the fitness below which the trace gets its
+    next point. ``read_clock`` notes that the algorithm has looked at the time, so that its result
+    may depend on the time limit.
+    """
+
     _fields_ = [
         *((name, ctypes.c_int64) for name in WHOLE),
         *((name, ctypes.c_double) for name in REAL),

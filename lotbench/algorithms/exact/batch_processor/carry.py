@@ -11,7 +11,7 @@ import numpy as np
 
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry_kernels as kernels
-from lotbench.algorithms.exact.batch_processor import prices
+from lotbench.algorithms.exact.batch_processor import lagrangian
 from lotbench.algorithms.exact.conclusions import round_up
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
@@ -22,24 +22,30 @@ from lotbench.running.run import OutOfBudget, Run
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
 QUICK = 300_000
-"""Fillings tried, after which a proof without prices is given up."""
+"""The fillings to try, after which a proof without the Lagrangian bound is given up."""
 RESTARTS, LAST_RESTARTS = 3, 20
-"""Searches for a plan: before the prices are sought, and after a proof is given up."""
-PRICING = 10_000_000_000
+"""How many searches for a plan to run: before multipliers are sought, and after a proof is given
+up.
+"""
+SUBGRADIENT_WORK = 10_000_000_000
 ROUNDS = 500, 3000
-"""The steps for seeking prices, and the fewest and most rounds that they are spent in."""
+"""The steps of work for seeking multipliers, and the fewest and the most rounds that they are spent
+in.
+"""
 
 
 def log_effort(problem: BatchProcessorProblem) -> tuple[float, float]:
     """Base-10 logarithms of upper limits on the number of plans, and on the programme's steps."""
-    k = problem.constants
-    levels = problem.space.levels.reshape(-1, len(k.slots))
-    plans, steps = 0.0, 0.0
+    constants = problem.constants
+    levels = problem.space.levels.reshape(-1, len(constants.slots))
+    plans = 0.0
+    steps = 0.0
     for h in range(len(levels), 0, -1):
         # An item's carry is what is due from here to some later date, less whole batches.
-        due = np.cumsum(k.demand[h + 1 :], axis=0)
-        states = min(plans, np.log10(1 + np.ceil(due / k.capacity).sum(axis=0)).sum())
-        most, items = int(min(k.room[h] / k.slots.min(), 1e6)), len(k.slots)
+        due = np.cumsum(constants.demand[h + 1 :], axis=0)
+        states = min(plans, np.log10(1 + np.ceil(due / constants.capacity).sum(axis=0)).sum())
+        most = int(min(constants.room[h] / constants.slots.min(), 1e6))
+        items = len(constants.slots)
         fillings = min(np.log10(levels[h - 1]).sum(), math.log10(math.comb(most + items, items)))
         plans += fillings
         steps = float(
@@ -50,36 +56,45 @@ def log_effort(problem: BatchProcessorProblem) -> tuple[float, float]:
 
 def enumerate_all(run: Run) -> None:
     """Every count of batches in every interval, with no bound and no dominance."""
-    if _sweep(run, None) is None and not run.done:
+    if _backward_pass(run, None) is None and not run.done:
         run.note = "the plans would not fit in memory"
 
 
 @proof(BatchProcessorProblem)
 def prove(run: Run) -> None:
-    """Sweep with a beam of states, and widen it until it has had to drop none."""
+    """Run the programme with a beam of states, and widen that until it has had to drop none."""
     plans.search(run, 100 * run.problem.n_var)
-    k = run.problem.constants
-    nothing = np.zeros_like(k.demand[:1])
+    constants = run.problem.constants
+    nothing = np.zeros_like(constants.demand[:1])
     run.certify(
-        max(_bound(k, _usable(k), len(k.demand) - 1, nothing)[0], k.demand.sum(axis=0) @ k.times)
+        max(
+            _bound(constants, _usable(constants), len(constants.demand) - 1, nothing)[0],
+            constants.demand.sum(axis=0) @ constants.times,
+        )
     )
     if reason := _overload(run.problem):
         run.certify(math.inf, reason + _advice(run, "would be enough"))
     with run.share_of_time(0.25):
         if _widen(run, QUICK):
             return
-    priced = _price(run) if math.isfinite(run.best_flow_time) else None
-    if not _widen(run, math.inf, priced) and not run.done:
+    decomposition = _decompose(run) if math.isfinite(run.best_flow_time) else None
+    if not _widen(run, math.inf, decomposition) and not run.done:
         run.note = run.note or "the proof would not fit in memory"
         with suppress(OutOfBudget):
             for _ in range(LAST_RESTARTS):
                 plans.search(run, share=1.0)
 
 
-def _widen(run: Run, effort: float, priced: prices.Prices | None = None) -> bool:
-    """Whether a proof came before about ``effort`` fillings were tried."""
-    width, limit = 64, run.evaluations + effort
-    while run.evaluations < limit and (dropped := _sweep(run, width, priced)) is not None:
+def _widen(run: Run, effort: float, decomposition: lagrangian.Decomposition | None = None) -> bool:
+    """Widen the beam, and return whether a proof came before about ``effort`` fillings were
+    tried.
+    """
+    width = 64
+    limit = run.evaluations + effort
+    while (
+        run.evaluations < limit
+        and (dropped := _backward_pass(run, width, decomposition)) is not None
+    ):
         if dropped == math.inf:
             return True
         run.certify(min(dropped, run.best_flow_time))
@@ -87,32 +102,47 @@ def _widen(run: Run, effort: float, priced: prices.Prices | None = None) -> bool
     return False
 
 
-def _price(run: Run) -> prices.Prices | None:
-    """A quick proof has failed, so spend far more on the plan, and on a sharper bound."""
-    k = run.problem.constants
-    share = 0.25 if prices.fits(k) else 0.6
+def _decompose(run: Run) -> lagrangian.Decomposition | None:
+    """After a quick proof has failed, spend far more on the plan, and on the Lagrangian bound. None
+    if that bound is too costly.
+    """
+    constants = run.problem.constants
+    share = 0.25 if lagrangian.fits(constants) else 0.6
     with run.share_of_time(share):
         for _ in range(RESTARTS):
             if not run.done:
                 plans.search(run, share=share)
-    if run.done or run.best_plan is None or not prices.fits(k):
+    if run.done or run.best_plan is None or not lagrangian.fits(constants):
         return None
-    priced, begun = prices.Prices(k, run.best_plan), run.elapsed
+    decomposition = lagrangian.Decomposition(constants, run.best_plan)
+    begun = run.elapsed
     allowed = 0.7 * ((run.seconds or math.inf) - begun)
-    rounds = int(np.clip(PRICING / prices.work(k), *ROUNDS))
-    priced.improve(rounds, lambda: 1.0 if run.done else (run.elapsed - begun) / max(allowed, 1e-9))
-    run.certify(min(priced.bound, run.best_flow_time))
-    return priced
+    rounds = int(np.clip(SUBGRADIENT_WORK / lagrangian.work(constants), *ROUNDS))
+    decomposition.improve(
+        rounds, lambda: 1.0 if run.done else (run.elapsed - begun) / max(allowed, 1e-9)
+    )
+    run.certify(min(decomposition.bound, run.best_flow_time))
+    return decomposition
 
 
-def _sweep(run: Run, width: int | None, priced: prices.Prices | None = None) -> float | None:
-    """One pass; the least bound among the states that the beam dropped, or None if cut short."""
-    k: Constants = run.problem.constants
-    usable, items = _usable(k), len(k.slots)
-    carried, costs = np.zeros((1, items), dtype=np.int64), np.zeros(1)
+def _backward_pass(
+    run: Run, width: int | None, decomposition: lagrangian.Decomposition | None = None
+) -> float | None:
+    """One pass of the programme, from the last interval to the first. A ``width`` of None turns off
+    all bounding.
+
+    Return the least bound among the states that the beam dropped, which bounds every plan that was
+    lost; or None if the pass was cut short.
+    """
+    constants: Constants = run.problem.constants
+    usable = _usable(constants)
+    items = len(constants.slots)
+    carried = np.zeros((1, items), dtype=np.int64)
+    costs = np.zeros(1)
     history: list[tuple[Ints, Ints]] = []
-    dropped, stored = math.inf, 0
-    for h in range(len(k.demand) - 1, 0, -1):
+    dropped = math.inf
+    stored = 0
+    for h in range(len(constants.demand) - 1, 0, -1):
         grown = _expand(
             run, h, width is not None, carried, costs, (MOST_NUMBERS - stored) // (2 * items + 12)
         )
@@ -121,23 +151,25 @@ def _sweep(run: Run, width: int | None, priced: prices.Prices | None = None) -> 
         states, values, parents = grown
         kept = np.arange(len(values))
         if width is not None:
-            bounds = values + _bound(k, usable, h - 1, states)
-            if priced:
-                bounds = np.maximum(bounds, values + priced.to_go(h - 1, states))
+            bounds = values + _bound(constants, usable, h - 1, states)
+            if decomposition:
+                bounds = np.maximum(bounds, values + decomposition.to_go(h - 1, states))
             kept = np.flatnonzero(bounds < run.best_flow_time * (1 - 1e-11))
             if len(kept) > width:
                 # Until a plan is known to be in time, the least backlog is the best hope.
-                merit = bounds if math.isfinite(run.best_flow_time) else states @ k.slots
+                merit = bounds if math.isfinite(run.best_flow_time) else states @ constants.slots
                 ranked = kept[np.argpartition(merit[kept], width)]
-                kept, dropped = ranked[:width], min(dropped, bounds[ranked[width:]].min())
-        carried, costs = states[kept], values[kept]
+                kept = ranked[:width]
+                dropped = min(dropped, bounds[ranked[width:]].min())
+        carried = states[kept]
+        costs = values[kept]
         history.append((carried, parents[kept]))
         stored += len(kept) * (items + 1)
     if len(costs):
-        last_costs, overflow = kernels.close(k, carried)
+        last_costs, overflow = kernels.close(constants, carried)
         in_time = overflow <= 0
         best = np.where(in_time, costs + last_costs, np.inf) if in_time.any() else overflow
-        run.submit(_trace_back(k, history, int(best.argmin())))
+        run.submit(_trace_back(constants, history, int(best.argmin())))
     if dropped == math.inf and math.isfinite(run.best_flow_time):
         run.certify(run.best_flow_time)
     elif dropped == math.inf:
@@ -154,7 +186,8 @@ def _expand(
     while room > 0:
         table = np.full(1 << (2 * room).bit_length(), -1, dtype=np.int64)
         states = np.empty((room, carried.shape[1]), dtype=np.int64)
-        values, parents = np.empty(room), np.empty(room, dtype=np.int64)
+        values = np.empty(room)
+        parents = np.empty(room, dtype=np.int64)
         start = count = 0
         while 0 <= start < len(costs):
             if run.done:
@@ -181,38 +214,45 @@ def _expand(
     return None
 
 
-def _trace_back(k: Constants, history: list[tuple[Ints, Ints]], state: int) -> Floats:
+def _trace_back(constants: Constants, history: list[tuple[Ints, Ints]], state: int) -> Floats:
+    """The batch counts of the plan that ends in this state."""
     carries = []  # into interval 0, 1, ...
     for carried, parents in reversed(history):
         carries.append(carried[state])
         state = parents[state]
-    into = np.array([*carries, np.zeros_like(k.demand[0])])
-    made = k.demand + into - np.vstack([np.zeros_like(into[0]), into[:-1]])
-    return np.ceil(made / k.capacity).ravel()
+    into = np.array([*carries, np.zeros_like(constants.demand[0])])
+    made = constants.demand + into - np.vstack([np.zeros_like(into[0]), into[:-1]])
+    return np.ceil(made / constants.capacity).ravel()
 
 
-def _bound(k: Constants, usable: Floats, last: int, states: Ints) -> Floats:
-    return kernels.fluid_bound(k, last, np.argsort(k.slots), usable, states) * (1 - 1e-12)
+def _bound(constants: Constants, usable: Floats, last: int, states: Ints) -> Floats:
+    """The fluid bound on the cost to go, for each state."""
+    return kernels.fluid_bound(constants, last, np.argsort(constants.slots), usable, states) * (
+        1 - 1e-12
+    )
 
 
-def _usable(k: Constants) -> Floats:
+def _usable(constants: Constants) -> Floats:
     """The most of each interval that whole batches can fill."""
-    longest = k.room[1:].max(initial=0.0)
+    longest = constants.room[1:].max(initial=0.0)
     fills = np.zeros(1)
-    for slot in np.unique(k.slots):
+    for slot in np.unique(constants.slots):
         if len(fills) * (longest / slot + 1) > 1e6:
-            return k.room
+            return constants.room
         fills = np.unique(fills[:, None] + slot * np.arange(longest // slot + 2))
         fills = fills[fills <= longest * (1 + 1e-12)]
-    return fills[np.searchsorted(fills, k.room * (1 + 1e-12), side="right") - 1]
+    return fills[np.searchsorted(fills, constants.room * (1 + 1e-12), side="right") - 1]
 
 
 def _overload(problem: BatchProcessorProblem) -> str:
     """Names a due date whose orders need more time than there is, however they are arranged."""
-    k = problem.constants
-    batches = np.ceil(np.cumsum(k.demand, axis=0) / k.capacity)
-    needed = batches @ k.slots * (1 - 1e-13) - k.setups[k.demand.any(axis=0)].max()
-    for due_date, time, room in zip(problem.due_dates, needed, np.cumsum(k.room)):
+    constants = problem.constants
+    batches = np.ceil(np.cumsum(constants.demand, axis=0) / constants.capacity)
+    needed = (
+        batches @ constants.slots * (1 - 1e-13)
+        - constants.setups[constants.demand.any(axis=0)].max()
+    )
+    for due_date, time, room in zip(problem.due_dates, needed, np.cumsum(constants.room)):
         if time > room:
             return f"the orders due by {due_date:.10g} take at least {time:.10g}"
     return ""

@@ -15,8 +15,12 @@ from lotbench.modelling.arrays import Floats, Ints
 
 
 class Batches(NamedTuple):
+    """A graph whose arcs are batches, each with its least time on every machine. Sizes are counted
+    in cells.
+    """
+
     cell: float
-    blur: float
+    rounding: float
     """How far a true cut may lie from the grid's: a cell, or 0 for whole sizes."""
     done: Ints
     """By node, the cells done, which never fall. Paths start at node 0."""
@@ -25,30 +29,35 @@ class Batches(NamedTuple):
     targets: Ints
     times: Floats
     """By arc and machine."""
-    bends: Floats
+    allowances: Floats
     """By arc, the allowance for each unit of slope in the weights."""
 
 
 class Weights(NamedTuple):
+    """How a batch's times count in the bound, under one choice of the parts' chains."""
+
     shares: Floats
-    """Y, by cells done and from 0 to all machines: the parts that are charged on so many."""
+    """By cells done c, and m from 0 to all machines: Y_m(c), how many of the first c parts have
+    their chain along one of the first m machines.
+    """
     slopes: Floats
-    """By cells done, the steepest that any of those is on either side."""
+    """By cells done, the steepest slope of any Y_m on either side."""
     setups: Floats
 
 
-def outline(cells: int, cell: float, blur: float) -> Batches:
+def outline(cells: int, cell: float, rounding: float) -> Batches:
     """One node for each number of cells, and every arc, as yet without times."""
     done = np.arange(cells + 1)
     offsets = np.append(0, np.cumsum(cells - done))
     targets = np.concatenate([done[node + 1 :] for node in done])
-    return Batches(cell, blur, done, offsets, targets, np.empty((0, 0)), np.empty(0))
+    return Batches(cell, rounding, done, offsets, targets, np.empty((0, 0)), np.empty(0))
 
 
 @helper
 def weigh(weights: Weights, times: Floats, row: int, done: int, end: int, parts: float) -> float:
     """A batch's share of the bound, given its time on each machine in a row of ``times``."""
-    shares, cost = weights.shares, 0.0
+    shares = weights.shares
+    cost = 0.0
     for m in range(len(weights.setups)):
         stay = shares[end, m] if end < len(shares) - 1 else 0.0  # the last batch takes all along
         cost += times[row, m] * (shares[done, m + 1] + parts - stay)
@@ -58,8 +67,9 @@ def weigh(weights: Weights, times: Floats, row: int, done: int, end: int, parts:
 
 @helper
 def arc_cost(graph: Batches, weights: Weights, arc: int, done: int, end: int) -> float:
+    """An arc's share of the bound, less its allowance for the rounding of real sizes."""
     cost = weigh(weights, graph.times, arc, done, end, (end - done) * graph.cell)
-    return cost - graph.bends[arc] * (1 + weights.slopes[done] + weights.slopes[end])
+    return cost - graph.allowances[arc] * (1 + weights.slopes[done] + weights.slopes[end])
 
 
 @kernel
@@ -67,15 +77,17 @@ def to_go(graph: Batches, weights: Weights, ahead: Floats, choices: Ints) -> Non
     """By node, the least cost to come and the arc that gives it, or -1 at a path's end."""
     cells = len(weights.shares) - 1
     for node in range(len(ahead) - 1, -1, -1):
-        done, choices[node] = graph.done[node], -1
+        done = graph.done[node]
+        choices[node] = -1
         ahead[node] = 0.0 if done == cells else math.inf
-        if graph.blur and done == cells - 1:  # a tiny last batch still has its setup
+        if graph.rounding and done == cells - 1:  # a tiny last batch still has its setup
             ahead[node] = weights.shares[done, -1] * weights.setups[-1]
         for arc in range(graph.offsets[node], graph.offsets[node + 1]):
             target = graph.targets[arc]
             total = arc_cost(graph, weights, arc, done, graph.done[target]) + ahead[target]
             if total < ahead[node]:
-                ahead[node], choices[node] = total, arc
+                ahead[node] = total
+                choices[node] = arc
 
 
 @kernel

@@ -22,7 +22,9 @@ HEAD, OWN, TAIL = range(3)
 
 
 class Relaxation(NamedTuple):
-    """For real sizes and many parts, cuts are rounded up to a grid, with one cell of slack."""
+    """The least times of all operations, by size and level of experience. For real sizes or many
+    parts, cuts are rounded up to a grid, with one cell of slack.
+    """
 
     unit: float
     slack: float
@@ -34,24 +36,28 @@ class Relaxation(NamedTuple):
 
 
 def relax(problem: FlowShopProblem) -> Relaxation:
-    k, parts = problem.constants, problem.instance.parts
+    """The relaxation of an instance. Each level of experience is rounded up, which can only shorten
+    the times.
+    """
+    constants = problem.constants
+    parts = problem.instance.parts
     on_grid = not problem.integer_sizes or parts > LAYERS
     layers = LAYERS if on_grid else parts
     unit = parts / layers
     slack = unit * on_grid
     caps = np.append(0.0, np.geomspace(min(1.0, parts / 8), parts, LEVELS - 1))
-    slopes = k.machines[LEARNING]
+    slopes = constants.machines[LEARNING]
     with np.errstate(all="ignore"):
-        growth = np.log1p(k.deterioration * caps)[:, None]
+        growth = np.log1p(constants.deterioration * caps)[:, None]
         kept = np.minimum(caps[:, None], np.exp(growth + growth / slopes))
     experience = np.where(slopes > 0, kept, 0.0)
     sizes = unit * np.arange(layers + 1)
-    own = _least_times(k, experience, np.maximum(sizes - slack, 0.0))
+    own = _least_times(constants, experience, np.maximum(sizes - slack, 0.0))
     passed = own.cumsum(axis=2)
     times = np.stack([passed - own, own, passed[:, :, -1:] - passed])
     reached = experience.max(axis=1)[:, None] + sizes + slack
     next_level = np.minimum(np.searchsorted(caps, reached), LEVELS - 1)
-    return Relaxation(unit, slack, k.machines[SETUP].copy(), times, next_level)
+    return Relaxation(unit, slack, constants.machines[SETUP].copy(), times, next_level)
 
 
 def best_bound(shop: Relaxation, span: bool, stop: Callable[[], bool]) -> tuple[Floats, Floats]:
@@ -102,6 +108,7 @@ def _grid_cost(
     size: int,
     span: bool,
 ) -> float:
+    """``batch_cost`` for a batch in cells, with the slack taken off its counts of parts."""
     before = done * shop.unit - shop.slack if done else -1.0
     after = (done + size) * shop.unit - shop.slack
     return batch_cost(head, own, tail, setup, before, size * shop.unit - shop.slack, after, span)
@@ -109,24 +116,25 @@ def _grid_cost(
 
 @kernel
 @owns_arrays
-def _least_times(k: Constants, experience: Floats, sizes: Floats) -> Floats:
+def _least_times(constants: Constants, experience: Floats, sizes: Floats) -> Floats:
     """Batch times with no waits, by level, size and machine."""
-    times = np.zeros((len(experience), len(sizes), k.machines.shape[1]))
+    times = np.zeros((len(experience), len(sizes), constants.machines.shape[1]))
     for level in range(len(experience)):
         for q, size in enumerate(sizes):
             spoiled = 0.0
             for m in range(times.shape[2] if size > 0 else 0):
-                learning, start = k.machines[LEARNING, m], experience[level, m]
+                learning = constants.machines[LEARNING, m]
+                start = experience[level, m]
                 base, slope, _, _ = operate(
-                    k.machines[TIME, m],
+                    constants.machines[TIME, m],
                     learning,
-                    k.deterioration,
-                    k.published,
+                    constants.deterioration,
+                    constants.published,
                     size,
                     start,
                     start ** (1 - learning),
                 )
-                spoiled = k.machines[CARRY, m] * (spoiled + size)
+                spoiled = constants.machines[CARRY, m] * (spoiled + size)
                 times[level, q, m] = base + slope * spoiled
     return times
 
@@ -136,8 +144,10 @@ def _least_times(k: Constants, experience: Floats, sizes: Floats) -> Floats:
 def _to_go(shop: Relaxation, mean: Floats, setup: float, span: bool) -> tuple[Floats, Floats]:
     """The least cost to come under ``mean`` times, and each machine's cost along the best path."""
     next_level = shop.next_level
-    levels, layers = next_level.shape[0], next_level.shape[1] - 1
-    ahead, choice = np.zeros((layers + 1, levels)), np.zeros((layers + 1, levels), np.int64)
+    levels = next_level.shape[0]
+    layers = next_level.shape[1] - 1
+    ahead = np.zeros((layers + 1, levels))
+    choice = np.zeros((layers + 1, levels), np.int64)
     for done in range(layers - 1, -1, -1):
         for level in range(levels):
             least = np.inf
@@ -157,7 +167,8 @@ def _to_go(shop: Relaxation, mean: Floats, setup: float, span: bool) -> tuple[Fl
                     break
                 cost += ahead[done + size, next_level[level, size]]
                 if cost < least:
-                    least, choice[done, level] = cost, size
+                    least = cost
+                    choice[done, level] = size
             ahead[done, level] = least
     by_machine = np.zeros(len(shop.setups))
     done = level = 0
@@ -169,5 +180,6 @@ def _to_go(shop: Relaxation, mean: Floats, setup: float, span: bool) -> tuple[Fl
             tail = shop.times[TAIL, level, size, m]
             tail = tail if done + size == layers else 0.0
             by_machine[m] += _grid_cost(shop, head, own, tail, shop.setups[m], done, size, span)
-        done, level = done + size, next_level[level, size]
+        done = done + size
+        level = next_level[level, size]
     return ahead, by_machine

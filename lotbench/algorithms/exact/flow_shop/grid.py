@@ -1,11 +1,11 @@
-"""The flow shop's graphs on one grid, under one charging."""
+"""The flow shop's graphs on one grid of cells, under one choice of the parts' chains."""
 
 from typing import Any
 
 import numpy as np
 
 from lotbench.algorithms.exact.flow_shop import batches, shares, splitting
-from lotbench.algorithms.exact.flow_shop.shares import Charging, Solved, Stop
+from lotbench.algorithms.exact.flow_shop.shares import ChainShares, Solved, Stop
 from lotbench.problems.flow_shop.evaluator import LEARNING, TIME
 
 MOST_TIMES = 12_000_000
@@ -17,28 +17,37 @@ def fits(problem: Any, cells: int) -> bool:
 
 
 class Grid:
-    """Paths that cost the cutoff or more are dropped, so no higher bound may be claimed.
+    """Filters and refines those graphs. Paths that cost the cutoff or more are dropped, so no
+    higher bound may be claimed.
 
-    With real sizes, each charging may need another rounding of the best plan. A graph that was
-    pruned under one charging therefore gives no bound under another.
+    With real sizes, each choice of chains may need another rounding of the best plan. A graph that
+    was filtered under one choice therefore gives no bound under another.
     """
 
-    def __init__(self, problem: Any, cells: int, whole: bool, charging: Charging, stop: Stop):
-        self.problem, self.charging, self.stop = problem, charging, stop
+    def __init__(
+        self, problem: Any, cells: int, whole: bool, chain_shares: ChainShares, stop: Stop
+    ):
+        self.problem = problem
+        self.chain_shares = chain_shares
+        self.stop = stop
         cell = problem.instance.parts / cells
         outline = batches.outline(cells, cell, 0.0 if whole else cell)
-        weights, arcs = shares.weights_of(problem, outline, charging), len(outline.targets)
-        shop, charged = problem.constants.machines, np.diff(weights.shares, axis=1).mean(axis=0)
+        weights = shares.weights_of(problem, outline, chain_shares)
+        arcs = len(outline.targets)
+        shop = problem.constants.machines
+        charged = np.diff(weights.shares, axis=1).mean(axis=0)
         busy = shop[TIME] * (charged + 0.1 * charged.sum())
-        self._orders = splitting.Orders(
+        self._refinement = splitting.Refinement(
             weights, np.zeros(cells + 1), np.zeros(arcs), np.inf,
             shop[LEARNING] * busy / busy.sum(), np.inf, False,
         )  # fmt: skip
-        self.plain = self._build(outline, self._orders, arcs)
+        self.plain = self._build(outline, self._refinement, arcs)
         """The graph with one node for each number of cells."""
 
     def prune(self, cutoff: float) -> Solved:
-        """Fewer batches leave less experience to allow for, so this goes on while it gains."""
+        """Filter the plain graph. Fewer batches leave less experience to allow for, so this is
+        repeated while it gains.
+        """
         while np.isfinite(self.plain.bound):
             arcs = len(self.plain.graph.targets)
             self.plain = self._build(self.plain.graph, self._below(cutoff), arcs)
@@ -48,16 +57,24 @@ class Grid:
 
     def split(self, cutoff: float, tolerance: float, alike: bool, share: float = 1.0) -> Solved:
         """A graph with nodes by experience, in at most a share of the memory."""
-        orders = self._below(cutoff)._replace(tolerance=tolerance, alike=alike)
-        return self._build(self.plain.graph, orders, int(share * MOST_TIMES / len(orders.worth)))
+        refinement = self._below(cutoff)._replace(tolerance=tolerance, alike=alike)
+        return self._build(
+            self.plain.graph, refinement, int(share * MOST_TIMES / len(refinement.sensitivity))
+        )
 
-    def _below(self, cutoff: float) -> splitting.Orders:
+    def _below(self, cutoff: float) -> splitting.Refinement:
+        """Settings that keep only the arcs on some path below the cutoff."""
         graph, weights, ahead, _, offset = self.plain
-        behind, through = np.full(len(graph.done), np.inf), np.empty(len(graph.targets))
+        behind = np.full(len(graph.done), np.inf)
+        through = np.empty(len(graph.targets))
         batches.through(graph, weights, ahead, behind, through)
         limit = (cutoff + offset) * (1 + 1e-10)
-        return self._orders._replace(ahead=ahead, through=through, limit=limit)
+        return self._refinement._replace(ahead=ahead, through=through, limit=limit)
 
-    def _build(self, coarse: batches.Batches, orders: splitting.Orders, most_arcs: int) -> Solved:
-        fine = splitting.refined(self.problem.constants, coarse, orders, most_arcs + 1, self.stop)
-        return shares.solve(self.problem, fine, self.charging)
+    def _build(
+        self, coarse: batches.Batches, refinement: splitting.Refinement, most_arcs: int
+    ) -> Solved:
+        fine = splitting.refined(
+            self.problem.constants, coarse, refinement, most_arcs + 1, self.stop
+        )
+        return shares.solve(self.problem, fine, self.chain_shares)

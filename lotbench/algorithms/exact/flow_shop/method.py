@@ -9,7 +9,7 @@ import numpy as np
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.flow_shop import grid, search, shares
 from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, weigh
-from lotbench.algorithms.exact.signals import Aim, Stopped, TooLarge
+from lotbench.algorithms.exact.signals import PruningLevel, Stopped, TooLarge
 from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.problems.flow_shop import evaluator
@@ -28,12 +28,13 @@ FINER = (3, 8, 16)
 CLOSE_ENOUGH = 2e-4
 TOLERANCES = tuple(0.02 / 3**step for step in range(7))
 """Of the errors in experience within a node, as a share of the time."""
-RETREATS = 2
+MOST_LOWERINGS = 2
 
 
 @proof(FlowShopProblem)
 def prove(run: Run) -> None:
-    problem, parts = run.problem, run.problem.instance.parts
+    problem = run.problem
+    parts = run.problem.instance.parts
     run.certify(fluid_bound(problem.instance))
     plans.search(run, 10 * parts**2 if problem.integer_sizes else plans.SEARCH, share=0.3)
     if problem.space.continuous:
@@ -43,12 +44,14 @@ def prove(run: Run) -> None:
         return search.prove(run)
     with suppress(Stopped):
         cells = parts if whole else COARSE
-        charging = _choose_charging(run, cells, whole)
+        chain_shares = _choose_chain_shares(run, cells, whole)
         if whole:
-            return _prove_whole(run, charging)
+            return _prove_whole(run, chain_shares)
         for multiple in FINER:
             if grid.fits(problem, multiple * cells) and _gap(run) > CLOSE_ENOUGH:
-                _climb(run, grid.Grid(problem, multiple * cells, False, charging, lambda: run.done))
+                _climb(
+                    run, grid.Grid(problem, multiple * cells, False, chain_shares, lambda: run.done)
+                )
     return None
 
 
@@ -57,7 +60,8 @@ def fluid_bound(shop: Any) -> float:
 
     Real sizes in the published variant take no time as they shrink, and only setups hold them up.
     """
-    n, bounds = shop.parts, []
+    n = shop.parts
+    bounds = []
     for time, setup, slope in zip(shop.processing_times, shop.setup_times, shop.learning_slopes):
         if shop.variant == "physical" or shop.integer_sizes:
             bounds.append(time * n ** (2 - slope) / (2 - slope))
@@ -72,13 +76,15 @@ def _gap(run: Run) -> float:
 
 def _certify(run: Run, solved: shares.Solved, cutoff: float) -> float:
     """A grid proves nothing for real sizes, so there the bound stays short of the plan."""
-    highest = run.best_flow_time * (1 - 10 * TOLERANCE if solved.graph.blur else 1)
+    highest = run.best_flow_time * (1 - 10 * TOLERANCE if solved.graph.rounding else 1)
     run.certify(bound := min(solved.bound, cutoff, highest))
     return bound
 
 
 def _sharp_graph(run: Run, on: grid.Grid, cutoff: float, steps: int) -> shares.Solved:
-    """The finest of some graphs that are small enough to be walked many times."""
+    """The finest of some graphs that are small enough to be searched many times. Its bound is
+    certified.
+    """
     solved = on.prune(cutoff)
     with suppress(TooLarge):
         for tolerance in TOLERANCES[:steps]:
@@ -87,9 +93,13 @@ def _sharp_graph(run: Run, on: grid.Grid, cutoff: float, steps: int) -> shares.S
     return solved
 
 
-def _choose_charging(run: Run, cells: int, whole: bool) -> shares.Charging:
-    best, problem = run.best_flow_time, run.problem
-    planes = shares.Planes(problem, shares.first_charging(problem, cells), best)
+def _choose_chain_shares(run: Run, cells: int, whole: bool) -> shares.ChainShares:
+    """Choose the parts' chains by cutting planes, on graphs that get finer as the choice
+    improves.
+    """
+    best = run.best_flow_time
+    problem = run.problem
+    planes = shares.CuttingPlanes(problem, shares.first_chain_shares(problem, cells), best)
     for fineness, steps in ((0, 40), (1, 60), (3, 150)):
         on = grid.Grid(problem, cells, whole, planes.best, lambda: run.done)
         graph = _sharp_graph(run, on, 1.1 * best, fineness).graph
@@ -99,25 +109,27 @@ def _choose_charging(run: Run, cells: int, whole: bool) -> shares.Charging:
 
 
 def _climb(run: Run, on: grid.Grid) -> None:
-    """Ever finer nodes, while they gain. A graph that is too large gets a lower cutoff."""
-    aim = Aim(run, lambda: run.best_flow_time)
-    bound = _certify(run, on.prune(aim.level), aim.level)
+    """Certify bounds from ever finer nodes, while they gain. A graph that is too large gets a lower
+    cutoff.
+    """
+    pruning = PruningLevel(run, lambda: run.best_flow_time)
+    bound = _certify(run, on.prune(pruning.level), pruning.level)
     waiting = list(TOLERANCES) if any(run.problem.instance.learning_slopes) else []
-    while waiting and bound < aim.level and aim.retreats <= RETREATS:
+    while waiting and bound < pruning.level and pruning.lowerings <= MOST_LOWERINGS:
         try:
             before = bound
-            bound = _certify(run, on.split(aim.level, waiting[0], alike=False), aim.level)
+            bound = _certify(run, on.split(pruning.level, waiting[0], alike=False), pruning.level)
         except TooLarge:
-            aim.retreat(bound)
-            on.prune(aim.level)
+            pruning.lower(bound)
+            on.prune(pruning.level)
             continue
         gap = 1 - bound / run.best_flow_time
         if waiting.pop(0) < gap / 10 and bound - before < 0.05 * gap * bound:
             return
 
 
-def _prove_whole(run: Run, charging: shares.Charging) -> None:
-    on = grid.Grid(run.problem, run.problem.instance.parts, True, charging, lambda: run.done)
+def _prove_whole(run: Run, chain_shares: shares.ChainShares) -> None:
+    on = grid.Grid(run.problem, run.problem.instance.parts, True, chain_shares, lambda: run.done)
     solved = _sharp_graph(run, on, run.best_flow_time, 4)
     with run.share_of_time(0.8):
         _search_graph(run, solved)
@@ -126,19 +138,26 @@ def _prove_whole(run: Run, charging: shares.Charging) -> None:
 
 
 def _search_graph(run: Run, solved: shares.Solved) -> None:
-    """Depth first through the graph, with each plan's own experience."""
-    k, parts = run.problem.constants, run.problem.instance.parts
-    machines = k.machines.shape[1]
-    state, work = np.zeros((2, parts + 1, machines)), np.zeros((4, parts, machines))
+    """Branch and bound: search the graph depth first, with each plan's own experience, and its cost
+    to go as the bound.
+    """
+    constants = run.problem.constants
+    parts = run.problem.instance.parts
+    machines = constants.machines.shape[1]
+    state = np.zeros((2, parts + 1, machines))
+    work = np.zeros((4, parts, machines))
     trail = np.zeros((parts + 1, 2), np.int64)
     costs = np.zeros(parts + 1)
     sizes = np.zeros((2, parts))
-    limits, depth = np.array([run.best_flow_time, run.problem.longest_span, solved.offset]), 0
+    limits = np.array([run.best_flow_time, run.problem.longest_span, solved.offset])
+    depth = 0
     while depth >= 0:
         if run.done:
             return
         before = limits[0]
-        depth, count = _walk(k, *solved[:3], limits, state, work, trail, costs, sizes, depth)
+        depth, count = _walk(
+            constants, *solved[:3], limits, state, work, trail, costs, sizes, depth
+        )
         run.submit(sizes[1] if limits[0] < before else None, count)
     run.certify(run.best_flow_time)
 
@@ -146,31 +165,46 @@ def _search_graph(run: Run, solved: shares.Solved) -> None:
 @kernel
 @owns_arrays
 def _walk(
-    k: Constants, graph: Batches, weights: Weights, ahead: Floats, limits: Floats, state: Floats,
-    work: Floats, trail: Ints, costs: Floats, sizes: Floats, depth: int,
-) -> tuple[int, int]:  # fmt: skip
+    constants: Constants,
+    graph: Batches,
+    weights: Weights,
+    ahead: Floats,
+    limits: Floats,
+    state: Floats,
+    work: Floats,
+    trail: Ints,
+    costs: Floats,
+    sizes: Floats,
+    depth: int,
+) -> tuple[int, int]:
     """Go on for a while; return where to resume (-1: done) and the plans timed.
 
     ``limits`` holds the best flow time, the longest span and the offset; ``trail`` each depth's
     node and next arc; ``sizes`` the plan at hand and the best.
     """
-    shop, parts, count = k.machines, sizes.shape[1], 0
+    shop = constants.machines
+    parts = sizes.shape[1]
+    count = 0
     times = np.empty((1, shop.shape[1]))
     for _ in range(1 + 1_000_000 // shop.shape[1] ** 2):
-        node, arc = trail[depth, 0], trail[depth, 1]
+        node = trail[depth, 0]
+        arc = trail[depth, 1]
         if arc == graph.offsets[node + 1]:
             if depth == 0:
                 return -1, count
             depth -= 1
             continue
-        trail[depth, 1], target = arc + 1, graph.targets[arc]
-        done, end = graph.done[node], graph.done[target]
+        trail[depth, 1] = arc + 1
+        target = graph.targets[arc]
+        done = graph.done[node]
+        end = graph.done[target]
         size = float(end - done)
         room = (limits[0] + limits[2]) * (1 + 1e-11) - ahead[target] - costs[depth]
         if weigh(weights, graph.times, arc, done, end, size) >= room:
             continue
-        evaluator.run_batch(k, size, depth, state, work)
-        spoiled, sizes[0, depth] = 0.0, size
+        evaluator.run_batch(constants, size, depth, state, work)
+        spoiled = 0.0
+        sizes[0, depth] = size
         for m in range(shop.shape[1]):
             spoiled = shop[CARRY, m] * (spoiled + size)
             times[0, m] = work[BASE, depth, m] + work[SLOPE, depth, m] * spoiled
@@ -179,11 +213,12 @@ def _walk(
             continue
         if end < parts:
             depth += 1
-            trail[depth, 0], trail[depth, 1] = target, graph.offsets[target]
+            trail[depth, 0] = target
+            trail[depth, 1] = graph.offsets[target]
             costs[depth] = costs[depth - 1] + cost
             continue
         count += 1
-        flow_time, span = evaluator.pack(k, sizes[0], depth + 1, work)
+        flow_time, span = evaluator.pack(constants, sizes[0], depth + 1, work)
         if flow_time < limits[0] and span <= limits[1]:
             limits[0] = flow_time
             for j in range(parts):

@@ -44,16 +44,20 @@ def prove(run: Run) -> None:
 
 
 def _search(run: Run, weights: Floats, ahead: Floats, next_level: Ints, shortest: float) -> None:
-    k = run.problem.constants
-    parts, machines = run.problem.instance.parts, k.machines.shape[1]
-    state, work = np.zeros((2, parts + 1, machines)), np.zeros((4, parts, machines))
-    sizes, plan, stack = np.zeros(parts), np.zeros(parts), np.zeros((parts + 1, 4))
+    constants = run.problem.constants
+    parts = run.problem.instance.parts
+    machines = constants.machines.shape[1]
+    state = np.zeros((2, parts + 1, machines))
+    work = np.zeros((4, parts, machines))
+    sizes = np.zeros(parts)
+    plan = np.zeros(parts)
+    stack = np.zeros((parts + 1, 4))
     records = np.array([run.best_flow_time, shortest])
     depth = 0
     while True:
         before = records[FLOW]
         depth, count = _walk(
-            k,
+            constants,
             run.problem.longest_span,
             weights,
             ahead,
@@ -75,7 +79,7 @@ def _search(run: Run, weights: Floats, ahead: Floats, next_level: Ints, shortest
 
 @kernel
 def _walk(
-    k: Constants, limit: float, weights: Floats, ahead: Floats, next_level: Ints,
+    constants: Constants, limit: float, weights: Floats, ahead: Floats, next_level: Ints,
     state: Floats, work: Floats, sizes: Floats, stack: Floats, depth: int,
     records: Floats, plan: Floats,
 ) -> tuple[int, int]:  # fmt: skip
@@ -84,7 +88,9 @@ def _walk(
     A row of ``stack`` holds the bounds on flow time and span so far, the parts done and the level.
     With no ``weights``, nothing is pruned. ``records`` holds the least flow time and span.
     """
-    shop, parts, count = k.machines, len(plan), 0
+    shop = constants.machines
+    parts = len(plan)
+    count = 0
     for _ in range(1 + 1_000_000 // shop.shape[1] ** 2):
         done = stack[depth, 2]
         if done + sizes[depth] >= parts:
@@ -93,11 +99,13 @@ def _walk(
             depth -= 1
             continue
         sizes[depth] += 1
-        size, end = sizes[depth], int(done + sizes[depth])
-        evaluator.run_batch(k, size, depth, state, work)
+        size = sizes[depth]
+        end = int(done + sizes[depth])
+        evaluator.run_batch(constants, size, depth, state, work)
         level = next_level[int(stack[depth, 3]), int(size)]
         if weights.shape[1]:
-            flow, span = stack[depth, FLOW], stack[depth, SPAN]
+            flow = stack[depth, FLOW]
+            span = stack[depth, SPAN]
             head = spoiled = flow_weight = span_weight = 0.0
             before = done if depth else -1.0
             for m in range(shop.shape[1]):
@@ -110,7 +118,8 @@ def _walk(
                     head, own, 0.0, shop[SETUP, m], before, size, end, True
                 )
                 if end == parts:  # this operation is in the tail of every machine before it
-                    flow, span = flow + flow_weight * own * end, span + span_weight * own
+                    flow = flow + flow_weight * own * end
+                    span = span + span_weight * own
                 flow_weight = flow_weight + weights[FLOW, m]
                 span_weight = span_weight + weights[SPAN, m]
                 head += own
@@ -121,13 +130,16 @@ def _walk(
                 or span + ahead[SPAN, end, level] > longest
             ):
                 continue
-            stack[depth + 1, FLOW], stack[depth + 1, SPAN] = flow, span
+            stack[depth + 1, FLOW] = flow
+            stack[depth + 1, SPAN] = span
         if end < parts:
             depth += 1
-            stack[depth, 2], stack[depth, 3], sizes[depth] = end, level, 0.0
+            stack[depth, 2] = end
+            stack[depth, 3] = level
+            sizes[depth] = 0.0
             continue
         count += 1
-        flow, span = evaluator.pack(k, sizes, depth + 1, work)
+        flow, span = evaluator.pack(constants, sizes, depth + 1, work)
         records[SPAN] = min(records[SPAN], span)
         if flow < records[FLOW] and span <= limit:
             records[FLOW] = flow

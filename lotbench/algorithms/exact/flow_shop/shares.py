@@ -2,8 +2,9 @@
 
 A part's flow time is at least any chain of operations and setups from its batch on the first
 machine to the last batch on the last. Y_m(c) says how many of the first c parts take their chain
-along a machine up to m. That makes the bound a shortest path, and Y is chosen by cutting planes. A
-price on the due date is so many more parts that start with the first batch.
+along a machine up to m. Any Y that rises with m, and by at most one for each part, describes real
+chains, and makes the bound a shortest path. Y is chosen by cutting planes. A Lagrange multiplier on
+the due date acts as so many more parts that start with the first batch.
 """
 
 from collections.abc import Callable
@@ -21,15 +22,21 @@ FALL = 12.0
 Stop = Callable[[], bool]
 
 
-class Charging(NamedTuple):
+class ChainShares(NamedTuple):
+    """A piecewise linear Y, and the multiplier of the due date."""
+
     knots: Floats
     """As shares of the demand."""
     values: Floats
     """Y at the knots, for 1 to all machines but one, as shares of the demand."""
-    price: float
+    multiplier: float
 
 
 class Solved(NamedTuple):
+    """A graph with its shortest paths under one Y: by node, the least cost to go and the arc that
+    gives it.
+    """
+
     graph: Batches
     weights: Weights
     ahead: Floats
@@ -42,57 +49,77 @@ class Solved(NamedTuple):
         return float(self.ahead[0]) * (1 - 1e-11) - self.offset
 
 
-def weights_of(problem: Any, graph: Batches, charging: Charging) -> Weights:
-    parts, setups = problem.instance.parts, problem.constants.machines[SETUP].copy()
+def weights_of(problem: Any, graph: Batches, chain_shares: ChainShares) -> Weights:
+    """Y at every cell of a graph's grid."""
+    parts = problem.instance.parts
+    setups = problem.constants.machines[SETUP].copy()
     along = np.linspace(0, 1, round(parts / graph.cell) + 1)
-    inner = [np.interp(along, charging.knots, column) for column in charging.values.T]
-    shares = parts * np.column_stack([0 * along, *inner, along + charging.price])
+    inner = [np.interp(along, chain_shares.knots, column) for column in chain_shares.values.T]
+    shares = parts * np.column_stack([0 * along, *inner, along + chain_shares.multiplier])
     steep = np.abs(np.diff(shares, axis=0)).max(axis=1) / graph.cell
     return Weights(shares, np.maximum(np.append(steep, 1), np.append(1, steep)), setups)
 
 
-def solve(problem: Any, graph: Batches, charging: Charging) -> Solved:
-    weights = weights_of(problem, graph, charging)
-    ahead, choices = np.empty(len(graph.done)), np.empty(len(graph.done), np.int64)
+def solve(problem: Any, graph: Batches, chain_shares: ChainShares) -> Solved:
+    weights = weights_of(problem, graph, chain_shares)
+    ahead = np.empty(len(graph.done))
+    choices = np.empty(len(graph.done), np.int64)
     batches.to_go(graph, weights, ahead, choices)
-    offset = problem.instance.parts * charging.price * (problem.longest_span + weights.setups[0])
+    offset = (
+        problem.instance.parts
+        * chain_shares.multiplier
+        * (problem.longest_span + weights.setups[0])
+    )
     return Solved(graph, weights, ahead, choices, offset)
 
 
-def first_charging(problem: Any, cells: int) -> Charging:
-    """All along the machine that is slowest for a single part. The knots lie on the grid."""
+def first_chain_shares(problem: Any, cells: int) -> ChainShares:
+    """A first Y, with all chains along the machine that is slowest for a single part. Its knots lie
+    on the grid.
+    """
     machines = problem.constants.machines.shape[1]
     count = min(max(120 // machines, 4), 24)
     knots = np.unique(np.round(cells * np.linspace(0, 1, count + 1) ** 1.3)) / cells
     slowest = int(np.argmax(problem.instance.processing_times))
-    return Charging(knots, np.outer(knots, np.arange(machines - 1) >= slowest), 0.0)
+    return ChainShares(knots, np.outer(knots, np.arange(machines - 1) >= slowest), 0.0)
 
 
-class Planes:
-    """Each shortest path's cost is linear in Y and the price, and lies above the bound."""
+class CuttingPlanes:
+    """Maximises the bound over Y and the multiplier, by Kelley's method. Each shortest path's cost
+    is linear in those, and lies above the bound everywhere.
+    """
 
-    def __init__(self, problem: Any, start: Charging, scale: float) -> None:
-        self.problem, self.best, self.scale = problem, start, scale
+    def __init__(self, problem: Any, start: ChainShares, scale: float) -> None:
+        self.problem = problem
+        self.best = start
+        self.scale = scale
         self._rules, self._limits = _rules(start.knots, start.values.shape[1])
 
-    def improve(self, graph: Batches, steps: int, stop: Stop) -> Charging:
+    def improve(self, graph: Batches, steps: int, stop: Stop) -> ChainShares:
         """Maximise the least of the planes so far, within a box around the best point."""
         from scipy.optimize import linprog
 
         planes: list[Floats] = []
-        charging, highest, reach = self.best, -np.inf, 0.1
+        chain_shares = self.best
+        highest = -np.inf
+        reach = 0.1
         for _ in range(steps):
-            solved = solve(self.problem, graph, charging)
+            solved = solve(self.problem, graph, chain_shares)
             if not np.isfinite(solved.bound):
                 break
-            slopes = self._slopes(solved, charging) / self.scale
-            planes.append(np.append(slopes, solved.bound / self.scale - slopes @ _flat(charging)))
+            slopes = self._slopes(solved, chain_shares) / self.scale
+            planes.append(
+                np.append(slopes, solved.bound / self.scale - slopes @ _flat(chain_shares))
+            )
             if solved.bound > highest:
-                self.best, highest, reach = charging, solved.bound, min(1.5 * reach, 1.0)
+                self.best = chain_shares
+                highest = solved.bound
+                reach = min(1.5 * reach, 1.0)
             else:
                 reach = max(0.93 * reach, 0.003)
-            cuts, centre = np.array(planes), _flat(self.best)
-            box = reach * (1 + 2 * self.best.price)
+            cuts = np.array(planes)
+            centre = _flat(self.best)
+            box = reach * (1 + 2 * self.best.multiplier)
             found = linprog(
                 np.append(0 * centre, -1.0),
                 np.block(
@@ -106,43 +133,52 @@ class Planes:
             )
             if stop() or not found.success or -found.fun - highest / self.scale < 2e-5 * reach:
                 break
-            charging = _valid(charging.knots, found.x[:-1])
+            chain_shares = _valid(chain_shares.knots, found.x[:-1])
         return self.best
 
-    def _slopes(self, solved: Solved, charging: Charging) -> Floats:
-        """Of the shortest path's cost, but for its allowances."""
-        graph, setups = solved.graph, solved.weights.setups
-        by_cell, node = np.zeros_like(solved.weights.shares), 0
+    def _slopes(self, solved: Solved, chain_shares: ChainShares) -> Floats:
+        """The slopes of the shortest path's cost in Y and the multiplier, leaving out its
+        allowances.
+        """
+        graph = solved.graph
+        setups = solved.weights.setups
+        by_cell = np.zeros_like(solved.weights.shares)
+        node = 0
         while (arc := solved.choices[node]) >= 0:
-            done, node = graph.done[node], graph.targets[arc]
+            done = graph.done[node]
+            node = graph.targets[arc]
             by_cell[done, 1:] += graph.times[arc] + setups
             by_cell[done, :-1] -= setups
             if (end := graph.done[node]) < len(by_cell) - 1:
                 by_cell[end, :-1] -= graph.times[arc]
         along = np.linspace(0, 1, len(by_cell))
         hats = np.array(
-            [np.interp(along, charging.knots, row) for row in np.eye(len(charging.knots))]
+            [np.interp(along, chain_shares.knots, row) for row in np.eye(len(chain_shares.knots))]
         )
-        by_price = by_cell[:, -1].sum() - self.problem.longest_span - setups[0]
-        return self.problem.instance.parts * np.append(hats @ by_cell[:, 1:-1], by_price)
+        by_lagrangian = by_cell[:, -1].sum() - self.problem.longest_span - setups[0]
+        return self.problem.instance.parts * np.append(hats @ by_cell[:, 1:-1], by_lagrangian)
 
 
-def _flat(charging: Charging) -> Floats:
-    return np.append(charging.values, charging.price)
+def _flat(chain_shares: ChainShares) -> Floats:
+    return np.append(chain_shares.values, chain_shares.multiplier)
 
 
-def _valid(knots: Floats, point: Floats) -> Charging:
-    """The solver meets its rules only nearly, and the bound needs them exactly."""
-    price = max(float(point[-1]), 0.0)
+def _valid(knots: Floats, point: Floats) -> ChainShares:
+    """The nearest valid Y to a solution of the linear programme. The solver meets its constraints
+    only nearly, and the bound needs them exactly.
+    """
+    multiplier = max(float(point[-1]), 0.0)
     values = np.maximum.accumulate(point[:-1].reshape(len(knots), -1).clip(0), axis=1)
-    values[0] = price
+    values[0] = multiplier
     for knot in range(1, len(knots)):
         values[knot] = np.minimum(values[knot], values[knot - 1] + knots[knot] - knots[knot - 1])
-    return Charging(knots, values, price)
+    return ChainShares(knots, values, multiplier)
 
 
 def _rules(knots: Floats, columns: int) -> tuple[Floats, Floats]:
-    """Y starts at the price, rises with the machine, and rises by at most one per part."""
+    """The constraints on Y, as a matrix and its right-hand sides: it starts at the multiplier,
+    rises with the machine, and rises by at most one for each part.
+    """
     steps = np.kron(np.diff(np.eye(len(knots)), axis=0), np.eye(columns))
     gaps = np.repeat(np.diff(knots), columns)
     order = np.kron(np.eye(len(knots)), -np.diff(np.eye(columns), axis=0)) if columns else steps
@@ -154,5 +190,5 @@ def _rules(knots: Floats, columns: int) -> tuple[Floats, Floats]:
         (first, -np.ones(columns), np.zeros(columns)),
         (-first, np.ones(columns), np.zeros(columns)),
     ]
-    rules = np.vstack([np.column_stack([rows, by_price]) for rows, by_price, _ in blocks])
+    rules = np.vstack([np.column_stack([rows, by_lagrangian]) for rows, by_lagrangian, _ in blocks])
     return rules, np.concatenate([limits for *_, limits in blocks])

@@ -21,15 +21,15 @@ CHUNK = 200_000
 """Arcs times machines, between two looks at the clock."""
 
 
-class Orders(NamedTuple):
-    """What to do with the coarse graph."""
+class Refinement(NamedTuple):
+    """How to filter and split the coarse graph."""
 
     weights: Weights
     ahead: Floats
     through: Floats
     limit: float
     """An arc goes if the least cost of a path ``through`` it reaches this."""
-    worth: Floats
+    sensitivity: Floats
     """By machine, what a relative error in its experience matters."""
     tolerance: float
     """The most that the weighted errors in a node may add up to."""
@@ -39,6 +39,8 @@ class Orders(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Working memory for building the finer graph."""
+
     experience: Floats
     """By node, bound and machine."""
     behind: Floats
@@ -54,11 +56,17 @@ class Scratch(NamedTuple):
 
 
 def refined(
-    k: Constants, coarse: Batches, orders: Orders, most_arcs: int, stop: Callable[[], bool]
+    constants: Constants,
+    coarse: Batches,
+    refinement: Refinement,
+    most_arcs: int,
+    stop: Callable[[], bool],
 ) -> Batches:
-    machines, most_nodes = k.machines.shape[1], most_arcs // 4 + len(coarse.done)
+    """The finer graph. Raises ``TooLarge`` if it would have more than ``most_arcs``."""
+    machines = constants.machines.shape[1]
+    most_nodes = most_arcs // 4 + len(coarse.done)
     fine = Batches(
-        coarse.cell, coarse.blur, np.zeros(most_nodes, np.int64),
+        coarse.cell, coarse.rounding, np.zeros(most_nodes, np.int64),
         np.zeros(most_nodes + 1, np.int64), np.empty(most_arcs, np.int64),
         np.empty((most_arcs, machines)), np.empty(most_arcs),
     )  # fmt: skip
@@ -69,12 +77,12 @@ def refined(
         np.full(len(coarse.done), -1), np.empty(most_arcs, np.int64),
     )  # fmt: skip
     # At the start, batches that the rounding leaves empty may have given some experience.
-    work.experience[0] = coarse.blur
+    work.experience[0] = coarse.rounding
     parent = nodes = arcs = 0
     while parent < len(coarse.done):
         if stop():
             raise Stopped
-        parent, nodes, arcs = _fill(k, coarse, orders, fine, work, parent, nodes, arcs)
+        parent, nodes, arcs = _fill(constants, coarse, refinement, fine, work, parent, nodes, arcs)
         if parent < 0:
             raise TooLarge
     return fine._replace(
@@ -84,33 +92,37 @@ def refined(
 
 @helper
 @owns_arrays
-def _split(orders: Orders, work: Scratch, parent: int, first: int, targets: Ints) -> int:
+def _split(refinement: Refinement, work: Scratch, parent: int, first: int, targets: Ints) -> int:
     """Share the arcs into a coarse node among new nodes; return where those end, or -1.
 
     The cheapest arcs come first. Each joins a node that has about as much experience, or more.
     """
-    chain, arc = [], work.latest[parent]
+    chain = []
+    arc = work.latest[parent]
     while arc >= 0:
         chain.append((work.reached[arc], arc))
         arc = work.earlier[arc]
     chain.sort()
-    left, marks, end = work.left, work.marks, first
+    left = work.left
+    marks = work.marks
+    end = first
     for cost, arc in chain:
         for m in range(marks.shape[1]):
-            marks[end, m] = orders.worth[m] * math.log(left[arc, SURE, m] + 1)
+            marks[end, m] = refinement.sensitivity[m] * math.log(left[arc, SURE, m] + 1)
         node = end
         for other in range(end - 1, first - 1, -1):
             excess = 0.0
             for m in range(marks.shape[1]):
                 more = marks[end, m] - marks[other, m]
-                excess += abs(more) if orders.alike else max(more, 0.0)
-            if excess <= orders.tolerance:
+                excess += abs(more) if refinement.alike else max(more, 0.0)
+            if excess <= refinement.tolerance:
                 node = other
                 break
         if node == len(work.behind):
             return -1
         if node == end:
-            work.behind[node], end = cost, end + 1
+            work.behind[node] = cost
+            end = end + 1
         targets[arc] = node
         for bound in (SURE, SHIFTED):
             for m in range(marks.shape[1]):
@@ -121,38 +133,47 @@ def _split(orders: Orders, work: Scratch, parent: int, first: int, targets: Ints
 
 @kernel
 def _fill(
-    k: Constants, coarse: Batches, orders: Orders, fine: Batches, work: Scratch,
+    constants: Constants, coarse: Batches, refinement: Refinement, fine: Batches, work: Scratch,
     start: int, nodes: int, arcs: int,
 ) -> tuple[int, int, int]:  # fmt: skip
-    """Scratch through coarse nodes for a while; return the next one, and the new nodes and arcs."""
-    machines, experience, tried = k.machines.shape[1], work.experience, 0
+    """Work through the coarse nodes from ``start`` on for a while. Return the next one, or -1 if
+    there is no room, and the numbers of new nodes and arcs.
+    """
+    machines = constants.machines.shape[1]
+    experience = work.experience
+    tried = 0
     for parent in range(start, len(coarse.done)):
         if tried * machines > CHUNK:
             return parent, nodes, arcs
         if parent and work.latest[parent] < 0:
             continue
-        done, first = coarse.done[parent], nodes
-        nodes = _split(orders, work, parent, first, fine.targets) if parent else 1
+        done = coarse.done[parent]
+        first = nodes
+        nodes = _split(refinement, work, parent, first, fine.targets) if parent else 1
         if nodes < 0:
             return -1, nodes, arcs
         for node in range(first, nodes):
             for old in range(coarse.offsets[parent], coarse.offsets[parent + 1]):
-                if orders.through[old] >= orders.limit:
+                if refinement.through[old] >= refinement.limit:
                     continue
                 if arcs == len(fine.targets):
                     return -1, nodes, arcs
-                target, tried = coarse.targets[old], tried + 1
+                target = coarse.targets[old]
+                tried = tried + 1
                 end = coarse.done[target]
-                time_arc(k, fine, arcs, end - done, experience, node)
-                reached = work.behind[node] + arc_cost(fine, orders.weights, arcs, done, end)
-                if reached + orders.ahead[target] >= orders.limit:
+                time_arc(constants, fine, arcs, end - done, experience, node)
+                reached = work.behind[node] + arc_cost(fine, refinement.weights, arcs, done, end)
+                if reached + refinement.ahead[target] >= refinement.limit:
                     continue
                 for m in range(machines):
                     work.left[arcs, SURE, m], work.left[arcs, SHIFTED, m] = experience_left(
-                        k, k.machines[LEARNING, m], experience[node, SURE, m],
-                        experience[node, SHIFTED, m], (end - done) * fine.cell, fine.blur,
+                        constants, constants.machines[LEARNING, m], experience[node, SURE, m],
+                        experience[node, SHIFTED, m], (end - done) * fine.cell, fine.rounding,
                     )  # fmt: skip
-                work.reached[arcs], work.earlier[arcs] = reached, work.latest[target]
-                work.latest[target], arcs = arcs, arcs + 1
-            fine.done[node], fine.offsets[node + 1] = done, arcs
+                work.reached[arcs] = reached
+                work.earlier[arcs] = work.latest[target]
+                work.latest[target] = arcs
+                arcs = arcs + 1
+            fine.done[node] = done
+            fine.offsets[node + 1] = arcs
     return len(coarse.done), nodes, arcs

@@ -1,4 +1,4 @@
-"""Rising bounds for any step rule on one machine."""
+"""Rising bounds for any step rule on one machine, from one relaxed diagram after the other."""
 
 import functools
 import math
@@ -6,20 +6,32 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lotbench.algorithms.exact.signals import Aim, Stopped, TooLarge
-from lotbench.algorithms.exact.single_machine.graph import Graph
-from lotbench.algorithms.exact.single_machine.guide import Guide
-from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Dynamics, Survey, Weights
-from lotbench.algorithms.exact.single_machine.refinement import MOST_PASSES, Goal, shortest_in_time
+from lotbench.algorithms.exact.signals import PruningLevel, Stopped, TooLarge
+from lotbench.algorithms.exact.single_machine.diagram import Diagram
+from lotbench.algorithms.exact.single_machine.guide import RefinementGuide
+from lotbench.algorithms.exact.single_machine.layout import (
+    Cutoffs,
+    DiagramBounds,
+    Dynamics,
+    Weights,
+)
+from lotbench.algorithms.exact.single_machine.refinement import (
+    MOST_PASSES,
+    Goal,
+    bound_with_due_date,
+)
 from lotbench.rules.checked import CheckedRule
 from lotbench.running.run import Run
 
 ATTEMPTS = 3
-Surveyor = Callable[[Graph], Survey]
+Bounder = Callable[[Diagram], DiagramBounds]
+"""Finds the bound that a diagram gives."""
 
 
 def dynamics_of(checked: CheckedRule, weights: Weights, machine: int = 0) -> Dynamics:
-    rule, program = checked.rule, checked.for_boxes
+    """What a diagram needs of a compiled rule, for the labels of one machine."""
+    rule = checked.rule
+    program = checked.for_boxes
     assert program is not None
     own = [n for n, label in enumerate(rule.form.labels) if label.get("machine", 0) == machine]
     return Dynamics(
@@ -35,54 +47,88 @@ def dynamics_of(checked: CheckedRule, weights: Weights, machine: int = 0) -> Dyn
 
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
+    """The rising bounds of the run's own rule."""
     checked = run.problem.checked_rule
     return bounds_for(run, checked, dynamics_of(checked, goal.weights), goal)
 
 
 def bounds_for(
-    run: Run, checked: CheckedRule, dynamics: Dynamics, goal: Goal, surveyor: Surveyor | None = None
+    run: Run, checked: CheckedRule, dynamics: Dynamics, goal: Goal, bounder: Bounder | None = None
 ) -> Iterator[float]:
-    """A graph that outgrows its room is lost. The next then aims half as far, and prunes more."""
-    best, level = 0.0, math.inf
-    surveyor = surveyor or functools.partial(
-        shortest_in_time, longest=goal.longest, stop=lambda: run.done
+    """Rising bounds for these dynamics, up to the goal's target.
+
+    A diagram that outgrows its memory is lost. The next attempt then filters at a level halfway
+    down to the bound, which keeps it smaller.
+    """
+    best = 0.0
+    level = math.inf
+    bounder = bounder or functools.partial(
+        bound_with_due_date, longest=goal.longest, stop=lambda: run.done
     )
     for _ in range(ATTEMPTS):
-        aim = Aim(run, goal.target, level)
+        pruning = PruningLevel(run, goal.target, level)
         try:
-            for bound in _passes(run, Guide(checked, dynamics), dynamics, goal, aim, surveyor):
+            for bound in _passes(
+                run, RefinementGuide(checked, dynamics), dynamics, goal, pruning, bounder
+            ):
                 yield (best := max(best, bound))
         except TooLarge:
-            aim.retreat(best)
+            pruning.lower(best)
         except Stopped:
             return
-        if not aim.retreats or not 0 < best < min(level, goal.target()) < math.inf:
+        if not pruning.lowerings or not 0 < best < min(level, goal.target()) < math.inf:
             return
         level = (best + min(level, goal.target())) / 2
 
 
 def _passes(
-    run: Run, guide: Guide, dynamics: Dynamics, goal: Goal, aim: Aim, surveyor: Surveyor
+    run: Run,
+    guide: RefinementGuide,
+    dynamics: Dynamics,
+    goal: Goal,
+    pruning: PruningLevel,
+    bounder: Bounder,
 ) -> Iterator[float]:
-    graph, bound, demands = Graph.complete(dynamics), 0.0, np.array(guide.rule.form.demands)
+    """Refine a diagram again and again, and yield the bound of each.
+
+    A bound is capped by the level at which the diagram was filtered, since the plans that were
+    dropped are only known to cost that much.
+    """
+    diagram = Diagram.complete(dynamics)
+    bound = 0.0
+    demands = np.array(guide.rule.form.demands)
     ahead = np.zeros((dynamics.parts + 1, 3))
     ahead[:, :2] = -dynamics.weights.rebate * len(ahead)
-    survey = Survey(0.0, [], ahead)
+    relaxed_bounds = DiagramBounds(0.0, [], ahead)
     for _ in range(MOST_PASSES):
-        credit = float(survey.credits @ demands) if len(survey.credits) > 1 else 0.0
-        allowance = (survey.price * goal.longest if survey.price else 0.0) - credit
-        fine, growth = guide.fineness(bound, aim.level, allowance)
-        if bound and graph.crowding > 1 / growth:
-            aim.retreat(bound, 0.6)
+        demand_term = (
+            float(relaxed_bounds.item_multipliers @ demands)
+            if len(relaxed_bounds.item_multipliers) > 1
+            else 0.0
+        )
+        allowance = (
+            relaxed_bounds.multiplier * goal.longest if relaxed_bounds.multiplier else 0.0
+        ) - demand_term
+        fineness, growth = guide.fineness(bound, pruning.level, allowance)
+        if bound and diagram.crowding > 1 / growth:
+            pruning.lower(bound, 0.6)
             growth = min(growth, 1.5)
-        cut, nodes = Cutoffs(aim.level, goal.longest, survey.price, credit), len(graph.layers)
-        graph = graph.refined(survey, cut, fine, growth, lambda: run.done)
-        survey, before = surveyor(graph), bound
-        goal.offer(survey.paths, graph.size)
-        bound = min(max(survey.bound, before), cut.cost, aim.level)
+        cutoffs = Cutoffs(pruning.level, goal.longest, relaxed_bounds.multiplier, demand_term)
+        nodes = len(diagram.layers)
+        diagram = diagram.refined(relaxed_bounds, cutoffs, fineness, growth, lambda: run.done)
+        relaxed_bounds = bounder(diagram)
+        before = bound
+        goal.offer(relaxed_bounds.paths, diagram.size)
+        bound = min(max(relaxed_bounds.bound, before), cutoffs.cost, pruning.level)
         yield bound
-        if bound >= aim.level or not survey.paths:
+        if bound >= pruning.level or not relaxed_bounds.paths:
             return
-        gap = min(aim.level - bound, bound)
+        gap = min(pruning.level - bound, bound)
         progress = (bound - before) / (gap + bound - before + 1e-300)
-        guide.review(survey.paths[0], survey.price, gap, progress, len(graph.layers) / nodes)
+        guide.review(
+            relaxed_bounds.paths[0],
+            relaxed_bounds.multiplier,
+            gap,
+            progress,
+            len(diagram.layers) / nodes,
+        )

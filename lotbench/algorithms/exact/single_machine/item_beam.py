@@ -1,24 +1,56 @@
-"""Follows real histories through the graph, each with its parts left of every item and its state.
+"""Beam search over real partial plans, guided by the relaxed diagram.
 
-The priced cost to come bounds each. Of those that are alike, one that is no dearer and no longer
-serves as well. A layer keeps at most so many, and the least bound among those that it drops is a
-lower bound; a pass that drops none has seen every plan below the cutoff.
+The diagram forgets how many parts of each item a path has made. A *partial plan* here, the label of
+a labelling algorithm, remembers that and its exact state. It is extended along the diagram's arcs,
+one layer at a time, by running the rule itself.
+
+Three things keep their number down, and each leaves the bound valid:
+
+- Bounding. A partial plan's Lagrangian cost, plus the diagram's Lagrangian cost to go, is at most
+  the cost of any feasible completion. One that reaches the cutoff cannot lead to a better plan.
+- Dominance. Of two partial plans with the same node, parts left and state, every completion of one
+  serves the other too. So one that is neither cheaper nor shorter is dropped.
+- The beam. A layer keeps only so many. The least bound among those that it drops bounds all plans
+  that were lost; a pass that drops none has seen every plan below the cutoff.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
-from lotbench.algorithms.exact.single_machine.item_prices import Batches, Outlook, Pricing
+from lotbench.algorithms.exact.single_machine.item_multipliers import (
+    Batches,
+    CostToGo,
+    ItemRelaxation,
+)
 from lotbench.algorithms.exact.single_machine.layout import (
     MOST_LIMIT,
     Dynamics,
     Indices,
     Path,
-    charge,
+    arc_weights,
+)
+from lotbench.algorithms.exact.single_machine.partial_plans import (
+    ARC,
+    BINS,
+    BOUND,
+    COST,
+    CUTOFF,
+    DROPPED,
+    EMPTY,
+    LAGRANGIAN,
+    NODE,
+    PARENT,
+    SPAN,
+    STATE,
+    Layer,
+    PartialPlans,
+    admit,
+    partial_plans,
+    thin,
 )
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
@@ -26,187 +58,230 @@ from lotbench.rules import float_interpreter, formulas
 from lotbench.rules.program import Program
 
 MOST_BYTES = 1_000_000_000
-COST, SPAN, PRICED, BOUND, STATE = range(5)
-"""A history's numbers."""
-NODE, PARENT, ARC = range(3)
-"""Where it is, and how it got there."""
-CUTOFF, DROPPED = range(2)
-BINS = 512
-EMPTY = -1
-
-
-class Histories(NamedTuple):
-    numbers: Floats
-    places: Indices
-    left: Indices
-    keys: Ints
-    """A hash of ``left``."""
 
 
 class Beam(NamedTuple):
-    kept: Histories
+    """The memory of one pass."""
+
+    kept: PartialPlans
+    """Those of all finished layers, by node and then by rising Lagrangian cost."""
     firsts: Ints
-    """By node, its first history. Those of a node go by rising priced cost."""
-    new: Histories
-    table: Indices
-    """Finds the new ones by their hash."""
+    """By node, the row of its first partial plan."""
+    layer: Layer
     salts: Ints
-    limits: Floats
-    """The CUTOFF in the layer at hand, and the least bound that was DROPPED."""
-    bins: Ints
+    """By item, a random number. The hash of the parts made is the sum of parts times salt."""
     registers: Floats
     outputs: Floats
+    """What the rule gave for the batch that was tried last."""
 
 
 class Setting(NamedTuple):
+    """What stays the same throughout a pass."""
+
     program: Program
-    """For numbers."""
+    """The rule, for the interpreter on floats."""
     boxes: Floats
     layers: Indices
-    credits: Floats
-    price: float
+    """Both by node."""
+    item_multipliers: Floats
+    multiplier: float
+    """Of the span."""
     offset: float
-    """Turns a priced cost into a bound."""
+    """The constant terms of the Lagrangian, which turn a Lagrangian cost into a bound."""
     longest: float
-    by_span: Floats
-    """By node, the least span to come."""
+    span_to_go: Floats
+    """By node, the least span from there on."""
     width: int
 
 
 def search(
-    pricing: Pricing, prices: Floats, program: Program, by_span: Floats, width: int, cutoff: float,
-    stop: Callable[[], bool],
+    relaxation: ItemRelaxation, multipliers: Floats, program: Program, span_to_go: Floats,
+    width: int, cutoff: float, stop: Callable[[], bool],
 ) -> tuple[float, Path | None]:  # fmt: skip
-    """A bound, up to the cutoff, and the best plan. ``pricing`` has been solved at these prices."""
-    graph, demands, longest = pricing.graph, pricing.demands, pricing.longest
-    k, credits, price = graph.dynamics, prices[:-1], float(prices[-1])
+    """One pass with a beam of this width. Return a bound, up to the cutoff, and the best plan.
 
-    def histories(count: int) -> Histories:
-        return Histories(
-            np.zeros((count, STATE + program.states)), np.zeros((count, 3), np.int32),
-            np.zeros((count, len(demands)), np.int32), np.zeros(count, np.int64),
-        )  # fmt: skip
-
-    room = min(MOST_BYTES // sum(each.nbytes for each in histories(1)), width * k.parts + 1)
-    registers = float_interpreter.registers_for(program, 1)
-    beam = Beam(
-        histories(room), np.ones(len(graph.layers) + 1, np.int64), histories(3 * width),
-        np.full(1 << (6 * width).bit_length(), EMPTY, np.int32),
-        np.random.default_rng(0).integers(2**62, size=len(demands)), np.full(2, cutoff),
-        np.zeros(BINS, np.int64), registers, np.zeros(formulas.STATE + program.states),
-    )  # fmt: skip
-    kept, beam.firsts[0] = beam.kept, 0
-    kept.numbers[0, STATE:], kept.left[0] = k.start, demands
-    rounding = 1e-13 * (np.abs(credits) @ demands + (price * longest if price else 0.0))
-    offset = float(credits @ demands) - (price * longest if price else 0.0) - float(rounding)
+    ``relaxation`` must have been solved at these multipliers, which fills its cost to go.
+    """
+    diagram = relaxation.diagram
+    beam = _first_beam(relaxation, program, width, cutoff)
     setting = Setting(
-        program, graph.boxes, graph.layers, credits, price, offset, longest, by_span, width
-    )
-    for first, end in zip(graph.firsts[1:], graph.firsts[2:]):
+        program, diagram.boxes, diagram.layers, multipliers[:-1], float(multipliers[-1]),
+        _offset(relaxation, multipliers), relaxation.longest, span_to_go, width,
+    )  # fmt: skip
+    for first, end in zip(diagram.firsts[1:], diagram.firsts[2:]):
         if stop():
             raise Stopped
-        beam.limits[CUTOFF] = cutoff
-        count = _extend(k, setting, pricing.batches, pricing.outlook, beam, first, end)
-        numbers = beam.new.numbers[:count]
-        places = beam.new.places[:count]
-        start = beam.firsts[first]
-        if start + count > room:
-            raise TooLarge
-        order = np.lexsort((numbers[:, PRICED], places[:, NODE]))
-        columns: Any = zip(kept, beam.new)
-        for column, source in columns:
-            source.take(order, axis=0, out=column[start : start + count], mode="clip")
-        nodes = kept.places[start : start + count, NODE]
-        beam.firsts[first : end + 1] = start + nodes.searchsorted(np.arange(first, end + 1))
-    finished = range(beam.firsts[graph.firsts[-2]], beam.firsts[-1])
+        beam.layer.limits[CUTOFF] = cutoff
+        count = _extend(
+            diagram.dynamics, setting, relaxation.batches, relaxation.cost_to_go, beam, first, end
+        )
+        _keep_layer(beam, count, first, end)
+    dropped = float(beam.layer.limits[DROPPED])
+    best = _best_plan(relaxation, beam)
+    return (min(dropped, best.cost) if best else dropped), best
+
+
+def _first_beam(relaxation: ItemRelaxation, program: Program, width: int, cutoff: float) -> Beam:
+    """A beam that holds only the empty plan."""
+    dynamics = relaxation.diagram.dynamics
+    items = len(relaxation.demands)
+    row_bytes = sum(column.nbytes for column in partial_plans(1, program.states, items))
+    kept = partial_plans(
+        min(MOST_BYTES // row_bytes, width * dynamics.parts + 1), program.states, items
+    )
+    kept.numbers[0, STATE:] = dynamics.start
+    kept.left[0] = relaxation.demands
+    firsts = np.ones(len(relaxation.diagram.layers) + 1, np.int64)
+    firsts[0] = 0
+    layer = Layer(
+        partial_plans(3 * width, program.states, items),
+        np.full(1 << (6 * width).bit_length(), EMPTY, np.int32),
+        np.full(2, cutoff),
+        np.zeros(BINS, np.int64),
+    )
+    salts = np.random.default_rng(0).integers(2**62, size=items)
+    registers = float_interpreter.registers_for(program, 1)
+    return Beam(kept, firsts, layer, salts, registers, np.zeros(formulas.STATE + program.states))
+
+
+def _offset(relaxation: ItemRelaxation, multipliers: Floats) -> float:
+    """Less an allowance for rounding, since these large terms cancel against the paths' costs."""
+    span_term = multipliers[-1] * relaxation.longest if multipliers[-1] else 0.0
+    rounding = 1e-13 * (np.abs(multipliers[:-1]) @ relaxation.demands + span_term)
+    return float(multipliers[:-1] @ relaxation.demands) - float(span_term) - float(rounding)
+
+
+def _keep_layer(beam: Beam, count: int, first: int, end: int) -> None:
+    """Append the new partial plans, whose nodes are ``first`` to ``end``, to those kept."""
+    new = beam.layer.plans
+    start = beam.firsts[first]
+    if start + count > len(beam.kept.keys):
+        raise TooLarge
+    order = np.lexsort((new.numbers[:count, LAGRANGIAN], new.places[:count, NODE]))
+    for column, source in zip(beam.kept, new):
+        source.take(order, axis=0, out=column[start : start + count], mode="clip")  # type: ignore[attr-defined,index]
+    nodes = beam.kept.places[start : start + count, NODE]
+    beam.firsts[first : end + 1] = start + nodes.searchsorted(np.arange(first, end + 1))
+
+
+def _best_plan(relaxation: ItemRelaxation, beam: Beam) -> Path | None:
+    """The cheapest plan that has reached the last layer, traced back through its parents."""
+    diagram = relaxation.diagram
+    finished = range(beam.firsts[diagram.firsts[-2]], beam.firsts[-1])
     if not finished:
-        return float(beam.limits[DROPPED]), None
-    history, arcs = finished[kept.numbers[finished, COST].argmin()], list[int]()
-    cost, span = kept.numbers[history, [COST, SPAN]].tolist()
-    while history:
-        arcs.insert(0, kept.places[history, ARC])
-        history = kept.places[history, PARENT]
-    sizes = pricing.batches.sizes[arcs].tolist()
-    labels = k.labels[pricing.batches.labels[arcs]].tolist()
-    return min(float(beam.limits[DROPPED]), cost), Path(cost, span, sizes, labels)
+        return None
+    row = finished[beam.kept.numbers[finished, COST].argmin()]
+    cost, span = beam.kept.numbers[row, [COST, SPAN]].tolist()
+    arcs: list[int] = []
+    while row:
+        arcs.insert(0, beam.kept.places[row, ARC])
+        row = beam.kept.places[row, PARENT]
+    sizes = relaxation.batches.sizes[arcs].tolist()
+    labels = diagram.dynamics.labels[relaxation.batches.labels[arcs]].tolist()
+    return Path(cost, span, sizes, labels)
+
+
+@kernel
+def _extend(
+    dynamics: Dynamics, setting: Setting, batches: Batches, cost_to_go: CostToGo, beam: Beam,
+    first: int, end: int,
+) -> int:  # fmt: skip
+    """Make the partial plans that end in the nodes ``first`` to ``end``, and count them."""
+    count = 0
+    for node in range(first, end):
+        for arc in range(batches.offsets[node], batches.offsets[node + 1]):
+            count = _follow_arc(dynamics, setting, batches, cost_to_go, beam, node, arc, count)
+    return thin(beam.layer, count, setting.width)
 
 
 @helper
 @inlined
-def _slot(beam: Beam, row: int, timed: bool) -> int:
-    """Where the new history goes in the table; EMPTY if another serves as well.
+def _follow_arc(
+    dynamics: Dynamics, setting: Setting, batches: Batches, cost_to_go: CostToGo, beam: Beam,
+    node: int, arc: int, count: int,
+) -> int:  # fmt: skip
+    """Extend each partial plan at the arc's source by its batch. Return the layer's new count."""
+    kept = beam.kept
+    limits = beam.layer.limits
+    source = batches.sources[arc]
+    item = batches.items[arc]
+    size = batches.sizes[arc]
+    done = setting.layers[source]
+    is_last = node >= cost_to_go.last
+    demand_term = setting.item_multipliers[item] * size
+    # The relaxed arc bounds the batch, so most partial plans fail before the rule is run.
+    least_step = (
+        batches.costs[arc] + setting.multiplier * batches.spans[arc] - demand_term + setting.offset
+    )
+    column = cost_to_go.columns[item]
+    least_rest = least_step + cost_to_go.values[node, column + cost_to_go.demands[item] - size]
+    for parent in range(beam.firsts[source], beam.firsts[source + 1]):
+        so_far = kept.numbers[parent, LAGRANGIAN]
+        if not so_far + least_rest < limits[CUTOFF]:
+            break  # the later ones cost still more
+        left = kept.left[parent, item] - size
+        if left < 0:
+            continue
+        to_go = cost_to_go.values[node, column + left]
+        if not so_far + least_step + to_go < limits[CUTOFF]:
+            continue
 
-    Those that it beats get an infinite bound.
+        ending = _run_rule(setting, beam, parent, size, done, dynamics.labels[batches.labels[arc]])
+        if ending == float_interpreter.UNKNOWN:  # it cannot be followed, so it counts as dropped
+            limits[DROPPED] = min(limits[DROPPED], so_far + least_step + to_go)
+        if ending:
+            continue
+        cost, span = arc_weights(dynamics.weights, beam.outputs, done, done + size, is_last)
+        lagrangian = so_far + (cost + setting.multiplier * span - demand_term)
+        bound = lagrangian + setting.offset + to_go
+        span += kept.numbers[parent, SPAN]
+        if not (bound < limits[CUTOFF] and span + setting.span_to_go[node] <= setting.longest):
+            continue
+        if not (is_last or _lands_in_box(setting, beam.outputs, node)):
+            continue
+
+        new = beam.layer.plans
+        new.numbers[count, COST] = kept.numbers[parent, COST] + cost
+        new.numbers[count, SPAN] = span
+        new.numbers[count, LAGRANGIAN] = lagrangian
+        # A whole plan needs no multipliers, and no state.
+        new.numbers[count, BOUND] = new.numbers[count, COST] if is_last else bound
+        for state in range(setting.program.states):
+            new.numbers[count, STATE + state] = (
+                0.0 if is_last else beam.outputs[formulas.STATE + state]
+            )
+        _descend(beam, count, parent, node, arc, item, size)
+        count = admit(beam.layer, count, setting.width, setting.longest < math.inf)
+    return count
+
+
+@helper
+@inlined
+def _descend(beam: Beam, row: int, parent: int, node: int, arc: int, item: int, size: int) -> None:
+    """Note where a new partial plan is, how it got there, and the parts that it has left."""
+    new = beam.layer.plans
+    new.places[row, NODE] = node
+    new.places[row, PARENT] = parent
+    new.places[row, ARC] = arc
+    for other in range(new.left.shape[1]):
+        new.left[row, other] = beam.kept.left[parent, other]
+    new.left[row, item] -= size
+    new.keys[row] = beam.kept.keys[parent] + size * beam.salts[item]
+
+
+@helper
+@inlined
+def _run_rule(setting: Setting, beam: Beam, parent: int, size: int, done: int, label: int) -> int:
+    """Run one batch after a partial plan, into ``beam.outputs``.
+
+    Return 0 if the batch is feasible, and else the interpreter's NO_VALUE or UNKNOWN.
     """
-    new, mask = beam.new, len(beam.table) - 1
-    key = new.keys[row] + np.int64(new.places[row, NODE]) * 0x2545F4914F6CDD1D
-    for state in range(STATE, new.numbers.shape[1]):
-        key = key * 31 + int(new.numbers[row, state] % 1e6 * 1e9)
-    key = (key ^ key >> 31) * 0x1E3779B97F4A7C15
-    slot = (key ^ key >> 29) & mask
-    while beam.table[slot] != EMPTY:
-        old, slot = beam.table[slot], (slot + 1) & mask
-        alike = new.keys[old] == new.keys[row] and new.places[old, NODE] == new.places[row, NODE]
-        for item in range(new.left.shape[1] if alike else 0):
-            alike &= new.left[old, item] == new.left[row, item]
-        for state in range(STATE, new.numbers.shape[1] if alike else 0):
-            alike &= new.numbers[old, state] == new.numbers[row, state]
-        if alike:
-            dearer = new.numbers[row, COST] - new.numbers[old, COST]
-            longer = new.numbers[row, SPAN] - new.numbers[old, SPAN] if timed else 0.0
-            if dearer >= 0 and longer >= 0:
-                return EMPTY
-            if dearer <= 0 and longer <= 0:
-                new.numbers[old, BOUND] = math.inf
-    return slot
-
-
-@helper
-def _thin(beam: Beam, count: int, width: int) -> int:
-    """Keep at most ``width`` of the new histories, by their bounds, and empty the table."""
-    new, least, most, alive = beam.new, math.inf, -math.inf, 0
-    for row in range(count):
-        if new.numbers[row, BOUND] < math.inf:
-            least, most = min(least, new.numbers[row, BOUND]), max(most, new.numbers[row, BOUND])
-            alive += 1
-    level = math.inf
-    if alive > width:
-        step, total, place = (most - least) / (BINS - 1) + 1e-300, 0, 0
-        beam.bins[:] = 0
-        for row in range(count):
-            if new.numbers[row, BOUND] < math.inf:
-                beam.bins[min(int((new.numbers[row, BOUND] - least) / step), BINS - 1)] += 1
-        while total + beam.bins[place] <= width:
-            total, place = total + beam.bins[place], place + 1
-        level = least + max(place, 1) * step
-        beam.limits[CUTOFF] = min(beam.limits[CUTOFF], level)
-    kept = 0
-    for row in range(count):
-        bound = new.numbers[row, BOUND]
-        if bound <= level and bound < math.inf and kept < width:
-            for column in range(new.numbers.shape[1]):
-                new.numbers[kept, column] = new.numbers[row, column]
-            for column in range(3):
-                new.places[kept, column] = new.places[row, column]
-            for column in range(new.left.shape[1]):
-                new.left[kept, column] = new.left[row, column]
-            new.keys[kept], kept = new.keys[row], kept + 1
-        else:
-            beam.limits[DROPPED] = min(beam.limits[DROPPED], bound)
-    beam.limits[DROPPED] = min(beam.limits[DROPPED], beam.limits[CUTOFF])
-    if count:
-        beam.table[:] = EMPTY
-    return kept
-
-
-@helper
-@inlined
-def _step(s: Setting, beam: Beam, history: int, size: int, done: int, label: int) -> int:
-    """Run the rule itself into ``beam.outputs``. Return 0, or else NO_VALUE or UNKNOWN."""
-    program, registers, out = s.program, beam.registers, beam.outputs
+    program = setting.program
+    registers = beam.registers
+    out = beam.outputs
     float_interpreter.set_batch(registers, 0, size, done, label)
     for state in range(program.states):
-        registers[formulas.FIRST_STATE + state, 0] = beam.kept.numbers[history, STATE + state]
+        registers[formulas.FIRST_STATE + state, 0] = beam.kept.numbers[parent, STATE + state]
     listed = float_interpreter.run(program, registers, 0, 0)
     if listed < 0:
         return listed
@@ -217,75 +292,20 @@ def _step(s: Setting, beam: Beam, history: int, size: int, done: int, label: int
     return 0 if sound and out[formulas.LIMIT] <= MOST_LIMIT else float_interpreter.NO_VALUE
 
 
-@kernel
-def _extend(
-    k: Dynamics, s: Setting, batches: Batches, outlook: Outlook, beam: Beam, first: int, end: int
-) -> int:
-    """Make the histories that end in the nodes of one layer, and count them."""
-    kept, new, count, states = beam.kept, beam.new, 0, s.program.states
-    timed, last = s.longest < math.inf, first >= outlook.last
-    for node in range(first, end):
-        for arc in range(batches.offsets[node], batches.offsets[node + 1]):
-            source, item, size = batches.sources[arc], batches.items[arc], batches.sizes[arc]
-            column, done, credit = outlook.columns[item], s.layers[source], s.credits[item] * size
-            least = batches.costs[arc] + s.price * batches.spans[arc] - credit + s.offset
-            soonest = least + outlook.values[node, column + outlook.demands[item] - size]
-            for history in range(beam.firsts[source], beam.firsts[source + 1]):
-                priced, left = kept.numbers[history, PRICED], kept.left[history, item] - size
-                if not priced + soonest < beam.limits[CUTOFF]:
-                    break
-                if (
-                    left < 0
-                    or not priced + least + outlook.values[node, column + left]
-                    < beam.limits[CUTOFF]
-                ):
-                    continue
-                to_come = outlook.values[node, column + left]
-                ending = _step(s, beam, history, size, done, k.labels[batches.labels[arc]])
-                if ending == float_interpreter.UNKNOWN:
-                    beam.limits[DROPPED] = min(beam.limits[DROPPED], priced + least + to_come)
-                if ending:
-                    continue
-                cost, span = charge(k.weights, beam.outputs, done, done + size, last)
-                priced += cost + s.price * span - credit
-                span += kept.numbers[history, SPAN]
-                inside = (
-                    priced + s.offset + to_come < beam.limits[CUTOFF]
-                    and span + s.by_span[node] <= s.longest
-                )
-                for state in range(0 if last else states):  # or else this arc is for another way
-                    value = beam.outputs[formulas.STATE + state]
-                    slack = 1e-9 * abs(value) + 1e-12
-                    inside &= not (
-                        value + slack < s.boxes[node, state]
-                        or value - slack > s.boxes[node, states + state]
-                    )
-                if not inside:
-                    continue
-                new.numbers[count, COST] = kept.numbers[history, COST] + cost
-                new.numbers[count, SPAN] = span
-                new.numbers[count, PRICED] = priced
-                new.numbers[count, BOUND] = priced + s.offset + to_come
-                if last:  # it is a whole plan, so no price is needed
-                    new.numbers[count, BOUND] = new.numbers[count, COST]
-                for state in range(states):
-                    new.numbers[count, STATE + state] = (
-                        0.0 if last else beam.outputs[formulas.STATE + state]
-                    )
-                new.places[count, NODE] = node
-                new.places[count, PARENT] = history
-                new.places[count, ARC] = arc
-                for other in range(new.left.shape[1]):
-                    new.left[count, other] = kept.left[history, other]
-                new.left[count, item] = left
-                new.keys[count] = kept.keys[history] + size * beam.salts[item]
-                slot = _slot(beam, count, timed)
-                if slot != EMPTY:
-                    beam.table[slot], count = count, count + 1
-                if count == len(new.keys):
-                    count = _thin(beam, count, s.width)
-                    for row in range(count):
-                        slot = _slot(beam, row, timed)
-                        if slot != EMPTY:
-                            beam.table[slot] = row
-    return _thin(beam, count, s.width)
+@helper
+@inlined
+def _lands_in_box(setting: Setting, outputs: Floats, node: int) -> bool:
+    """Whether the next state lies in the node's box.
+
+    If not, the arc stands for another execution path of the rule. The right one has an arc of its
+    own, unless that was filtered out, so nothing is lost by dropping this extension.
+    """
+    states = setting.program.states
+    inside = True
+    for state in range(states):
+        value = outputs[formulas.STATE + state]
+        slack = 1e-9 * abs(value) + 1e-12
+        is_below = value + slack < setting.boxes[node, state]
+        is_above = value - slack > setting.boxes[node, states + state]
+        inside &= not (is_below or is_above)
+    return inside

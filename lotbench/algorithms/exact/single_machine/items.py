@@ -1,4 +1,6 @@
-"""Several items on one machine: the same graph, with priced demands and a beam through it."""
+"""Several items on one machine: the same diagram, with Lagrange multipliers on the demands, and a
+beam search through it.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,83 +11,113 @@ from lotbench.algorithms.exact.conclusions import shortest_span
 from lotbench.algorithms.exact.signals import NO_MEMORY, Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine import item_beam
 from lotbench.algorithms.exact.single_machine.any_rule import bounds_for, dynamics_of
-from lotbench.algorithms.exact.single_machine.graph import Graph
-from lotbench.algorithms.exact.single_machine.item_prices import Pricing
-from lotbench.algorithms.exact.single_machine.layout import Path, Survey
+from lotbench.algorithms.exact.single_machine.diagram import Diagram
+from lotbench.algorithms.exact.single_machine.item_multipliers import ItemRelaxation
+from lotbench.algorithms.exact.single_machine.layout import DiagramBounds, Path
 from lotbench.algorithms.exact.single_machine.refinement import Goal
 from lotbench.running.run import Run
 
 FIRST_WIDTH, WIDENING, MOST_WIDTH = 64, 6, 500_000
-UNPRICED = 3_000
-"""With no more vectors of parts left than this, a beam is done before prices would be."""
+FEW_REMAINDERS = 3_000
+"""With no more vectors of parts left than this, a beam is done before multipliers would be found.
+"""
 SLACK = 1.1
-"""A due date so many times the best plan's span is first left out, which spares many histories."""
+"""A due date so many times the best plan's span is first left out. Spans then need no comparing, so
+far more partial plans are dominated.
+"""
 
 
 def are_few(demands: Sequence[int]) -> bool:
-    return math.prod(parts + 1 for parts in demands) <= UNPRICED
+    """Whether a beam can hold every vector of parts left."""
+    return math.prod(parts + 1 for parts in demands) <= FEW_REMAINDERS
 
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
+    """Rising bounds. Leaving out the due date is a relaxation, so those bounds hold with it too."""
     checked = run.problem.checked_rule
-    dynamics, goals = dynamics_of(checked, goal.weights), [goal]
+    dynamics = dynamics_of(checked, goal.weights)
+    goals = [goal]
     if (
         math.isfinite(run.best_flow_time)
         and SLACK * shortest_span(run, run.best_plan) < goal.longest < math.inf
     ):
         goals.insert(0, goal._replace(longest=math.inf))
     for each in goals:
-        surveyor = _Surveyor(run, each)
-        for bound in bounds_for(run, checked, dynamics, each, surveyor):
+        bounder = _ItemBounder(run, each)
+        for bound in bounds_for(run, checked, dynamics, each, bounder):
             yield bound
             if bound >= goal.target():
                 return
-        if not surveyor.exhausted:
+        if not bounder.exhausted:
             return
 
 
-class _Surveyor:
-    """It keeps its prices, and widens its beam, from one graph to the next."""
+class _ItemBounder:
+    """Bounds one decision diagram by Lagrangian relaxation and beam search. The multipliers and the
+    beam's width carry over to the next diagram.
+    """
 
     def __init__(self, run: Run, goal: Goal) -> None:
-        self.run, self.goal, checked = run, goal, run.problem.checked_rule
+        self.run = run
+        self.goal = goal
+        checked = run.problem.checked_rule
         self.program = checked.translation.float_program
         self.demands = np.array(checked.rule.form.demands)
-        self.prices = np.zeros(len(self.demands) + 1)
+        self.multipliers = np.zeros(len(self.demands) + 1)
         self.few = are_few(checked.rule.form.demands)
-        self.width = UNPRICED if self.few else FIRST_WIDTH
-        self.nodes, self.exhausted = 0, False
+        self.width = FEW_REMAINDERS if self.few else FIRST_WIDTH
+        self.nodes = 0
+        self.exhausted = False
         """Whether a beam has found the best plan, and dropped none that could be better."""
 
-    def __call__(self, graph: Graph) -> Survey:
-        goal, stop = self.goal, lambda: self.run.done
-        pricing = Pricing(graph, self.demands, goal.longest)
-        if not self.few and len(graph.layers) > self.nodes:  # pruning alone leaves the prices good
-            self.nodes = len(graph.layers)
-            self.prices = pricing.improve(self.prices, goal.target(), stop)
+    def __call__(self, diagram: Diagram) -> DiagramBounds:
+        goal = self.goal
+
+        def stop() -> bool:
+            return self.run.done
+
+        relaxation = ItemRelaxation(diagram, self.demands, goal.longest)
+        if (
+            not self.few and len(diagram.layers) > self.nodes
+        ):  # pruning alone leaves the prices good
+            self.nodes = len(diagram.layers)
+            self.multipliers = relaxation.improve(self.multipliers, goal.target(), stop)
         self.few = False
-        bound, relaxed, _ = pricing.solve(self.prices)
-        by_cost, by_span = graph.shortest(1.0, 0.0)[1], graph.shortest(0.0, 1.0)[1]
+        bound, relaxed, _ = relaxation.solve(self.multipliers)
+        by_cost = diagram.shortest(1.0, 0.0)[1]
+        by_span = diagram.shortest(0.0, 1.0)[1]
         if by_span[0] > goal.longest:
             bound = math.inf
         paths: list[Path] = [relaxed]
         if bound < goal.target() and not stop():
             try:
                 by_beam, best = item_beam.search(
-                    pricing, self.prices, self.program, by_span, self.width, goal.target(), stop
+                    relaxation,
+                    self.multipliers,
+                    self.program,
+                    by_span,
+                    self.width,
+                    goal.target(),
+                    stop,
                 )
             except TooLarge:
-                self.run.note, self.exhausted = NO_MEMORY, False
-                return Survey(bound, [], np.empty((0, 3)))
+                self.run.note = NO_MEMORY
+                self.exhausted = False
+                return DiagramBounds(bound, [], np.empty((0, 3)))
             except Stopped:
-                return Survey(bound, [], np.empty((0, 3)))
-            bound, self.width = max(bound, by_beam), min(self.width * WIDENING, MOST_WIDTH)
+                return DiagramBounds(bound, [], np.empty((0, 3)))
+            bound = max(bound, by_beam)
+            self.width = min(self.width * WIDENING, MOST_WIDTH)
             if best:
                 goal.offer([best], 0)
                 self.exhausted = by_beam >= best.cost
-        by_price = pricing.outlook.fresh.min(axis=1)
-        by_price[graph.firsts[-2] :] = 0.0
-        ahead = np.column_stack([by_cost, by_price, by_span])
-        return Survey(
-            bound, [] if self.exhausted else paths, ahead, float(self.prices[-1]), self.prices[:-1]
+        by_lagrangian = relaxation.cost_to_go.fresh.min(axis=1)
+        by_lagrangian[diagram.firsts[-2] :] = 0.0
+        ahead = np.column_stack([by_cost, by_lagrangian, by_span])
+        return DiagramBounds(
+            bound,
+            [] if self.exhausted else paths,
+            ahead,
+            float(self.multipliers[-1]),
+            self.multipliers[:-1],
         )

@@ -1,9 +1,18 @@
-"""Makes one layer of the finer graph from that of the old.
+"""Builds one layer of the finer diagram from the same layer of the old one.
 
-Nodes are formed afresh, so an early, poor cut is not inherited. The old graph serves for pruning: a
-*link* says that some histories of an old node are now in a new one, and how cheaply they reach it.
-An *arrival* is a batch from a new node that ends in the layer being made, and a *passage* says that
-it stands in for an arc into an old node.
+Nodes are formed afresh in each pass, so an early, poor split is not inherited. The old diagram
+serves as the filter, through three kinds of record:
+
+- A *link* says that some partial plans of an old node are now in a new node, and how cheaply
+  they reach it.
+- An *arrival* is a batch from a new node that ends in the layer being built, on one execution
+  path of the rule.
+- A *passage* says that an arrival stands in for an old arc, and so leads on into an old node.
+
+The invariant: a feasible plan below the cutoff is a path of the old diagram and, up to this layer,
+of the new one. At each layer, a link joins its two nodes, with sums that are at most the plan's
+own. A link's sums plus the old node's bounds to go are therefore at most the plan's totals, so the
+filter never drops it.
 """
 
 import math
@@ -12,15 +21,15 @@ from typing import NamedTuple
 from lotbench.algorithms.exact.single_machine.layout import (
     ANY_LABEL,
     FLOW,
+    LAGRANGIAN,
     MOST_LIMIT,
-    PRICED,
     SPAN,
     Arcs,
     Cutoffs,
     Dynamics,
     Indices,
     Labels,
-    charge,
+    arc_weights,
 )
 from lotbench.algorithms.exact.single_machine.splitting import (
     ENDS,
@@ -39,19 +48,25 @@ NO_ROOM, NO_LINK = -1, 0
 NODES, LINKS = range(2)
 LAYER, FIRST, STOP = range(3)
 Sums = tuple[float, float, float]
-"""A cost, a priced cost and a span."""
+"""A cost, a Lagrangian cost and a span."""
 
 
 class Nodes(NamedTuple):
+    """The nodes of the new diagram."""
+
     layers: Indices
     boxes: Floats
     tried: Indices
-    """By batch: the last LAYER to which that batch was tried, and the FIRST and the STOP
-    of its arrivals there."""
+    """By node and label: the last LAYER to which that batch was tried, and the FIRST and the STOP
+    of its arrivals there. Many links share a batch, and it is run only once.
+    """
     last_link: Indices
+    """By node, the link that was made last for it."""
 
 
 class Links(NamedTuple):
+    """The links, chained by old node. ``reach`` holds the least sums of their partial plans."""
+
     reach: Floats
     nodes: Indices
     parents: Indices
@@ -63,8 +78,10 @@ class Links(NamedTuple):
 
 
 class Arrivals(NamedTuple):
+    """The batches that end in the layer being built."""
+
     rows: Floats
-    """As ``splitting`` takes them."""
+    """Their sums and next boxes, in the form that ``splitting`` takes."""
     sources: Indices
     labels: Labels
     costs: Floats
@@ -72,27 +89,33 @@ class Arrivals(NamedTuple):
     homes: Indices
     """The new node that each leads into."""
     order: Indices
-    """Which arrival each of ``rows`` is, once they have been moved."""
+    """For each of ``rows``, which arrival it is, since splitting reorders them."""
 
 
 class Candidates(NamedTuple):
-    """Links and old arcs that may be worth following, by the old node that they lead into."""
+    """Pairs of a link and an old arc that pass the filter, in the order of the old node that they
+    lead into.
+    """
 
     links: Indices
     arcs: Indices
     labels: Labels
     parents: Indices
     batches: Indices
-    """Those that they need, each once, as label x the room for nodes + node."""
+    """The batches that they need, each once, as label x the room for nodes + node."""
 
 
 class Passages(NamedTuple):
+    """For each passage: the sums with which it arrives, its arrival, and its old node."""
+
     reach: Floats
     arrivals: Indices
     parents: Indices
 
 
 class Buffers(NamedTuple):
+    """All memory for building diagrams. It is allocated once, and reused in every pass."""
+
     nodes: Nodes
     links: Links
     counts: Ints
@@ -106,21 +129,22 @@ class Buffers(NamedTuple):
 
 
 class Old(NamedTuple):
-    """The layer of the old graph, and its survey."""
+    """The old diagram's side of the layer being built."""
 
     layer: int
     arcs: Arcs
     first: int
-    """Its first node."""
+    """Its first node in this layer."""
     ahead: Floats
-    credits: Floats
+    """By old node, lower bounds on the sums to go."""
+    item_multipliers: Floats
 
 
 @helper
 @inlined
 def _reach(
-    k: Dynamics,
-    cut: Cutoffs,
+    dynamics: Dynamics,
+    cutoffs: Cutoffs,
     old: Old,
     buffers: Buffers,
     link: int,
@@ -128,36 +152,48 @@ def _reach(
     cost: float,
     span: float,
 ) -> Sums:
-    """With which a batch from the link's node arrives."""
+    """The sums of a link's partial plans after one more batch with this cost and span."""
     reach = buffers.links.reach
-    priced = reach[link, PRICED] + cost + cut.price * span
-    if len(old.credits) > 1:
-        priced -= old.credits[k.item_of[label]] * (
+    lagrangian = reach[link, LAGRANGIAN] + cost + cutoffs.multiplier * span
+    if len(old.item_multipliers) > 1:
+        lagrangian -= old.item_multipliers[dynamics.item_of[label]] * (
             old.layer - buffers.nodes.layers[buffers.links.nodes[link]]
         )
-    return reach[link, FLOW] + cost, priced, reach[link, SPAN] + span
+    return reach[link, FLOW] + cost, lagrangian, reach[link, SPAN] + span
 
 
 @helper
 @inlined
-def _room(cut: Cutoffs, old: Old, parent: int) -> Sums:
-    """What a path may have used when it comes to an old node."""
-    priced = cut.cost + (cut.price * cut.span if cut.price else 0.0) - cut.credit
+def _room(cutoffs: Cutoffs, old: Old, parent: int) -> Sums:
+    """The sums that a partial plan must stay below at an old node, or its completions would pass a
+    cutoff.
+    """
+    lagrangian = (
+        cutoffs.cost
+        + (cutoffs.multiplier * cutoffs.span if cutoffs.multiplier else 0.0)
+        - cutoffs.demand_term
+    )
     ahead = old.ahead[parent]
-    return cut.cost - ahead[FLOW], priced - ahead[PRICED], cut.span - ahead[SPAN]
+    return cutoffs.cost - ahead[FLOW], lagrangian - ahead[LAGRANGIAN], cutoffs.span - ahead[SPAN]
 
 
 @helper
 @inlined
 def _fits(reach: Sums, room: Sums) -> bool:
-    return reach[FLOW] < room[FLOW] and reach[PRICED] < room[PRICED] and reach[SPAN] <= room[SPAN]
+    return (
+        reach[FLOW] < room[FLOW]
+        and reach[LAGRANGIAN] < room[LAGRANGIAN]
+        and reach[SPAN] <= room[SPAN]
+    )
 
 
 @kernel
-def gather(k: Dynamics, cut: Cutoffs, old: Old, buffers: Buffers) -> tuple[int, int]:
-    """Follow each old arc from the new nodes; count the candidates and their batches.
+def gather(dynamics: Dynamics, cutoffs: Cutoffs, old: Old, buffers: Buffers) -> tuple[int, int]:
+    """Follow each old arc into this layer from the links at its source. Return how many candidates
+    pass the filter, and how many different batches they need.
 
-    The old arc's cost and span are bounds too, and free.
+    The old arc's cost and span bound the batch too, and cost nothing to look up. So most are turned
+    away before the rule is run.
     """
     links = buffers.links
     found = buffers.candidates
@@ -166,30 +202,43 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, buffers: Buffers) -> tuple[int, 
     count = 0
     batches = 0
     for place in range(len(arcs.offsets) - 1):
-        room = _room(cut, old, old.first + place)
+        room = _room(cutoffs, old, old.first + place)
         for arc in range(arcs.offsets[place], arcs.offsets[place + 1] if room[FLOW] > 0 else 0):
-            wanted, link = int(arcs.labels[arc]), links.heads[arcs.sources[arc]]
+            wanted = int(arcs.labels[arc])
+            link = links.heads[arcs.sources[arc]]
             while link != NO_LINK:
                 node = links.nodes[link]
                 for label in range(
-                    max(wanted, 0), len(k.labels) if wanted == ANY_LABEL else wanted + 1
+                    max(wanted, 0), len(dynamics.labels) if wanted == ANY_LABEL else wanted + 1
                 ):
                     if (
                         wanted == ANY_LABEL
-                        and not k.least[label]
+                        and not dynamics.least[label]
                         <= old.layer - buffers.nodes.layers[node]
-                        <= k.most[label]
+                        <= dynamics.most[label]
                     ):
                         continue
                     if not _fits(
-                        _reach(k, cut, old, buffers, link, label, arcs.costs[arc], arcs.spans[arc]),
+                        _reach(
+                            dynamics,
+                            cutoffs,
+                            old,
+                            buffers,
+                            link,
+                            label,
+                            arcs.costs[arc],
+                            arcs.spans[arc],
+                        ),
                         room,
                     ):
                         continue
                     if count == len(found.links):
                         return NO_ROOM, 0
-                    found.links[count], found.arcs[count], found.labels[count] = link, arc, label
-                    found.parents[count], count = old.first + place, count + 1
+                    found.links[count] = link
+                    found.arcs[count] = arc
+                    found.labels[count] = label
+                    found.parents[count] = old.first + place
+                    count = count + 1
                     batch = label * len(buffers.nodes.layers) + node
                     if tried[batch, LAYER] != old.layer:
                         tried[batch, LAYER] = old.layer
@@ -201,19 +250,22 @@ def gather(k: Dynamics, cut: Cutoffs, old: Old, buffers: Buffers) -> tuple[int, 
 
 @helper
 @inlined
-def _arrive(k: Dynamics, layer: int, batches: Indices, buffers: Buffers) -> int:
-    """Add an arrival for each way that each batch can go; count them."""
-    new, nodes, workspace, states, count = (
-        buffers.arrivals,
-        buffers.nodes,
-        buffers.workspace,
-        k.program.states,
-        0,
-    )
-    label, room, last = 0, len(nodes.layers), layer == k.parts
+def _arrive(dynamics: Dynamics, layer: int, batches: Indices, buffers: Buffers) -> int:
+    """Run the rule on each batch's box. Add an arrival for each execution path within the limits,
+    and return their count.
+    """
+    new = buffers.arrivals
+    nodes = buffers.nodes
+    workspace = buffers.workspace
+    states = dynamics.program.states
+    count = 0
+    label = 0
+    room = len(nodes.layers)
+    last = layer == dynamics.parts
     for first in range(0, len(batches), LANES):
-        lanes, first_label = min(LANES, len(batches) - first), label
-        if count + lanes * k.program.most_paths > len(new.rows):
+        lanes = min(LANES, len(batches) - first)
+        first_label = label
+        if count + lanes * dynamics.program.most_paths > len(new.rows):
             return NO_ROOM
         for lane in range(lanes):
             while batches[first + lane] >= (label + 1) * room:
@@ -221,21 +273,22 @@ def _arrive(k: Dynamics, layer: int, batches: Indices, buffers: Buffers) -> int:
             node = batches[first + lane] - label * room
             done = float(nodes.layers[node])
             interval_interpreter.set_batch(
-                k.program,
+                dynamics.program,
                 workspace,
                 lane,
                 nodes.boxes[node],
                 (layer - done, layer - done),
                 (done, done),
-                k.labels[label],
+                dynamics.labels[label],
             )
-        interval_interpreter.run(k.program, workspace, lanes)
+        interval_interpreter.run(dynamics.program, workspace, lanes)
         label = first_label
         for lane in range(lanes):
             batch = batches[first + lane]
             while batch >= (label + 1) * room:
                 label += 1
-            node, nodes.tried[batch, FIRST] = batch - label * room, count
+            node = batch - label * room
+            nodes.tried[batch, FIRST] = count
             for outcome in range(workspace.path_counts[lane]):
                 outputs = workspace.out[lane, outcome]
                 if outputs[LIMIT] <= MOST_LIMIT:
@@ -244,55 +297,76 @@ def _arrive(k: Dynamics, layer: int, batches: Indices, buffers: Buffers) -> int:
                         new.rows[count, ENDS + end] = value if end < states else -value
                     for column in range(ENDS):
                         new.rows[count, column] = math.inf
-                    new.costs[count], new.spans[count] = charge(
-                        k.weights, outputs, nodes.layers[node], layer, last
+                    new.costs[count], new.spans[count] = arc_weights(
+                        dynamics.weights, outputs, nodes.layers[node], layer, last
                     )
-                    new.sources[count], new.labels[count], count = node, label, count + 1
+                    new.sources[count] = node
+                    new.labels[count] = label
+                    count = count + 1
             nodes.tried[batch, STOP] = count
     return count
 
 
 @helper
 @inlined
-def _pass_on(k: Dynamics, cut: Cutoffs, old: Old, candidates: int, buffers: Buffers) -> int:
-    """Make a passage of each candidate's arrivals that are worth keeping; count them."""
-    found, new, passages, kept = buffers.candidates, buffers.arrivals, buffers.passages, 0
+def _pass_on(
+    dynamics: Dynamics, cutoffs: Cutoffs, old: Old, candidates: int, buffers: Buffers
+) -> int:
+    """Filter the candidates again, now with their arrivals' own costs. Make a passage of each that
+    remains, and return their count.
+
+    Both the old arc and the arrival bound the batch, so the larger of the two does too.
+    """
+    found = buffers.candidates
+    new = buffers.arrivals
+    passages = buffers.passages
+    kept = 0
     for place in range(candidates):
         link = found.links[place]
         arc = found.arcs[place]
         label = found.labels[place]
         parent = found.parents[place]
         batch = int(label) * len(buffers.nodes.layers) + buffers.links.nodes[link]
-        room = _room(cut, old, parent)
+        room = _room(cutoffs, old, parent)
         for row in range(buffers.nodes.tried[batch, FIRST], buffers.nodes.tried[batch, STOP]):
             cost = max(new.costs[row], old.arcs.costs[arc])
             span = max(new.spans[row], old.arcs.spans[arc])
-            reach = _reach(k, cut, old, buffers, link, label, cost, span)
+            reach = _reach(dynamics, cutoffs, old, buffers, link, label, cost, span)
             if _fits(reach, room):
                 if kept == len(passages.parents):
                     return NO_ROOM
                 for column in range(3):
                     passages.reach[kept, column] = reach[column]
                     new.rows[row, column] = min(new.rows[row, column], reach[column])
-                through = reach[PRICED] + old.ahead[parent, PRICED]
+                through = reach[LAGRANGIAN] + old.ahead[parent, LAGRANGIAN]
                 new.rows[row, THROUGH] = min(new.rows[row, THROUGH], through)
-                passages.arrivals[kept], passages.parents[kept], kept = row, parent, kept + 1
+                passages.arrivals[kept] = row
+                passages.parents[kept] = parent
+                kept = kept + 1
     return kept
 
 
 @helper
 @inlined
 def _link(buffers: Buffers, kept: int) -> None:
-    """The passages come by old node, so a new node's last link is the only one that can match."""
-    links, passages = buffers.links, buffers.passages
+    """Make the links of the new layer from its passages. Those come in the order of their old
+    nodes, so only a new node's last link can be the one to extend.
+    """
+    links = buffers.links
+    passages = buffers.passages
     for passage in range(kept):
-        node, parent = buffers.arrivals.homes[passages.arrivals[passage]], passages.parents[passage]
+        node = buffers.arrivals.homes[passages.arrivals[passage]]
+        parent = passages.parents[passage]
         link = buffers.nodes.last_link[node]
         if link == NO_LINK or links.parents[link] != parent:
             buffers.nodes.last_link[node] = link = buffers.counts[LINKS]
-            links.nodes[link], links.parents[link] = node, parent
-            links.following[link], links.heads[parent] = links.heads[parent], link
-            links.reach[link, FLOW] = links.reach[link, PRICED] = links.reach[link, SPAN] = math.inf
+            links.nodes[link] = node
+            links.parents[link] = parent
+            links.following[link] = links.heads[parent]
+            links.heads[parent] = link
+            links.reach[link, FLOW] = links.reach[link, LAGRANGIAN] = links.reach[link, SPAN] = (
+                math.inf
+            )
             buffers.counts[LINKS] += 1
         for column in range(3):
             links.reach[link, column] = min(
@@ -302,21 +376,29 @@ def _link(buffers: Buffers, kept: int) -> None:
 
 @kernel
 def refine_layer(
-    k: Dynamics, cut: Cutoffs, fine: Fineness, old: Old, candidates: int, batches: Indices,
+    dynamics: Dynamics,
+    cutoffs: Cutoffs,
+    fineness: Fineness,
+    old: Old,
+    candidates: int,
+    batches: Indices,
     most: int,
     buffers: Buffers,
-) -> int:  # fmt: skip
-    """Add at most so many nodes, with their arcs in ``buffers.made``; count them.
+) -> int:
+    """Add at most ``most`` nodes for one layer, with their arcs in ``buffers.made``. Return their
+    count, or NO_ROOM.
 
-    ``batches`` are sorted, so that neighbours tend to take one way through the rule.
+    Each node's box is the hull of its arrivals' boxes, so it holds the state of every partial plan
+    that leads there. ``batches`` are sorted, so that neighbouring lanes tend to take the same path
+    through the rule.
     """
     nodes = buffers.nodes
     new = buffers.arrivals
     made = buffers.made
     pieces = buffers.pieces
-    states = k.program.states
-    found = _arrive(k, old.layer, batches, buffers)
-    kept = NO_ROOM if found == NO_ROOM else _pass_on(k, cut, old, candidates, buffers)
+    states = dynamics.program.states
+    found = _arrive(dynamics, old.layer, batches, buffers)
+    kept = NO_ROOM if found == NO_ROOM else _pass_on(dynamics, cutoffs, old, candidates, buffers)
     if kept == NO_ROOM or buffers.counts[NODES] + most > len(nodes.layers):
         return NO_ROOM
     if buffers.counts[LINKS] + kept > len(buffers.links.nodes):
@@ -326,26 +408,33 @@ def refine_layer(
         if new.rows[row, FLOW] < math.inf:
             for column in range(new.rows.shape[1]):
                 new.rows[count, column] = new.rows[row, column]
-            new.order[count], count = row, count + 1
-    made_pieces = cut_up(new.rows, new.order, count, fine, old.layer, pieces, most) if count else 0
+            new.order[count] = row
+            count = count + 1
+    made_pieces = (
+        cut_up(new.rows, new.order, count, fineness, old.layer, pieces, most) if count else 0
+    )
     made.offsets[0] = arcs = 0
     for piece in range(made_pieces):
         node = buffers.counts[NODES] + piece
         for end in range(2 * states):
             value = pieces.corners[piece, ENDS + end]
             nodes.boxes[node, end] = value if end < states else -value
-        nodes.layers[node], nodes.last_link[node] = old.layer, NO_LINK
-        for label in range(len(k.labels)):
+        nodes.layers[node] = old.layer
+        nodes.last_link[node] = NO_LINK
+        for label in range(len(dynamics.labels)):
             nodes.tried[label * len(nodes.layers) + node, LAYER] = 0
         for row in range(pieces.starts[piece], pieces.stops[piece]):
             arrival = new.order[row]
-            made.sources[arcs], made.labels[arcs] = new.sources[arrival], new.labels[arrival]
-            made.costs[arcs], made.spans[arcs] = new.costs[arrival], new.spans[arrival]
-            new.homes[arrival], arcs = node, arcs + 1
+            made.sources[arcs] = new.sources[arrival]
+            made.labels[arcs] = new.labels[arrival]
+            made.costs[arcs] = new.costs[arrival]
+            made.spans[arcs] = new.spans[arrival]
+            new.homes[arrival] = node
+            arcs = arcs + 1
         made.offsets[piece + 1] = arcs
     boxes = nodes.boxes[buffers.counts[NODES] : buffers.counts[NODES] + made_pieces]
     interval_interpreter.prepare(
-        k.program, buffers.workspace, boxes, (float(old.layer), float(old.layer))
+        dynamics.program, buffers.workspace, boxes, (float(old.layer), float(old.layer))
     )
     buffers.counts[NODES] += made_pieces
     _link(buffers, kept)

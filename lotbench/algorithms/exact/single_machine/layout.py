@@ -1,4 +1,4 @@
-"""The data that the relaxed graph's compiled steps share."""
+"""The types that the relaxed diagram's compiled steps share."""
 
 from typing import NamedTuple
 
@@ -13,18 +13,21 @@ from lotbench.rules.program import Program
 Indices = NDArray[np.int32]
 Labels = NDArray[np.int16]
 
-FLOW, PRICED, SPAN = range(3)
-"""The three things that are added up along a path: its cost, its priced cost and its span."""
+FLOW, LAGRANGIAN, SPAN = range(3)
+"""The three sums along a path: its cost, its Lagrangian cost, and its span. The Lagrangian cost is
+the cost plus the multiplier times the span, less each item's multiplier times its parts.
+"""
 ANY_LABEL = -1
+"""In the first diagram, one arc stands for the batches of every label."""
 MOST_LIMIT = TOLERANCE * (1 + 1e-6)
+"""An arc is kept if its limits are at most this, which is just above what the evaluator allows."""
 
 
 class Weights(NamedTuple):
-    """The cost to be minimised. For a batch from c to e parts done it is
+    """The cost that a diagram minimises, as weights on what the rule gives.
 
-    duration x (base + by_start c + by_end e) + setup x (flat + by_done c) + own x the rule's cost,
-
-    the first batch with no setup.
+    A batch from c to e parts done costs duration x (base + by_start c + by_end e) + setup x (flat +
+    by_done c) + own x the rule's own cost. The first batch has no setup.
     """
 
     base: float = 0.0
@@ -36,7 +39,9 @@ class Weights(NamedTuple):
     early: float = 0.0
     """A further weight on the durations of all batches but the last."""
     rebate: float = 0.0
-    """Taken off a batch of one part; any other gets a quarter of it."""
+    """An allowance for rounding real sizes to a grid. It comes off a batch of one cell, and a
+    quarter of it off any other.
+    """
 
 
 FLOW_TIME = Weights(by_end=1.0, by_done=1.0)
@@ -45,7 +50,9 @@ LENGTH = Weights(base=1.0, flat=1.0)
 
 
 class Dynamics(NamedTuple):
-    """So many parts on one machine, by a rule's program for boxes."""
+    """What a diagram is built from: a rule's program for boxes, for so many parts on one
+    machine.
+    """
 
     program: Program
     weights: Weights
@@ -61,45 +68,53 @@ class Dynamics(NamedTuple):
 
 
 class Cutoffs(NamedTuple):
-    """A path is kept if its cost and priced cost are below these, and its span is not above."""
+    """The filter on paths. One is kept only if its cost is below ``cost``, its span is not above
+    ``span``, and its Lagrangian bound is below ``cost`` too.
+    """
 
     cost: float
     span: float
-    price: float
+    multiplier: float
     """The Lagrange multiplier of the span."""
-    credit: float = 0.0
-    """What the prices on the items' demands add up to."""
+    demand_term: float = 0.0
+    """The sum over items of multiplier times demand."""
 
 
 class Path(NamedTuple):
+    """A path through a diagram, with its relaxed cost and span."""
+
     cost: float
     span: float
     sizes: list[int]
     labels: list[int]
-    """The rule's own."""
+    """The rule's label of each batch."""
     boxes: Floats = np.empty((0, 0))
-    """Of the nodes from which its batches start."""
+    """The box of the node from which each batch starts."""
 
     @property
     def batches(self) -> list[tuple[int, int]]:
         return list(zip(self.labels, self.sizes))
 
 
-class Survey(NamedTuple):
-    """What a graph shows."""
+class DiagramBounds(NamedTuple):
+    """What the shortest paths of one diagram show: a lower bound, and what the next diagram can be
+    filtered by.
+    """
 
     bound: float
     paths: list[Path]
-    """Promising ones, the most telling first."""
+    """Paths that may be good plans. The first is the one that gives the bound."""
     ahead: Floats
-    """For each node, lower bounds on the cost, priced cost and span to come."""
-    price: float = 0.0
-    credits: Floats = np.zeros(1)
-    """By item, what a part of it takes off the priced cost."""
+    """For each node, lower bounds on the cost, the Lagrangian cost and the span to go."""
+    multiplier: float = 0.0
+    item_multipliers: Floats = np.zeros(1)
+    """By item, what one part of it takes off the Lagrangian cost."""
 
 
 class Arcs(NamedTuple):
-    """The batches that end in one layer, by the node that they lead into."""
+    """The batches that end in one layer, sorted by the node that they lead into. ``offsets`` says
+    where each node's arcs start.
+    """
 
     offsets: Ints
     sources: Indices
@@ -110,12 +125,24 @@ class Arcs(NamedTuple):
 
 @helper
 @inlined
-def charge(k: Weights, outputs: Floats, done: float, end: float, last: bool) -> tuple[float, float]:
-    """The cost and the span of a batch. Nothing negative belongs to a feasible plan."""
+def arc_weights(
+    weights: Weights, outputs: Floats, done: float, end: float, last: bool
+) -> tuple[float, float]:
+    """The cost and the span of a batch from ``done`` to ``end`` parts, given the low ends of the
+    rule's outputs.
+
+    Negative low ends are raised to 0. That keeps the bound valid, since no feasible batch has a
+    negative time or cost.
+    """
     setup = outputs[SETUP] if done > 0 and outputs[SETUP] > 0 else 0.0
     duration = max(outputs[DURATION], 0.0)
-    weight = k.base + k.by_start * done + k.by_end * end + (0.0 if last else k.early)
-    cost = duration * weight + setup * (k.flat + k.by_done * done)
-    if k.own and outputs[COST] > 0:
-        cost += k.own * outputs[COST]
-    return cost - (k.rebate if end - done == 1 else k.rebate / 4), duration + setup
+    weight = (
+        weights.base
+        + weights.by_start * done
+        + weights.by_end * end
+        + (0.0 if last else weights.early)
+    )
+    cost = duration * weight + setup * (weights.flat + weights.by_done * done)
+    if weights.own and outputs[COST] > 0:
+        cost += weights.own * outputs[COST]
+    return cost - (weights.rebate if end - done == 1 else weights.rebate / 4), duration + setup

@@ -1,7 +1,9 @@
-"""Machines side by side. They are tied only by their shares, which must add up to the demand.
+"""Machines side by side. They are tied only by their shares of the parts, which must add up to the
+demand.
 
-A sweep bounds every share of every machine. A knapsack picks the shares whose bounds add up to the
-least, and those are solved on the graph, until the pick consists of solved shares.
+A forward pass bounds every share of every machine. A knapsack picks the shares whose bounds add up
+to the least, which is a bound for the whole. Those shares are then solved on a diagram, which
+raises their bounds, until the pick consists of solved shares.
 """
 
 import math
@@ -19,30 +21,40 @@ from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.running.run import Run
 
 SOLVED = 1 - 1e-11
+"""A share counts as solved when its bound is this near its best plan."""
 
 
-def swept(run: Run, goal: Goal) -> tuple[list[Dynamics], list[coarse.Sweep]]:
-    """Each machine, and its bounds by share. Items count as free choices here."""
+def forward_bounds(run: Run, goal: Goal) -> tuple[list[Dynamics], list[coarse.ForwardPass]]:
+    """Each machine's dynamics, and its bounds by share. Items count as free choices here, which is
+    a relaxation.
+    """
     checked = run.problem.checked_rule
     form = checked.rule.form
     machines = [dynamics_of(checked, goal.weights, machine) for machine in range(form.machines)]
     cost = goal.target() if math.isfinite(goal.target()) else form.parts * goal.longest
     typical = cost / form.machines / goal.longest
-    return machines, [coarse.sweep(k, goal.longest, typical, lambda: run.done) for k in machines]
+    return machines, [
+        coarse.forward_pass(k, goal.longest, typical, lambda: run.done) for k in machines
+    ]
 
 
 def cheapest(lower: Floats) -> tuple[float, list[int]]:
-    """The least sum of the machines' bounds, and the shares that give it."""
-    best, picks, count = lower[0], [], lower.shape[1]
+    """The least sum of bounds, given by machine and share, and the shares that give it."""
+    best = lower[0]
+    picks = []
+    count = lower.shape[1]
     for own in lower[1:]:
-        sums, pick = np.full(count, np.inf), np.zeros(count, np.int64)
+        sums = np.full(count, np.inf)
+        pick = np.zeros(count, np.int64)
         for share in np.flatnonzero(own < np.inf):
             trial = best[: count - share] + own[share]
             better = np.flatnonzero(trial < sums[share:])
-            sums[share + better], pick[share + better] = trial[better], share
+            sums[share + better] = trial[better]
+            pick[share + better] = share
         best = sums
         picks.append(pick)
-    shares, left = [], count - 1
+    shares = []
+    left = count - 1
     for pick in reversed(picks):
         shares.append(int(pick[left]))
         left -= shares[-1]
@@ -50,9 +62,12 @@ def cheapest(lower: Floats) -> tuple[float, list[int]]:
 
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
+    """Rising bounds for the whole shop. A share is filtered at the target less the other machines'
+    bounds, since it cannot be part of a better plan above that.
+    """
     with suppress(Stopped):
-        machines, sweeps = swept(run, goal)
-        lower = np.array([sweep.bounds for sweep in sweeps])
+        machines, forward_passes = forward_bounds(run, goal)
+        lower = np.array([forward_pass.bounds for forward_pass in forward_passes])
         best = {(machine, 0): Path(0.0, 0.0, [], []) for machine in range(len(machines))}
         finished = set(best)
         while not run.done:
@@ -84,16 +99,20 @@ def bounds(run: Run, goal: Goal) -> Iterator[float]:
 
 def _solve(run: Run, dynamics: Dynamics, goal: Goal, cutoff: float) -> tuple[float, Path | None]:
     """A bound for one share, and its best plan if that is below the cutoff."""
-    checked, best, bound = run.problem.checked_rule, None, 0.0
+    checked = run.problem.checked_rule
+    best = None
+    bound = 0.0
 
     def offer(paths: list[Path], _: int) -> None:
         nonlocal best, cutoff
         for path in paths:
             steps = checked.rule.walk(path.batches)
-            cost, span = sum(step.cost for step in steps), sum(step.span for step in steps)
+            cost = sum(step.cost for step in steps)
+            span = sum(step.span for step in steps)
             sound = len(steps) == len(path.sizes) and all(step.limit <= TOLERANCE for step in steps)
             if sound and span <= run.problem.longest_span and cost * SOLVED < cutoff:
-                best, cutoff = path._replace(cost=cost, span=span), cost * SOLVED
+                best = path._replace(cost=cost, span=span)
+                cutoff = cost * SOLVED
 
     for found in bounds_for(
         run, checked, dynamics, goal._replace(target=lambda: cutoff, offer=offer)

@@ -12,8 +12,8 @@ from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.single_machine import (
     any_rule,
     coarse,
-    histories,
     items,
+    labelling,
     machines,
     refinement,
     wear_grid,
@@ -30,21 +30,27 @@ from lotbench.rules.problem import StepProblem
 from lotbench.running.run import Run
 
 MOST_PARTS = 6_000
-"""The first graph has an arc for every two numbers of parts."""
-SWEPT_FIRST = 1_000
-"""Above so many parts, the first graph may not be finished."""
+"""The most parts for a diagram. The first one has an arc for every two numbers of parts."""
+FORWARD_PASS_FIRST = 1_000
+"""Above so many parts the first diagram may not be finished in time, so a cheaper bound comes
+first.
+"""
 MOST_FOR_LEARNING = 2_500
-"""Beyond this, its own graph has no room for its first cut, by the number of batches."""
-MOST_FOR_SWEEP = 20_000
+"""Beyond so many parts, the diagram of ``learning`` has no room for its first split, by the number
+of batches.
+"""
+MOST_FOR_FORWARD_PASS = 20_000
 
 
-def _on_the_graph(run: Run, weights: Weights = FLOW_TIME) -> None:
+def _on_the_diagram(run: Run, weights: Weights = FLOW_TIME) -> None:
+    """Prove or bound a rule with whole sizes, by whatever suits its decisions and its size."""
     form = run.problem.rule.form
     if run.problem.checked_rule.for_boxes is None:
         return _in_plain_python(run)
-    several, mixed = form.machines > 1, len(form.demands) > 1
-    if form.parts > SWEPT_FIRST or (several and mixed):
-        _certify_by_sweep(run, weights)
+    several = form.machines > 1
+    mixed = len(form.demands) > 1
+    if form.parts > FORWARD_PASS_FIRST or (several and mixed):
+        _certify_by_forward_pass(run, weights)
     if _is_settled(run):
         return None
     if form.parts > MOST_PARTS:
@@ -52,7 +58,7 @@ def _on_the_graph(run: Run, weights: Weights = FLOW_TIME) -> None:
         if not _is_settled(run):
             run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
     elif several and mixed:
-        _by_histories(run)
+        _by_labelling(run)
     elif several:
         refinement.prove(run, machines.bounds, weights)
     else:
@@ -72,15 +78,20 @@ def _is_settled(run: Run) -> bool:
     return run.lower_bound is not None and run.lower_bound >= refinement.CLOSED * run.best_flow_time
 
 
-def _certify_by_sweep(run: Run, weights: Weights) -> None:
+def _certify_by_forward_pass(run: Run, weights: Weights) -> None:
+    """Certify the bound of one forward pass, and hand in its shortest paths as plans."""
     plans.sketch(run)
     goal = refinement.Goal(
         weights, run.problem.longest_span * (1 + 1e-13), lambda: run.best_flow_time, lambda *_: None
     )
     with suppress(Stopped), run.share_of_time(0.7):
-        sweeps = machines.swept(run, goal)[1]
-        bound, shares = machines.cheapest(np.array([sweep.bounds for sweep in sweeps]))
-        by_machine = [sweep.paths(share) for sweep, share in zip(sweeps, shares)]
+        forward_passes = machines.forward_bounds(run, goal)[1]
+        bound, shares = machines.cheapest(
+            np.array([forward_pass.bounds for forward_pass in forward_passes])
+        )
+        by_machine = [
+            forward_pass.paths(share) for forward_pass, share in zip(forward_passes, shares)
+        ]
         for paths in zip(*by_machine) if math.isfinite(bound) else ():
             labels, sizes = map(list, zip(*itertools.chain(*paths)))
             if plan := refinement.plan_of(run, Path(0.0, 0.0, sizes, labels)):
@@ -94,14 +105,16 @@ def _certify(run: Run, bound: float) -> None:
     return run.certify(bound)
 
 
-def _by_histories(run: Run) -> None:
+def _by_labelling(run: Run) -> None:
     plans.search(run, 50 * run.problem.instance.size, share=0.3)
-    histories.prove(run)
+    labelling.prove(run)
 
 
 @proof(StepProblem)
 def step_rule(run: Run) -> None:
-    problem, checked = run.problem, run.problem.checked_rule
+    """The proof method of any step rule."""
+    problem = run.problem
+    checked = run.problem.checked_rule
     if reason := checked.rule.form.unreachable_demand():
         return run.certify(math.inf, reason)
     if not problem.integer_sizes:
@@ -109,7 +122,7 @@ def step_rule(run: Run) -> None:
         return plans.search(run, share=1.0)
     if checked.for_boxes is not None and checked.own_boxes and is_users(type(problem), "boxes"):
         run.prover = f"the plug-in's {type(problem).__name__}.boxes"
-    return _on_the_graph(run, OWN_COST if checked.rule.form.objective else FLOW_TIME)
+    return _on_the_diagram(run, OWN_COST if checked.rule.form.objective else FLOW_TIME)
 
 
 def _in_plain_python(run: Run) -> None:
@@ -119,28 +132,33 @@ def _in_plain_python(run: Run) -> None:
         run.note = f"there is no proof and no bound, because {checked.doubt([])}"
         return plans.search(run, share=1.0)
     run.note = f"the rule cannot be run on intervals: {checked.obstacle}"
-    return _by_histories(run)
+    return _by_labelling(run)
 
 
 def _without_forgetting(problem: LearningProblem) -> float:
-    """Part x waits for at least x parts, and takes at least the time without forgetting."""
-    k, practice = problem.constants, problem.tables.practice[:-1]
-    return float(np.maximum(k.first * practice, k.fastest) @ np.arange(1, len(practice) + 1))
+    """A bound for learning at any size: part x waits for at least x parts, each of which takes at
+    least the time without forgetting.
+    """
+    constants = problem.constants
+    practice = problem.tables.practice[:-1]
+    return float(
+        np.maximum(constants.first * practice, constants.fastest) @ np.arange(1, len(practice) + 1)
+    )
 
 
 @proof(LearningProblem)
 def learning(run: Run) -> None:
     run.certify(_without_forgetting(run.problem))
     parts = run.problem.instance.parts
-    if parts > MOST_FOR_SWEEP:
-        return _on_the_graph(run)
+    if parts > MOST_FOR_FORWARD_PASS:
+        return _on_the_diagram(run)
     if parts <= MOST_FOR_LEARNING:
         refinement.prove(run, for_learning.bounds, by_span=for_learning.bounds)
     else:
         plans.search(run, share=0.3)
         if math.isinf(run.best_flow_time):  # a sweep needs a feasible plan
-            return _on_the_graph(run)
-    return for_learning.certify_by_sweeps(run)
+            return _on_the_diagram(run)
+    return for_learning.certify_by_forward_passes(run)
 
 
 @proof(LearningWearProblem)
@@ -152,19 +170,21 @@ def learning_wear(run: Run) -> None:
 
 @proof(DeteriorationProblem)
 def deterioration(run: Run) -> None:
-    k = run.problem.constants
-    run.submit([k.parts])  # one batch has neither setups nor wear, so no plan is shorter
+    constants = run.problem.constants
+    run.submit([constants.parts])  # one batch has neither setups nor wear, so no plan is shorter
     if math.isinf(run.best_flow_time):
-        return certify_late(run, k.parts * k.first)
-    run.certify(k.first * k.parts**2 / 2)  # no wear, no setups, and batches as small as may be
-    if (reason := untested_python()) and (k.published or not run.problem.integer_sizes):
+        return certify_late(run, constants.parts * constants.first)
+    run.certify(
+        constants.first * constants.parts**2 / 2
+    )  # no wear, no setups, and batches as small as may be
+    if (reason := untested_python()) and (constants.published or not run.problem.integer_sizes):
         run.note = f"the rule cannot be run on intervals: {reason}"
         return plans.search(run, share=1.0)
-    if run.problem.integer_sizes and (k.parts <= MOST_PARTS or reason):
+    if run.problem.integer_sizes and (constants.parts <= MOST_PARTS or reason):
         return (
-            _on_the_graph(run, Weights(k.parts, -1.0, by_done=1.0))
-            if k.published
-            else _on_the_graph(run)
+            _on_the_diagram(run, Weights(constants.parts, -1.0, by_done=1.0))
+            if constants.published
+            else _on_the_diagram(run)
         )
     plans.search(run, plans.SEARCH // 4)
     return wear_grid.certify(run)

@@ -1,4 +1,6 @@
-"""Proves optima on a relaxed graph: refine it until no better path is left."""
+"""Drives a sequence of relaxed diagrams to a proof, and reports their plans and bounds to
+the Run.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,23 +10,32 @@ import numpy as np
 
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.conclusions import certify_late, shortest_span
-from lotbench.algorithms.exact.single_machine.layout import FLOW_TIME, LENGTH, Path, Survey, Weights
+from lotbench.algorithms.exact.single_machine.layout import (
+    FLOW_TIME,
+    LENGTH,
+    DiagramBounds,
+    Path,
+    Weights,
+)
 from lotbench.running.run import Run
 
 CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
 MOST_PASSES = 400
 EASY_PARTS, EASY_WORK = 300, 1_500_000
-"""The latter in arcs. Such proofs seldom need the local search, which takes longer to compile than
-they do to run."""
+"""Up to so many parts, and so many arcs in all, a proof is tried without the local search. That
+takes longer to compile than such proofs take to run.
+"""
 
 
 class Goal(NamedTuple):
+    """What a sequence of diagrams is to bound."""
+
     weights: Weights
     longest: float
     """The span that a plan may have."""
     target: Callable[[], float]
-    """No bound above it is wanted."""
+    """The cost of the best plan so far. No bound above it is wanted."""
     offer: Callable[[list[Path], int], None]
     """Takes paths that may be good plans, and the arcs that it took to find them."""
 
@@ -34,10 +45,11 @@ Bounds = Callable[[Run, Goal], Iterator[float]]
 
 
 def plan_of(run: Run, path: Path) -> list[int] | None:
-    """None for a path that is no plan, as one with the wrong parts of some item is."""
+    """A path as a plan of the run's space; None if it has the wrong parts of some item."""
     if not (demands := getattr(run.problem.space, "demands", None)):
         return path.sizes
-    made, labels = [0] * len(demands), run.problem.rule.form.labels
+    made = [0] * len(demands)
+    labels = run.problem.rule.form.labels
     for label, size in path.batches:
         made[labels[label].get("item", 0)] += size
     return (
@@ -57,7 +69,9 @@ def prove(
     With no plan in time, ``by_span`` looks for one. Without it, ``bounds`` starts with no target.
     ``needs_plan``: the graph's paths are seldom plans, so search first.
     """
-    parts, searched, work = run.problem.instance.size, False, 0
+    parts = run.problem.instance.size
+    searched = False
+    work = 0
     if run.best_plan is None:
         plans.sketch(run)
     if parts > EASY_PARTS or needs_plan or math.isinf(run.best_flow_time):
@@ -92,7 +106,9 @@ def prove(
 
 
 def _find_feasible(run: Run, bounds: Bounds) -> bool:
-    """Minimise the span. Either a plan meets the due date, or this proves that none does."""
+    """Minimise the span, and return whether some plan meets the due date. A bound above the due
+    date proves that none does.
+    """
     shortest = shortest_span(run, run.best_plan)
 
     def offer(paths: list[Path], _: int) -> None:
@@ -109,30 +125,41 @@ def _find_feasible(run: Run, bounds: Bounds) -> bool:
     return False
 
 
-def shortest_in_time(graph: Any, longest: float, stop: Callable[[], bool]) -> Survey:
-    """For any price, the least of cost + price x (span - longest) bounds the plans in time.
+def bound_with_due_date(diagram: Any, longest: float, stop: Callable[[], bool]) -> DiagramBounds:
+    """The best bound that a diagram gives by Lagrangian relaxation of the due date.
 
-    The best price is where a late path and a punctual one tie.
+    For any multiplier from 0 up, cost + multiplier x (span - longest) is at most the cost of a plan
+    that is in time. So its minimum over all paths is a bound. The best multiplier is where a late
+    path and a punctual one tie, and is found as in Handler and Zang (1980).
     """
-    late, by_cost = graph.shortest(1.0, 0.0)
+    late, by_cost = diagram.shortest(1.0, 0.0)
     if not late.sizes:
-        return Survey(math.inf, [], np.empty((0, 3)))
+        return DiagramBounds(math.inf, [], np.empty((0, 3)))
     if late.span <= longest:
-        return Survey(
+        return DiagramBounds(
             late.cost, [late], np.column_stack([by_cost, by_cost, np.zeros_like(by_cost)])
         )
-    punctual, by_span = graph.shortest(0.0, 1.0)
+    punctual, by_span = diagram.shortest(0.0, 1.0)
     if punctual.span > longest:
-        return Survey(math.inf, [], np.empty((0, 3)))
-    bound, price, priced, by_price = late.cost, 0.0, late, by_cost
+        return DiagramBounds(math.inf, [], np.empty((0, 3)))
+    bound = late.cost
+    multiplier = 0.0
+    lagrangian = late
+    by_lagrangian = by_cost
     for _ in range(10):
         trial = max((punctual.cost - late.cost) / (late.span - punctual.span), 1e-12)
-        path, ahead = graph.shortest(1.0, trial)
-        if (value := path.cost + trial * (path.span - longest)) > bound or not price:
-            bound, price, priced, by_price = max(value, bound), trial, path, ahead
+        path, ahead = diagram.shortest(1.0, trial)
+        if (value := path.cost + trial * (path.span - longest)) > bound or not multiplier:
+            bound = max(value, bound)
+            multiplier = trial
+            lagrangian = path
+            by_lagrangian = ahead
         if stop() or value >= (late.cost + trial * (late.span - longest)) * (1 - 1e-9):
             break
         late, punctual = (path, punctual) if path.span > longest else (late, path)
-    return Survey(
-        bound, [priced, late, punctual], np.column_stack([by_cost, by_price, by_span]), price
+    return DiagramBounds(
+        bound,
+        [lagrangian, late, punctual],
+        np.column_stack([by_cost, by_lagrangian, by_span]),
+        multiplier,
     )

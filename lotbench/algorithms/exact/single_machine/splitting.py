@@ -1,8 +1,10 @@
-"""Groups the batches that end in one layer into nodes.
+"""Refinement: groups the batches that end in one layer into nodes.
 
-A node gives the cheapest history that reaches it the best state of any. Its *loss* is about what
-that is worth. Pieces are cut until none loses more than the tolerance, so histories that are dearer
-and no better placed stay together, at no loss. Any grouping would give a valid bound.
+A node lets its cheapest partial plan go on with the best state of any. Its *loss* estimates how
+much that lowers the bound. A group, here a *piece*, is cut in two until none loses more than a
+tolerance. So partial plans that cost more and have no better state stay together, at no loss.
+
+Any grouping gives a valid bound, so everything here bears on speed alone.
 """
 
 import math
@@ -10,34 +12,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.single_machine.layout import PRICED, SPAN, Indices
+from lotbench.algorithms.exact.single_machine.layout import LAGRANGIAN, SPAN, Indices
 from lotbench.jit import helper
 from lotbench.modelling.arrays import Floats
 
 THROUGH, ENDS = 3, 4
-"""An arrival's row holds the least cost, priced cost and span with which it arrives; the least
-priced cost of a path through it; and its box, with high ends negated so that less widens it."""
+"""The columns of an arrival's row after its least cost, Lagrangian cost and span. THROUGH is the
+least Lagrangian cost of a whole path through it. From ENDS on comes its box, with the high ends
+negated, so that a minimum over rows gives their hull.
+"""
 
 
 class Pieces(NamedTuple):
+    """The groups of one layer's arrivals."""
+
     starts: Indices
     stops: Indices
-    """Each one's arrivals."""
+    """Each piece's rows among the arrivals."""
     columns: Indices
     fences: Floats
-    """How it would be cut."""
+    """How it would be cut next: by which column, and at which value."""
     losses: Floats
-    """In tolerances."""
+    """As multiples of the tolerance."""
     corners: Floats
     """The least of each of its arrivals' columns."""
 
 
 class Fineness(NamedTuple):
-    worth: Floats
-    """By layer and end of a box: what a unit of it is taken to change the cost to come."""
+    """How finely to split in one pass."""
+
+    sensitivity: Floats
+    """By layer and end of a box: by how much a unit of it is taken to change the cost to go."""
     reach: Floats
     """By end: differences count up to this."""
     by_span: float
+    """What a unit of difference in span within a piece counts as a loss."""
     tolerance: float
     least: float
     grading: float
@@ -48,7 +57,9 @@ class Fineness(NamedTuple):
 
 @helper
 def _round_between(low: float, high: float) -> float:
-    """Round fences recur from pass to pass, so few old nodes are scattered over many new ones."""
+    """A number with few binary digits between two others. Such fences recur from pass to pass, so
+    few old nodes are scattered over many new ones.
+    """
     step = 2.0 ** np.ceil(np.log2(high - low))
     for _ in range(3):
         fence = np.floor((high - (high - low) / 5) / step) * step
@@ -59,20 +70,29 @@ def _round_between(low: float, high: float) -> float:
 
 
 @helper
-def _survey(arrivals: Floats, fine: Fineness, layer: int, pieces: Pieces, piece: int) -> None:
-    """Work out a piece's corner, its loss, and how it would be cut."""
-    start, stop, ends = pieces.starts[piece], pieces.stops[piece], len(fine.reach)
-    corner, best, longest = pieces.corners[piece], start, 0.0
+def _assess(arrivals: Floats, fineness: Fineness, layer: int, pieces: Pieces, piece: int) -> None:
+    """Work out a piece's hull, its loss, and how it would be cut.
+
+    The loss is what its best arrival would cost with its own state, by the sensitivities, less what
+    the cheapest costs with the hull's.
+    """
+    start = pieces.starts[piece]
+    stop = pieces.stops[piece]
+    ends = len(fineness.reach)
+    corner = pieces.corners[piece]
+    best = start
+    longest = 0.0
     for column in range(len(corner)):
         corner[column] = arrivals[start, column]
     for row in range(start, stop):
-        if arrivals[row, PRICED] < corner[PRICED]:
+        if arrivals[row, LAGRANGIAN] < corner[LAGRANGIAN]:
             best = row
         longest = max(longest, arrivals[row, SPAN])
         for column in range(len(corner)):
-            value, least = arrivals[row, column], corner[column]
+            value = arrivals[row, column]
+            least = corner[column]
             corner[column] = value if value < least else least
-    for mode in fine.modes:
+    for mode in fineness.modes:
         for row in range(start, stop):
             if arrivals[row, ENDS + mode] > corner[ENDS + mode]:
                 pieces.columns[piece] = ENDS + mode
@@ -81,27 +101,35 @@ def _survey(arrivals: Floats, fine: Fineness, layer: int, pieces: Pieces, piece:
                 return
     honest = math.inf
     for row in range(start, stop):
-        value = arrivals[row, PRICED]
+        value = arrivals[row, LAGRANGIAN]
         if value >= honest:
             continue
         for end in range(ends):
             behind = arrivals[row, ENDS + end] - corner[ENDS + end]
             if behind > 0:
-                value += fine.worth[layer, end] * min(behind, fine.reach[end])
+                value += fineness.sensitivity[layer, end] * min(behind, fineness.reach[end])
         honest = min(honest, value)
-    loss, by, fence, most = honest - corner[PRICED], SPAN, 0.0, 0.0
+    loss = honest - corner[LAGRANGIAN]
+    by = SPAN
+    fence = 0.0
+    most = 0.0
     for end in range(ends):
-        own, least = arrivals[best, ENDS + end], corner[ENDS + end]
-        lag = min(own - least, fine.reach[end]) if own > least else 0.0
-        if fine.worth[layer, end] * lag > most:
-            most, by = fine.worth[layer, end] * lag, ENDS + end
+        own = arrivals[best, ENDS + end]
+        least = corner[ENDS + end]
+        lag = min(own - least, fineness.reach[end]) if own > least else 0.0
+        if fineness.sensitivity[layer, end] * lag > most:
+            most = fineness.sensitivity[layer, end] * lag
+            by = ENDS + end
             fence = _round_between(own - lag, own)
     # Where the due date binds, a cheap history and a short one must not pass for one.
-    if fine.by_span * (longest - corner[SPAN]) > loss:
-        loss, by = fine.by_span * (longest - corner[SPAN]), SPAN
+    if fineness.by_span * (longest - corner[SPAN]) > loss:
+        loss = fineness.by_span * (longest - corner[SPAN])
+        by = SPAN
         fence = (longest + corner[SPAN]) / 2
-    tolerance = fine.tolerance + fine.grading * max(corner[THROUGH] - fine.least, 0.0)
-    pieces.losses[piece], pieces.columns[piece], pieces.fences[piece] = loss / tolerance, by, fence
+    tolerance = fineness.tolerance + fineness.grading * max(corner[THROUGH] - fineness.least, 0.0)
+    pieces.losses[piece] = loss / tolerance
+    pieces.columns[piece] = by
+    pieces.fences[piece] = fence
 
 
 @helper
@@ -130,25 +158,29 @@ def cut_up(
     arrivals: Floats,
     order: Indices,
     count: int,
-    fine: Fineness,
+    fineness: Fineness,
     layer: int,
     pieces: Pieces,
     most: int,
 ) -> int:
     """Make as many pieces as are needed, up to ``most``, the worst losses first."""
-    pieces.starts[0], pieces.stops[0], made = 0, count, 1
-    _survey(arrivals, fine, layer, pieces, made - 1)
+    pieces.starts[0] = 0
+    pieces.stops[0] = count
+    made = 1
+    _assess(arrivals, fineness, layer, pieces, made - 1)
     level = math.inf
     while level > 1 and made < most:
         worst = 0.0
         for piece in range(made):
             worst = pieces.losses[piece] if pieces.losses[piece] > worst else worst
-        level, piece = max(min(worst, 1e300) / 2, 1.0), 0
+        level = max(min(worst, 1e300) / 2, 1.0)
+        piece = 0
         while piece < made < most:
             if not pieces.losses[piece] > level:
                 piece += 1
                 continue
-            start, stop = int(pieces.starts[piece]), int(pieces.stops[piece])
+            start = int(pieces.starts[piece])
+            stop = int(pieces.stops[piece])
             middle = _partition(
                 arrivals, order, start, stop, pieces.columns[piece], pieces.fences[piece]
             )
@@ -156,7 +188,7 @@ def cut_up(
             if start < middle < stop:
                 pieces.stops[piece] = pieces.starts[made] = middle
                 pieces.stops[made] = stop
-                _survey(arrivals, fine, layer, pieces, piece)
-                _survey(arrivals, fine, layer, pieces, made)
+                _assess(arrivals, fineness, layer, pieces, piece)
+                _assess(arrivals, fineness, layer, pieces, made)
                 made += 1
     return made

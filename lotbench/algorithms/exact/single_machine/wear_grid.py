@@ -1,7 +1,9 @@
-"""Bounds for wear with real sizes, from plans whose cuts lie on a grid.
+"""Bounds for wear with real sizes, by randomised rounding of the cuts between batches to a grid.
 
 Round all cuts of a real plan with one random offset. Each then errs by nothing on average, so the
-flow time rises on average only by a term in the cell squared. ``docs/exact.md`` derives the terms.
+flow time rises on average only by a term in the square of the cell. Some plan on the grid is no
+worse than that average. So the grid's optimum, less that term, is a bound. ``docs/exact.md``
+derives it.
 """
 
 import math
@@ -12,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.algorithms.exact.single_machine.any_rule import bounds_for, dynamics_of
-from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path, Weights, charge
+from lotbench.algorithms.exact.single_machine.layout import Dynamics, Path, Weights, arc_weights
 from lotbench.algorithms.exact.single_machine.refinement import Goal
 from lotbench.modelling.arrays import TOLERANCE
 from lotbench.problems.deterioration import MOST_WEAR, Constants
@@ -41,15 +43,20 @@ class Grid(NamedTuple):
 
 
 def time_per_part(grid: Grid, use: float) -> float:
-    """It is convex up to the limit, never above the model's, and has a bounded curvature."""
-    k, shape = grid.k, grid.k.shape
+    """A time per part that is never above the model's, is convex up to the limit, and has a bounded
+    curvature.
+    """
+    k = grid.k
+    shape = grid.k.shape
     tangent = k.wear_time * shape * (grid.knee / k.scale) ** (shape - 1) / k.scale
     age = min(max(use, grid.knee) / k.scale, MOST_WEAR ** (1 / shape))
     return k.first + k.wear_time * age**shape + tangent * min(use - grid.knee, 0.0)
 
 
 class OnGrid(StepRule):
-    """The states are the use, and the part of it that is sure to have caused wear."""
+    """Wear as a step rule on cells. Its states are the use, and the part of it that is sure to have
+    caused wear.
+    """
 
     @staticmethod
     def start(instance: Grid) -> State:
@@ -57,7 +64,8 @@ class OnGrid(StepRule):
 
     @staticmethod
     def step(instance: Grid, state: State, size: float, done: float) -> tuple[float, float, State]:
-        time, parts = time_per_part(instance, state[1]), size * instance.cell
+        time = time_per_part(instance, state[1])
+        parts = size * instance.cell
         following = state[0] + time * parts, state[0] + time * (parts - instance.lag)
         return instance.k.setup, time * parts, following
 
@@ -76,7 +84,7 @@ _step = OnGrid.step
 
 
 class Relaxation(NamedTuple):
-    """The least cost on the grid, less ``offset``, is a bound."""
+    """A problem on a grid whose least cost, less ``offset``, bounds the real one."""
 
     checked: CheckedRule
     dynamics: Dynamics
@@ -85,10 +93,14 @@ class Relaxation(NamedTuple):
 
 
 def certify(run: Run) -> None:
-    """On finer and finer grids, while there is time and a gap."""
-    k, longest, prices = run.problem.constants, run.problem.longest_span, _prices(run)
+    """Certify bounds from finer and finer grids, while there is time and a gap."""
+    k = run.problem.constants
+    longest = run.problem.longest_span
+    multipliers = _multipliers(run)
     for cells in CELLS:
-        tried = [unbiased(k, longest, cells, *pair) for pair in dict.fromkeys([prices, (0.0, 0.0)])]
+        tried = [
+            unbiased(k, longest, cells, *pair) for pair in dict.fromkeys([multipliers, (0.0, 0.0)])
+        ]
         if cells == CELLS[1] and (run.lower_bound or 0) < 0.99 * run.best_flow_time:
             tried.append(rounded_up(k, longest, cells))  # where wear is very strong, it does better
         for relaxation in filter(None, tried):
@@ -99,15 +111,17 @@ def certify(run: Run) -> None:
 
 
 def bounds(run: Run, relaxation: Relaxation, best: float) -> Iterator[float]:
+    """The rising bounds of one relaxation. ``best`` is the value of the best real plan."""
     rule, dynamics, longest, offset = relaxation
     least = top = best + offset
 
     def offer(paths: list[Path], _: int) -> None:
         nonlocal least
         for path in paths:
-            steps, ends = rule.rule.walk(path.batches), np.cumsum(path.sizes).tolist()
+            steps = rule.rule.walk(path.batches)
+            ends = np.cumsum(path.sizes).tolist()
             charges = [
-                charge(dynamics.weights, np.array(s[:4]), *cuts, cuts[1] == dynamics.parts)
+                arc_weights(dynamics.weights, np.array(s[:4]), *cuts, cuts[1] == dynamics.parts)
                 for s, cuts in zip(steps, pairwise([0, *ends]))
             ]
             cost, span = map(sum, zip(*charges))
@@ -123,7 +137,9 @@ def bounds(run: Run, relaxation: Relaxation, best: float) -> Iterator[float]:
 
 
 def rounded_up(k: Constants, longest: float, cells: int) -> Relaxation:
-    """With each cut rounded up, one cell comes off each delay and off the use."""
+    """The cruder relaxation in which every cut is rounded up. One cell then comes off each delay,
+    and off the use.
+    """
     cell = k.parts / cells
     rule = CheckedRule(OnGrid, Grid(cells, cell, k, 0.0, k.use_limit, cell))
     weights = (k.parts - cell, -cell, 0.0) if k.published else (-cell, 0.0, cell)
@@ -140,12 +156,15 @@ def unbiased(
     h is the cell and n the parts. T and p are the longest and the shortest time per part, and g1
     and g2 bound its slope and its curvature in the use. Rounding moves any use by at most A h.
     """
-    n, h, knee = k.parts, k.parts / cells, KNEE * k.scale if 1 < k.shape < 2 else 0.0
+    n = k.parts
+    h = k.parts / cells
+    knee = KNEE * k.scale if 1 < k.shape < 2 else 0.0
     grid = Grid(cells, h, k, knee, k.use_limit, 0.0)
     most = k.use_limit * (1 + OVERRUN)
     for _ in range(20):
         most = min(most, max(n * time_per_part(grid, most), knee))
-    T, p = time_per_part(grid, most), time_per_part(grid, 0.0)
+    T = time_per_part(grid, most)
+    p = time_per_part(grid, 0.0)
     if p < k.first / 2:
         return None
     G = T / p
@@ -165,16 +184,19 @@ def unbiased(
     return Relaxation(rule, dynamics, longest + h * (A * (1 + g1 * n) + T), offset)
 
 
-def _prices(run: Run) -> tuple[float, float]:
-    """The multipliers of the limits that bind at the best plan. Any from 0 up would be valid."""
-    problem, best = run.problem, run.best_plan
+def _multipliers(run: Run) -> tuple[float, float]:
+    """Lagrange multipliers for the span and the use, estimated from the slopes at the best plan.
+    Any from 0 up would be valid.
+    """
+    problem = run.problem
+    best = run.best_plan
     if best is None or len(best) < 2:
         return 0.0, 0.0
     shifts = 1e-6 * best.min() * (np.eye(len(best))[:-1] - np.eye(len(best))[-1])
     flow_time, span, excess = problem.measure(best + np.vstack([0 * best, shifts]))
     limits = np.array([span - problem.longest_span, excess * problem.constants.scale])
     binding = limits[:, 0] > -1e-6 * span[0]
-    prices = np.zeros(2)
+    multipliers = np.zeros(2)
     slopes = (limits[binding, 1:] - limits[binding, :1]).T
-    prices[binding] = np.linalg.lstsq(slopes, flow_time[0] - flow_time[1:])[0].clip(0)
-    return float(prices[0]), float(prices[1])
+    multipliers[binding] = np.linalg.lstsq(slopes, flow_time[0] - flow_time[1:])[0].clip(0)
+    return float(multipliers[0]), float(multipliers[1])

@@ -6,75 +6,86 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotbench.algorithms.exact import plans
-from lotbench.algorithms.exact.signals import NO_MEMORY, Aim, Stopped, TooLarge
-from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path, Survey
+from lotbench.algorithms.exact.signals import NO_MEMORY, PruningLevel, Stopped, TooLarge
+from lotbench.algorithms.exact.single_machine.layout import Cutoffs, DiagramBounds, Path
+from lotbench.algorithms.exact.single_machine.learning.diagram import Diagram
+from lotbench.algorithms.exact.single_machine.learning.diagram_kernels import Costs
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
-from lotbench.algorithms.exact.single_machine.learning.graph import Graph
-from lotbench.algorithms.exact.single_machine.learning.graph_kernels import Costs
-from lotbench.algorithms.exact.single_machine.learning.sweep import Sweep
+from lotbench.algorithms.exact.single_machine.learning.forward_pass import ForwardPass
 from lotbench.algorithms.exact.single_machine.refinement import (
     CLOSED,
     MOST_PASSES,
     Goal,
-    shortest_in_time,
+    bound_with_due_date,
 )
 from lotbench.running.run import Run
 
-MOST_RETREATS = 4
+MOST_LOWERINGS = 4
 SPEED = 2
 """So many of its arcs are as much work as one of the shared graph's."""
 MEMORY_WEIGHT = 0.12
 """How much a relative error in the sum of s / T matters, beside one in the time."""
 TABLES = ((32, 8), (64, 10), (128, 24), (256, 32), (512, 48))
-"""The rows and columns of successive sweeps."""
-PRICINGS = 6
+"""The rows and columns of the tables of successive forward passes."""
+MULTIPLIER_STEPS = 6
 
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
-    dynamics, aim = LearningDynamics(run.problem), Aim(run, goal.target)
-    graph = Graph.complete(dynamics, Costs(dynamics.constants.setup, *goal.weights[:5]))
-    survey = Survey(0.0, [], np.zeros((dynamics.layers + 1, 3)))
-    bound, highest_price, urge, passes = 0.0, 0.0, 0.1, 0
-    while passes < MOST_PASSES and aim.retreats <= MOST_RETREATS:
-        cut = Cutoffs(aim.level, goal.longest, survey.price)
+    """Refine the diagram again and again, and yield the bound of each. A pass that gains little
+    makes the next one split more strictly.
+    """
+    dynamics = LearningDynamics(run.problem)
+    pruning = PruningLevel(run, goal.target)
+    diagram = Diagram.complete(dynamics, Costs(dynamics.constants.setup, *goal.weights[:5]))
+    relaxed_bounds = DiagramBounds(0.0, [], np.zeros((dynamics.layers + 1, 3)))
+    bound = 0.0
+    highest_multiplier = 0.0
+    strictness = 0.1
+    passes = 0
+    while passes < MOST_PASSES and pruning.lowerings <= MOST_LOWERINGS:
+        cutoffs = Cutoffs(pruning.level, goal.longest, relaxed_bounds.multiplier)
         fineness = (
-            np.array([1, MEMORY_WEIGHT, highest_price / cut.cost, 0])
-            * urge
-            / (1 - bound / cut.cost)
+            np.array([1, MEMORY_WEIGHT, highest_multiplier / cutoffs.cost, 0])
+            * strictness
+            / (1 - bound / cutoffs.cost)
         )
         if passes < 2:  # the sum grows with every batch, so nothing parts it like their number
             fineness = np.array([0.0, 0.0, 0.0, passes])
         try:
-            graph = graph.refined(survey.ahead, cut, fineness, lambda: run.done)
+            diagram = diagram.refined(relaxed_bounds.ahead, cutoffs, fineness, lambda: run.done)
         except TooLarge:
-            aim.retreat(bound)
+            pruning.lower(bound)
             continue
         except Stopped:
             return
-        survey = shortest_in_time(graph, goal.longest, lambda: run.done)
+        relaxed_bounds = bound_with_due_date(diagram, goal.longest, lambda: run.done)
         before = bound
         passes = passes + 1
-        goal.offer(survey.paths, sum(len(sources) for _, sources in graph.arcs[1:]) // SPEED)
-        bound = min(max(survey.bound, before), aim.level)
-        highest_price = max(highest_price, survey.price)
+        goal.offer(
+            relaxed_bounds.paths, sum(len(sources) for _, sources in diagram.arcs[1:]) // SPEED
+        )
+        bound = min(max(relaxed_bounds.bound, before), pruning.level)
+        highest_multiplier = max(highest_multiplier, relaxed_bounds.multiplier)
         yield bound
-        if bound >= aim.level:
+        if bound >= pruning.level:
             return
-        if bound - before < 0.1 * (aim.level - before):
-            urge *= 1.5
+        if bound - before < 0.1 * (pruning.level - before):
+            strictness *= 1.5
 
 
-def certify_by_sweeps(run: Run) -> None:
-    """Ever finer tables. The first is quick, and is repeated to set a price on the due date."""
+def certify_by_forward_passes(run: Run) -> None:
+    """Certify bounds from ever finer tables. The first is quick, and is repeated to find a
+    multiplier for the due date.
+    """
     if run.done or math.isinf(run.best_flow_time) or _closed(run):
         return
     try:
-        price = _price(run)
+        multiplier = _multiplier(run)
         for table in TABLES[1:]:
             if _closed(run):
                 return
-            path, _ = _sweep(run, table, price)
-            price *= 1.2 if path.span > run.problem.longest_span else 0.9
+            path, _ = _forward_pass(run, table, multiplier)
+            multiplier *= 1.2 if path.span > run.problem.longest_span else 0.9
     except TooLarge:
         run.note = NO_MEMORY
     except Stopped:
@@ -85,31 +96,35 @@ def _closed(run: Run) -> bool:
     return (run.lower_bound or 0) >= CLOSED * run.best_flow_time
 
 
-def _sweep(run: Run, table: tuple[int, int], price: float) -> tuple[Path, float]:
-    """The shortest path, and the bound that it gives."""
+def _forward_pass(run: Run, table: tuple[int, int], multiplier: float) -> tuple[Path, float]:
+    """Run one pass, hand in its shortest path and certify its bound. Return both."""
     assert run.best_plan is not None
-    path = Sweep(run.problem, run.best_plan, table, lambda: run.done).shortest(price)
+    path = ForwardPass(run.problem, run.best_plan, table, lambda: run.done).shortest(multiplier)
     run.submit(path.sizes)
     plans.improve(run, [path.sizes], 20_000)
-    bound = path.cost + price * (path.span - run.problem.longest_span * (1 + 1e-13))
+    bound = path.cost + multiplier * (path.span - run.problem.longest_span * (1 + 1e-13))
     run.certify(min(bound, run.best_flow_time))
     return path, bound
 
 
-def _price(run: Run) -> float:
-    """At the best price, a late path and a punctual one tie.
+def _multiplier(run: Run) -> float:
+    """A good multiplier for the due date: one at which a late path and a punctual one tie.
 
-    ``shortest_in_time`` would start from a sweep by span alone, which prunes too little to afford.
+    ``bound_with_due_date`` would start from a pass by span alone, which filters too little to be
+    affordable here.
     """
     longest = run.problem.longest_span
-    late, bound = _sweep(run, TABLES[0], 0.0)
-    cost, span, best = run.best_flow_time, longest, (bound, 0.0)
-    for _ in range(PRICINGS if late.span > longest else 0):
-        price = min(max((cost - late.cost) / (late.span - span), 0.0), 10 * cost / longest)
-        path, bound = _sweep(run, TABLES[0], price)
-        best = max(best, (bound, price))
+    late, bound = _forward_pass(run, TABLES[0], 0.0)
+    cost = run.best_flow_time
+    span = longest
+    best = (bound, 0.0)
+    for _ in range(MULTIPLIER_STEPS if late.span > longest else 0):
+        multiplier = min(max((cost - late.cost) / (late.span - span), 0.0), 10 * cost / longest)
+        path, bound = _forward_pass(run, TABLES[0], multiplier)
+        best = max(best, (bound, multiplier))
         if path.span > longest:
             late = path
         else:
-            cost, span = path.cost, path.span
+            cost = path.cost
+            span = path.span
     return best[1]

@@ -1,4 +1,4 @@
-"""What a campaign amounts to: the pairings, their runs, and the key that identifies each run."""
+"""The list of a campaign's runs, with the key that identifies each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lotbench.algorithms.external.program import is_unidentified
 from lotbench.experiments import identity
 from lotbench.experiments.campaign import Campaign
-from lotbench.experiments.isolation.job import Job, Packed, Parcel
+from lotbench.experiments.isolation.job import Job, PackedEntry, PackedParameters
 from lotbench.experiments.parameter_grids import Variant
 from lotbench.experiments.solve import Settings
 from lotbench.modelling.instance import Instance
@@ -16,47 +16,53 @@ from lotbench.registry import Algorithm
 
 @dataclass(frozen=True)
 class Task:
-    """An instance, made ready for jobs."""
+    """An instance, made ready to be sent to workers."""
 
     instance: Instance
-    model: Parcel
+    model: PackedEntry
     data: dict[str, object]
-    basis: str
+    scoring_key: str
 
 
 @dataclass(frozen=True)
 class Pairing:
+    """One variant of an algorithm on one instance. It has a run for each seed."""
+
     task: Task
     variant: Variant
-    algorithm: Parcel
-    parameters: Packed
+    algorithm: PackedEntry
+    parameters: PackedParameters
     budget: int | None
-    stem: str
+    pairing_key: str
 
 
-class Agenda:
-    """A *slot* is a number that stands for a pairing and a seed. Slots go seed by seed, so that a
-    campaign that is cut short has treated all algorithms alike."""
+class RunList:
+    """All runs that a campaign asks for, and the pairings that it must skip.
+
+    A *slot* is a number that stands for a pairing and a seed. Slots go seed by seed, so that a
+    campaign which is cut short has treated all algorithms alike.
+    """
 
     def __init__(self, campaign: Campaign) -> None:
-        self.campaign, self.options = campaign, campaign.options
+        self.campaign = campaign
+        self.options = campaign.options
         self.tasks: list[Task] = []
         self.pairings: list[Pairing] = []
         self.skipped: list[tuple[str, str, str]] = []
         """Instance, label and reason."""
         used = {id(variant.algorithm): variant.algorithm for variant in campaign.variants}
-        packed = {key: Parcel.of(algorithm) for key, algorithm in used.items()}
-        self.parcels = {v.label: packed[id(v.algorithm)] for v in campaign.variants}
+        packed = {key: PackedEntry.of(algorithm) for key, algorithm in used.items()}
+        self.packed_entries = {v.label: packed[id(v.algorithm)] for v in campaign.variants}
         names = {instance.model for instance in campaign.instances}
-        models = {name: Parcel.of(campaign.known.model(name)) for name in names}
+        models = {name: PackedEntry.of(campaign.known.model(name)) for name in names}
         self._settings = {
-            v.label: (Packed(v.label, v.given), identity.settings_of(v.parameters))
+            v.label: (PackedParameters(v.label, v.given), identity.settings_of(v.parameters))
             for v in campaign.variants
         }
         for instance in campaign.instances:
             model = models[instance.model]
-            basis = identity.basis_of(instance.content_key, model.fingerprint)
-            task = Task(instance, model, instance.model_dump(mode="json"), basis)
+            scoring_key = identity.scoring_key_of(instance.content_key, model.fingerprint)
+            task = Task(instance, model, instance.model_dump(mode="json"), scoring_key)
             self.tasks.append(task)
             refusals = _refusals(instance, used)
             for variant in campaign.variants:
@@ -66,15 +72,16 @@ class Agenda:
                     self.pairings.append(self._pair(task, variant))
 
     def _pair(self, task: Task, variant: Variant) -> Pairing:
-        parcel = self.parcels[variant.label]
+        packed_entry = self.packed_entries[variant.label]
         packed, settings = self._settings[variant.label]
         budget = self.options.budget_for(task.instance) if variant.algorithm.budgeted else None
-        stem = identity.stem_of(
-            task.basis, parcel.fingerprint, settings, budget, self.options.max_batches
+        pairing_key = identity.pairing_key_of(
+            task.scoring_key, packed_entry.fingerprint, settings, budget, self.options.max_batches
         )
-        return Pairing(task, variant, parcel, packed, budget, stem)
+        return Pairing(task, variant, packed_entry, packed, budget, pairing_key)
 
     def slots(self) -> Iterator[int]:
+        """Every slot. A deterministic algorithm has only one for each instance."""
         count = len(self.pairings)
         seeded = [i for i, p in enumerate(self.pairings) if not p.variant.algorithm.deterministic]
         yield from range(count)
@@ -82,6 +89,7 @@ class Agenda:
             yield from (turn * count + index for index in seeded)
 
     def at(self, slot: int) -> tuple[Pairing, int | None]:
+        """A slot's pairing, and its seed; None for a deterministic algorithm."""
         turn, index = divmod(slot, len(self.pairings))
         pairing = self.pairings[index]
         if pairing.variant.algorithm.deterministic:
@@ -92,13 +100,15 @@ class Agenda:
         """Whether its algorithm is a program whose code lotbench cannot identify."""
         return is_unidentified(self.at(slot)[0].variant.algorithm)
 
-    def lineage(self, slot: int) -> str:
+    def seed_key(self, slot: int) -> str:
         pairing, seed = self.at(slot)
-        return identity.lineage_of(pairing.stem, seed)
+        return identity.seed_key_of(pairing.pairing_key, seed)
 
     def job(self, slot: int) -> Job:
+        """What a worker needs to do a slot's run."""
         pairing, seed = self.at(slot)
-        task, options = pairing.task, self.options
+        task = pairing.task
+        options = self.options
         return Job(
             task.model,
             task.data,
@@ -110,7 +120,9 @@ class Agenda:
 
 
 def _refusals(instance: Instance, algorithms: dict[int, Algorithm]) -> dict[int, str | None]:
-    """A plug-in that fails even to say what it supports gets its run, and fails there."""
+    """For each algorithm, why it does not take the instance, or None. A plug-in that fails even to
+    say so gets its run, and fails there.
+    """
     refusals: dict[int, str | None] = dict.fromkeys(algorithms)
     problem: Problem | None = None
     for key, algorithm in algorithms.items():

@@ -1,4 +1,4 @@
-"""The compiled steps of the relaxed graph. See ``graph.py``."""
+"""The compiled steps of the diagram for ``learning``."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ Nodes = NDArray[np.int32]
 # the time per part, and whatever else the model remembers. Then come the least flow time, priced
 # flow time, span and number of batches with which it is reached, its layer, and two columns for the
 # model's own use.
-TIME_LOW, TIME_HIGH, MEMORY_LOW, MEMORY_HIGH, FLOW, PRICED, SPAN, COUNT = range(8)
+TIME_LOW, TIME_HIGH, MEMORY_LOW, MEMORY_HIGH, FLOW, LAGRANGIAN, SPAN, COUNT = range(8)
 LAYER, OWN_LOW, OWN_HIGH, COLUMNS = range(8, 12)
 BY_TIME, BY_MEMORY, BY_SPAN, BY_COUNT = range(4)
 PIECES = 2
@@ -36,19 +36,19 @@ class Costs(NamedTuple):
 
 
 @helper
-def arc(k: Costs, time: float, start: float, end: float) -> tuple[float, float]:
+def arc(costs: Costs, time: float, start: float, end: float) -> tuple[float, float]:
     """The cost and the span of a batch between two layers."""
     work = time * (end - start)
-    cost = work * (k.base + k.by_start * start + k.by_end * end)
+    cost = work * (costs.base + costs.by_start * start + costs.by_end * end)
     if start == 0:
         return cost, work
-    return cost + k.setup * (k.flat + k.by_done * start), work + k.setup
+    return cost + costs.setup * (costs.flat + costs.by_done * start), work + costs.setup
 
 
 @kernel
 @owns_arrays
 def gather(
-    k: Costs, cut: Cutoffs, layer: int, offsets: Ints, sources: Nodes, ahead: Floats,
+    costs: Costs, cutoffs: Cutoffs, layer: int, offsets: Ints, sources: Nodes, ahead: Floats,
     children: Ints, nodes: Floats, found: Nodes,
 ) -> Ints:  # fmt: skip
     """For each old node of a layer, the new nodes that may lead into it on a path worth keeping.
@@ -56,17 +56,21 @@ def gather(
     They go into ``found``; the result holds where each old node's share starts, or is empty if
     ``found`` is too short.
     """
-    groups, count = np.zeros(len(offsets), np.int64), 0
-    priced_cutoff = cut.cost + cut.price * cut.span if cut.price > 0 else np.inf
+    groups = np.zeros(len(offsets), np.int64)
+    count = 0
+    lagrangian_cutoff = (
+        cutoffs.cost + cutoffs.multiplier * cutoffs.span if cutoffs.multiplier > 0 else np.inf
+    )
     for old in range(len(offsets) - 1):
-        cost_left, priced_left = cut.cost - ahead[old, 0], priced_cutoff - ahead[old, 1]
-        span_left = cut.span - ahead[old, 2]
+        cost_left = cutoffs.cost - ahead[old, 0]
+        lagrangian_left = lagrangian_cutoff - ahead[old, 1]
+        span_left = cutoffs.span - ahead[old, 2]
         for a in range(offsets[old], offsets[old + 1] if cost_left > 0 else 0):
             for node in range(children[sources[a]], children[sources[a] + 1]):
-                cost, span = arc(k, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
+                cost, span = arc(costs, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
                 if (
                     nodes[node, FLOW] + cost < cost_left
-                    and nodes[node, PRICED] + cost + cut.price * span < priced_left
+                    and nodes[node, LAGRANGIAN] + cost + cutoffs.multiplier * span < lagrangian_left
                     and nodes[node, SPAN] + span <= span_left
                 ):
                     if count == len(found):
@@ -79,9 +83,12 @@ def gather(
 
 @kernel
 def confine(groups: Ints, images: Floats, boxes: Floats) -> None:
-    """Cut each image down to the times of the old node that it leads into; kill it if it misses."""
+    """Cut each next box down to the times of the old node that it leads into, or mark it as dead if
+    it misses them. A plan with another time has an arc into another old node.
+    """
     for old in range(len(groups) - 1):
-        low, high = boxes[old, 0] * (1 - 1e-12), boxes[old, 2] * (1 + 1e-12)
+        low = boxes[old, 0] * (1 - 1e-12)
+        high = boxes[old, 2] * (1 + 1e-12)
         for a in range(groups[old], groups[old + 1]):
             if images[a, TIME_LOW] > high or images[a, TIME_HIGH] < low:
                 images[a, TIME_LOW] = np.inf
@@ -94,6 +101,7 @@ def confine(groups: Ints, images: Floats, boxes: Floats) -> None:
 
 @helper
 def position(axis: int, images: Floats, reach: Floats, a: int) -> float:
+    """Where an arc lies along one axis by which nodes are split."""
     return images[a, 2 * axis] if axis < BY_SPAN else reach[a, axis]
 
 
@@ -106,11 +114,13 @@ def set_fences(low: Floats, high: Floats, fineness: Floats, fences: Floats) -> t
         for piece in range(1, pieces):
             fences[piece] = low[BY_COUNT] + piece
         return BY_COUNT, pieces
-    widest, need = 0, 0.0
+    widest = 0
+    need = 0.0
     for axis in range(BY_COUNT):
         spread = high[axis] - low[axis] if axis == BY_SPAN else np.log(high[axis] / low[axis])
         if spread * fineness[axis] > need:
-            widest, need = axis, spread * fineness[axis]
+            widest = axis
+            need = spread * fineness[axis]
     # Good paths have short times, so those are cut finer.
     fences[1] = low[widest] * (high[widest] / low[widest]) ** (0.25 if widest == BY_TIME else 0.5)
     return widest, PIECES if need >= 1 else 1
@@ -119,7 +129,7 @@ def set_fences(low: Floats, high: Floats, fineness: Floats, fences: Floats) -> t
 @kernel
 @owns_arrays
 def split(
-    k: Costs, price: float, layer: int, groups: Ints, found: Nodes, images: Floats,
+    costs: Costs, multiplier: float, layer: int, groups: Ints, found: Nodes, images: Floats,
     fineness: Floats, nodes: Floats, first: int, children: Ints,
 ) -> tuple[Ints, Nodes]:  # fmt: skip
     """Make a layer's new nodes from row ``first`` on; return their offsets and their arcs' sources.
@@ -131,39 +141,50 @@ def split(
     """
     offsets = np.zeros(PIECES * len(groups) + COUNTS, np.int64)
     sources = np.empty(PIECES * groups[-1], np.int32)
-    reach, pieces_of = np.empty((groups[-1], 4)), np.empty((groups[-1], 2), np.int64)
-    low, high, fences = np.empty(4), np.empty(4), np.empty(COUNTS)
-    sizes, place = np.zeros(COUNTS, np.int64), np.zeros(COUNTS, np.int64)
+    reach = np.empty((groups[-1], 4))
+    pieces_of = np.empty((groups[-1], 2), np.int64)
+    low = np.empty(4)
+    high = np.empty(4)
+    fences = np.empty(COUNTS)
+    sizes = np.zeros(COUNTS, np.int64)
+    place = np.zeros(COUNTS, np.int64)
     made = 0
     for old in range(len(groups) - 1):
         for axis in range(4):
-            low[axis], high[axis] = np.inf, 0.0
+            low[axis] = np.inf
+            high[axis] = 0.0
         for a in range(groups[old], groups[old + 1]):
             if images[a, TIME_LOW] < np.inf:
                 node = found[a]
-                cost, span = arc(k, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
+                cost, span = arc(costs, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
                 reach[a, 0] = nodes[node, FLOW] + cost
-                reach[a, 1] = nodes[node, PRICED] + cost + price * span
-                reach[a, 2], reach[a, 3] = nodes[node, SPAN] + span, nodes[node, COUNT] + 1
+                reach[a, 1] = nodes[node, LAGRANGIAN] + cost + multiplier * span
+                reach[a, 2] = nodes[node, SPAN] + span
+                reach[a, 3] = nodes[node, COUNT] + 1
                 for axis in range(4):
                     value = position(axis, images, reach, a)
-                    low[axis], high[axis] = min(low[axis], value), max(high[axis], value)
+                    low[axis] = min(low[axis], value)
+                    high[axis] = max(high[axis], value)
                 high[BY_TIME] = max(high[BY_TIME], images[a, TIME_HIGH])
-        axis, pieces = BY_TIME, 0
+        axis = BY_TIME
+        pieces = 0
         if high[BY_TIME] > 0:
             axis, pieces = set_fences(low, high, fineness, fences)
         for piece in range(pieces):
             sizes[piece] = 0
         for a in range(groups[old], groups[old + 1]):
-            lowest, highest = 0, -1
+            lowest = 0
+            highest = -1
             if images[a, TIME_LOW] < np.inf:
                 value = position(axis, images, reach, a)
                 while lowest + 1 < pieces and fences[lowest + 1] <= value:
                     lowest += 1
-                highest, value = lowest, images[a, TIME_HIGH] if axis == BY_TIME else value
+                highest = lowest
+                value = images[a, TIME_HIGH] if axis == BY_TIME else value
                 while highest + 1 < pieces and fences[highest + 1] <= value:
                     highest += 1
-            pieces_of[a, 0], pieces_of[a, 1] = lowest, highest + 1
+            pieces_of[a, 0] = lowest
+            pieces_of[a, 1] = highest + 1
             for piece in range(lowest, highest + 1):
                 sizes[piece] += 1
         for piece in range(pieces):
@@ -173,7 +194,8 @@ def split(
                     nodes[node, column] = np.inf
                 nodes[node, TIME_HIGH] = nodes[node, MEMORY_HIGH] = 0.0
                 nodes[node, LAYER] = layer
-                place[piece], offsets[made + 1] = offsets[made], offsets[made] + sizes[piece]
+                place[piece] = offsets[made]
+                offsets[made + 1] = offsets[made] + sizes[piece]
                 sizes[piece] = node
                 made += 1
         for a in range(groups[old], groups[old + 1]):
@@ -195,7 +217,7 @@ def split(
 
 @kernel
 def relax(
-    k: Costs, by_cost: float, by_span: float, layer: int, first: int,
+    costs: Costs, by_cost: float, by_span: float, layer: int, first: int,
     offsets: Ints, sources: Nodes, paths: Floats,
 ) -> None:  # fmt: skip
     """One layer of the backward pass for the weighted sum of cost and span.
@@ -209,8 +231,9 @@ def relax(
             continue
         for a in range(offsets[index], offsets[index + 1]):
             node = sources[a]
-            cost, span = arc(k, paths[node, 0], paths[node, 1], layer)
+            cost, span = arc(costs, paths[node, 0], paths[node, 1], layer)
             total = paths[target, 2] + by_cost * cost + by_span * span
             if total < paths[node, 2]:
-                paths[node, 2], paths[node, 5] = total, target
+                paths[node, 2] = total
+                paths[node, 5] = target
                 paths[node, 3], paths[node, 4] = paths[target, 3] + cost, paths[target, 4] + span

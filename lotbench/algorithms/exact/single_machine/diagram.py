@@ -1,9 +1,9 @@
-"""A layered graph that holds every plan worth keeping, and never overrates one.
+"""A relaxed decision diagram: a layered graph that holds every plan worth keeping, and overrates
+none.
 
-Layer c has nodes for "c parts are done"; an arc is a batch. A node stands for all the histories
-that lead to it, and charges the next batch the least time that any of them could give. So the
-shortest path is a lower bound. Refining drops the arcs that only poor paths use, and splits nodes
-whose histories differ, which raises the bound.
+Layer c has the nodes for "c parts are done", and an arc is a batch. A node stands for all the
+partial plans that lead to it, and its box holds all their states. An arc has the least cost and
+span that any state in its source's box allows. So the shortest path is a lower bound.
 """
 
 import math
@@ -19,15 +19,15 @@ from lotbench.algorithms.exact.single_machine.layers import Buffers
 from lotbench.algorithms.exact.single_machine.layout import (
     ANY_LABEL,
     FLOW,
-    PRICED,
+    LAGRANGIAN,
     SPAN,
     Arcs,
     Cutoffs,
+    DiagramBounds,
     Dynamics,
     Indices,
     Labels,
     Path,
-    Survey,
 )
 from lotbench.algorithms.exact.single_machine.splitting import ENDS, Fineness, Pieces
 from lotbench.jit import kernel
@@ -36,17 +36,19 @@ from lotbench.rules import interval_interpreter
 from lotbench.rules.program import Program
 
 MOST_ARCS = 40_000_000
-"""Of 22 bytes each."""
+"""An arc takes 22 bytes."""
 MOST_NODES = 1_500_000
 MOST_BATCHES = 30_000_000
-"""Nodes times labels."""
+"""The most nodes times labels."""
 MOST_LINKS = 12_000_000
 MOST_IN_LAYER = 50_000
 MOST_ARRIVALS = 1_500_000
 
 
 @dataclass
-class Graph:
+class Diagram:
+    """One relaxed diagram. ``refined`` makes the next from it."""
+
     dynamics: Dynamics
     firsts: list[int]
     """Each layer's first node, then the number of nodes."""
@@ -54,17 +56,22 @@ class Graph:
     """By layer."""
     layers: Indices
     boxes: Floats
-    """By node; the latter as low ends, then high ends."""
+    """By node: its layer, and its box as low ends followed by high ends."""
     buffers: Buffers
     links: int = 0
-    """How many it took to make it."""
+    """How many links to the diagram before it took to build this one."""
 
     @classmethod
-    def complete(cls, dynamics: Dynamics) -> "Graph":
-        """One node per layer and every arc, at no cost until it is refined."""
-        count, most = dynamics.parts + 1, int(dynamics.most.max())
-        everything, spans = np.arange(count, dtype=np.int32), np.zeros(count)
-        labels, costs = np.full(count, ANY_LABEL, np.int16), spans - dynamics.weights.rebate
+    def complete(cls, dynamics: Dynamics) -> "Diagram":
+        """The first diagram: one node in each layer, and every arc, at no cost. It is trivially a
+        relaxation.
+        """
+        count = dynamics.parts + 1
+        most = int(dynamics.most.max())
+        everything = np.arange(count, dtype=np.int32)
+        spans = np.zeros(count)
+        labels = np.full(count, ANY_LABEL, np.int16)
+        costs = spans - dynamics.weights.rebate
         arcs = [
             Arcs(
                 np.array([0, min(layer, most)]),
@@ -87,7 +94,7 @@ class Graph:
 
     @property
     def crowding(self) -> float:
-        """The share of the room that it takes."""
+        """The share of the memory that it takes, by whichever limit is nearest."""
         return max(
             self.size / MOST_ARCS,
             len(self.layers) / len(self.buffers.nodes.layers),
@@ -95,7 +102,9 @@ class Graph:
         )
 
     def shortest(self, by_cost: float, by_span: float) -> tuple[Path, Floats]:
-        """And for every node, the least weighted sum from there on."""
+        """The path with the least ``by_cost`` x cost + ``by_span`` x span, and for every node the
+        least such sum from there on.
+        """
         count = len(self.layers)
         onward = Onward(
             np.full((count, 3), np.inf), np.zeros(count, np.int32), np.zeros(count, np.int16)
@@ -107,34 +116,50 @@ class Graph:
         while following := int(onward.targets[visited[-1]]):
             visited.append(following)
         path = self.path(visited, onward.labels[visited[:-1]], *onward.sums[0, [FLOW, SPAN]])
-        return path, onward.sums[:, PRICED].copy()
+        return path, onward.sums[:, LAGRANGIAN].copy()
 
     def path(self, visited: list[int], labels: Labels, cost: float, span: float) -> Path:
-        """Through these nodes, by arcs with these labels."""
-        sizes, own = np.diff(self.layers[visited]).tolist(), self.dynamics.labels[labels].tolist()
+        """The path through these nodes, by arcs with these labels."""
+        sizes = np.diff(self.layers[visited]).tolist()
+        own = self.dynamics.labels[labels].tolist()
         return Path(float(cost), float(span), sizes, own, self.boxes[visited[:-1]])
 
     def refined(
-        self, survey: Survey, cut: Cutoffs, fine: Fineness, growth: float, stop: Callable[[], bool]
-    ) -> "Graph":
-        """A finer graph, without the paths that the survey shows to pass a cutoff.
+        self,
+        relaxed_bounds: DiagramBounds,
+        cutoffs: Cutoffs,
+        fineness: Fineness,
+        growth: float,
+        stop: Callable[[], bool],
+    ) -> "Diagram":
+        """A finer diagram, without the paths that this one's bounds show to pass a cutoff.
 
-        A layer gets at most ``growth`` times the nodes that it had. This graph's arcs are used up.
+        A layer gets at most ``growth`` times the nodes that it had. This diagram's arcs are freed
+        on the way, so it cannot be used afterwards.
         """
-        buffers, firsts, arcs, total = self._emptied_buffers(), [0, 1], [self.arcs[0]], 0
+        buffers = self._emptied_buffers()
+        firsts = [0, 1]
+        arcs = [self.arcs[0]]
+        total = 0
         typical = self.firsts[-1] / len(self.arcs)
         for layer in range(1, len(self.arcs)):
             if stop():
                 raise Stopped
             first, end = self.firsts[layer : layer + 2]
             most = min(math.ceil(growth * max(end - first, typical)), MOST_IN_LAYER)
-            old = layers.Old(layer, self.arcs[layer], first, survey.ahead, survey.credits)
-            found, count = layers.gather(self.dynamics, cut, old, buffers)
+            old = layers.Old(
+                layer,
+                self.arcs[layer],
+                first,
+                relaxed_bounds.ahead,
+                relaxed_bounds.item_multipliers,
+            )
+            found, count = layers.gather(self.dynamics, cutoffs, old, buffers)
             if found == layers.NO_ROOM:
                 raise TooLarge
             batches = np.sort(buffers.candidates.batches[:count])
             count = layers.refine_layer(
-                self.dynamics, cut, fine, old, found, batches, most, buffers
+                self.dynamics, cutoffs, fineness, old, found, batches, most, buffers
             )
             offsets = buffers.made.offsets[: count + 1].copy()
             if count == layers.NO_ROOM or (total := total + offsets[-1]) > MOST_ARCS:
@@ -144,18 +169,21 @@ class Graph:
                 Arcs._make([offsets, *(each[: offsets[-1]].copy() for each in buffers.made[1:])])
             )
             firsts.append(firsts[-1] + count)
-        count, ends = firsts[-1], 2 * self.dynamics.program.states
+        count = firsts[-1]
+        ends = 2 * self.dynamics.program.states
         kept = buffers.nodes.layers[:count].copy(), buffers.nodes.boxes[:count, :ends].copy()
-        return Graph(
+        return Diagram(
             self.dynamics, firsts, arcs, *kept, self.buffers, int(buffers.counts[layers.LINKS])
         )
 
     def _emptied_buffers(self) -> Buffers:
-        """With only the first node in it."""
+        """The buffers with only the first node in them, linked to this diagram's first node."""
         buffers = self.buffers._replace(
             links=self.buffers.links._replace(heads=np.zeros(len(self.layers), np.int32))
         )
-        nodes, buffers.counts[:], buffers.links.heads[0] = buffers.nodes, (1, 2), 1
+        nodes = buffers.nodes
+        buffers.counts[:] = (1, 2)
+        buffers.links.heads[0] = 1
         nodes.layers[0] = 0
         nodes.boxes[0] = first_box(self.dynamics)
         nodes.tried[:: len(nodes.layers)] = 0
@@ -165,12 +193,15 @@ class Graph:
         return buffers
 
 
-def _buffers_for(k: Dynamics) -> Buffers:
-    """Pages that are never touched take no memory."""
-    nodes = min(MOST_NODES, MOST_BATCHES // len(k.labels))
+def _buffers_for(dynamics: Dynamics) -> Buffers:
+    """Buffers for the largest diagram that is allowed. Pages that are never touched take no
+    memory.
+    """
+    nodes = min(MOST_NODES, MOST_BATCHES // len(dynamics.labels))
     most = MOST_ARRIVALS
     many = 4 * MOST_ARRIVALS
-    columns, pieces = ENDS + 2 * k.program.states, MOST_IN_LAYER
+    columns = ENDS + 2 * dynamics.program.states
+    pieces = MOST_IN_LAYER
 
     def indices(*shape: int) -> Indices:
         return np.empty(shape, np.int32)
@@ -178,9 +209,11 @@ def _buffers_for(k: Dynamics) -> Buffers:
     def batches() -> tuple[Indices, Labels, Floats, Floats]:
         return indices(most), np.empty(most, np.int16), np.empty(most), np.empty(most)
 
-    boxes = np.empty((nodes, interval_interpreter.box_width(k.program)))
+    boxes = np.empty((nodes, interval_interpreter.box_width(dynamics.program)))
     return Buffers(
-        layers.Nodes(indices(nodes), boxes, indices(nodes * len(k.labels), 3), indices(nodes)),
+        layers.Nodes(
+            indices(nodes), boxes, indices(nodes * len(dynamics.labels), 3), indices(nodes)
+        ),
         layers.Links(
             np.empty((MOST_LINKS, 3)),
             indices(MOST_LINKS),
@@ -203,15 +236,17 @@ def _buffers_for(k: Dynamics) -> Buffers:
             np.empty((pieces, columns)),
         ),
         Arcs(np.empty(most, np.int64), *batches()),
-        interval_interpreter.workspace_for(k.program),
+        interval_interpreter.workspace_for(dynamics.program),
     )
 
 
-def first_box(k: Dynamics) -> Floats:
-    """The start as a box, with what the rule prepares from it."""
-    box = np.zeros(interval_interpreter.box_width(k.program))
-    box[: 2 * len(k.start)] = np.tile(k.start, 2)
-    _prepare_first(k.program, interval_interpreter.workspace_for(k.program), box[None])
+def first_box(dynamics: Dynamics) -> Floats:
+    """The start state as a box, with what the program prepares from it."""
+    box = np.zeros(interval_interpreter.box_width(dynamics.program))
+    box[: 2 * len(dynamics.start)] = np.tile(dynamics.start, 2)
+    _prepare_first(
+        dynamics.program, interval_interpreter.workspace_for(dynamics.program), box[None]
+    )
     return box
 
 
@@ -223,28 +258,30 @@ def _prepare_first(
 
 
 class Onward(NamedTuple):
-    """By node, its best way on."""
+    """For each node, the best path from there to the end."""
 
     sums: Floats
-    """A row holds the cost, the weighted sum and the span."""
+    """A row holds that path's cost, its weighted sum and its span."""
     targets: Indices
     labels: Labels
 
 
 @kernel
 def relax(arcs: Arcs, first: int, by_cost: float, by_span: float, onward: Onward) -> None:
-    """One layer of the backward pass for a weighted sum of cost and span."""
+    """Relax the arcs into one layer, whose first node is ``first``, in a backward pass."""
     sums = onward.sums
     for index in range(len(arcs.offsets) - 1):
         target = first + index
-        if sums[target, PRICED] == math.inf:
+        if sums[target, LAGRANGIAN] == math.inf:
             continue
         for arc in range(arcs.offsets[index], arcs.offsets[index + 1]):
-            node, cost, span = arcs.sources[arc], arcs.costs[arc], arcs.spans[arc]
-            total = sums[target, PRICED] + by_cost * cost + by_span * span
-            if total < sums[node, PRICED]:
+            node = arcs.sources[arc]
+            cost = arcs.costs[arc]
+            span = arcs.spans[arc]
+            total = sums[target, LAGRANGIAN] + by_cost * cost + by_span * span
+            if total < sums[node, LAGRANGIAN]:
                 sums[node, FLOW] = sums[target, FLOW] + cost
                 sums[node, SPAN] = sums[target, SPAN] + span
-                sums[node, PRICED] = total
+                sums[node, LAGRANGIAN] = total
                 onward.targets[node] = target
                 onward.labels[node] = arcs.labels[arc]

@@ -1,4 +1,4 @@
-"""How the batch processor's prices move in one round. No bound rests on this."""
+"""How the batch processor's multipliers move in one round. No bound rests on this."""
 
 import numpy as np
 
@@ -10,14 +10,19 @@ FIRST, LAST = 0.6, 0.001
 
 
 class Steps:
-    """Prices move in groups: all of an interval's by the time that their batches take, and all of
-    an item's by their batches and by their parts. Each group's step is a running mean of its
-    surplus over that surplus's usual size, as in Kingma and Ba's Adam (2015)."""
+    """Subgradient steps that are scaled in groups: all multipliers of an interval by the time that
+    their batches take, and all of an item by their batches and by their parts.
 
-    def __init__(self, k: Constants, batches: Floats, loads: Floats) -> None:
-        self._batches, self._loads, self._times = batches, loads, k.slots / k.slots.mean()
-        self._holding = k.capacity * k.lengths[1:].mean()
-        self._mean = np.zeros((*k.demand.shape, len(batches)))
+    Each group's step is a running mean of its surplus over that surplus's usual size, as in Kingma
+    and Ba's Adam (2015).
+    """
+
+    def __init__(self, constants: Constants, batches: Floats, loads: Floats) -> None:
+        self._batches = batches
+        self._loads = loads
+        self._times = constants.slots / constants.slots.mean()
+        self._holding = constants.capacity * constants.lengths[1:].mean()
+        self._mean = np.zeros((*constants.demand.shape, len(batches)))
         self._squares: dict[str, Floats] = {}
 
     def _scaled(self, group: str, mean: Floats, latest: Floats) -> Floats:
@@ -26,12 +31,15 @@ class Steps:
         return mean / np.sqrt(squares + 0.05)
 
     def along(self, surplus: Floats, progress: float) -> Floats:
-        """The change of the prices, when this share of the search is done."""
+        """The change of the multipliers for this subgradient, when a share ``progress`` of the
+        search is done.
+        """
         from scipy.ndimage import uniform_filter1d
 
         self._mean += 0.2 * (surplus - self._mean)
         both = np.stack([self._mean, surplus])
-        batches, loads = (both * self._batches).sum(axis=3), (both * self._loads).sum(axis=3)
+        batches = (both * self._batches).sum(axis=3)
+        loads = (both * self._loads).sum(axis=3)
         time = self._scaled("time", *(batches * self._times).sum(axis=2))
         time = time + uniform_filter1d(time, 5) + uniform_filter1d(time, 25)
         by_batch = self._scaled("batches", *batches) / 2 + np.outer(time, self._times)

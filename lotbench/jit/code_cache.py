@@ -41,12 +41,17 @@ def require(holder: Any, *names: str) -> None:
             )
 
 
-class Shelf(caching.FunctionCache):
-    """``edition`` says which source the function is compiled from. It is asked at each use."""
+class CodeCache(caching.FunctionCache):
+    """Numba's cache for one function, in files of our own.
+
+    ``edition`` returns a digest of the sources that the function is compiled from. It is asked at
+    each use, and code from other sources is never loaded.
+    """
 
     def __init__(self, function: Any, folder: Path, edition: Callable[[], str]) -> None:
         with _lock:  # or Numba would make a folder beside the function's file
-            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            theirs = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = str(folder)
             try:
                 super().__init__(function)
             finally:
@@ -70,20 +75,28 @@ class Shelf(caching.FunctionCache):
 
 
 class _Files:
+    """Takes the place of Numba's index file and data files."""
+
     def __init__(self, folder: Path, stem: str, edition: Callable[[], str]) -> None:
-        self._folder, self._stem, self._edition = folder, stem, edition
+        self._folder = folder
+        self._stem = stem
+        self._edition = edition
         self.asked = 0
 
     def load(self, key: Any) -> Any:
-        """``key`` holds the signature and the processor."""
+        """The stored entry, or None if there is none or it is damaged. ``key`` holds the signature
+        and the processor.
+        """
         self.asked += 1
         if not (path := self._path(key)).is_file():
             return None
         data = path.read_bytes()
-        checksum, body = data[:32], data[32:]
+        checksum = data[:32]
+        body = data[32:]
         return pickle.loads(body) if checksum == hashlib.sha256(body).digest() else None
 
     def save(self, key: Any, entry: Any) -> None:
+        """Write the entry under another name first, so that no process reads half of it."""
         body = serialize.dumps(entry)
         with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
             file.write(hashlib.sha256(body).digest() + body)

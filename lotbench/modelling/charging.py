@@ -1,4 +1,6 @@
-"""Which run, if any, pays when an instance is scored outside the run's own problem."""
+"""Which run, if any, pays when an instance is scored outside the run's own problem. Without this,
+an algorithm could score plans free of its budget.
+"""
 
 import os
 import threading
@@ -20,7 +22,9 @@ OTHER_PROCESS = (
 )
 
 
-class Accountant(Protocol):
+class PayingRun(Protocol):
+    """A run, as far as a problem needs to know it."""
+
     problem: "Problem"
     thread: int
 
@@ -28,17 +32,17 @@ class Accountant(Protocol):
         """Score checked plans against a budget."""
 
 
-_open: list[Accountant] = []
+_open: list[PayingRun] = []
 
 
 @contextmanager
-def charging(accountant: Accountant) -> Iterator[None]:
-    """In the block, whatever scores the accountant's instance is charged to it."""
-    _open.append(accountant)
+def charging(paying_run: PayingRun) -> Iterator[None]:
+    """Within the block, whatever scores the run's instance is charged to that run."""
+    _open.append(paying_run)
     try:
         yield
     finally:
-        _open.remove(accountant)
+        _open.remove(paying_run)
 
 
 def reserve(content_key: str) -> None:
@@ -46,16 +50,19 @@ def reserve(content_key: str) -> None:
     os.environ[NOTICE] = f"{os.getpid()} {content_key}"
 
 
-def accountant_for(problem: "Problem") -> Accountant | None:
-    """Outside a worker, other threads may have runs of their own. There an equal instance counts
-    only in the run's thread, and in others only the run's own object."""
+def paying_run_for(problem: "Problem") -> PayingRun | None:
+    """The run that must pay for what this problem scores, if any.
+
+    Outside a worker, other threads may have runs of their own. There an equal instance counts only
+    in the run's thread, and in other threads only the run's own object does.
+    """
     worker, _, reserved = os.environ.get(NOTICE, "").partition(" ")
-    for accountant in reversed(_open):
-        if problem.instance is accountant.problem.instance:
-            return accountant
-        concerned = worker or accountant.thread == threading.get_ident()
-        if concerned and problem.content_key == accountant.problem.content_key:
-            return accountant
+    for paying_run in reversed(_open):
+        if problem.instance is paying_run.problem.instance:
+            return paying_run
+        concerned = worker or paying_run.thread == threading.get_ident()
+        if concerned and problem.content_key == paying_run.problem.content_key:
+            return paying_run
     if worker and worker != str(os.getpid()) and reserved == problem.content_key:
         raise InputError(OTHER_PROCESS)
     return None

@@ -1,4 +1,4 @@
-"""The two sides of the batch processor's priced bound; see ``prices.py``.
+"""The two sides of the batch processor's Lagrangian decomposition; see ``lagrangian.py``.
 
 Intervals know only a few sizes. An interval's cost is the least of some linear functions of its
 sizes, and so concave. A batch between two of those sizes therefore costs at least what a mix of the
@@ -14,8 +14,9 @@ from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 
 FULL = 6
-"""Sizes go from empty to full in so many steps. In a row of prices, column b below FULL is for one
-batch of size b, and column FULL + y for y full ones."""
+"""Sizes go from empty to full in so many steps. In a row of multipliers, column b below FULL is for
+one batch of size b, and column FULL + y for y full ones.
+"""
 
 
 class Carries(NamedTuple):
@@ -48,48 +49,57 @@ def _mix(capacity: int, count: int, missing: int) -> tuple[int, int, int, float]
 
 @helper
 @inlined
-def _finishing(capacity: int, prices: Floats, parts: int) -> float:
-    """The price of making just so many parts; infinity if the interval could not hold them."""
+def _finishing(capacity: int, multipliers: Floats, parts: int) -> float:
+    """What an item pays for making just so many parts in an interval; infinity if that could not
+    hold them.
+    """
     count = (parts + capacity - 1) // capacity
-    if FULL + count >= len(prices):
+    if FULL + count >= len(multipliers):
         return np.inf
     if parts == count * capacity:
-        return prices[FULL + count]
+        return multipliers[FULL + count]
     below, above, beside, share = _mix(capacity, count, count * capacity - parts)
-    upper, lower = prices[above] + prices[beside], prices[below] + prices[FULL + count - 1]
+    upper = multipliers[above] + multipliers[beside]
+    lower = multipliers[below] + multipliers[FULL + count - 1]
     return share * upper + (1 - share) * lower
 
 
 @helper
 @inlined
-def _carry_on(least: Floats, before: Floats, shift: int, price: float, holding: float) -> None:
-    """Each carry j may become j + ``shift`` whole batches, at ``price`` plus ``holding`` each."""
+def _carry_on(least: Floats, before: Floats, shift: int, multiplier: float, holding: float) -> None:
+    """Relax the transitions by which each carry j becomes j + ``shift`` whole batches, at
+    ``multiplier`` plus ``holding`` for each batch carried.
+    """
     first = max(-shift, 0)
-    ours, theirs, price = least[first:], before[first + shift :], price + (first + shift) * holding
+    ours = least[first:]
+    theirs = before[first + shift :]
+    multiplier = multiplier + (first + shift) * holding
     for j in range(min(len(ours), len(theirs))):
-        cost = theirs[j] + price + j * holding
+        cost = theirs[j] + multiplier + j * holding
         ours[j] = cost if cost < ours[j] else ours[j]
 
 
 @helper
 @inlined
 def _carry_more(
-    least: Floats, before: Floats, shift: int, price: float, holding: float, cut: bool
+    least: Floats, before: Floats, shift: int, multiplier: float, holding: float, cut: bool
 ) -> None:
-    """The last entry of a row stands for every carry from there up, if the row was ``cut``."""
+    """The same for the last entry of a row, which stands for every carry from there up if the row
+    was ``cut`` short.
+    """
     top = len(before) - 1
     for j in range(max(top - shift, 0), len(least)):
-        least[j] = min(least[j], before[top] + price + (j + shift) * holding)
+        least[j] = min(least[j], before[top] + multiplier + (j + shift) * holding)
     for j in range(max(len(least) - 1 + shift, 0), len(before) if cut else 0):
-        least[-1] = min(least[-1], before[j] + price + j * holding)
+        least[-1] = min(least[-1], before[j] + multiplier + j * holding)
 
 
 @kernel
 def plan_item(
-    k: Constants,
+    constants: Constants,
     g: int,
     carries: Carries,
-    prices: Floats,
+    multipliers: Floats,
     slope: float,
     bounding: bool,
     rows: Floats,
@@ -100,17 +110,25 @@ def plan_item(
     ``rows`` is working space for two intervals. Carries beyond its width are left out, unless this
     is ``bounding``. Then the last entry, there and in ``values``, bounds all the larger ones too.
     """
-    capacity, kept = k.capacity, values.shape[2]
+    capacity = constants.capacity
+    kept = values.shape[2]
     for h in range(len(values)):
-        width, known = min(rows.shape[2], carries.most[h] + 1), 0
+        width = min(rows.shape[2], carries.most[h] + 1)
+        known = 0
         if h:
             known = min(rows.shape[2], carries.most[h - 1] + 1)
-        counts = int(min(prices.shape[2] - FULL, 1 + k.room[h] / k.slots[g] * (1 + 1e-12)))
-        own, cut = prices[h, g, : FULL + counts], bounding and width <= carries.most[h]
-        holding = capacity * k.lengths[h]
+        counts = int(
+            min(
+                multipliers.shape[2] - FULL,
+                1 + constants.room[h] / constants.slots[g] * (1 + 1e-12),
+            )
+        )
+        own = multipliers[h, g, : FULL + counts]
+        cut = bounding and width <= carries.most[h]
+        holding = capacity * constants.lengths[h]
         for place in range(values.shape[1]):
             least = rows[h % 2, place, :width]
-            wanted = carries.remainders[h, place] + k.demand[h, g]
+            wanted = carries.remainders[h, place] + constants.demand[h, g]
             for j in range(width):
                 least[j] = np.inf if h else slope * (wanted + j * capacity)
             if h == 0 and cut and slope < 0:
@@ -123,10 +141,10 @@ def plan_item(
                     least[min(j, width - 1)] = min(least[min(j, width - 1)], cost)
                 for y in range(counts if cut else min(counts, wanted // capacity + width)):
                     shift = wanted // capacity - y
-                    price = own[FULL + y] + wanted % capacity * k.lengths[h]
-                    _carry_on(least, before, shift, price, holding)
+                    multiplier = own[FULL + y] + wanted % capacity * constants.lengths[h]
+                    _carry_on(least, before, shift, multiplier, holding)
                     if bounding and known <= carries.most[h - 1]:
-                        _carry_more(least, before, shift, price, holding, cut)
+                        _carry_more(least, before, shift, multiplier, holding, cut)
             for j in range(kept):
                 values[h, place, j] = least[j] if j < width else np.inf
             for j in range(kept, width):
@@ -135,20 +153,40 @@ def plan_item(
 
 @kernel
 def take(
-    k: Constants, g: int, carries: Carries, prices: Floats, values: Floats, taken: Floats
+    constants: Constants,
+    g: int,
+    carries: Carries,
+    multipliers: Floats,
+    values: Floats,
+    taken: Floats,
 ) -> int:
     """Add the item's best plan to ``taken``; return the most whole batches that it carries."""
-    capacity, carried, place, most = k.capacity, 0, carries.empty[-1], 0
+    capacity = constants.capacity
+    carried = 0
+    place = carries.empty[-1]
+    most = 0
     for h in range(len(values) - 1, 0, -1):
-        counts = int(min(prices.shape[2] - FULL, 1 + k.room[h] / k.slots[g] * (1 + 1e-12)))
-        own, wanted, best = prices[h, g, : FULL + counts], carried + k.demand[h, g], -1
+        counts = int(
+            min(
+                multipliers.shape[2] - FULL,
+                1 + constants.room[h] / constants.slots[g] * (1 + 1e-12),
+            )
+        )
+        own = multipliers[h, g, : FULL + counts]
+        wanted = carried + constants.demand[h, g]
+        best = -1
         least = _finishing(capacity, own, wanted) + values[h - 1, carries.empty[h - 1], 0]
         for y in range(min(counts, (wanted + capacity - 1) // capacity)):
             left = wanted - y * capacity
             if left // capacity < values.shape[2]:
-                cost = own[FULL + y] + left * k.lengths[h] + values[h - 1, place, left // capacity]
+                cost = (
+                    own[FULL + y]
+                    + left * constants.lengths[h]
+                    + values[h - 1, place, left // capacity]
+                )
                 if cost < least:
-                    least, best = cost, y
+                    least = cost
+                    best = y
         count = (wanted + capacity - 1) // capacity
         if least == np.inf:
             return values.shape[2]
@@ -169,11 +207,13 @@ def take(
 
 @helper
 @inlined
-def _run_of(k: Constants, g: int, size: int, count: int, unit: float) -> tuple[float, float, float]:
+def _run_of(
+    constants: Constants, g: int, size: int, count: int, unit: float
+) -> tuple[float, float, float]:
     """Equal batches in a row: their cells, their own cost, and their cost for each cell after."""
-    parts = count * k.capacity * size / FULL
-    own = parts * (k.times[g] + (count - 1) * k.slots[g] / 2)
-    return min(count * k.slots[g] / unit, 1e15), own, parts * unit
+    parts = count * constants.capacity * size / FULL
+    own = parts * (constants.times[g] + (count - 1) * constants.slots[g] / 2)
+    return min(count * constants.slots[g] / unit, 1e15), own, parts * unit
 
 
 @helper
@@ -186,8 +226,8 @@ def _whole(times: Floats) -> bool:
 
 @kernel
 def fill_intervals(
-    k: Constants,
-    prices: Floats,
+    constants: Constants,
+    multipliers: Floats,
     order: Ints,
     rounding: float,
     costs: Floats,
@@ -201,40 +241,55 @@ def fill_intervals(
     ``rounding`` is added to a run's cells before they are rounded down; only 0 gives a bound.
     """
     most = costs.shape[1] - 1
-    for h in range(1, len(k.demand)):
-        unit = 1.0 if most / 200 <= k.room[h] <= most and _whole(k.slots) else k.room[h] / most
-        cells = min(int(k.room[h] / unit * (1 + 1e-12)), most)
+    for h in range(1, len(constants.demand)):
+        unit = (
+            1.0
+            if most / 200 <= constants.room[h] <= most and _whole(constants.slots)
+            else constants.room[h] / most
+        )
+        cells = min(int(constants.room[h] / unit * (1 + 1e-12)), most)
         for used in range(cells + 1):
             costs[len(order), used] = 0.0
         for place in range(len(order) - 1, -1, -1):
             g, size = divmod(order[place], FULL + 1)
-            here, after, least, its_rate = costs[place], costs[place + 1], 0.0, 0.0
+            here = costs[place]
+            after = costs[place + 1]
+            least = 0.0
+            its_rate = 0.0
             for used in range(cells + 1):
                 here[used] = after[used]
-            for y in range(1, prices.shape[2] - FULL if size == FULL else 2):
-                span, own, rate = _run_of(k, g, size, y, unit)
-                length, own = int(span + rounding), own - prices[h, g, size + y * (size == FULL)]
+            for y in range(1, multipliers.shape[2] - FULL if size == FULL else 2):
+                span, own, rate = _run_of(constants, g, size, y, unit)
+                length = int(span + rounding)
+                own = own - multipliers[h, g, size + y * (size == FULL)]
                 if length > cells:
                     break
                 if own >= least:
                     continue
                 # From some cell on, a shorter run is cheaper, and leaves more room.
                 reach = min(cells - length, (least - own) / (rate - its_rate + 1e-300))
-                rest, least, its_rate = after[length:], own, rate
+                rest = after[length:]
+                least = own
+                its_rate = rate
                 for used in range(int(reach) + 1):
                     cost = rest[used] + own + rate * used
                     here[used] = cost if cost < here[used] else here[used]
-        fills[h], used = costs[0, 0], 0
+        fills[h] = costs[0, 0]
+        used = 0
         for place in range(len(order)):
             g, size = divmod(order[place], FULL + 1)
-            least, best, reached = costs[place + 1, used], 0, used
-            for y in range(1, prices.shape[2] - FULL if size == FULL else 2):
-                span, own, rate = _run_of(k, g, size, y, unit)
+            least = costs[place + 1, used]
+            best = 0
+            reached = used
+            for y in range(1, multipliers.shape[2] - FULL if size == FULL else 2):
+                span, own, rate = _run_of(constants, g, size, y, unit)
                 end = used + int(span + rounding)
-                own = own - prices[h, g, size + y * (size == FULL)]
+                own = own - multipliers[h, g, size + y * (size == FULL)]
                 if end > cells:
                     break
                 if costs[place + 1, end] + own + rate * used < least:
-                    least, best, reached = costs[place + 1, end] + own + rate * used, y, end
+                    least = costs[place + 1, end] + own + rate * used
+                    best = y
+                    reached = end
             taken[h, g, size + best * (size == FULL)] -= best > 0
             used = reached

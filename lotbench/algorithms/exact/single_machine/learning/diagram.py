@@ -1,4 +1,6 @@
-"""The graph of ``single_machine/graph.py``, in which nodes split and never merge."""
+"""The relaxed diagram for ``learning``. Unlike in the general one, its nodes only split, and are
+never formed afresh.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,9 +9,9 @@ import numpy as np
 
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path
-from lotbench.algorithms.exact.single_machine.learning import graph_kernels as kernels
+from lotbench.algorithms.exact.single_machine.learning import diagram_kernels as kernels
+from lotbench.algorithms.exact.single_machine.learning.diagram_kernels import Costs, Nodes
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
-from lotbench.algorithms.exact.single_machine.learning.graph_kernels import Costs, Nodes
 from lotbench.modelling.arrays import Floats, Ints
 
 MOST_ARCS = 100_000_000
@@ -18,7 +20,11 @@ MOST_ARCS_IN_LAYER = 3_000_000
 
 
 @dataclass
-class Graph:
+class Diagram:
+    """One relaxed diagram. A node's children in the next one are consecutive, so no links are
+    needed.
+    """
+
     dynamics: LearningDynamics
     costs: Costs
     firsts: list[int]
@@ -29,7 +35,7 @@ class Graph:
     """Each node's least time, its layer and its greatest time."""
 
     @classmethod
-    def complete(cls, dynamics: LearningDynamics, costs: Costs) -> "Graph":
+    def complete(cls, dynamics: LearningDynamics, costs: Costs) -> "Diagram":
         """One node per layer and every arc. Its times are unknown until it is refined."""
         count = dynamics.layers + 1
         everything = np.arange(count, dtype=np.int32)
@@ -39,6 +45,9 @@ class Graph:
         )
 
     def shortest(self, by_cost: float, by_span: float) -> tuple[Path, Floats]:
+        """The path with the least ``by_cost`` x cost + ``by_span`` x span, and for every node the
+        least such sum from there on.
+        """
         paths = np.full((len(self.marks), 6), np.inf)
         paths[:, :2] = self.marks[:, :2]
         paths[self.firsts[-2] :, 2:5] = 0.0
@@ -46,20 +55,21 @@ class Graph:
             kernels.relax(
                 self.costs, by_cost, by_span, layer, self.firsts[layer], *self.arcs[layer], paths
             )
-        node, sizes = 0, []
+        node = 0
+        sizes = []
         while paths[node, 5] < np.inf:
             node, before = int(paths[node, 5]), node
             sizes.append(int(paths[node, 1] - paths[before, 1]))
         return Path(paths[0, 3], paths[0, 4], sizes, [0] * len(sizes)), paths[:, 2].copy()
 
     def refined(
-        self, ahead: Floats, cut: Cutoffs, fineness: Floats, stop: Callable[[], bool]
-    ) -> "Graph":
-        """A finer graph, without the paths that ``ahead`` shows to pass a cutoff.
-
-        ``ahead`` holds, for each node, lower bounds on the cost, priced cost and span to come.
+        self, ahead: Floats, cutoffs: Cutoffs, fineness: Floats, stop: Callable[[], bool]
+    ) -> "Diagram":
+        """A finer diagram, without the paths that pass a cutoff. ``ahead`` holds, for each node,
+        lower bounds on the cost, the Lagrangian cost and the span to go.
         """
-        dynamics, old_firsts = self.dynamics, self.firsts
+        dynamics = self.dynamics
+        old_firsts = self.firsts
         pieces = kernels.COUNTS if fineness[kernels.BY_COUNT] else kernels.PIECES
         nodes = np.zeros((min(pieces * old_firsts[-1], MOST_NODES), kernels.COLUMNS))
         nodes[0, : kernels.MEMORY_LOW] = dynamics.first_time
@@ -67,15 +77,25 @@ class Graph:
         children = np.zeros(old_firsts[-1] + 1, dtype=np.int64)
         children[1] = 1
         found = np.empty(MOST_ARCS_IN_LAYER, dtype=np.int32)
-        firsts, arcs, total = [0, 1], [self.arcs[0]], 0
+        firsts = [0, 1]
+        arcs = [self.arcs[0]]
+        total = 0
         for layer in range(1, dynamics.layers + 1):
             if stop():
                 raise Stopped
-            old, end = old_firsts[layer], old_firsts[layer + 1]
+            old = old_firsts[layer]
+            end = old_firsts[layer + 1]
             if total > MOST_ARCS or firsts[-1] + pieces * (end - old) > len(nodes):
                 raise TooLarge
             groups = kernels.gather(
-                self.costs, cut, layer, *self.arcs[layer], ahead[old:end], children, nodes, found
+                self.costs,
+                cutoffs,
+                layer,
+                *self.arcs[layer],
+                ahead[old:end],
+                children,
+                nodes,
+                found,
             )
             if not len(groups):
                 raise TooLarge
@@ -83,10 +103,11 @@ class Graph:
                 images = dynamics.advance(nodes, found[: groups[-1]], layer)
                 kernels.confine(groups, images, self.marks[old:end])
             else:  # nothing follows the last batch, so one node serves
-                images, fineness = np.ones((groups[-1], 4)), np.zeros(4)
+                images = np.ones((groups[-1], 4))
+                fineness = np.zeros(4)
             offsets, sources = kernels.split(
                 self.costs,
-                cut.price,
+                cutoffs.multiplier,
                 layer,
                 groups,
                 found,
@@ -103,4 +124,4 @@ class Graph:
         marks = nodes[: firsts[-1]].take(
             [kernels.TIME_LOW, kernels.LAYER, kernels.TIME_HIGH], axis=1
         )
-        return Graph(dynamics, self.costs, firsts, arcs, marks)
+        return Diagram(dynamics, self.costs, firsts, arcs, marks)

@@ -1,7 +1,7 @@
-"""The way from one plan to the ledger that stays in compiled code.
+"""The fast path from one plan in Python to the ledger, which stays in compiled code.
 
-Each routine is connected when the Run has first done its work the long way, so nothing is compiled
-for an algorithm that would not use it.
+Each of the model's routines is connected only after the Run has once done that work the slow way.
+So nothing is compiled for an algorithm that would not use it.
 """
 
 import ctypes
@@ -27,15 +27,21 @@ def _packer(length: int) -> Callable[..., bytes]:
     return struct.Struct(f"{length}d").pack
 
 
-class Shortcut:
+class FastPath:
+    """Connects a problem's compiled routines to a ledger."""
+
     def __init__(self, ledger: Ledger, problem: Problem) -> None:
-        self._book, self._address, self._problem = ledger.book, ledger.address, problem
+        self._header = ledger.header
+        self._address = ledger.address
+        self._problem = problem
         self._routines = getattr(problem.space, "routines", {})
         self._scorers: dict[str, Any] = {}  # holding them keeps their constants alive
         self._enter: Callable[[int, int, bytes], float] | None = None
 
     def score(self, request: int, row: Any) -> float:
-        """The fitness of one ordinary row, now counted; NaN for everything else."""
+        """Score and count one row of plain numbers. NaN means that nothing was done, and that the
+        Run must take the slow way.
+        """
         if (enter := self._enter) is None:
             return math.nan
         if type(row) is np.ndarray:
@@ -50,30 +56,39 @@ class Shortcut:
         return math.nan
 
     def open(self) -> None:
-        from lotbench.running.ledger.entrance import entrances
+        """Compile the entry points, and put their address into the ledger."""
+        from lotbench.running.ledger.entry_points import entry_points_to_ledger
 
-        book, space = self._book, self._problem.space
-        enter, from_python = entrances()
-        book.enter, book.n_var, book.width = enter.address, space.n_var, space.width
+        header = self._header
+        space = self._problem.space
+        enter, from_python = entry_points_to_ledger()
+        header.enter = enter.address
+        header.n_var = space.n_var
+        header.width = space.width
         self._enter = from_python
 
     def connect(self, step: str, single: bool) -> None:
-        """``step`` turns a row into a plan: ``decode`` for vectors, ``check`` for plans."""
+        """Connect the evaluator, and the routine that turns a row into a plan: ``decode`` for
+        vectors, or ``check`` for plans. It is worth it once a ``single`` row has been scored.
+        """
         if step in self._scorers or not (single or self._enter) or interpreted():
             return
         scorer = self._scorers.setdefault(step, self._problem.scorer())
         if scorer and (routine := self._routines.get(step)):
             self.open()
             # Another thread may be running, so each address of code is set after its data.
-            setattr(self._book, f"{step}_data", routine.addresses[1])
-            setattr(self._book, step, routine.addresses[0])
-            self._book.model, self._book.score = reversed(scorer.addresses)
+            setattr(self._header, f"{step}_data", routine.addresses[1])
+            setattr(self._header, step, routine.addresses[0])
+            self._header.model, self._header.score = reversed(scorer.addresses)
 
     def connect_moves(self, rng: np.random.Generator) -> None:
-        book, space = self._book, self._problem.space
-        if self._enter and not book.mutate and (routine := self._routines.get("mutate")):
+        """Connect the space's moves and the run's random generator, for ``run.compiled.mutate``."""
+        header = self._header
+        space = self._problem.space
+        if self._enter and not header.mutate and (routine := self._routines.get("mutate")):
             source = rng.bit_generator.ctypes
-            book.next_float = ctypes.cast(source.next_double, ctypes.c_void_p).value
-            book.generator, book.moves = source.state_address, len(space.moves)
-            book.draws = getattr(space, "draws", 0)
-            book.mutate_data, book.mutate = reversed(routine.addresses)
+            header.next_float = ctypes.cast(source.next_double, ctypes.c_void_p).value
+            header.generator = source.state_address
+            header.moves = len(space.moves)
+            header.draws = getattr(space, "draws", 0)
+            header.mutate_data, header.mutate = reversed(routine.addresses)

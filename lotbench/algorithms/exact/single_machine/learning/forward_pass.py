@@ -1,8 +1,8 @@
-"""A bound for ``learning`` where its graph would not fit: one forward pass that stores no arcs.
+"""A bound for ``learning`` where its diagram would not fit: one forward pass that stores no arcs.
 
-The histories that end at a layer fall into the cells of a table, by their sum of s / T and by how
-much they have just forgotten. Each cell becomes a node, with the least cost of its histories and a
-box around their states.
+The partial plans that end in a layer fall into the cells of a table, by their sum of s / T and by
+how much they have just forgotten. Each cell becomes a node, with the least cost of its partial
+plans and a box around their states. That is a relaxed diagram too, so its shortest path is a bound.
 """
 
 import math
@@ -34,7 +34,9 @@ there to the layer's end. A cell has the first six, with powers times the logari
 
 
 class Pass(NamedTuple):
-    price: float
+    """The settings of one forward pass."""
+
+    multiplier: float
     cutoff: float
     rows: int
     columns: int
@@ -42,8 +44,10 @@ class Pass(NamedTuple):
     """The sum of s / T at which the last row starts. Rows are narrowest near 0."""
 
 
-class Sweep:
-    """``plan`` is a feasible one. It sets the table's range, and the cutoff."""
+class ForwardPass:
+    """Forward passes with a table of one shape. ``plan`` must be feasible; it sets the table's
+    range, and the cutoff.
+    """
 
     def __init__(
         self,
@@ -52,61 +56,78 @@ class Sweep:
         shape: tuple[int, int],
         stop: Callable[[], bool],
     ) -> None:
-        self.problem, self.stop, self.shape = problem, stop, shape
+        self.problem = problem
+        self.stop = stop
+        self.shape = shape
         self._cost, self._span = (float(each[0]) for each in problem.measure(plan[None])[:2])
         self._lost = float(np.sum(problem.constants.setup / problem.unit_times(plan[None])))
 
-    def nodes(self, price: float) -> tuple[Floats, Ints]:
-        """With cost + price x span as their value; and each layer's first, then their number."""
-        k, tables, parts = self.problem.constants, self.problem.tables, self.problem.instance.parts
-        cutoff = (self._cost + price * self._span) * (1 + 1e-9)
-        this = Pass(price, cutoff, *self.shape, 0.8 * self._lost)
-        ahead, firsts = np.zeros(parts + 1), np.zeros(parts + 2, np.int64)
-        _without_forgetting(k, tables, this, ahead)
+    def nodes(self, multiplier: float) -> tuple[Floats, Ints]:
+        """All nodes, with cost + multiplier x span as their value; and each layer's first node,
+        followed by their number.
+        """
+        constants = self.problem.constants
+        tables = self.problem.tables
+        parts = self.problem.instance.parts
+        cutoff = (self._cost + multiplier * self._span) * (1 + 1e-9)
+        this = Pass(multiplier, cutoff, *self.shape, 0.8 * self._lost)
+        ahead = np.zeros(parts + 1)
+        firsts = np.zeros(parts + 2, np.int64)
+        _without_forgetting(constants, tables, this, ahead)
         nodes = np.empty((min(parts * math.prod(self.shape) + 1, MOST_NODES), 9))
-        cells, lows, layer = np.empty((math.prod(self.shape), 6)), np.empty(parts + 1), 0
+        cells = np.empty((math.prod(self.shape), 6))
+        lows = np.empty(parts + 1)
+        layer = 0
         while layer <= parts:
             if self.stop():
                 raise Stopped
-            layer = _advance(k, tables, this, ahead, nodes, firsts, lows, cells, layer)
+            layer = _advance(constants, tables, this, ahead, nodes, firsts, lows, cells, layer)
             if layer < 0:
                 raise TooLarge
         return nodes, firsts
 
-    def shortest(self, price: float) -> Path:
-        k, (nodes, firsts) = self.problem.constants, self.nodes(price)
+    def shortest(self, multiplier: float) -> Path:
+        """The path with the least cost + multiplier x span."""
+        constants = self.problem.constants
+        (nodes, firsts) = self.nodes(multiplier)
         trail = [firsts[-2] + nodes[firsts[-2] : firsts[-1], VALUE].argmin()]
         while trail[0]:
             trail.insert(0, int(nodes[trail[0], SOURCE]))
         done = np.searchsorted(firsts, trail, side="right") - 1
         sizes = np.diff(done)
         durations = nodes[trail[:-1], TIME] * sizes
-        cost = durations @ done[1:] + k.setup * done[:-1].sum()
-        span = durations.sum() + k.setup * (len(sizes) - 1)
+        cost = durations @ done[1:] + constants.setup * done[:-1].sum()
+        span = durations.sum() + constants.setup * (len(sizes) - 1)
         return Path(cost * (1 - 1e-12), span * (1 - 1e-12), sizes.tolist(), [0] * len(sizes))
 
 
 @helper
-def _weights(k: Constants, this: Pass, done: int, end: int) -> tuple[float, float]:
-    """A batch costs its time per part times the first, plus the second."""
-    by_setup = done + this.price if done else 0.0
-    return (end - done) * (end + this.price), k.setup * by_setup
+def _weights(constants: Constants, this: Pass, done: int, end: int) -> tuple[float, float]:
+    """The Lagrangian cost of a batch is its time per part times the first of these, plus the
+    second.
+    """
+    by_setup = done + this.multiplier if done else 0.0
+    return (end - done) * (end + this.multiplier), constants.setup * by_setup
 
 
 @kernel
-def _without_forgetting(k: Constants, tables: Tables, this: Pass, ahead: Floats) -> None:
+def _without_forgetting(constants: Constants, tables: Tables, this: Pass, ahead: Floats) -> None:
+    """By parts done, a bound on the cost to go: that of an operator who never forgets."""
     for done in range(len(ahead) - 2, -1, -1):
-        time, least = next_time(k, 0.0, 0.0, tables.practice[done]), math.inf
+        time = next_time(constants, 0.0, 0.0, tables.practice[done])
+        least = math.inf
         for end in range(done + 1, len(ahead)):
-            rate, flat = _weights(k, this, done, end)
+            rate, flat = _weights(constants, this, done, end)
             least = min(least, time * rate + flat + ahead[end])
         ahead[done] = least
 
 
 @helper
 def _join(cells: Floats, cell: int, value: float, source: float, power: Ends, lost: Ends) -> None:
+    """Add partial plans to a cell: keep the least value, and widen its box."""
     if value < cells[cell, VALUE]:
-        cells[cell, VALUE], cells[cell, SOURCE] = value, source
+        cells[cell, VALUE] = value
+        cells[cell, SOURCE] = source
     cells[cell, POWER_LOW] = min(cells[cell, POWER_LOW], power[0])
     cells[cell, POWER_HIGH] = max(cells[cell, POWER_HIGH], power[1])
     cells[cell, LOST_LOW] = min(cells[cell, LOST_LOW], lost[0])
@@ -115,17 +136,19 @@ def _join(cells: Floats, cell: int, value: float, source: float, power: Ends, lo
 
 @helper
 def _gather(
-    k: Constants, tables: Tables, this: Pass, room: float, nodes: Floats, firsts: Ints,
+    constants: Constants, tables: Tables, this: Pass, room: float, nodes: Floats, firsts: Ints,
     lows: Floats, cells: Floats, end: int,
 ) -> int:  # fmt: skip
     """Put every batch that ends at a layer for less than ``room`` into its cell; count the work."""
     # Between these two, forgetting changes the time. Column 1 is for what lies below, and
     # column 0 for single parts, after which the time is known exactly.
-    least = math.log(1 + max(k.fastest / k.first - tables.practice[end], 0.0))
-    most = math.log(1 + k.slowest / k.first - tables.practice[end])
-    scale, work = (this.columns - 3) ** 2 / (most - least + 1e-300), end
+    least = math.log(1 + max(constants.fastest / constants.first - tables.practice[end], 0.0))
+    most = math.log(1 + constants.slowest / constants.first - tables.practice[end])
+    scale = (this.columns - 3) ** 2 / (most - least + 1e-300)
+    work = end
     for done in range(end):
-        (rate, flat), log_size = _weights(k, this, done, end), tables.log_size[end - done]
+        (rate, flat) = _weights(constants, this, done, end)
+        log_size = tables.log_size[end - done]
         slowest = (room - lows[done] - flat) / rate
         for node in range(firsts[done], firsts[done + 1]):
             if nodes[node, FLOOR] > slowest:
@@ -134,7 +157,8 @@ def _gather(
             value = nodes[node, VALUE] + nodes[node, TIME] * rate + flat
             if value >= room:
                 continue
-            low, high = nodes[node, POWER_LOW] * log_size, nodes[node, POWER_HIGH] * log_size
+            low = nodes[node, POWER_LOW] * log_size
+            high = nodes[node, POWER_HIGH] * log_size
             column = 2 + int(math.sqrt((min(low, most) - least) * scale)) if low > least else 1
             if end - done == 1:
                 column = 0
@@ -144,9 +168,11 @@ def _gather(
     # A wide box would give a batch the cost of its least time, and the s / T of its greatest. So
     # whatever reaches beyond its column is handed on to the next.
     for cell in range(this.rows, len(cells) - this.rows):
-        edge, high = least + (cell // this.rows - 1) ** 2 / scale, cells[cell, POWER_HIGH]
+        edge = least + (cell // this.rows - 1) ** 2 / scale
+        high = cells[cell, POWER_HIGH]
         if high > edge:
-            lost, above = (cells[cell, LOST_LOW], cells[cell, LOST_HIGH]), cell + this.rows
+            lost = (cells[cell, LOST_LOW], cells[cell, LOST_HIGH])
+            above = cell + this.rows
             _join(cells, above, cells[cell, VALUE], cells[cell, SOURCE], (edge, high), lost)
             cells[cell, POWER_HIGH] = edge
     return work
@@ -154,7 +180,7 @@ def _gather(
 
 @kernel
 def _advance(
-    k: Constants, tables: Tables, this: Pass, ahead: Floats, nodes: Floats, firsts: Ints,
+    constants: Constants, tables: Tables, this: Pass, ahead: Floats, nodes: Floats, firsts: Ints,
     lows: Floats, cells: Floats, start: int,
 ) -> int:  # fmt: skip
     """Make layers for a while; return the next, or -1 if out of room.
@@ -170,27 +196,31 @@ def _advance(
             cells[cell, POWER_HIGH] = cells[cell, LOST_HIGH] = 0.0
         if end:
             room = this.cutoff - ahead[end]
-            work += _gather(k, tables, this, room, nodes, firsts, lows, cells, end)
+            work += _gather(constants, tables, this, room, nodes, firsts, lows, cells, end)
         else:
             cells[0, VALUE] = cells[0, SOURCE] = cells[0, POWER_LOW] = cells[0, LOST_LOW] = 0.0
-        node, lows[end] = firsts[end], math.inf
+        node = firsts[end]
+        lows[end] = math.inf
         for cell in range(len(cells)):
             if cells[cell, VALUE] == math.inf:
                 continue
             if node == len(nodes):
                 return -1
-            quick = next_time(k, cells[cell, POWER_LOW], 1.0, tables.practice[end])
-            slow = next_time(k, cells[cell, POWER_HIGH], 1.0, tables.practice[end])
-            nodes[node, VALUE], nodes[node, SOURCE] = cells[cell, VALUE], cells[cell, SOURCE]
-            nodes[node, POWER_LOW] = forgetting_power(k, quick, cells[cell, LOST_LOW])
-            nodes[node, POWER_HIGH] = forgetting_power(k, slow, cells[cell, LOST_HIGH])
-            nodes[node, LOST_LOW] = cells[cell, LOST_LOW] + k.setup / slow
-            nodes[node, LOST_HIGH] = cells[cell, LOST_HIGH] + k.setup / quick
+            quick = next_time(constants, cells[cell, POWER_LOW], 1.0, tables.practice[end])
+            slow = next_time(constants, cells[cell, POWER_HIGH], 1.0, tables.practice[end])
+            nodes[node, VALUE] = cells[cell, VALUE]
+            nodes[node, SOURCE] = cells[cell, SOURCE]
+            nodes[node, POWER_LOW] = forgetting_power(constants, quick, cells[cell, LOST_LOW])
+            nodes[node, POWER_HIGH] = forgetting_power(constants, slow, cells[cell, LOST_HIGH])
+            nodes[node, LOST_LOW] = cells[cell, LOST_LOW] + constants.setup / slow
+            nodes[node, LOST_HIGH] = cells[cell, LOST_HIGH] + constants.setup / quick
             height = math.sqrt(min(nodes[node, LOST_LOW] / this.reach, 1.0))
             nodes[node, ROW] = (this.rows - 1) * height
             nodes[node, TIME] = quick
-            lows[end], node = min(lows[end], cells[cell, VALUE]), node + 1
-        firsts[end + 1], floor = node, math.inf
+            lows[end] = min(lows[end], cells[cell, VALUE])
+            node = node + 1
+        firsts[end + 1] = node
+        floor = math.inf
         for node in range(firsts[end + 1] - 1, firsts[end] - 1, -1):
             nodes[node, FLOOR] = floor = min(floor, nodes[node, TIME])
     return len(ahead)
