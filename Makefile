@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 PYTHONS ?= 3.11 3.12 3.13 3.14 3.15
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: benchmark test quick lint wheel performance suites archive faithfulness constraints
+.PHONY: benchmark test quick lint docs wheel performance suites archive faithfulness constraints
 
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
@@ -21,6 +21,9 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.developing
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 wheel:
 	bash .ci/check-wheel $(PYTHON)

@@ -10,7 +10,12 @@ MOST_FAULTS_SHOWN = 100
 
 
 class InputError(ValueError):
-    """Bad input. Each of ``faults`` names the place, the field and the value."""
+    """Bad input. It is a ``ValueError``.
+
+    Args:
+        faults: A sentence for each fault, which names the place, the field and the value.
+            They are kept in the attribute ``faults``.
+    """
 
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)
@@ -26,10 +31,14 @@ class InputError(ValueError):
 
 
 class Unsupported(InputError):
-    """An algorithm does not take this instance. A campaign skips the pairing and counts it."""
+    """An algorithm does not take this instance.
+
+    Raise it in an algorithm, with the reason. A campaign then skips the pairing and counts it.
+    """
 
     @property
     def reason(self) -> str:
+        """Why the instance is not taken."""
         return str(self.faults[0]) if self.faults else "its author rules it out"
 
 

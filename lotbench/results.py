@@ -69,12 +69,22 @@ def run_campaign(
 
     Args:
         campaign: A campaign file, a bundled campaign's name, or a dictionary with the same keys.
+            A dictionary may list instance objects and registered functions.
         out: The folder of the results.
         jobs: How many runs at once; by default, or with -1, one per core.
         scheduler: The address of a Dask scheduler to run on instead.
         retry_failed: Repeat the runs that ended as ``error``, ``timeout`` or ``crashed``.
         progress: Called as ``progress(stage, done, total)`` after each run.
         fresh: Make every run here, also those that an archive holds.
+
+    Returns:
+        The results in that folder.
+
+    Example:
+        ::
+
+            campaign = {"instances": ["small-*"], "algorithms": ["ga", "de"], "seeds": 5}
+            lotbench.run_campaign(campaign, "results/first").report()
     """
     try:
         run(read_campaign(campaign), Path(out), jobs, scheduler, retry_failed, progress, fresh)
@@ -84,14 +94,29 @@ def run_campaign(
 
 
 def open_results(folder: str | os.PathLike[str]) -> "Results":
-    """The results that ``run_campaign`` or ``lotbench run`` left in a folder, finished or not."""
+    """Open the results of a campaign, finished or not.
+
+    Args:
+        folder: Where ``run_campaign`` or ``lotbench run`` left them.
+
+    Returns:
+        The results.
+    """
     results = Results(Path(folder))
     results._study  # noqa: B018 (so that a bad folder is reported here)
     return results
 
 
 def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]) -> "Results":
-    """Join the results of several folders in the new folder ``out``. They are not changed."""
+    """Join the results of several folders. They are not changed.
+
+    Args:
+        folders: Folders of results.
+        out: A new folder.
+
+    Returns:
+        The results in the new folder.
+    """
     from lotbench.experiments.store.merging import merge_stores
 
     merge_stores([Path(folder) for folder in folders], Path(out))
@@ -99,7 +124,13 @@ def merge(folders: Sequence[str | os.PathLike[str]], out: str | os.PathLike[str]
 
 
 class Results:
-    """The runs of the campaign that was last run in a folder."""
+    """The runs of the campaign that was last run in a folder.
+
+    ``run_campaign``, ``open_results`` and ``merge`` return it.
+
+    Args:
+        folder: The folder of the results.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
@@ -123,23 +154,42 @@ class Results:
     def frame(
         self, *, algorithms: Sequence[str] = (), evaluations: int | None = None
     ) -> "pandas.DataFrame":
-        """The rows as a DataFrame, with a column for each scalar field and factor of the instances.
+        """The runs as a table.
+
+        A run without a plan has no gap. pandas skips missing values, so a plain mean of
+        ``gap_percent`` can flatter an algorithm; the report does not.
 
         Args:
             algorithms: Only these, in this order.
             evaluations: Read the runs at this smaller budget, from their traces.
+
+        Returns:
+            A DataFrame with the fields of ``rows``, and a column for each scalar field and factor
+            of the instances.
         """
         return self._select(algorithms, evaluations).frame()
 
     def trace_frame(self) -> "pandas.DataFrame":
-        """Every improvement of every run as a DataFrame."""
+        """The course of every run.
+
+        Returns:
+            A DataFrame with a row for each improvement: ``instance``, ``algorithm``, ``seed``,
+            ``evaluations``, ``seconds``, ``flow_time`` and ``gap_percent``.
+        """
         names = ["instance", "algorithm", "seed"]
         traces = self._study.traces.join(self._study.runs[names], on="run")
         traces = traces.rename(columns={"gap": "gap_percent"}).reset_index(drop=True)
         return traces[[*names, "evaluations", "seconds", "flow_time", "gap_percent"]]
 
     def schedule(self, row: Row) -> Schedule | None:
-        """The best schedule of a run."""
+        """The best schedule of a run.
+
+        Args:
+            row: One of ``rows``.
+
+        Returns:
+            The schedule, or None if the run has no feasible plan.
+        """
         return self._study.contents.schedules([row.key])[0]
 
     def report(
@@ -150,9 +200,16 @@ class Results:
         algorithms: Sequence[str] = (),
         evaluations: int | None = None,
     ) -> Path:
-        """Write the HTML report, by default to ``report.html`` in the folder.
+        """Write the HTML report.
 
-        ``by`` names one or two fields for a table and a figure. The others are as for ``frame``.
+        Args:
+            path: The file; by default ``report.html`` in the folder.
+            by: One or two fields of the instances, for a table and a figure of their effect.
+            algorithms: Only these, in this order.
+            evaluations: Read the runs at this smaller budget, from their traces.
+
+        Returns:
+            The path of the report.
         """
         from lotbench.reports.page import write_report
 

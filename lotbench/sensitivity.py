@@ -19,22 +19,37 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Sweep:
+    """How the best plan moves with one or two fields, as ``lotbench.sweep`` returns it."""
+
     points: list[Point]
     """Each has its ``levels``, its ``instance`` and its ``result``."""
 
     def frame(self) -> "pandas.DataFrame":
-        """A row per point: its levels, status, flow time, bound, batches and sizes."""
+        """The sweep as a table.
+
+        Returns:
+            A DataFrame with a row for each point: its levels, status, flow time, bound, batches
+            and sizes.
+        """
         import pandas
 
         header, *rows = sweep_table(self.points)
         return pandas.DataFrame(rows, columns=header).astype({"batches": "Int64"})
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """The same table as a .csv, .tsv or .xlsx file."""
+        """Write the table of ``frame`` to a file.
+
+        Args:
+            path: A .csv, .tsv or .xlsx file.
+        """
         write_table(Path(path), sweep_table(self.points), "sweep")
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Flow time and batches against the first field, as a .svg, .pdf or .png file."""
+        """Draw the flow time and the number of batches against the first field.
+
+        Args:
+            path: A .svg, .pdf or .png file.
+        """
         draw_sweep(self.points, Path(path))
 
 
@@ -54,9 +69,15 @@ def sweep(
     Args:
         instance: Whatever ``solve`` takes.
         vary: The levels of each field, as in ``{"setup_time": [0.5, 1, 2]}``.
-        algorithm: By default, the best one for each point. The next three are as in ``solve``.
+        algorithm: By default, the best one for each point.
+        seed: Seeds each run.
+        evaluations: A searcher's budget at each point.
+        seconds: The time limit at each point, as in ``solve``.
         jobs: How many points at once; by default one per core.
         progress: Called as ``progress(stage, done, total)`` after each point.
+
+    Returns:
+        The result at each point.
     """
     method = Method(algorithm, seed, evaluations, seconds, jobs)
     return Sweep(

@@ -11,8 +11,9 @@ VARIANTS = st.sampled_from(["physical", "published"])
 
 
 def spread(low, high):
+    """Seven digits, so that no value lies on the very edge of a limit's tolerance."""
     inside = st.floats(math.log(low), math.log(high)).map(
-        lambda x: min(max(math.exp(x), low), high)
+        lambda x: min(max(float(f"{math.exp(x):.7g}"), low), high)
     )
     return st.one_of(inside, inside, st.sampled_from([low, high]))
 

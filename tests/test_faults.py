@@ -373,3 +373,10 @@ def test_a_symmetric_matrix_of_bare_numbers_has_no_labels(within, tmp_path):
     within("sheets/matrix-numeric-names")
     (tmp_path / "co.csv").write_text(",20,45\n20,0,12\n45,12,0")
     assert lotbench.load(tmp_path / "shop.csv").changeover_times[0] == (0, 20, 45)
+
+
+def test_a_numba_without_the_private_names_is_refused_plainly():
+    from lotbench.jit.code_cache import require
+
+    with pytest.raises(Exception, match="Renamed has no _cache_file"):
+        require(type("Renamed", (), {}), "_cache_file")

@@ -48,13 +48,13 @@ def _algorithms(known: "Registry") -> Iterator[list[str]]:
 
 
 def _instances(known: "Registry") -> Iterator[list[str]]:
-    from lotbench.files.instances import bundled, bundled_references, read_instances
+    from lotbench.files.instances import bundled, bundled_references
 
     yield ["instance", "model", "variant", "parts", "value", "reference", "bound"]
     for data in bundled().values():
         if not known.model(data["model"]).built_in:  # a plug-in has kept the name
             continue
-        [instance] = read_instances(data, known)
+        instance = known.model(data["model"]).instance_type(**data)
         stored = bundled_references()[instance.content_key]
         kind = "optimal" if stored["status"] == "optimal" else "best-known"
         values = f"{stored['flow_time']:.3f}", kind, f"{stored['lower_bound']:.3f}"

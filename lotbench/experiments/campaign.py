@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -79,8 +79,11 @@ class Campaign:
     archives: list[Path] = field(default_factory=list)
 
 
-def read_campaign(source: Source) -> Campaign:
-    """Read a campaign from a file, a bundled name or a dictionary."""
+def read_campaign(source: Source, known: Registry | None = None) -> Campaign:
+    """Read a campaign from a file, a bundled name or a dictionary.
+
+    ``known`` has its plug-ins, if the caller has loaded them already.
+    """
     path, place, data = _open(source)
     faults = Faults()
     lists, rest, seeding = _sort_keys(data, place, faults)
@@ -93,7 +96,7 @@ def read_campaign(source: Source) -> Campaign:
     files, archives = (
         _paths(lists[key], path, f"{place}: {key}", faults) for key in ("plugins", "archives")
     )
-    known = with_plugins(files, faults)
+    known = known or with_plugins(files, faults)
     tagged, for_training = (
         read_list(lists[key], known, path, f"{place}: {key}", faults)
         for key in ("instances", "training")
@@ -107,21 +110,28 @@ def read_campaign(source: Source) -> Campaign:
             if lists["families"] and not faults.found
             else tags
         )
-    variants: list[Variant] = []
-    for number, entry in enumerate(lists["algorithms"], 1):
-        with faults.collect(f"{place}: algorithms[{number}]: "):
-            variants += expand(entry, known, path.parent)
-    for label, uses in Counter(variant.label for variant in variants).items():
-        if uses > 1:
-            faults.add(f"{place}: algorithms: {show(label)} is listed {uses} times")
+    variants = read_variants(lists["algorithms"], known, path.parent, place, faults)
     runs = len(instances) * sum(1 if v.algorithm.deterministic else len(seeds) for v in variants)
     if runs > limits.RUNS:
         faults.add(f"{place}: it has {runs:,} runs; the limit is {limits.RUNS:,}")
     faults.raise_any()
     _check_tuning(place, variants, instances, training)
     options = options.model_copy(update={"name": options.name or path.stem})
-    variants.sort(key=lambda variant: natural(variant.label))
     return Campaign(place, options, instances, variants, seeds, known, tags, training, archives)
+
+
+def read_variants(
+    entries: Sequence[Any], known: Registry, folder: Path, place: str, faults: Faults
+) -> list[Variant]:
+    """The variants that the entries of a campaign's ``algorithms`` stand for, sorted by label."""
+    variants: list[Variant] = []
+    for number, entry in enumerate(entries, 1):
+        with faults.collect(f"{place}: algorithms[{number}]: "):
+            variants += expand(entry, known, folder)
+    for label, uses in Counter(variant.label for variant in variants).items():
+        if uses > 1:
+            faults.add(f"{place}: algorithms: {show(label)} is listed {uses} times")
+    return sorted(variants, key=lambda variant: natural(variant.label))
 
 
 def _paths(entries: list[Any], campaign: Path, place: str, faults: Faults) -> list[Path]:

@@ -78,7 +78,7 @@ def _without_tuning(campaign: Campaign) -> Campaign:
 
 
 def count_finished(run_list: RunList, out: Path, retry_failed: bool, fresh: bool = False) -> int:
-    """How many of the agenda's runs the folder or an archive holds. Nothing is written."""
+    """How many of the listed runs the folder or an archive holds. Nothing is written."""
     finished = {slot for slot, *_ in Archives(run_list, out, fresh).offers(run_list)}
     if (out / database.FILE).is_file():
         unwanted = FAILURES if retry_failed else ()

@@ -16,7 +16,7 @@ from lotbench.errors import InputError, Unsupported
 from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
 from lotbench.jit import interpreted, load_numba
-from lotbench.modelling.arrays import Floats
+from lotbench.modelling.arrays import Floats, Plan
 from lotbench.modelling.charging import charging
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
@@ -62,6 +62,14 @@ def solve(
         evaluations: A searcher's budget.
         seconds: The time limit; by default none for searchers and 60 for the others.
         parameters: The algorithm's own.
+
+    Returns:
+        The best plan, with its value, its status and any bound.
+
+    Example:
+        >>> import lotbench
+        >>> lotbench.solve("paper-learning", "ga", evaluations=500, pop_size=20).sizes
+        [2, 3]
     """
     problem = as_problem(instance)
     known = registry.shared()
@@ -69,8 +77,22 @@ def solve(
     return execute(problem, chosen, settings_for(chosen, seed, evaluations, seconds, parameters))
 
 
-def evaluate(instance: Source, plan: Any) -> Result:
-    """Score one plan: a list of sizes in processing order, or a ``Schedule``."""
+def evaluate(instance: Source, plan: Plan | Schedule) -> Result:
+    """Score one plan.
+
+    Args:
+        instance: Whatever ``solve`` takes.
+        plan: Numbers, such as sizes in processing order; or a ``Schedule``, whose times are
+            then checked as they are.
+
+    Returns:
+        A result that is ``feasible``, or ``infeasible`` with the broken rules in its message.
+
+    Example:
+        >>> import lotbench
+        >>> round(lotbench.evaluate("paper-learning", [2, 3]).flow_time, 2)
+        10.35
+    """
     problem = as_problem(instance)
     if not isinstance(plan, Schedule):
         rows, single = problem.plan_rows(plan)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from lotbench import registry
-from lotbench.errors import InputError, InternalError
-from lotbench.experiments.campaign import Campaign, read_campaign
+from lotbench.errors import Faults, InputError, InternalError
+from lotbench.experiments.campaign import Campaign, read_campaign, read_variants
+from lotbench.experiments.parameter_grids import Variant
 from lotbench.experiments.run_list import RunList
 from lotbench.experiments.solve import evaluate
 from lotbench.experiments.store.packing import as_json
@@ -18,6 +20,7 @@ from lotbench.files.writers import write_file
 from lotbench.modelling.instance import content_key_of
 from lotbench.plugins import with_plugins
 from lotbench.running.result import AGREEMENT
+from lotbench.wording import natural
 
 SUITE = "standard"
 
@@ -45,22 +48,32 @@ def campaign_for(
         for name, data in bundled().items()
         if name.startswith(f"{SUITE}-") and known.model(data["model"]).built_in
     ]
-    shared = suite | {"instances": names, "plugins": list(files), "archives": list(archives)}
-    own = read_campaign(shared | {"algorithms": list(entries)})
-    for variant in own.variants:
+    paths = {"plugins": list(files), "archives": list(archives)}
+    whole = read_campaign(suite | paths | {"instances": names}, known)
+    own = _variants_of(entries, whole)
+    labels = [variant.label for variant in own]
+    run_list = RunList(replace(whole, variants=own))
+    if not (taken := {pairing.task.instance.name for pairing in run_list.pairings}):
+        _, label, reason = run_list.skipped[0]
+        raise InputError(f"{label} takes no instance of the {SUITE} suite: {reason}")
+    variants = own + [variant for variant in whole.variants if variant.label not in labels]
+    variants.sort(key=lambda variant: natural(variant.label))
+    instances = [instance for instance in whole.instances if instance.name in taken]
+    return replace(whole, instances=instances, variants=variants), labels
+
+
+def _variants_of(entries: Sequence[Any], campaign: Campaign) -> list[Variant]:
+    """The algorithms that are to be ranked."""
+    faults = Faults()
+    variants = read_variants(entries, campaign.known, Path(), campaign.place, faults)
+    faults.raise_any()
+    for variant in variants:
         if variant.algorithm.kind == "exact":
             raise InputError(
                 f"{variant.label}: an exact method counts no evaluations, so it has no anytime "
                 'score; compare it in a campaign with instances = ["standard-*"]'
             )
-    run_list = RunList(own)
-    if not (taken := {pairing.task.instance.name for pairing in run_list.pairings}):
-        _, label, reason = run_list.skipped[0]
-        raise InputError(f"{label} takes no instance of the {SUITE} suite: {reason}")
-    labels = [variant.label for variant in own.variants]
-    baselines = [name for name in suite["algorithms"] if name not in labels]
-    chosen = {"instances": sorted(taken), "algorithms": [*entries, *baselines]}
-    return read_campaign(shared | chosen), labels
+    return variants
 
 
 class Record(NamedTuple):

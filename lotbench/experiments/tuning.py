@@ -43,7 +43,7 @@ class Score(NamedTuple):
 
 
 Perform = Callable[[RunList], list[Score]]
-"""Makes or finds an agenda's runs, in the order of its slots."""
+"""Makes or finds the runs of a list, in the order of its slots."""
 
 
 def load_optuna() -> Any:

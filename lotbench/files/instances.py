@@ -34,12 +34,27 @@ def load(source: Source, name: str | None = None) -> Instance:
         source: A ``.toml``, ``.json``, ``.csv``, ``.tsv`` or ``.xlsx`` file, or the others.
             ``book.xlsx#Week 2`` is one sheet.
         name: Picks a row of a table that has several.
+
+    Returns:
+        The instance, of its model's own type.
+
+    Example:
+        >>> import lotbench
+        >>> lotbench.load("paper-learning").due_date
+        12.0
     """
     return pick(read_instances(source, registry.shared(), row=name), name, source)
 
 
 def load_all(source: Source) -> list[Instance]:
-    """Every instance that the source holds."""
+    """Every instance that a source holds.
+
+    Args:
+        source: Whatever ``load`` takes.
+
+    Returns:
+        The instances, in the order of a table's rows.
+    """
     return read_instances(source, registry.shared())
 
 

@@ -51,13 +51,15 @@ def read_matrix(sheet: Sheet, known_names: Sequence[Sequence[str]] = ()) -> Matr
     corner = str(_at(block.head[1], block.side) or "") if block.head else ""
     unit = _unit(sheet, [corner, *(caption.text for caption in captions)])
     matrix = Matrix()
+    is_square = len(block.rows) == len(block.columns)
+    is_by_name = bool(block.labels) or len(block.rows) in map(len, known_names)
     for place, (number, cells) in enumerate(block.rows):
         entries = []
         for other, column in enumerate(block.columns):
             cell = _at(cells, column)
             where = f"{sheet.place}, row {number}, column {column_name(column)}"
-            if place == other:
-                cell = _on_diagonal(sheet, cell, where)
+            if place == other and is_square:
+                cell = _on_diagonal(sheet, cell, where, is_by_name)
             elif cell is None:
                 raise InputError(f"{where}: it is empty; write 0 if that is meant")
             entries.append(Placed(cell, where, sheet.notation, unit))
@@ -142,8 +144,13 @@ def _bare_block(sheet: Sheet) -> Block:
             f"top must be those down the side, {show(list(map(_label, sides)))}, each once"
         )
     right = max(c for _, cells in rows for c, cell in enumerate(cells) if _is_number(sheet, cell))
-    # The last cell of the diagonal may be empty, but a matrix need not be square.
-    return Block(rows, list(range(left, max(right + 1, min(left + len(rows), right + 2)))))
+    columns = list(range(left, right + 1))
+    # Text that fills the very next row is no note but a row of mistyped numbers, to be refused.
+    for number, cells in sheet.rows:
+        is_full = len(columns) > 1 and all(_at(cells, column) is not None for column in columns)
+        if number == rows[-1][0] + 1 and is_full:
+            rows.append((number, cells))
+    return Block(rows, columns)
 
 
 class Caption(NamedTuple):
@@ -221,10 +228,11 @@ def _rows_are_destinations(corner: str, captions: list[Caption]) -> bool:
     return False
 
 
-def _on_diagonal(sheet: Sheet, cell: Any, where: str) -> Any:
+def _on_diagonal(sheet: Sheet, cell: Any, where: str, is_by_name: bool) -> Any:
+    """``is_by_name`` says that rows and columns stand for the same things, such as items."""
     if _is_nothing(cell):
         return 0
-    if _is_number(sheet, cell) and re.search("[1-9]", str(cell)):
+    if is_by_name and _is_number(sheet, cell) and re.search("[1-9]", str(cell)):
         notice(
             "the diagonal is not 0, and counts as it stands, also between two batches of one item; "
             "if it is only a placeholder, leave it empty",

@@ -1,5 +1,6 @@
 """Array types, and the one place where an algorithm's input becomes an array."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,11 @@ from lotbench.jit.routines import as_floats
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+Plan = Sequence[float] | Floats
+"""One plan, or one vector, as an algorithm may give it."""
+Plans = Plan | Sequence[Plan]
+"""One plan or several: a list of them, or a matrix with one in each row."""
 
 TOLERANCE = 1e-9
 """The relative tolerance with which every limit is compared."""

@@ -15,10 +15,14 @@ from lotbench.modelling.schedule import Schedule
 
 @dataclass
 class Verdict:
+    """What a model's ``check`` finds for a schedule."""
+
     flow_time: float
+    """The schedule's value, worked out from its times."""
     rounding: float = 0.0
     """How far ``flow_time`` may be off only because the times are floating-point numbers."""
     violations: list[str] = field(default_factory=list)
+    """A sentence for each broken rule. The schedule is feasible if there is none."""
     terms: dict[str, float] = field(default_factory=dict)
     """Named figures that go with the flow time."""
     remark: str = ""

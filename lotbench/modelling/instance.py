@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from lotbench.errors import InputError
 from lotbench.fields import OptionalName, complaints
@@ -31,18 +31,43 @@ def latest(instance_type: type) -> Any:
 
 
 class Record(BaseModel):
-    """Validated, immutable data that takes no unknown key."""
+    """Validated, immutable data that takes no unknown key.
+
+    Subclass it for the entries of a list in an instance, such as items or orders. Such a list can
+    then come from a sheet, with a row for each entry.
+
+    Example:
+        >>> import lotbench
+        >>> class Tool(lotbench.Record):
+        ...     name: str
+        ...     life: float
+        >>> Tool(name="drill", life=40).life
+        40.0
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class Instance(Record):
-    """The data of one scheduling task. ``lotbench.problem`` ties a subclass to its model."""
+    """The data of one scheduling task, as an immutable pydantic model.
+
+    The fields of a subclass are the keys of its files. ``lotbench.problem`` ties it to its model.
+
+    Example:
+        >>> import lotbench
+        >>> instance = lotbench.load("paper-learning")
+        >>> instance.model, instance.parts
+        ('learning', 5)
+    """
 
     model: ClassVar[str]
+    """The name of the model that this type is registered for."""
     problem_type: ClassVar["type[Problem]"]
+    """That model's class."""
 
-    name: OptionalName = ""
+    name: OptionalName = Field(
+        default="", description="What results and reports call this instance."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -52,12 +77,25 @@ class Instance(Record):
         return data
 
     def problem(self, **options: Any) -> "Problem":
-        """The pymoo problem of this instance. The sizing models take ``max_batches``."""
+        """Build the pymoo problem of this instance.
+
+        Args:
+            options: For the model's class. The sizing models take ``max_batches``, the most
+                batches that a searcher's vector can give.
+
+        Returns:
+            A new ``Problem``.
+        """
         instance = self.as_now_defined()
         return instance.problem_type(instance, **options)
 
     def as_now_defined(self) -> "Instance":
-        """Itself; or if its model has been defined anew, the same data for that definition."""
+        """The instance for the newest definition of its model.
+
+        Returns:
+            The instance itself. If its class has been defined anew, as when a notebook's cell
+            is run again, the same data in the new class.
+        """
         if (kind := latest(type(self))) is type(self):
             return self
         try:
@@ -67,11 +105,22 @@ class Instance(Record):
             raise InputError(*complaints(error, lambda _: place)) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """Copy the instance, with some fields changed.
+
+        Args:
+            changes: New values, by field.
+
+        Returns:
+            The copy, which is validated like any instance.
+        """
         return type(self)(**{**self.model_dump(), **changes})
 
     def to_dict(self) -> dict[str, Any]:
-        """The instance as its file holds it."""
+        """The instance as its file holds it.
+
+        Returns:
+            The key ``model`` and every field, as plain values. ``lotbench.load`` takes them back.
+        """
         return {"model": self.model, **self.model_dump(mode="json")}
 
     @property
@@ -87,6 +136,7 @@ class Instance(Record):
 
 
 def content_key_of(data: dict[str, Any]) -> str:
+    """The digest of an instance's data, as ``to_dict`` gives them, without its name."""
     return hashlib.sha256(json.dumps({**data, "name": ""}, sort_keys=True).encode()).hexdigest()[
         :32
     ]

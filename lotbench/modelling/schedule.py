@@ -9,37 +9,52 @@ from lotbench.errors import InputError
 
 
 class Operation(NamedTuple):
-    """One batch on one machine. The setup runs from ``setup_start`` to ``start``."""
+    """One batch on one machine, in time counted from 0."""
 
     setup_start: float
+    """When the setup begins. For a machine's first batch it may lie before 0."""
     start: float
+    """When the setup ends and processing begins."""
     end: float
+    """When processing ends."""
 
 
 @dataclass(frozen=True)
 class Batch:
+    """One batch of a schedule, with its times on every machine of its route."""
+
     size: float
+    """The number of parts."""
     operations: tuple[Operation, ...]
     """One for each machine, in the order of the route."""
     item: str | None = None
+    """The item's name, in a model with items."""
     machine: str | None = None
     """Where a shop has machines side by side, the one that this batch goes to."""
     choice: str | None = None
+    """The name of the choice that was made for it, in a model with choices."""
     due_date: float | None = None
-    """If it has one of its own."""
+    """Its own due date, if the schedule has several."""
     machines: tuple[str, ...] | None = None
     """The machine of each operation, where routes share some."""
 
     @property
     def start(self) -> float:
+        """When processing begins on its first machine. Its parts' flow time counts from here."""
         return self.operations[0].start
 
     @property
     def end(self) -> float:
+        """When processing ends on its last machine."""
         return self.operations[-1].end
 
     def route(self) -> list[tuple[str, Operation]]:
-        """Each operation with its machine's name: its place in the route, if it has no other."""
+        """The batch's way through the shop.
+
+        Returns:
+            Each operation with its machine's name. A machine without a name is called by its
+            place in the route, from "1".
+        """
         if self.machines:
             return list(zip(self.machines, self.operations))
         if self.machine is None:
@@ -49,6 +64,11 @@ class Batch:
         return [(f"{self.machine}.{place}", step) for place, step in enumerate(self.operations, 1)]
 
     def to_dict(self) -> dict[str, Any]:
+        """The batch as ``--json`` prints it.
+
+        Returns:
+            ``size``, ``start``, ``end``, ``operations``, and those of its names that are set.
+        """
         names = ("item", "machine", "choice", "due_date", "machines")
         named = {key: getattr(self, key) for key in names if getattr(self, key) is not None}
         operations = [operation._asdict() for operation in self.operations]
@@ -58,30 +78,67 @@ class Batch:
 
 @dataclass(frozen=True)
 class Schedule:
+    """A plan laid out in time.
+
+    Example:
+        >>> import lotbench
+        >>> schedule = lotbench.solve("paper-learning").schedule
+        >>> [(batch.size, round(batch.end, 2)) for batch in schedule.batches]
+        [(2, 9.73), (3, 12.0)]
+    """
+
     batches: tuple[Batch, ...]
     """In processing order."""
     due_dates: tuple[float, ...]
+    """Earliest first."""
 
     @property
     def machines(self) -> int:
+        """The number of machines on the first batch's route."""
         return len(self.batches[0].operations)
 
     @property
     def start(self) -> float:
+        """When processing first begins. A schedule is infeasible if that is before 0."""
         return min(batch.start for batch in self.batches)
 
     def flow_time(self) -> float:
-        """Read off the start times, against each batch's own due date or else the last."""
+        """The total actual flow time, read off the start times.
+
+        Returns:
+            The sum over batches of size x (due date - start), with the date of ``due_for``.
+        """
         return math.fsum(batch.size * (self.due_for(batch) - batch.start) for batch in self.batches)
 
     def due_for(self, batch: Batch) -> float:
+        """The date by which a batch must end.
+
+        Args:
+            batch: One of this schedule's.
+
+        Returns:
+            Its own due date, or else the schedule's last.
+        """
         return self.due_dates[-1] if batch.due_date is None else batch.due_date
 
     def to_dict(self) -> dict[str, Any]:
+        """The schedule as plain values, ready for JSON.
+
+        Returns:
+            ``due_dates`` and ``batches``.
+        """
         return {"due_dates": self.due_dates, "batches": [b.to_dict() for b in self.batches]}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Schedule":
+        """Rebuild a schedule.
+
+        Args:
+            data: What ``to_dict`` gave.
+
+        Returns:
+            An equal schedule.
+        """
         batches = (
             Batch(
                 b["size"],
@@ -98,17 +155,29 @@ class Schedule:
 
 
 class Work(NamedTuple):
-    """A batch before it is laid out. In a flow shop, it has a duration for each machine."""
+    """A batch before it is laid out in time, as ``ShopProblem.work`` yields it.
+
+    Example:
+        A batch of 5 parts that passes two machines, each with a setup of 1:
+
+        >>> import lotbench
+        >>> lotbench.Work(5, [10.0, 7.5], setup=1.0).duration
+        [10.0, 7.5]
+    """
 
     size: float
+    """The number of parts."""
     duration: float | Sequence[float]
+    """The processing time of the whole batch. With several stages, one for each."""
     setup: float | Sequence[float] = 0.0
     """Before the batch; one number stands for every machine."""
     item: str | None = None
+    """The item's name, for the output."""
     machine: str | Sequence[str] | None = None
     """One name is a line of its own, with its own machine for every stage. A list names each
     operation's machine, and batches that name the same one share it."""
     choice: str | None = None
+    """The name of a choice, for the output."""
     due_date: float | None = None
     """By default, the instance's."""
 

@@ -16,23 +16,45 @@ from lotbench.modelling.hooks import is_called_nearby, parameters_of, pass_over,
 from lotbench.modelling.problem import Problem, Scores, ceiling_over
 from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward, pack_from_zero
 from lotbench.modelling.sizing import NO_DUE_DATE
+from lotbench.modelling.spaces.decoded import Space
+from lotbench.modelling.spaces.labelled import ItemSizes, MachineSizes
+from lotbench.modelling.spaces.permutations import Permutations
+from lotbench.modelling.spaces.public import ChoiceSizes, Sizes
+
+ShopSpace = Sizes | ChoiceSizes | ItemSizes | MachineSizes | Permutations | Space
 
 
 class ShopProblem(Problem):
-    """A model defines ``make_space`` and ``work``.
+    """A model that names its space of plans, and lists the batches of a plan.
 
-    With ``objective`` set to a name, ``cost(schedule)`` gives the value. ``limits(schedule)`` may
-    give numbers that must not pass 0.
+    Define ``make_space`` and ``work``. lotbench packs the batches back from the due date, and
+    scores, checks and draws them. With ``objective`` set to a name, ``cost(self, schedule)`` gives
+    the value. ``limits(self, schedule)`` may give numbers that must be at most 0.
+
+    Args:
+        instance: The data. It needs a ``due_date``, unless each ``Work`` has one or the model
+            has an objective of its own.
+
+    Example:
+        Two machines in a row::
+
+            class TwoMachines(lotbench.ShopProblem):
+                def make_space(self):
+                    return lotbench.Sizes(self.instance.parts)
+
+                def work(self, plan):
+                    for size in self.space.batches(plan):
+                        yield lotbench.Work(size, [2.0 * size, 1.5 * size], setup=3.0)
     """
 
-    space: Any
+    space: ShopSpace
     extra_constraints = 0
     scored_by = (*Problem.scored_by, "make_space", "schedule", "objective", "cost")
 
     def __init__(self, instance: Any) -> None:
         self.verify_declared_hooks()
         self.instance = instance
-        self.space = None
+        self.space = None  # type: ignore[assignment]
         self.space = self.make_space()
         if not getattr(instance, "integer_sizes", True):
             self._allow_real_sizes()
@@ -123,12 +145,24 @@ class ShopProblem(Problem):
         return True
 
     @abstractmethod
-    def make_space(self) -> Any:
-        """The plans of ``self.instance``."""
+    def make_space(self) -> ShopSpace:
+        """Say what the plans of ``self.instance`` are.
+
+        Returns:
+            ``Sizes``, ``ChoiceSizes``, ``ItemSizes``, ``MachineSizes``, ``Permutations``, or a
+            ``Space`` of your own. It becomes ``self.space``.
+        """
 
     @abstractmethod
     def work(self, plan: Floats) -> Iterable[Work]:
-        """A plan's batches in processing order, or at least in order on each machine."""
+        """List the batches of a plan.
+
+        Args:
+            plan: One row of ``self.space``.
+
+        Returns:
+            A ``Work`` for each batch, in processing order, or at least in order on each machine.
+        """
 
     def compute(self, plans: Floats) -> Scores:
         horizon = self._horizon
@@ -148,9 +182,9 @@ class ShopProblem(Problem):
         return pack_backward(self._work(plan), self._horizon)
 
     def check(self, schedule: Schedule) -> Verdict:
-        """If the space can tell a plan from its batches, their times are checked too."""
+        # If the space can tell a plan from its batches, their times are checked too.
         model = schedule
-        if self._work_tells_plan:
+        if self._work_tells_plan and hasattr(self.space, "plan_from"):
             model = self.schedule(self.space.read(self.space.plan_from(schedule.batches))[0][0])
         expected = _by_machine(model)
         setups = {

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 
 from lotbench.errors import InputError
 from lotbench.fields import Duration
@@ -14,19 +15,42 @@ from lotbench.modelling.sizing import SizingInstance, SizingProblem
 
 
 class SingleMachineInstance(SizingInstance):
-    processing_time: Duration
-    setup_time: Duration
+    """The data that models of one machine share. Subclass it to add a model's own fields."""
+
+    processing_time: Duration = Field(
+        description="p: the time per part, before any learning or wear."
+    )
+    setup_time: Duration = Field(description="s: the time of the setup before each batch.")
 
 
 class SingleMachineProblem(SizingProblem):
-    """A model need only say what a part takes in each batch."""
+    """A model of one machine, which need only say what a part takes in each batch.
+
+    Define ``unit_times``. A ``StepProblem`` is as short, and brings proofs too.
+    """
 
     @abstractmethod
     def unit_times(self, sizes: Floats) -> Floats:
-        """The time per part of each batch, for rows of sizes padded with zeros."""
+        """The time per part in each batch.
+
+        Args:
+            sizes: Shape (plans, batches), in processing order and padded with zeros.
+
+        Returns:
+            An array of the same shape. Entries for the padding are not read.
+        """
 
     def checked_unit_times(self, sizes: Sequence[float]) -> Sequence[float]:
-        """The same for one plan, for the checker. Write it apart from ``unit_times`` if you can."""
+        """The time per part in each batch of one plan, for the checker.
+
+        By default it calls ``unit_times``. If you write it apart from that, each checks the other.
+
+        Args:
+            sizes: One plan, without padding.
+
+        Returns:
+            A time for each batch.
+        """
         return self.unit_times(np.array([sizes], dtype=np.float64))[0].tolist()
 
     def _unit_times(self, sizes: Floats) -> Floats:

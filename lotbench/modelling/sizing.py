@@ -6,6 +6,7 @@ from abc import abstractmethod
 from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from lotbench import limits
 from lotbench.errors import InputError
@@ -18,10 +19,15 @@ from lotbench.modelling.spaces.sizes import SizeSpace
 
 
 class SizingInstance(Instance):
-    """Subclasses that allow real sizes add the field ``integer_sizes``."""
+    """A demand for one item, with one due date. Subclass it to add a model's own fields.
 
-    parts: Parts
-    due_date: DueDate
+    A subclass that allows real sizes adds the field ``integer_sizes``.
+    """
+
+    parts: Parts = Field(description="n: the demand, in parts.")
+    due_date: DueDate = Field(
+        description="d: the time, counted from 0, at which all parts are due."
+    )
 
 
 Sized = TypeVar("Sized", bound=Instance)
@@ -39,6 +45,8 @@ def due_date_of(instance: Any) -> float:
 
 
 class Deadline(NamedTuple):
+    """The due date as compiled evaluators need it: as given, and with its tolerance."""
+
     due_date: float
     longest_span: float
 
@@ -52,7 +60,15 @@ def verdict_on(deadline: Deadline, flow_time: float, span: float, excess: float)
 
 
 class SizingProblem(Problem):
-    """A model defines ``measure``, ``schedule`` and ``check``; the encoding comes from here."""
+    """A model whose plans are batch sizes in processing order.
+
+    Define ``measure``, ``schedule`` and ``check``. The encoding and the moves come from here.
+
+    Args:
+        instance: The data. Sizes are real if it has a field ``integer_sizes`` that is false.
+        max_batches: The most batches that a vector can give; by default,
+            ``default_max_batches()``. It is no constraint on plans.
+    """
 
     space: SizeSpace
     extra_constraints = 0
@@ -87,9 +103,14 @@ class SizingProblem(Problem):
 
     @abstractmethod
     def measure(self, sizes: Floats) -> tuple[Floats, ...]:
-        """For rows of sizes padded with zeros: flow times, spans, then any further constraints.
+        """The evaluator, for the model to define.
 
-        The span runs from the start of the first batch to the due date.
+        Args:
+            sizes: Shape (plans, batches), in processing order and padded with zeros.
+
+        Returns:
+            Arrays of shape (plans,): the flow times, the spans, and then ``extra_constraints``
+            numbers that must be at most 0. A span runs from the first start to the due date.
         """
 
     def compute(self, plans: Floats) -> Scores:
@@ -114,10 +135,12 @@ class SizingProblem(Problem):
 
     @property
     def longest_span(self) -> float:
+        """The longest span of a feasible plan: the due date, with the tolerance of 1e-9."""
         return due_date_of(self.instance) * (1 + TOLERANCE)
 
     @property
     def deadline(self) -> Deadline:
+        """The due date and ``longest_span``, for compiled code."""
         return Deadline(due_date_of(self.instance), self.longest_span)
 
     @classmethod
@@ -131,10 +154,13 @@ class SizingProblem(Problem):
         return instance.replace(due_date=max(instance.due_date, slack))
 
     def default_max_batches(self) -> int:
-        """Half as many again, plus four, as the N at which regular plans do best.
+        """How many batches a vector should have room for.
 
-        The plans tried are even and evenly rising sizes, for N on a geometric ladder; "best" is by
-        flow time or by span, whichever takes more batches. It goes on until a plan is allowed.
+        Even and evenly rising sizes are tried for N on a geometric ladder, until one is feasible
+        and larger N have stopped doing better, by flow time or by span.
+
+        Returns:
+            Half as many again, plus four, as the best N.
         """
         parts = self.instance.parts
         most = min(parts, limits.MAX_BATCHES) if self.integer_sizes else limits.MAX_BATCHES
@@ -159,6 +185,14 @@ class SizingProblem(Problem):
         return int(1.5 * at.max()) + 4
 
     def sizes_of(self, plan: Floats) -> list[float]:
+        """The batch sizes of a plan.
+
+        Args:
+            plan: One row, which may be padded.
+
+        Returns:
+            The sizes in processing order, as ints where they are whole.
+        """
         sizes = self.space.trim(plan).tolist()
         return [int(size) for size in sizes] if self.integer_sizes else sizes
 

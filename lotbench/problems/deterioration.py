@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from lotbench import registry
 from lotbench.errors import InputError
@@ -28,11 +29,24 @@ MOST_WEAR = 1e6
 
 
 class DeteriorationInstance(SingleMachineInstance):
-    wear_time: DurationOrZero
-    weibull_scale: DueDate
-    weibull_shape: Annotated[float, Range(1, 100)]
-    integer_sizes: bool = False
-    variant: Literal["physical", "published"] = "physical"
+    """The data of ``deterioration``: one machine that slows down as it wears."""
+
+    wear_time: DurationOrZero = Field(
+        description="mu: the extra time per part once the machine's use has reached alpha."
+    )
+    weibull_scale: DueDate = Field(description="alpha: the machine's life, as processing time.")
+    weibull_shape: Annotated[float, Range(1, 100)] = Field(
+        description="beta: the exponent of the wear. The larger it is, the later the machine "
+        "slows down."
+    )
+    integer_sizes: bool = Field(
+        default=False, description="Whether batch sizes Q must be whole numbers."
+    )
+    variant: Literal["physical", "published"] = Field(
+        default="physical",
+        description="'physical' scores what the schedule shows; 'published' follows the paper's "
+        "printed formula.",
+    )
 
 
 class Constants(NamedTuple):

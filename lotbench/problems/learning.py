@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from lotbench import registry
 from lotbench.fields import Duration, DurationOrZero, Parts, Range
@@ -24,10 +24,21 @@ from lotbench.rules.problem import State
 
 
 class LearningInstance(SingleMachineInstance):
-    learning_rate: Annotated[float, Range(0.5, 1, open_low=True, share=True)]
-    min_processing_time: DurationOrZero
-    max_processing_time: Duration
-    forgetting_time: Duration
+    """The data of ``learning``: one machine whose operator learns and forgets."""
+
+    learning_rate: Annotated[float, Range(0.5, 1, open_low=True, share=True)] = Field(
+        description="The share of the time per part that is left when experience doubles. The "
+        "learning slope is m = -log2(learning_rate)."
+    )
+    min_processing_time: DurationOrZero = Field(
+        description="v: the least time per part that learning can reach."
+    )
+    max_processing_time: Duration = Field(
+        description="w: the greatest time per part that forgetting can lead to."
+    )
+    forgetting_time: Duration = Field(
+        description="t_B: the length of a break after which everything is forgotten."
+    )
 
     @model_validator(mode="after")
     def _times_in_order(self) -> Self:

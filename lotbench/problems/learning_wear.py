@@ -6,6 +6,7 @@ The combination is lotbench's own: the papers on learning and on wear both name 
 from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from lotbench import registry
 from lotbench.fields import DueDate, DurationOrZero, Parts, Range
@@ -16,9 +17,16 @@ from lotbench.rules.problem import State, StepProblem
 
 
 class LearningWearInstance(LearningInstance):
-    wear_time: DurationOrZero
-    weibull_scale: DueDate
-    weibull_shape: Annotated[float, Range(1, 100)]
+    """The data of ``learning-wear``: learning, forgetting and wear on one machine."""
+
+    wear_time: DurationOrZero = Field(
+        description="mu: the extra time per part once the machine's use has reached alpha."
+    )
+    weibull_scale: DueDate = Field(description="alpha: the machine's life, as processing time.")
+    weibull_shape: Annotated[float, Range(1, 100)] = Field(
+        description="beta: the exponent of the wear. The larger it is, the later the machine "
+        "slows down."
+    )
 
 
 @registry.problem("learning-wear", LearningWearInstance)

@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 import lotbench
 from lotbench.fields import DueDate, DurationOrZero, Parts, Range
@@ -11,13 +12,22 @@ Money = Annotated[float, Range(0, 1e12)]
 
 
 class MaintenanceInstance(lotbench.SingleMachineInstance):
-    wear_time: DurationOrZero
-    weibull_scale: DueDate
-    weibull_shape: Annotated[float, Range(1, 100)]
-    maintenance_time: DurationOrZero
-    holding_cost: Money
-    setup_cost: Money
-    maintenance_cost: Money
+    """The data of ``maintenance``: a machine that wears, and may be maintained before a batch."""
+
+    wear_time: DurationOrZero = Field(
+        description="mu: the extra time per part once the machine's use has reached alpha."
+    )
+    weibull_scale: DueDate = Field(description="alpha: the machine's life, as processing time.")
+    weibull_shape: Annotated[float, Range(1, 100)] = Field(
+        description="beta: the exponent of the wear. The larger it is, the later the machine "
+        "slows down."
+    )
+    maintenance_time: DurationOrZero = Field(
+        description="t_M: what maintenance adds to a batch's setup. It sets the use back to 0."
+    )
+    holding_cost: Money = Field(description="c_H: the cost of one unit of actual flow time.")
+    setup_cost: Money = Field(description="c_S: the cost of each batch.")
+    maintenance_cost: Money = Field(description="c_M: the cost of each maintenance.")
 
 
 @lotbench.problem("maintenance", MaintenanceInstance)

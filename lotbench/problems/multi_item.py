@@ -13,17 +13,28 @@ from lotbench.fields import DueDate, Duration, DurationOrZero, ItemName, Parts, 
 
 
 class Item(lotbench.Record):
-    name: ItemName
-    parts: Parts
-    processing_time: Duration
-    setup_time: DurationOrZero
+    """One item, with its demand and its times."""
+
+    name: ItemName = Field(description="What plans and charts call the item g.")
+    parts: Parts = Field(description="n_g: the item's demand, in parts.")
+    processing_time: Duration = Field(description="t_g: the time per part.")
+    setup_time: DurationOrZero = Field(description="s_g: the setup before each batch of the item.")
 
 
 class MultiItemInstance(lotbench.Instance):
-    due_date: DueDate
-    items: Annotated[tuple[Item, ...], Field(min_length=1, max_length=limits.ITEMS)]
-    changeover_times: tuple[tuple[DurationOrZero, ...], ...] | None = None
-    """By the item left, then the item entered."""
+    """The data of ``multi-item``: several items on one machine, with one due date."""
+
+    due_date: DueDate = Field(
+        description="d: the time, counted from 0, at which all parts are due."
+    )
+    items: Annotated[tuple[Item, ...], Field(min_length=1, max_length=limits.ITEMS)] = Field(
+        description="The items g, each with its demand and times."
+    )
+    changeover_times: tuple[tuple[DurationOrZero, ...], ...] | None = Field(
+        default=None,
+        description="c_fg: what a setup takes beyond s_g, by the item f that is left and then the"
+        " item g that is entered.",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

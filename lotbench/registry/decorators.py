@@ -52,6 +52,17 @@ def algorithm(
         kind: Shown in lists. ``"published"`` and ``"exact"`` get no evaluation budget.
         version: Raise it to have runs repeated after a change outside the plug-in's source.
         budgeted: False lets it run to its own end, with only the time limit.
+
+    Returns:
+        A decorator, which leaves the function as it is.
+
+    Example:
+        ::
+
+            @lotbench.algorithm("my-search")
+            def my_search(run: lotbench.Run, population: int = 50) -> None:
+                while not run.done:
+                    run.evaluate(run.rng.random((population, run.problem.n_var)))
     """
     if not isinstance(name, str):
         raise InputError('an algorithm needs a name: write @lotbench.algorithm("my-search")')
@@ -77,7 +88,16 @@ def algorithm(
 def problem(
     name: str, instance_type: type[Instance], *, version: str | None = None
 ) -> Callable[[Target], Target]:
-    """Register a ``Problem`` class as the model ``name``, whose instances have this type."""
+    """Register a ``Problem`` class as a model. Its hooks are checked here.
+
+    Args:
+        name: What instance files give as their ``model``.
+        instance_type: The subclass of ``Instance`` that holds its data.
+        version: Raise it to have runs repeated after a change outside the plug-in's source.
+
+    Returns:
+        A decorator, which leaves the class as it is. ``StepProblem`` has an example.
+    """
 
     def register_problem(problem_type: Any) -> Any:
         if verify := getattr(problem_type, "verify_declared_hooks", None):
@@ -100,8 +120,14 @@ def problem(
 def proof(problem_type: type[Problem]) -> Callable[[Target], Target]:
     """Register ``function(run)`` as the way in which ``exact`` treats a model of your own.
 
-    It hands in plans with ``run.submit`` and bounds with ``run.certify``. Its claims are shown as
-    the plug-in's.
+    The function hands in plans with ``run.submit`` and bounds with ``run.certify``. Its claims are
+    shown as the plug-in's.
+
+    Args:
+        problem_type: The model's class.
+
+    Returns:
+        A decorator, which leaves the function as it is.
     """
 
     def register_proof(function: Target) -> Target:

@@ -34,6 +34,14 @@ def generate(
             only the shortest does.
         options: Those of the model's generator, such as ``parts`` or ``machines``, and any field
             of its instances. The due date is set after the fields.
+
+    Returns:
+        The instance, named after these arguments.
+
+    Example:
+        >>> import lotbench
+        >>> lotbench.generate("learning", parts=200, seed=3).name
+        'learning-200-s3'
     """
     if tightness is not None:
         options["tightness"] = tightness

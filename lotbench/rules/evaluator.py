@@ -33,7 +33,7 @@ class Model(NamedTuple):
     """By label."""
     labelled: bool
     """Whether a label stands before each size in a plan."""
-    priced: bool
+    has_cost: bool
     """Whether the rule gives the cost."""
     ranges: Floats
     """By label, the least and the greatest size, widened by the tolerance."""
@@ -99,7 +99,7 @@ def _add(
         if 0 <= setup < math.inf and 0 <= duration < math.inf and not math.isnan(limit):
             cost = (
                 registers[outputs[listed + COST], lane]
-                if model.priced
+                if model.has_cost
                 else duration * (done + size) + setup * done
             )
             for state in range(program.states):

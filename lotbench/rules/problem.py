@@ -43,28 +43,53 @@ class StepRule:
 
     @staticmethod
     def start(instance: Any) -> State:
-        """The state before the first batch."""
+        """The state before the first batch.
+
+        Args:
+            instance: The data. It may ask for ``machine`` too.
+
+        Returns:
+            A tuple of numbers; by default an empty one.
+        """
         return ()
 
     @staticmethod
     def step(*arguments: Any, **decisions: Any) -> tuple[float, float, State]:
-        """``step(instance, state, size, done)``: the setup before a batch after ``done`` parts, its
-        duration, and the next state. It may ask for a ``choice``, an ``item`` and a ``machine``."""
+        """What one batch does. Define it as ``step(instance, state, size, done)``.
+
+        Args:
+            arguments: The ``instance``, the ``state`` before the batch, its ``size``, and the
+                parts that are ``done`` before it.
+            decisions: Any of ``choice``, ``item`` and ``machine`` that it names, as indices.
+
+        Returns:
+            The setup before the batch, its duration, and the next state.
+        """
         raise InputError("a StepProblem needs a static method step")
 
     step.__func__.is_missing = True  # type: ignore[attr-defined]
 
     @staticmethod
     def limits(instance: Any, state: State) -> tuple[float, ...]:
-        """Numbers that must be at most 0 before each batch."""
+        """The model's own constraints, which are checked before each batch.
+
+        Args:
+            instance: The data.
+            state: The state before the batch. It may ask for decisions too.
+
+        Returns:
+            Numbers that must be at most 0.
+        """
         return ()
 
     @functools.cached_property
     def checked_rule(self) -> CheckedRule:
+        """The rule on this instance, with its translation if that is faithful."""
         return CheckedRule(type(self), self.instance)
 
     @property
     def rule(self) -> Rule:
+        """The rule on this instance, as the user's Python."""
         return self.checked_rule.rule
 
 
@@ -76,7 +101,34 @@ def batches_of(problem: Any, plan: Any) -> list[Batch]:
 
 
 class StepProblem(StepRule, SizingProblem):
-    """One due date. A model defines ``start`` and ``step``; ``docs/own-models.md`` has the rest."""
+    """A model that says what one batch does. ``exact`` proves optima from that alone.
+
+    Define the static method ``step``, and ``start`` if the model has a state. The optional hooks
+    are ``limits``, ``size_range``, ``choices``, ``items``, ``machines``, ``cost`` and ``boxes``;
+    the manual's page on models of your own describes each.
+
+    Args:
+        instance: The data.
+        max_batches: The most batches that a searcher's vector can give. It is no constraint.
+
+    Example:
+        A machine that slows down with use::
+
+            class AgeingInstance(lotbench.SingleMachineInstance):
+                ageing: float
+
+            @lotbench.problem("ageing", AgeingInstance)
+            class Ageing(lotbench.StepProblem):
+                @staticmethod
+                def start(instance):
+                    return (0.0,)
+
+                @staticmethod
+                def step(instance, state, size, done):
+                    (use,) = state
+                    duration = size * instance.processing_time * (1 + use) ** instance.ageing
+                    return instance.setup_time, duration, (use + duration,)
+    """
 
     space: Any
     extra_constraints = 1

@@ -95,7 +95,7 @@ class Programme:
         if self.run.evaluations + len(points) > self.stop_at or not np.isfinite(points).all():
             raise _Spent
         points = np.maximum(points, SMALLEST)
-        sizes = points * (self.problem.space.parts / points.sum(axis=1, keepdims=True))
+        sizes = points * (self.problem.instance.parts / points.sum(axis=1, keepdims=True))
         scores = self.problem.score(sizes)
         fitness = self.problem.fitness(scores)
         if fitness[best := fitness.argmin()] < self.fitness:

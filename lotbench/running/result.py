@@ -19,23 +19,40 @@ AGREEMENT = 1e-8
 
 @dataclass(frozen=True)
 class Result:
+    """What one run has found. The checker has re-scored its plan.
+
+    Example:
+        >>> import lotbench
+        >>> result = lotbench.solve("paper-learning")
+        >>> result.status, result.sizes, round(result.flow_time, 2)
+        ('optimal', [2, 3], 10.35)
+    """
+
     status: str
     """``optimal`` or ``infeasible`` (both proved), ``feasible`` or ``no-solution``; in a campaign
     also ``error``, ``timeout`` or ``crashed``."""
     flow_time: float | None = None
+    """The value of the best feasible plan; None if there is none."""
     lower_bound: float | None = None
+    """No feasible plan scores below this. Only exact methods give one."""
     evaluations: int = 0
+    """How many plans were scored, or examined by an exact method."""
     seconds: float = 0.0
+    """The time that the algorithm took, without imports and compilation."""
     schedule: Schedule | None = field(default=None, repr=False)
+    """The best plan, laid out in time."""
     plan: tuple[float, ...] = field(default=(), repr=False)
+    """The best plan as numbers, in the form that ``Run.evaluate_plans`` takes."""
     trace: tuple[TracePoint, ...] = field(default=(), repr=False)
     """Each improvement of the best feasible flow time."""
     terms: dict[str, float] = field(default_factory=dict)
     """Figures that go with the flow time, such as the batch processor's holding term."""
     message: str = ""
+    """Whatever the reader should know beside the figures."""
     out_of_time: bool = False
     """Whether the time limit cut the algorithm short."""
     algorithm: str | None = None
+    """The name of the algorithm."""
     out_of_budget: bool = False
     """Whether the budget of evaluations cut a deterministic algorithm short."""
     read_clock: bool = field(default=False, repr=False)
@@ -51,7 +68,11 @@ class Result:
         return [batch.size for batch in self.schedule.batches] if self.schedule else []
 
     def to_dict(self) -> dict[str, Any]:
-        """What ``--json`` prints."""
+        """The result as ``--json`` prints it.
+
+        Returns:
+            Its figures, its ``terms``, and its ``batches`` with their times.
+        """
         keys = ("status", "flow_time", "lower_bound", "evaluations", "seconds", "algorithm")
         batches = [batch.to_dict() for batch in self.schedule.batches] if self.schedule else []
         rest = {

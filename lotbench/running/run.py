@@ -4,16 +4,16 @@ import functools
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, overload
 
 import numpy as np
 
 from lotbench.errors import InputError, InternalError, show
 from lotbench.jit import interpreted
-from lotbench.modelling.arrays import Floats
+from lotbench.modelling.arrays import Floats, Ints, Plan, Plans
 from lotbench.modelling.charging import OTHER_PROCESS
 from lotbench.modelling.problem import Problem, Scores
 from lotbench.running.ledger.fast_path import FastPath
@@ -37,13 +37,32 @@ class OutOfBudgetInThread(OutOfBudget, Exception):
 
 
 class Run:
-    """Owns the budget, the random generator, the best plan and the trace. Any thread may use it.
+    """The one object that an algorithm talks to. Any thread may use it.
+
+    It owns the budget, the random generator, the best plan and the trace, so an algorithm returns
+    nothing. *Fitness* is the flow time, with every infeasible plan behind every feasible one. Lower
+    is better.
+
+    Args:
+        problem: What is to be solved.
+        seed: Seeds ``rng``.
+        budget: The evaluations allowed; None for no limit.
+        seconds: The time allowed; None for no limit.
+        file: Keeps the count and the best plan, so that they outlive the process.
 
     Attributes:
         problem: The pymoo problem. Whatever it scores counts against this run, too.
         model: The same problem, uncounted, for the checker and for proofs.
         seed: For a generator of the algorithm's own.
         note: Text that the algorithm may set, to go with the result.
+
+    Example:
+        >>> import lotbench
+        >>> run = lotbench.Run(lotbench.load("paper-learning").problem(), budget=100)
+        >>> run.evaluate_plans([[5], [2, 3]]).round(2).tolist()
+        [12.5, 10.35]
+        >>> run.evaluations, run.best_plan.tolist()
+        (2, [2.0, 3.0])
     """
 
     def __init__(
@@ -55,13 +74,12 @@ class Run:
         *,
         file: Path | None = None,
     ) -> None:
-        """``file`` keeps the ledger, so that it is known even if the process dies."""
         self._outer: Any = problem.paying_run
         """The run that pays for this one, as when a plug-in calls ``solve`` on its instance."""
         if self._outer:
             self._outer.charge(np.empty((0, 0)))  # which ends an algorithm that is out of budget
         self.model = problem.uncharged()
-        self.problem: Any = self.model.charged_to(self)
+        self.problem: Problem = self.model.charged_to(self)
         self.ledger = Ledger(budget, problem.ceiling, file)
         self.lower_bound: float | None = None
         self.prover: str | None = None
@@ -97,6 +115,7 @@ class Run:
 
     @property
     def evaluations(self) -> int:
+        """How many plans have been scored so far."""
         return int(self._header.evaluations)
 
     @property
@@ -135,11 +154,24 @@ class Run:
         self._header.python = id(compiled.serve)
         return compiled
 
-    def evaluate(self, vectors: Any) -> Any:
-        """The fitness of one vector in [0, 1]^n_var, or of each row of a matrix.
+    @overload
+    def evaluate(self, vectors: Sequence[float]) -> float: ...
 
-        Lower is better, and every infeasible plan ranks behind every feasible one. Rows that the
-        budget does not cover get infinity, and the next call ends the algorithm.
+    @overload
+    def evaluate(self, vectors: Sequence[Plan]) -> Floats: ...
+
+    @overload
+    def evaluate(self, vectors: Floats) -> Any: ...  # an array's type does not show its dimensions
+
+    def evaluate(self, vectors: Plans) -> float | Floats:
+        """Score vectors. Each counts as one evaluation.
+
+        Args:
+            vectors: Shape (n_var,) or (plans, n_var), with entries in [0, 1].
+
+        Returns:
+            The fitness: a float for one vector, and shape (plans,) for several. Rows that the
+            budget does not cover get infinity, and the next call ends the algorithm.
         """
         fitness = self._fast_path.score(VECTORS, vectors)
         if not math.isnan(fitness):
@@ -148,11 +180,26 @@ class Run:
         self._connect("decode", single)
         return self._fitness(self.model.decode_rows(rows) if len(rows) else rows, single)
 
-    def evaluate_plans(self, plans: Any) -> Any:
-        """Like ``evaluate``, for sizes in processing order, or a batch processor's counts.
+    @overload
+    def evaluate_plans(self, plans: Sequence[float]) -> float: ...
 
-        Several plans are a list of lists, or a matrix padded with zeros. ``max_batches`` does not
-        apply.
+    @overload
+    def evaluate_plans(self, plans: Sequence[Plan]) -> Floats: ...
+
+    @overload
+    def evaluate_plans(
+        self, plans: Floats
+    ) -> Any: ...  # an array's type does not show its dimensions
+
+    def evaluate_plans(self, plans: Plans) -> float | Floats:
+        """Score plans, such as batch sizes in processing order. Each counts as one evaluation.
+
+        Args:
+            plans: One plan, a list of them, or a matrix padded with zeros. ``max_batches`` does
+                not apply.
+
+        Returns:
+            The fitness, as for ``evaluate``.
         """
         fitness = self._fast_path.score(PLANS, plans)
         if not math.isnan(fitness):
@@ -163,13 +210,18 @@ class Run:
 
     evaluate_sizes = evaluate_plans
 
-    def mutate(self, plans: Any, moves: Any) -> Floats:
-        """A neighbour of one plan, or of each row, by the moves with these indices.
+    def mutate(self, plans: Plans, moves: int | Sequence[int] | Ints) -> Floats:
+        """Make neighbours of plans. It draws from ``rng``, and evaluates nothing.
 
-        ``problem.space.moves`` names them. It draws from ``rng``, and evaluates nothing.
+        Args:
+            plans: One plan, or a list or matrix of them.
+            moves: An index into ``problem.space.moves``: one for all plans, or one for each.
+
+        Returns:
+            One plan, or a matrix with one in each row, padded with zeros.
         """
         space = self.model.space
-        (rows, single) = self.model.plan_rows(plans)
+        rows, single = self.model.plan_rows(plans)
         kinds = np.broadcast_to(np.asarray(moves, dtype=np.int64), len(rows)).copy()
         if not ((kinds >= 0) & (kinds < len(space.moves))).all():
             raise InputError(f"moves = {show(moves)}: must be from 0 to {len(space.moves) - 1}")
@@ -177,10 +229,12 @@ class Run:
         children = space.mutate(self.rng, rows, kinds)
         return children[0] if single else children
 
-    def submit(self, plan: Any = None, examined: int = 1) -> None:
-        """For exact methods: count the plans examined in their own code, and hand in the best.
+    def submit(self, plan: Plan | None = None, examined: int = 1) -> None:
+        """For exact methods: hand in a plan, and count those examined in their own code.
 
-        The plan is scored here like any other, but is taken even when the time is up.
+        Args:
+            plan: The best one found. It is scored like any other, even when the time is up.
+            examined: How many plans the method has looked at since its last call.
         """
         self._require_unbudgeted("submit")
         self._require_own_process()
@@ -189,7 +243,12 @@ class Run:
             self._record(self.model.space.read(plan)[0][:1])
 
     def certify(self, lower_bound: float, note: str = "") -> None:
-        """For exact methods: no feasible plan scores below this. Infinity: none is feasible."""
+        """For exact methods: claim that no feasible plan scores below a value.
+
+        Args:
+            lower_bound: That value. Infinity says that no plan is feasible.
+            note: Text to go with the result.
+        """
         self._require_unbudgeted("certify")
         if math.isnan(lower_bound):
             raise InputError("a lower bound must not be NaN")
@@ -197,7 +256,14 @@ class Run:
         self.note = note or self.note
 
     def charge(self, plans: Floats) -> Scores:
-        """Score for ``self.problem``, whose callers cannot take a partial answer."""
+        """Score plans for ``self.problem``, whose callers cannot take a partial answer.
+
+        Args:
+            plans: Shape (plans, columns).
+
+        Returns:
+            Their scores. If the budget does not cover them all, the algorithm is ended.
+        """
         scores, fitness = self._record_in_time(plans[: self._allowed(len(plans))])
         if (missing := len(plans) - len(fitness)) == 0:
             return scores
@@ -211,7 +277,11 @@ class Run:
 
     @contextmanager
     def share_of_time(self, share: float) -> Iterator[None]:
-        """End the block, not the run, once this share of the time limit has passed."""
+        """A context manager that ends its block, and not the run, when part of the time is up.
+
+        Args:
+            share: That part of the time limit, from 0 to 1, counted from the start of the run.
+        """
         seconds = self.seconds or math.inf
         self._header.seconds = seconds * share
         try:
@@ -221,7 +291,11 @@ class Run:
             self._header.seconds = seconds
 
     def close(self) -> float:
-        """Take nothing more from threads that are still going; return the seconds used."""
+        """Take nothing more from threads that are still going.
+
+        Returns:
+            The seconds that the run has used.
+        """
         self._header.budget = self._header.evaluations
         self.ledger.count(0)  # waits for an entry that is being made
         return float(min(clock.now(), self._ended_at) - self._header.started)

@@ -76,7 +76,7 @@ def _is_cma(searcher: Any) -> bool:
 
 def _unconstrained(run: Run) -> Any:
     """pymoo's CMA-ES takes every infeasible plan for infinity. The Run's fitness ranks them."""
-    problem = copy.copy(run.problem)
+    problem: Any = copy.copy(run.problem)
     problem.n_ieq_constr = 0
     problem._evaluate = lambda vectors, out, *_, **__: out.update(F=run.evaluate(vectors))
     return problem

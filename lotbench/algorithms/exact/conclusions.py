@@ -2,8 +2,7 @@
 
 import math
 
-from numpy.typing import ArrayLike
-
+from lotbench.modelling.arrays import Plan
 from lotbench.modelling.sizing import NO_DUE_DATE, due_date_of
 from lotbench.running.run import Run
 from lotbench.wording import rounded_up
@@ -14,9 +13,11 @@ def round_up(value: float) -> str:
     return f"{float(rounded_up(value, 7)):.7g}"
 
 
-def shortest_span(run: Run, sizes: ArrayLike | None) -> float:
+def shortest_span(run: Run, plan: Plan | None) -> float:
     """From the plan's first start to the due date; infinity if it breaks another constraint."""
-    _, span, *others = run.problem.measure(run.model.space.read(sizes)[0])
+    if plan is None:
+        return math.inf
+    _, span, *others = run.problem.measure(run.model.space.read(plan)[0])
     return math.inf if any(other[0] > 0 for other in others) else float(span[0])
 
 

@@ -9,6 +9,7 @@ this faster than a plain depth-first walk.
 import itertools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,8 @@ def enumerate_all(run: Run) -> None:
 
 def _score_listed(run: Run) -> None:
     """For a space that lists its own plans. They come from the model, so they are not checked."""
-    plans = iter(run.problem.space.all_plans())
+    space: Any = run.problem.space
+    plans = iter(space.all_plans())
     for chunk in with_a_pause(run, iter(lambda: list(itertools.islice(plans, 512)), [])):
         run.problem.counted(as_rows(chunk, "the plans of all_plans", pad=True)[0])
     feasible = math.isfinite(run.best_flow_time)

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import signal
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
 
@@ -76,7 +77,10 @@ class _Conversation:
 
     def serve(self, pipes: Pipes) -> bool:
         """Answer lines until the output ends; or until the budget does, and then return True."""
-        scorers = {b"vector": self.run.evaluate, b"plan": self.run.evaluate_plans}
+        scorers: dict[bytes, Callable[[Any], Any]] = {
+            b"vector": self.run.evaluate,
+            b"plan": self.run.evaluate_plans,
+        }
         read = pipes.read_line
         send = pipes.send
         longest = self.longest

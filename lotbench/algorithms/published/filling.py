@@ -49,4 +49,4 @@ def fill_and_carry(run: Run) -> None:
         # The evaluator might save the plan by another first batch, but the paper's method does not.
         run.note = "in the paper's order, the first batch would start before time 0"
     else:
-        run.evaluate_plans(counts.ravel())
+        run.evaluate_plans(counts.ravel().astype(float))

@@ -75,7 +75,7 @@ class Archives:
     def lend_algorithms(self, target: sqlite3.Connection, run_list: RunList, session: int) -> None:
         """Add the other algorithms of the campaign's own archives, whose code need not be here.
 
-        Their slots have negative numbers, which belong to no agenda.
+        Their slots have negative numbers, which belong to no run list.
         """
         for name, folder in self.others.items():
             with database.trying(folder) as source, target:

@@ -16,21 +16,22 @@ from numpy.random import Generator
 
 from lotbench.errors import InputError, show
 from lotbench.jit import Routine, owns_arrays, routine
-from lotbench.modelling.arrays import Floats, Ints, as_rows
+from lotbench.modelling.arrays import Floats, Ints, Plans, as_rows
 from lotbench.modelling.schedule import Batch
 from lotbench.modelling.spaces import label_genes as genes
 from lotbench.modelling.spaces import label_moves as moves
 from lotbench.modelling.spaces.label_plans import Shape
 from lotbench.modelling.spaces.labelled import label_places
 from lotbench.modelling.spaces.size_moves import DRAWS
+from lotbench.modelling.spaces.space import PlanSpace
 
 VAST = 2**100
 """Stands for a number of plans that nobody could enumerate."""
 BAD_PAIRS, BAD_TOTAL = 1, 2
 
 
-class DecidedSizes:
-    """Plans whose batches have a label and a size. ``PlanSpace`` describes most of its methods."""
+class DecidedSizes(PlanSpace):
+    """Plans whose batches have a label and a size."""
 
     continuous = False
     draws = DRAWS
@@ -88,12 +89,26 @@ class DecidedSizes:
         ]
 
     def batches(self, plan: Floats) -> list[tuple[int, int]]:
-        """Each batch's label and size, in processing order."""
+        """The batches of a plan.
+
+        Args:
+            plan: One row.
+
+        Returns:
+            Each one's label and size, in processing order.
+        """
         numbers = iter(np.asarray(plan).astype(int).tolist())
         return [pair for pair in zip(numbers, numbers) if pair[1]]
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
-        """The plan of a schedule's batches, from their sizes and the names of their decisions."""
+        """Read a plan off a schedule.
+
+        Args:
+            batches: The schedule's, in processing order.
+
+        Returns:
+            The plan that has these batches.
+        """
         labels = np.zeros(len(batches))
         for key, names in self.decisions.items():
             given = [
@@ -110,7 +125,7 @@ class DecidedSizes:
     def encode(self, plans: Floats) -> Floats:
         return Routine(genes.encode, self._genes).over_rows(plans, plans, self.n_var)
 
-    def read(self, plans: Any) -> tuple[Floats, bool]:
+    def read(self, plans: Plans) -> tuple[Floats, bool]:
         rows, single = as_rows(plans, "plans", pad=True)
         faults = self.routines["check"].over_rows(rows, rows, 1)[:, 0]
         if faults.any():
@@ -131,13 +146,24 @@ class DecidedSizes:
         return f"the sizes{whose} must add up to {self.demands[item]}, not {made[item]:g}"
 
     def sort_sizes(self, plan: Floats) -> None:
-        """Put each item's sizes in rising order, in place. The labels stay where they are."""
+        """Put each item's sizes in rising order. The labels stay where they are.
+
+        Args:
+            plan: One row, which is changed in place.
+        """
         labels, sizes = self.trim(plan).reshape(-1, 2).T
         items = self._shape.item_of[labels.astype(int)]
         sizes[np.argsort(items, kind="stable")] = sizes[np.lexsort([sizes, items])]
 
     def room_for(self, plan: Floats) -> tuple[int, int]:
-        """The plan's batches of the item that is nearest its cap, and that cap."""
+        """Compare a plan with what a vector can give.
+
+        Args:
+            plan: One row.
+
+        Returns:
+            Its batches of the item that is nearest its cap, and that cap.
+        """
         items = self._shape.item_of[self.trim(plan)[::2].astype(int)]
         counts = np.bincount(items, minlength=len(self.demands))
         item = int((counts - self._genes.slots).argmax())
@@ -172,9 +198,8 @@ class DecidedSizes:
         return children
 
     def niches(self, plans: Floats) -> Ints:
-        """Plans differ in niche by their number of batches, by how many have another choice than
-        the first, and by their last item.
-        """
+        # Plans differ in niche by their number of batches, by how many have another choice than
+        # the first, and by their last item.
         counts = np.count_nonzero(plans[:, 1::2], axis=1)
         labels = plans[:, ::2].astype(np.int64)
         chosen = np.count_nonzero(labels % self._shape.choices, axis=1)
@@ -195,7 +220,11 @@ class DecidedSizes:
         return ways(self.demands, 0)
 
     def all_plans(self) -> Iterable[Sequence[float]]:
-        """Every plan, whatever its number of batches."""
+        """List the plans with whole sizes.
+
+        Returns:
+            Every one, whatever its number of batches.
+        """
 
         def ways(left: tuple[int, ...], machine: int) -> Iterator[tuple[int, ...]]:
             if not any(left):

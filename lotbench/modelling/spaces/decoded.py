@@ -1,30 +1,44 @@
 """A space of one's own, for which a decoder is enough."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from lotbench.errors import InputError, show
-from lotbench.modelling.arrays import Floats, Ints, as_rows
+from lotbench.modelling.arrays import Floats, Ints, Plans, as_rows
+from lotbench.modelling.spaces.space import PlanSpace
 
 REMEMBERED = 2_000_000
 """Numbers, in the vectors that are kept for the latest plans."""
 
 
-class Space(ABC):
-    """Define ``plan_of``. Searchers then vary a plan through the vector that it came from.
+class Space(PlanSpace):
+    """A space of plans of your own, for which a decoder is enough.
 
-    To give a model ``exhaustive``, define ``all_plans`` too, and set ``count`` if it is known.
+    Define ``plan_of``. Searchers then vary a plan through the vector that it came from. To give a
+    model ``exhaustive``, define ``all_plans`` too, and set ``count`` if it is known.
+
+    Args:
+        n_var: The length of the vectors that ``plan_of`` gets.
+
+    Example:
+        >>> import numpy as np
+        >>> import lotbench
+        >>> class Switches(lotbench.Space):
+        ...     def plan_of(self, vector):
+        ...         return vector > 0.5
+        >>> Switches(3).decode(np.array([[0.1, 0.9, 0.7]])).tolist()
+        [[0.0, 1.0, 1.0]]
     """
 
     moves: tuple[str, ...] = ("redraw", "nudge", "swap", "shake")
     basic_moves = 3
     continuous = False
     count: int | None = None
+    """The number of plans, if it is known."""
 
     def __init_subclass__(cls) -> None:
         """A ``decode`` for whole matrices serves in place of ``plan_of``."""
@@ -41,10 +55,21 @@ class Space(ABC):
 
     @abstractmethod
     def plan_of(self, vector: Floats) -> Sequence[float]:
-        """The plan, as numbers, of one vector in [0, 1]^n_var. All plans have the same length."""
+        """Decode one vector.
+
+        Args:
+            vector: Shape (n_var,), with entries in [0, 1].
+
+        Returns:
+            Its plan, as numbers. All plans have the same length.
+        """
 
     def all_plans(self) -> Iterable[Sequence[float]]:
-        """Every plan. Proofs rest on none being left out."""
+        """List the plans, for enumeration.
+
+        Returns:
+            Every plan. A proof is false if one is left out.
+        """
         raise NotImplementedError
 
     def decode(self, vectors: Floats) -> Floats:
@@ -68,7 +93,7 @@ class Space(ABC):
             vector[:] = self._origins[key]
         return vectors
 
-    def read(self, plans: Any) -> tuple[Floats, bool]:
+    def read(self, plans: Plans) -> tuple[Floats, bool]:
         rows, single = as_rows(plans, "plans")
         for row in rows:
             if fault := self.fault_of(row):
@@ -76,7 +101,16 @@ class Space(ABC):
         return rows, single
 
     def fault_of(self, plan: Floats) -> str | None:
-        """Why this is no plan of the space. By default, only decoded ones are known to be."""
+        """Check a plan that comes from outside.
+
+        By default only those are known to be valid that have been decoded lately.
+
+        Args:
+            plan: One row.
+
+        Returns:
+            Why it is no plan of the space, or None if it is one.
+        """
         if type(self).encode is not Space.encode:
             same = len(plan) == self.width and np.array_equal(
                 self.decode(self.encode(plan[None]))[0], plan
@@ -116,7 +150,7 @@ class Space(ABC):
         return self.decode(np.where(inside, self.encode(second), self.encode(first)))
 
     def niches(self, plans: Floats) -> Ints:
-        """Every plan has its own."""
+        # Nothing is known of a user's plans, so each has a niche of its own.
         return np.array([hash(tuple(plan)) for plan in plans.tolist()], dtype=np.int64)
 
     def _plan(self, vector: Floats, width: int | None) -> Floats:
@@ -129,7 +163,7 @@ class Space(ABC):
         return plan
 
 
-def lists_plans(space: Any) -> bool:
+def lists_plans(space: PlanSpace) -> bool:
     """Whether ``all_plans`` gives every plan of the space. Real sizes cannot be listed."""
     if getattr(space, "whole", True) is False:
         return False

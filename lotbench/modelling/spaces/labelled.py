@@ -55,16 +55,38 @@ class _Labelled(Space):
         super().__init__(blocks * len(self.names) * self.slots)
 
     def batches(self, plan: Floats) -> Pairs:
-        """Each batch's label, as an index, and its size, in processing order."""
+        """The batches of a plan.
+
+        Args:
+            plan: One row.
+
+        Returns:
+            Each one's item or machine, as an index, and its size, in processing order.
+        """
         pairs = plan.reshape(-1, 2).tolist()
         return [(int(label), int(size)) for label, size in pairs if size]
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
+        """Read a plan off a schedule.
+
+        Args:
+            batches: The schedule's, in processing order.
+
+        Returns:
+            The plan that has these batches.
+        """
         labels = label_places([getattr(b, self.what) for b in batches], self.names, self.what)
         return self._row(list(zip(labels, (batch.size for batch in batches))))
 
     def room_for(self, plan: Floats) -> tuple[int, int]:
-        """The most batches that the plan has with one label, and the most that a vector gives."""
+        """Compare a plan with what a vector can give.
+
+        Args:
+            plan: One row.
+
+        Returns:
+            The most batches that it has with one label, and the most that a vector gives.
+        """
         return max(Counter(label for label, _ in self.batches(plan)).values()), self.slots
 
     def fault_of(self, plan: Floats) -> str | None:
@@ -146,7 +168,14 @@ class _Labelled(Space):
 
 
 class ItemSizes(_Labelled):
-    """Several items in one sequence of batches. ``parts`` has each item's demand, by its name."""
+    """The space of several items in one sequence of batches, for a ``ShopProblem``.
+
+    A plan is pairs of an item's index and a size.
+
+    Args:
+        parts: Each item's demand, by its name. The names are kept in ``names``.
+        max_batches: The most batches of one item that a searcher's vector can give.
+    """
 
     what = "item"
 
@@ -207,14 +236,21 @@ class ItemSizes(_Labelled):
 
 
 class MachineSizes(_Labelled):
-    """One item on machines side by side. A plan lists the batches machine by machine."""
+    """The space of one item on machines side by side, for a ``ShopProblem``.
+
+    A plan is pairs of a machine's index and a size, machine by machine.
+
+    Args:
+        parts: The demand, which the machines share.
+        machines: Their names, or their number; they are then named 1, 2, ...
+        max_batches: The most batches on one machine that a searcher's vector can give.
+    """
 
     what = "machine"
 
     def __init__(
         self, parts: int, machines: int | Sequence[str], max_batches: int | None = None
     ) -> None:
-        """``machines`` is their names, or their number; they are then named 1, 2, ..."""
         self.parts = parts
         names = map(str, range(1, machines + 1)) if isinstance(machines, int) else machines
         super().__init__(names, parts, max_batches, blocks=1)

@@ -17,18 +17,30 @@ SWAP_NEIGHBOURS, INSERT, SWAP, MOVE_BLOCK, REVERSE = range(5)
 
 
 class Permutations(Space):
-    """A plan holds 0 to n - 1 in processing order. A vector has a key for each job to sort by."""
+    """The space of orders of jobs, for a ``ShopProblem``.
+
+    A plan holds 0 to n - 1 in processing order. A vector has a random key for each job to sort by.
+
+    Args:
+        jobs: Their names, or their number; they are then named 1, 2, ...
+    """
 
     moves = ("swap neighbours", "insert", "swap", "move a block", "reverse")
 
     def __init__(self, jobs: int | Sequence[str]) -> None:
-        """``jobs`` is their names, or their number; they are then named 1, 2, ..."""
         self.names = [str(n) for n in (range(1, jobs + 1) if isinstance(jobs, int) else jobs)]
         self.count = math.factorial(len(self.names))
         super().__init__(len(self.names))
 
     def order(self, plan: Floats) -> list[int]:
-        """The jobs' indices."""
+        """The order of a plan's jobs.
+
+        Args:
+            plan: One row.
+
+        Returns:
+            The jobs' indices, first job first.
+        """
         return [int(job) for job in plan]
 
     def plan_of(self, vector: Floats) -> Sequence[float]:
@@ -48,6 +60,14 @@ class Permutations(Space):
         return f"must hold each of 0 to {self.width - 1} once"
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
+        """Read a plan off a schedule.
+
+        Args:
+            batches: The schedule's, in processing order.
+
+        Returns:
+            The plan that has these batches.
+        """
         if len(batches) != self.width:
             raise InputError(
                 f"there must be a batch for each of {self.width} jobs, not {len(batches)}"
@@ -75,7 +95,7 @@ class Permutations(Space):
         return np.array(children)
 
     def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
-        """The start of one parent, then the other jobs in the order of the other."""
+        # The start of one parent, then the other jobs in the order of the other.
         children = first.copy()
         for child, mate, cut in zip(children, second, rng.integers(self.width, size=len(first))):
             child[cut:] = mate[~np.isin(mate, child[:cut])]

@@ -6,16 +6,16 @@ plus shares of the rest, rounded so that the running totals are right.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from lotbench.errors import InputError
 from lotbench.jit import Routine, kernel, owns_arrays, routine
-from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, as_rows
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, Plans, as_rows
 from lotbench.modelling.spaces import size_moves
 from lotbench.modelling.spaces.size_moves import Shape, share_out
+from lotbench.modelling.spaces.space import PlanSpace
 
 SIGN, FRACTION, TOTAL, ROUNDED = range(1, 5)
 """The faults that a plan can have: a size that is not positive, one that is not whole, a wrong sum,
@@ -25,10 +25,8 @@ ROUNDING = 1e-6
 """Real sizes whose sum is so near the demand, as printed or float32 ones are, are rescaled."""
 
 
-class SizeSpace:
-    """Plans that are batch sizes in processing order, padded with zeros. ``PlanSpace`` describes
-    its methods.
-    """
+class SizeSpace(PlanSpace):
+    """Plans that are batch sizes in processing order, padded with zeros."""
 
     moves: tuple[str, ...] = size_moves.MOVES
     basic_moves = size_moves.BASIC_MOVES
@@ -65,7 +63,14 @@ class SizeSpace:
         self._confine = Routine(size_moves.confine, self._shape)
 
     def confined(self, plans: Floats) -> Floats:
-        """The plans, each brought within the range of sizes."""
+        """Bring plans within the range of sizes.
+
+        Args:
+            plans: Shape (plans, columns).
+
+        Returns:
+            The nearest plans whose sizes are all allowed.
+        """
         return self._confine.over_rows(plans, plans, self.width) if self._shape.bounded else plans
 
     def decode(self, vectors: Floats) -> Floats:
@@ -77,7 +82,7 @@ class SizeSpace:
             raise InputError(f"a plan of {batches} batches exceeds max_batches = {self.width}")
         return _encode(plans, self._shape.fewest, self.width, self.whole)
 
-    def read(self, plans: Any) -> tuple[Floats, bool]:
+    def read(self, plans: Plans) -> tuple[Floats, bool]:
         rows, single = as_rows(plans, "sizes", pad=True)
         faults = self.routines["check"].over_rows(rows, rows, 1)[:, 0]
         if not faults.any():
@@ -95,7 +100,14 @@ class SizeSpace:
         return rows * np.where(faults, self.parts / rows.sum(axis=1), 1.0)[:, None], single
 
     def room_for(self, plan: Floats) -> tuple[int, int]:
-        """The plan's number of batches, and the most that a vector can give."""
+        """Compare a plan with what a vector can give.
+
+        Args:
+            plan: One row.
+
+        Returns:
+            Its number of batches, and the most that a vector can give.
+        """
         return int(np.count_nonzero(plan)), self.width
 
     def trim(self, plan: Floats) -> Floats:

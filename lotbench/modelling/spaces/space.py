@@ -1,44 +1,128 @@
 """What a searcher may know about plans without knowing the model."""
 
-from typing import Any, Protocol
+from abc import abstractmethod
+from typing import Protocol
 
 from numpy.random import Generator
 
-from lotbench.modelling.arrays import Floats, Ints
+from lotbench.modelling.arrays import Floats, Ints, Plans
 
 
 class PlanSpace(Protocol):
     """The plans of one instance. Every matrix holds one plan, or one vector, per row."""
 
     n_var: int
+    """The length of a vector."""
     width: int
     """The number of columns in the plans that the methods below return."""
     continuous: bool
+    """Whether plans can be polished by a gradient method."""
     moves: tuple[str, ...]
+    """The names of the moves. ``mutate`` takes their indices."""
     basic_moves: int
     """The first so many of ``moves`` are the plain, local ones."""
 
-    def decode(self, vectors: Floats) -> Floats: ...
+    @abstractmethod
+    def decode(self, vectors: Floats) -> Floats:
+        """Turn vectors into plans.
 
-    def encode(self, plans: Floats) -> Floats: ...
+        Args:
+            vectors: Shape (plans, n_var). Entries are clipped to [0, 1].
 
-    def read(self, plans: Any) -> tuple[Floats, bool]:
-        """Check plans from outside; return them as a matrix, and whether there was only one."""
+        Returns:
+            Shape (plans, width), padded with zeros.
+        """
 
+    @abstractmethod
+    def encode(self, plans: Floats) -> Floats:
+        """Turn plans into vectors that decode to them.
+
+        Args:
+            plans: Shape (plans, columns).
+
+        Returns:
+            Shape (plans, n_var).
+        """
+
+    @abstractmethod
+    def read(self, plans: Plans) -> tuple[Floats, bool]:
+        """Check plans that come from outside, and raise ``InputError`` for a wrong one.
+
+        Args:
+            plans: One plan, or a list or matrix of them.
+
+        Returns:
+            Them as a matrix, and whether there was only one.
+        """
+
+    @abstractmethod
     def trim(self, plan: Floats) -> Floats:
-        """One plan without its padding."""
+        """Take the padding off a plan.
 
+        Args:
+            plan: One row.
+
+        Returns:
+            A view of its entries that are in use.
+        """
+
+    @abstractmethod
     def sample(self, rng: Generator, count: int) -> Floats:
-        """Random plans."""
+        """Draw the plans of uniformly random vectors.
 
+        Args:
+            rng: The source of randomness.
+            count: How many.
+
+        Returns:
+            Shape (count, width).
+        """
+
+    @abstractmethod
     def sketch(self, rng: Generator, count: int) -> Floats:
-        """Random plans of regular shapes, as different from each other as may be."""
+        """Draw plans of regular shapes, as different from each other as may be.
 
+        Args:
+            rng: The source of randomness.
+            count: How many.
+
+        Returns:
+            Shape (count, width). They are far better starts than those of ``sample``.
+        """
+
+    @abstractmethod
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
-        """Each plan changed by the move with the given index."""
+        """Change each plan by one move.
 
+        Args:
+            rng: The source of randomness.
+            plans: Shape (plans, columns).
+            moves: Shape (plans,): for each plan, an index into ``moves``.
+
+        Returns:
+            Shape (plans, width). A move that does not apply leaves its plan as it is.
+        """
+
+    @abstractmethod
     def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
-        """One child for each pair of rows."""
+        """Recombine plans in pairs.
 
+        Args:
+            rng: The source of randomness.
+            first: Shape (plans, width).
+            second: Their mates, in the same shape.
+
+        Returns:
+            One child for each pair.
+        """
+
+    @abstractmethod
     def niches(self, plans: Floats) -> Ints:
-        """A label per plan; plans with different labels may lie in different basins."""
+        """Group plans, so that a population can be kept diverse.
+
+        Args:
+            plans: Shape (plans, width).
+
+        Returns:
+            Shape (plans,). Plans with different numbers may lie in different basins.
+        """

@@ -12,23 +12,40 @@ from lotbench.modelling.instance import Instance, Record
 
 
 class Item(Record):
-    name: ItemName
-    processing_time: Duration
-    setup_time: DurationOrZero
+    """One item, with its times."""
+
+    name: ItemName = Field(description="What orders and charts call the item g.")
+    processing_time: Duration = Field(
+        description="t_g: the time that a batch takes, whatever its size."
+    )
+    setup_time: DurationOrZero = Field(description="s_g: the setup before each batch of the item.")
 
 
 class Order(Record):
-    item: ItemName
-    quantity: Annotated[int, Range(0, limits.QUANTITY)]
-    due_date: DueDate
+    """Parts of one item that are due at one date."""
+
+    item: ItemName = Field(description="The name of the item g.")
+    quantity: Annotated[int, Range(0, limits.QUANTITY)] = Field(
+        description="n_gh: how many parts are ordered."
+    )
+    due_date: DueDate = Field(description="d_h: the time, counted from 0, at which they are due.")
 
 
 class BatchProcessorInstance(Instance):
-    """Orders for one item and date add up. An order for nothing is ignored, and so is its date."""
+    """The data of ``batch-processor``: orders for several items and due dates on an oven.
 
-    capacity: Annotated[int, Range(1, limits.QUANTITY)]
-    items: Annotated[tuple[Item, ...], Field(min_length=1, max_length=limits.ITEMS)]
-    orders: Annotated[tuple[Order, ...], Field(min_length=1, max_length=limits.ORDERS)]
+    Orders for one item and date add up. An order for nothing is ignored, and so is its date.
+    """
+
+    capacity: Annotated[int, Range(1, limits.QUANTITY)] = Field(
+        description="c: the most parts in one batch."
+    )
+    items: Annotated[tuple[Item, ...], Field(min_length=1, max_length=limits.ITEMS)] = Field(
+        description="The items g, each with its times."
+    )
+    orders: Annotated[tuple[Order, ...], Field(min_length=1, max_length=limits.ORDERS)] = Field(
+        description="The orders, each of one item g for one due date d_h."
+    )
 
     @model_validator(mode="after")
     def _orders_make_sense(self) -> Self:

@@ -13,12 +13,28 @@ PER_MACHINE: Any = Field(min_length=1, max_length=limits.MACHINES)
 
 
 class FlowShopInstance(SizingInstance):
-    processing_times: Annotated[tuple[Duration, ...], PER_MACHINE]
-    setup_times: Annotated[tuple[DurationOrZero, ...], PER_MACHINE]
-    learning_slopes: Annotated[tuple[Slope, ...], PER_MACHINE]
-    deterioration_rate: Annotated[float, Range(0, 100, share=True)]
-    integer_sizes: bool = False
-    variant: Literal["physical", "published"] = "physical"
+    """The data of ``flow-shop``: machines in a row, with learning, forgetting and deterioration."""
+
+    processing_times: Annotated[tuple[Duration, ...], PER_MACHINE] = Field(
+        description="t: for each machine, the time per part before any learning."
+    )
+    setup_times: Annotated[tuple[DurationOrZero, ...], PER_MACHINE] = Field(
+        description="s: for each machine, the setup before each batch."
+    )
+    learning_slopes: Annotated[tuple[Slope, ...], PER_MACHINE] = Field(
+        description="l: for each machine, its operator's learning slope. 0 means no learning."
+    )
+    deterioration_rate: Annotated[float, Range(0, 100, share=True)] = Field(
+        description="delta: how fast waiting parts get harder to process."
+    )
+    integer_sizes: bool = Field(
+        default=False, description="Whether batch sizes Q must be whole numbers."
+    )
+    variant: Literal["physical", "published"] = Field(
+        default="physical",
+        description="'physical' scores what the schedule shows; 'published' follows the paper's "
+        "printed formula.",
+    )
 
     @model_validator(mode="after")
     def _one_value_per_machine(self) -> Self:

@@ -3,7 +3,7 @@
 import ctypes
 
 WHOLE = (
-    "lock",  # first, so that the book's address is the lock's
+    "lock",  # first, so that the header's address is the lock's
     "evaluations", "budget", "out_of_budget", "out_of_time", "read_clock", "idle_program",
     "traced", "slot", "rows", "body", "on_disk",
     # The rest holds addresses, but for the sizes. A routine's is 0 until it has been needed.

@@ -139,7 +139,7 @@ def _backward_pass(
     items = len(constants.slots)
     carried = np.zeros((1, items), dtype=np.int64)
     costs = np.zeros(1)
-    history: list[tuple[Ints, Ints]] = []
+    layers_so_far: list[tuple[Ints, Ints]] = []
     dropped = math.inf
     stored = 0
     for h in range(len(constants.demand) - 1, 0, -1):
@@ -163,13 +163,13 @@ def _backward_pass(
                 dropped = min(dropped, bounds[ranked[width:]].min())
         carried = states[kept]
         costs = values[kept]
-        history.append((carried, parents[kept]))
+        layers_so_far.append((carried, parents[kept]))
         stored += len(kept) * (items + 1)
     if len(costs):
         last_costs, overflow = kernels.close(constants, carried)
         in_time = overflow <= 0
         best = np.where(in_time, costs + last_costs, np.inf) if in_time.any() else overflow
-        run.submit(_trace_back(constants, history, int(best.argmin())))
+        run.submit(_trace_back(constants, layers_so_far, int(best.argmin())))
     if dropped == math.inf and math.isfinite(run.best_flow_time):
         run.certify(run.best_flow_time)
     elif dropped == math.inf:
@@ -214,10 +214,10 @@ def _expand(
     return None
 
 
-def _trace_back(constants: Constants, history: list[tuple[Ints, Ints]], state: int) -> Floats:
+def _trace_back(constants: Constants, layers_so_far: list[tuple[Ints, Ints]], state: int) -> Floats:
     """The batch counts of the plan that ends in this state."""
     carries = []  # into interval 0, 1, ...
-    for carried, parents in reversed(history):
+    for carried, parents in reversed(layers_so_far):
         carries.append(carried[state])
         state = parents[state]
     into = np.array([*carries, np.zeros_like(constants.demand[0])])
@@ -260,6 +260,7 @@ def _overload(problem: BatchProcessorProblem) -> str:
 
 def _advice(run: Run, verdict: str) -> str:
     """By how much the best plan starts before time 0."""
-    problem = run.problem
-    early = -problem.schedule(run.best_plan).batches[0].start
+    plan = run.best_plan
+    assert plan is not None
+    early = -run.problem.schedule(plan).batches[0].start
     return f"; putting off every due date by {round_up(early)} {verdict}" if early > 0 else ""

@@ -72,7 +72,7 @@ class Decomposition:
         counts = np.arange(float(_counts(constants)))
         self._batches = np.append(np.ones(FULL), counts)
         self._loads = np.append(np.arange(FULL) / FULL, counts)
-        """By column of the prices: its batches, and how many full ones they amount to."""
+        """By column of the multipliers: its batches, and how many full ones they amount to."""
         self._carries = [_carries(constants, item) for item in range(items)]
         self._widths = np.full(items, FIRST_WIDTH)
         self._values: list[Floats] = [np.empty(0)] * items
@@ -146,7 +146,7 @@ class Decomposition:
             most = kernels.take(self.constants, item, carries, multipliers, values, surplus)
             self._widths[item] = max(self._widths[item], most + 2)
         self._fill(multipliers, cells, 0.0 if cells == CELLS[-1] else 0.5, surplus)
-        surplus[..., FULL] = 0.0  # the price of no batches stays at zero
+        surplus[..., FULL] = 0.0  # the multiplier of no batches stays at zero
         return surplus
 
     def improve(self, rounds: int, hurry: Callable[[], float]) -> None:

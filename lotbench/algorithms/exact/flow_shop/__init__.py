@@ -6,7 +6,7 @@ the sum over parts adds up batch by batch, and its minimum over plans is a short
 
 ``method`` is the entry. ``bound`` and ``search`` use one machine's chains at a time, which is
 enough for small instances. ``shares`` lets the chains move between machines, and chooses them by
-cutting planes. Its shortest paths run through a graph of ``batches``, which ``splitting`` refines
-by the operators' experience, with the times from ``arcs``. ``grid`` holds those graphs for one set
-of chains.
+cutting planes. Its shortest paths run through a diagram of ``batches``, which ``splitting`` refines
+by the operators' experience, with the times from ``arcs``. ``grid`` holds those diagrams for one
+set of chains.
 """

@@ -1,4 +1,4 @@
-"""One batch of the flow shop's graph: its least times, and the most experience that it leaves.
+"""One batch of the flow shop's diagram: its least times, and the most experience that it leaves.
 
 Experience is held as two bounds for each machine. SURE bounds the experience itself. SHIFTED bounds
 it as if the true cut were as late as the rounding allows. Where experience builds up, the errors of
@@ -67,12 +67,12 @@ def _slopes(
 
 @helper
 def time_arc(
-    constants: Constants, graph: Batches, arc: int, size: int, experience: Floats, node: int
+    constants: Constants, diagram: Batches, arc: int, size: int, experience: Floats, node: int
 ) -> None:
     """Fill in the times and the allowance of a batch of ``size`` cells that starts at a node."""
     shop = constants.machines
-    rounding = graph.rounding
-    parts = size * graph.cell
+    rounding = diagram.rounding
+    parts = size * diagram.cell
     spoils = 0.0
     bend = 0.0
     for m in range(shop.shape[1]):
@@ -103,5 +103,5 @@ def time_arc(
                 first *= 4
             least -= time * second * rounding**2 / 8
             bend += time * (first / 2 + second * rounding / 8) * rounding**2
-        graph.times[arc, m] = least
-    graph.allowances[arc] = bend
+        diagram.times[arc, m] = least
+    diagram.allowances[arc] = bend

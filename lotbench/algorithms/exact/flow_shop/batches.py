@@ -1,8 +1,8 @@
-"""A graph of batches for the flow shop, with the least time of each on every machine.
+"""A diagram of batches for the flow shop, with the least time of each on every machine.
 
-A node stands for histories with the same number of cells done. For real sizes, the cuts are rounded
-without bias, and each arc carries an allowance for the curvature of its times; ``docs/exact.md``
-derives it.
+A node stands for partial plans with the same number of cells done. For real sizes, the cuts are
+rounded without bias, and each arc carries an allowance for the curvature of its times;
+``docs/exact.md`` derives it.
 """
 
 import math
@@ -15,8 +15,8 @@ from lotbench.modelling.arrays import Floats, Ints
 
 
 class Batches(NamedTuple):
-    """A graph whose arcs are batches, each with its least time on every machine. Sizes are counted
-    in cells.
+    """A diagram whose arcs are batches, each with its least time on every machine. Sizes are
+    counted in cells.
     """
 
     cell: float
@@ -66,40 +66,42 @@ def weigh(weights: Weights, times: Floats, row: int, done: int, end: int, parts:
 
 
 @helper
-def arc_cost(graph: Batches, weights: Weights, arc: int, done: int, end: int) -> float:
+def arc_cost(diagram: Batches, weights: Weights, arc: int, done: int, end: int) -> float:
     """An arc's share of the bound, less its allowance for the rounding of real sizes."""
-    cost = weigh(weights, graph.times, arc, done, end, (end - done) * graph.cell)
-    return cost - graph.allowances[arc] * (1 + weights.slopes[done] + weights.slopes[end])
+    cost = weigh(weights, diagram.times, arc, done, end, (end - done) * diagram.cell)
+    return cost - diagram.allowances[arc] * (1 + weights.slopes[done] + weights.slopes[end])
 
 
 @kernel
-def to_go(graph: Batches, weights: Weights, ahead: Floats, choices: Ints) -> None:
+def to_go(diagram: Batches, weights: Weights, ahead: Floats, choices: Ints) -> None:
     """By node, the least cost to come and the arc that gives it, or -1 at a path's end."""
     cells = len(weights.shares) - 1
     for node in range(len(ahead) - 1, -1, -1):
-        done = graph.done[node]
+        done = diagram.done[node]
         choices[node] = -1
         ahead[node] = 0.0 if done == cells else math.inf
-        if graph.rounding and done == cells - 1:  # a tiny last batch still has its setup
+        if diagram.rounding and done == cells - 1:  # a tiny last batch still has its setup
             ahead[node] = weights.shares[done, -1] * weights.setups[-1]
-        for arc in range(graph.offsets[node], graph.offsets[node + 1]):
-            target = graph.targets[arc]
-            total = arc_cost(graph, weights, arc, done, graph.done[target]) + ahead[target]
+        for arc in range(diagram.offsets[node], diagram.offsets[node + 1]):
+            target = diagram.targets[arc]
+            total = arc_cost(diagram, weights, arc, done, diagram.done[target]) + ahead[target]
             if total < ahead[node]:
                 ahead[node] = total
                 choices[node] = arc
 
 
 @kernel
-def through(graph: Batches, weights: Weights, ahead: Floats, behind: Floats, costs: Floats) -> None:
+def through(
+    diagram: Batches, weights: Weights, ahead: Floats, behind: Floats, costs: Floats
+) -> None:
     """By node, the least cost up to it; by arc, the least cost of a path through it.
 
     ``behind`` starts as infinity.
     """
     behind[0] = 0.0
     for node in range(len(ahead)):
-        for arc in range(graph.offsets[node], graph.offsets[node + 1]):
-            target = graph.targets[arc]
-            cost = arc_cost(graph, weights, arc, graph.done[node], graph.done[target])
+        for arc in range(diagram.offsets[node], diagram.offsets[node + 1]):
+            target = diagram.targets[arc]
+            cost = arc_cost(diagram, weights, arc, diagram.done[node], diagram.done[target])
             behind[target] = min(behind[target], behind[node] + cost)
             costs[arc] = behind[node] + cost + ahead[target]

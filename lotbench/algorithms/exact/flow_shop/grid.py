@@ -1,4 +1,4 @@
-"""The flow shop's graphs on one grid of cells, under one choice of the parts' chains."""
+"""The flow shop's diagrams on one grid of cells, under one choice of the parts' chains."""
 
 from typing import Any
 
@@ -17,11 +17,11 @@ def fits(problem: Any, cells: int) -> bool:
 
 
 class Grid:
-    """Filters and refines those graphs. Paths that cost the cutoff or more are dropped, so no
+    """Filters and refines those diagrams. Paths that cost the cutoff or more are dropped, so no
     higher bound may be claimed.
 
-    With real sizes, each choice of chains may need another rounding of the best plan. A graph that
-    was filtered under one choice therefore gives no bound under another.
+    With real sizes, each choice of chains may need another rounding of the best plan. A diagram
+    that was filtered under one choice therefore gives no bound under another.
     """
 
     def __init__(
@@ -42,32 +42,32 @@ class Grid:
             shop[LEARNING] * busy / busy.sum(), np.inf, False,
         )  # fmt: skip
         self.plain = self._build(outline, self._refinement, arcs)
-        """The graph with one node for each number of cells."""
+        """The diagram with one node for each number of cells."""
 
     def prune(self, cutoff: float) -> Solved:
-        """Filter the plain graph. Fewer batches leave less experience to allow for, so this is
+        """Filter the plain diagram. Fewer batches leave less experience to allow for, so this is
         repeated while it gains.
         """
         while np.isfinite(self.plain.bound):
-            arcs = len(self.plain.graph.targets)
-            self.plain = self._build(self.plain.graph, self._below(cutoff), arcs)
-            if len(self.plain.graph.targets) >= 0.85 * arcs:
+            arcs = len(self.plain.diagram.targets)
+            self.plain = self._build(self.plain.diagram, self._below(cutoff), arcs)
+            if len(self.plain.diagram.targets) >= 0.85 * arcs:
                 break
         return self.plain
 
     def split(self, cutoff: float, tolerance: float, alike: bool, share: float = 1.0) -> Solved:
-        """A graph with nodes by experience, in at most a share of the memory."""
+        """A diagram with nodes by experience, in at most a share of the memory."""
         refinement = self._below(cutoff)._replace(tolerance=tolerance, alike=alike)
         return self._build(
-            self.plain.graph, refinement, int(share * MOST_TIMES / len(refinement.sensitivity))
+            self.plain.diagram, refinement, int(share * MOST_TIMES / len(refinement.sensitivity))
         )
 
     def _below(self, cutoff: float) -> splitting.Refinement:
         """Settings that keep only the arcs on some path below the cutoff."""
-        graph, weights, ahead, _, offset = self.plain
-        behind = np.full(len(graph.done), np.inf)
-        through = np.empty(len(graph.targets))
-        batches.through(graph, weights, ahead, behind, through)
+        diagram, weights, ahead, _, offset = self.plain
+        behind = np.full(len(diagram.done), np.inf)
+        through = np.empty(len(diagram.targets))
+        batches.through(diagram, weights, ahead, behind, through)
         limit = (cutoff + offset) * (1 + 1e-10)
         return self._refinement._replace(ahead=ahead, through=through, limit=limit)
 

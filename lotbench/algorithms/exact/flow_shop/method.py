@@ -76,13 +76,13 @@ def _gap(run: Run) -> float:
 
 def _certify(run: Run, solved: shares.Solved, cutoff: float) -> float:
     """A grid proves nothing for real sizes, so there the bound stays short of the plan."""
-    highest = run.best_flow_time * (1 - 10 * TOLERANCE if solved.graph.rounding else 1)
+    highest = run.best_flow_time * (1 - 10 * TOLERANCE if solved.diagram.rounding else 1)
     run.certify(bound := min(solved.bound, cutoff, highest))
     return bound
 
 
-def _sharp_graph(run: Run, on: grid.Grid, cutoff: float, steps: int) -> shares.Solved:
-    """The finest of some graphs that are small enough to be searched many times. Its bound is
+def _sharp_diagram(run: Run, on: grid.Grid, cutoff: float, steps: int) -> shares.Solved:
+    """The finest of some diagrams that are small enough to be searched many times. Its bound is
     certified.
     """
     solved = on.prune(cutoff)
@@ -94,7 +94,7 @@ def _sharp_graph(run: Run, on: grid.Grid, cutoff: float, steps: int) -> shares.S
 
 
 def _choose_chain_shares(run: Run, cells: int, whole: bool) -> shares.ChainShares:
-    """Choose the parts' chains by cutting planes, on graphs that get finer as the choice
+    """Choose the parts' chains by cutting planes, on diagrams that get finer as the choice
     improves.
     """
     best = run.best_flow_time
@@ -102,15 +102,15 @@ def _choose_chain_shares(run: Run, cells: int, whole: bool) -> shares.ChainShare
     planes = shares.CuttingPlanes(problem, shares.first_chain_shares(problem, cells), best)
     for fineness, steps in ((0, 40), (1, 60), (3, 150)):
         on = grid.Grid(problem, cells, whole, planes.best, lambda: run.done)
-        graph = _sharp_graph(run, on, 1.1 * best, fineness).graph
+        diagram = _sharp_diagram(run, on, 1.1 * best, fineness).diagram
         with run.share_of_time(0.5):
-            planes.improve(graph, steps, lambda: run.done)
+            planes.improve(diagram, steps, lambda: run.done)
     return planes.best
 
 
 def _climb(run: Run, on: grid.Grid) -> None:
-    """Certify bounds from ever finer nodes, while they gain. A graph that is too large gets a lower
-    cutoff.
+    """Certify bounds from ever finer nodes, while they gain. A diagram that is too large gets a
+    lower cutoff.
     """
     pruning = PruningLevel(run, lambda: run.best_flow_time)
     bound = _certify(run, on.prune(pruning.level), pruning.level)
@@ -130,7 +130,7 @@ def _climb(run: Run, on: grid.Grid) -> None:
 
 def _prove_whole(run: Run, chain_shares: shares.ChainShares) -> None:
     on = grid.Grid(run.problem, run.problem.instance.parts, True, chain_shares, lambda: run.done)
-    solved = _sharp_graph(run, on, run.best_flow_time, 4)
+    solved = _sharp_diagram(run, on, run.best_flow_time, 4)
     with run.share_of_time(0.8):
         _search_graph(run, solved)
     if _gap(run) > 0:
@@ -138,8 +138,8 @@ def _prove_whole(run: Run, chain_shares: shares.ChainShares) -> None:
 
 
 def _search_graph(run: Run, solved: shares.Solved) -> None:
-    """Branch and bound: search the graph depth first, with each plan's own experience, and its cost
-    to go as the bound.
+    """Branch and bound: search the diagram depth first, with each plan's own experience, and its
+    cost to go as the bound.
     """
     constants = run.problem.constants
     parts = run.problem.instance.parts
@@ -166,7 +166,7 @@ def _search_graph(run: Run, solved: shares.Solved) -> None:
 @owns_arrays
 def _walk(
     constants: Constants,
-    graph: Batches,
+    diagram: Batches,
     weights: Weights,
     ahead: Floats,
     limits: Floats,
@@ -189,18 +189,18 @@ def _walk(
     for _ in range(1 + 1_000_000 // shop.shape[1] ** 2):
         node = trail[depth, 0]
         arc = trail[depth, 1]
-        if arc == graph.offsets[node + 1]:
+        if arc == diagram.offsets[node + 1]:
             if depth == 0:
                 return -1, count
             depth -= 1
             continue
         trail[depth, 1] = arc + 1
-        target = graph.targets[arc]
-        done = graph.done[node]
-        end = graph.done[target]
+        target = diagram.targets[arc]
+        done = diagram.done[node]
+        end = diagram.done[target]
         size = float(end - done)
         room = (limits[0] + limits[2]) * (1 + 1e-11) - ahead[target] - costs[depth]
-        if weigh(weights, graph.times, arc, done, end, size) >= room:
+        if weigh(weights, diagram.times, arc, done, end, size) >= room:
             continue
         evaluator.run_batch(constants, size, depth, state, work)
         spoiled = 0.0
@@ -214,7 +214,7 @@ def _walk(
         if end < parts:
             depth += 1
             trail[depth, 0] = target
-            trail[depth, 1] = graph.offsets[target]
+            trail[depth, 1] = diagram.offsets[target]
             costs[depth] = costs[depth - 1] + cost
             continue
         count += 1

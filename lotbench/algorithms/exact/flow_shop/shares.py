@@ -33,11 +33,11 @@ class ChainShares(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """A graph with its shortest paths under one Y: by node, the least cost to go and the arc that
+    """A diagram with its shortest paths under one Y: by node, the least cost to go and the arc that
     gives it.
     """
 
-    graph: Batches
+    diagram: Batches
     weights: Weights
     ahead: Floats
     choices: Ints
@@ -49,28 +49,28 @@ class Solved(NamedTuple):
         return float(self.ahead[0]) * (1 - 1e-11) - self.offset
 
 
-def weights_of(problem: Any, graph: Batches, chain_shares: ChainShares) -> Weights:
-    """Y at every cell of a graph's grid."""
+def weights_of(problem: Any, diagram: Batches, chain_shares: ChainShares) -> Weights:
+    """Y at every cell of a diagram's grid."""
     parts = problem.instance.parts
     setups = problem.constants.machines[SETUP].copy()
-    along = np.linspace(0, 1, round(parts / graph.cell) + 1)
+    along = np.linspace(0, 1, round(parts / diagram.cell) + 1)
     inner = [np.interp(along, chain_shares.knots, column) for column in chain_shares.values.T]
     shares = parts * np.column_stack([0 * along, *inner, along + chain_shares.multiplier])
-    steep = np.abs(np.diff(shares, axis=0)).max(axis=1) / graph.cell
+    steep = np.abs(np.diff(shares, axis=0)).max(axis=1) / diagram.cell
     return Weights(shares, np.maximum(np.append(steep, 1), np.append(1, steep)), setups)
 
 
-def solve(problem: Any, graph: Batches, chain_shares: ChainShares) -> Solved:
-    weights = weights_of(problem, graph, chain_shares)
-    ahead = np.empty(len(graph.done))
-    choices = np.empty(len(graph.done), np.int64)
-    batches.to_go(graph, weights, ahead, choices)
+def solve(problem: Any, diagram: Batches, chain_shares: ChainShares) -> Solved:
+    weights = weights_of(problem, diagram, chain_shares)
+    ahead = np.empty(len(diagram.done))
+    choices = np.empty(len(diagram.done), np.int64)
+    batches.to_go(diagram, weights, ahead, choices)
     offset = (
         problem.instance.parts
         * chain_shares.multiplier
         * (problem.longest_span + weights.setups[0])
     )
-    return Solved(graph, weights, ahead, choices, offset)
+    return Solved(diagram, weights, ahead, choices, offset)
 
 
 def first_chain_shares(problem: Any, cells: int) -> ChainShares:
@@ -95,7 +95,7 @@ class CuttingPlanes:
         self.scale = scale
         self._rules, self._limits = _rules(start.knots, start.values.shape[1])
 
-    def improve(self, graph: Batches, steps: int, stop: Stop) -> ChainShares:
+    def improve(self, diagram: Batches, steps: int, stop: Stop) -> ChainShares:
         """Maximise the least of the planes so far, within a box around the best point."""
         from scipy.optimize import linprog
 
@@ -104,7 +104,7 @@ class CuttingPlanes:
         highest = -np.inf
         reach = 0.1
         for _ in range(steps):
-            solved = solve(self.problem, graph, chain_shares)
+            solved = solve(self.problem, diagram, chain_shares)
             if not np.isfinite(solved.bound):
                 break
             slopes = self._slopes(solved, chain_shares) / self.scale
@@ -140,17 +140,17 @@ class CuttingPlanes:
         """The slopes of the shortest path's cost in Y and the multiplier, leaving out its
         allowances.
         """
-        graph = solved.graph
+        diagram = solved.diagram
         setups = solved.weights.setups
         by_cell = np.zeros_like(solved.weights.shares)
         node = 0
         while (arc := solved.choices[node]) >= 0:
-            done = graph.done[node]
-            node = graph.targets[arc]
-            by_cell[done, 1:] += graph.times[arc] + setups
+            done = diagram.done[node]
+            node = diagram.targets[arc]
+            by_cell[done, 1:] += diagram.times[arc] + setups
             by_cell[done, :-1] -= setups
-            if (end := graph.done[node]) < len(by_cell) - 1:
-                by_cell[end, :-1] -= graph.times[arc]
+            if (end := diagram.done[node]) < len(by_cell) - 1:
+                by_cell[end, :-1] -= diagram.times[arc]
         along = np.linspace(0, 1, len(by_cell))
         hats = np.array(
             [np.interp(along, chain_shares.knots, row) for row in np.eye(len(chain_shares.knots))]

@@ -1,7 +1,8 @@
-"""From one graph of the flow shop to a finer one: nodes split by experience, and poor arcs go.
+"""From one diagram of the flow shop to a finer one: nodes split by experience, and poor arcs go.
 
-A node holds the most experience that any history leading there can have. Any way to share a node's
-incoming arcs among its pieces keeps every plan, so the choice of pieces bears on speed alone.
+A node holds the most experience that any partial plan leading there can have. Any way to share a
+node's incoming arcs among its pieces keeps every plan, so the choice of pieces bears on speed
+alone.
 """
 
 import math
@@ -22,7 +23,7 @@ CHUNK = 200_000
 
 
 class Refinement(NamedTuple):
-    """How to filter and split the coarse graph."""
+    """How to filter and split the coarse diagram."""
 
     weights: Weights
     ahead: Floats
@@ -35,11 +36,11 @@ class Refinement(NamedTuple):
     """The most that the weighted errors in a node may add up to."""
     alike: bool
     """Whether an arc keeps out of nodes with more experience and less cost. That does nothing for
-    this bound, but keeps the graph sharp under other weights and for a search through it."""
+    this bound, but keeps the diagram sharp under other weights and for a search through it."""
 
 
 class Scratch(NamedTuple):
-    """Working memory for building the finer graph."""
+    """Working memory for building the finer diagram."""
 
     experience: Floats
     """By node, bound and machine."""
@@ -62,7 +63,7 @@ def refined(
     most_arcs: int,
     stop: Callable[[], bool],
 ) -> Batches:
-    """The finer graph. Raises ``TooLarge`` if it would have more than ``most_arcs``."""
+    """The finer diagram. Raises ``TooLarge`` if it would have more than ``most_arcs``."""
     machines = constants.machines.shape[1]
     most_nodes = most_arcs // 4 + len(coarse.done)
     fine = Batches(

@@ -33,10 +33,12 @@ class ForwardPass(NamedTuple):
     bounds: Floats
     """By the number of parts, a bound on their cost."""
     last_batches: Ints
-    """By the number of parts and the price, the label and size that end the shortest path."""
+    """By the number of parts and the multiplier, the label and size that end the shortest path."""
 
     def paths(self, parts: int) -> list[list[tuple[int, int]]]:
-        """For each price, the batches of the shortest path. With no state, those are optimal."""
+        """For each multiplier, the batches of the shortest path. With no state, those are
+        optimal.
+        """
         paths = []
         for multiplier in range(self.last_batches.shape[1]):
             path: list[tuple[int, int]] = []

@@ -27,7 +27,7 @@ MOST_CUTS = 300
 
 
 class Batches(NamedTuple):
-    """All of a graph's arcs, by the node that they lead into."""
+    """All of a diagram's arcs, by the node that they lead into."""
 
     offsets: Ints
     sources: Indices
@@ -130,7 +130,7 @@ class ItemRelaxation:
             return multipliers
         scale = min(target, 2 * path.cost) or 1.0
         batches = self.batches
-        # Steps are taken in units that matter about equally. A price on the span raises each
+        # Steps are taken in units that matter about equally. A multiplier on the span raises each
         # item's credit by its time per part, which leaves only the setups to be weighed.
         rates = np.full(len(self.demands), np.inf)
         np.minimum.at(rates, batches.items, batches.spans / batches.sizes)

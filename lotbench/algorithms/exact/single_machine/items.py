@@ -79,7 +79,7 @@ class _ItemBounder:
         relaxation = ItemRelaxation(diagram, self.demands, goal.longest)
         if (
             not self.few and len(diagram.layers) > self.nodes
-        ):  # pruning alone leaves the prices good
+        ):  # filtering alone leaves the multipliers good
             self.nodes = len(diagram.layers)
             self.multipliers = relaxation.improve(self.multipliers, goal.target(), stop)
         self.few = False

@@ -56,7 +56,7 @@ def _on_the_diagram(run: Run, weights: Weights = FLOW_TIME) -> None:
     if form.parts > MOST_PARTS:
         plans.search(run, share=1.0)
         if not _is_settled(run):
-            run.note = f"above {MOST_PARTS:,} parts, the graph for a proof would not fit in memory"
+            run.note = f"above {MOST_PARTS:,} parts, a decision diagram would not fit in memory"
     elif several and mixed:
         _by_labelling(run)
     elif several:

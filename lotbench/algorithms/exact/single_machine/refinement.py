@@ -67,7 +67,7 @@ def prove(
     """Certify the best bound that time and memory allow.
 
     With no plan in time, ``by_span`` looks for one. Without it, ``bounds`` starts with no target.
-    ``needs_plan``: the graph's paths are seldom plans, so search first.
+    ``needs_plan``: the diagram's paths are seldom plans, so search first.
     """
     parts = run.problem.instance.size
     searched = False

@@ -121,7 +121,7 @@ def _assess(arrivals: Floats, fineness: Fineness, layer: int, pieces: Pieces, pi
             most = fineness.sensitivity[layer, end] * lag
             by = ENDS + end
             fence = _round_between(own - lag, own)
-    # Where the due date binds, a cheap history and a short one must not pass for one.
+    # Where the due date binds, a cheap partial plan and a short one must not pass for one.
     if fineness.by_span * (longest - corner[SPAN]) > loss:
         loss = fineness.by_span * (longest - corner[SPAN])
         by = SPAN

@@ -151,7 +151,7 @@ def rounded_up(k: Constants, longest: float, cells: int) -> Relaxation:
 def unbiased(
     k: Constants, longest: float, cells: int, by_span: float, by_use: float
 ) -> Relaxation | None:
-    """With prices on the span and on the use before the last batch; None on too coarse a grid.
+    """With multipliers on the span and on the use before the last batch; None on too coarse a grid.
 
     h is the cell and n the parts. T and p are the longest and the shortest time per part, and g1
     and g2 bound its slope and its curvature in the use. Rounding moves any use by at most A h.

@@ -22,7 +22,7 @@ from lotbench.running.run import Run
 
 MOST_LOWERINGS = 4
 SPEED = 2
-"""So many of its arcs are as much work as one of the shared graph's."""
+"""So many of its arcs are as much work as one of the shared diagram's."""
 MEMORY_WEIGHT = 0.12
 """How much a relative error in the sum of s / T matters, beside one in the time."""
 TABLES = ((32, 8), (64, 10), (128, 24), (256, 32), (512, 48))

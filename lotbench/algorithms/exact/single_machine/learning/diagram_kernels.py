@@ -12,7 +12,8 @@ from lotbench.modelling.arrays import Floats, Ints
 Nodes = NDArray[np.int32]
 
 # A node is one row of numbers. The first four are a box around the states that it stands for:
-# the time per part, and whatever else the model remembers. Then come the least flow time, priced
+# the time per part, and whatever else the model remembers. Then come the least flow time,
+# Lagrangian
 # flow time, span and number of batches with which it is reached, its layer, and two columns for the
 # model's own use.
 TIME_LOW, TIME_HIGH, MEMORY_LOW, MEMORY_HIGH, FLOW, LAGRANGIAN, SPAN, COUNT = range(8)
