@@ -4,7 +4,8 @@
 and ``@routine`` one that it calls by address. Numba is not imported until the first of them runs.
 Under ``interpreting()`` or ``NUMBA_DISABLE_JIT``, they all run as the Python that they are.
 
-Read ``marks`` and ``kernels`` first. ``cache`` and ``code_cache`` keep the machine code on disk.
+Read ``marks`` and ``kernels`` first. ``helpers`` shortens compiling, and ``cache`` and
+``code_cache`` keep the machine code on disk.
 ``routines`` lets compiled code call a model through a function pointer, so that a search is
 compiled once for all models. ``memory`` has the few low-level functions that this needs, and
 ``addresses`` their compiled forms.

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba import carray, types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import NativeValue, intrinsic, models, overload, register_model, unbox
 
 from lotbench.jit import memory
 from lotbench.jit.marks import owns_arrays
@@ -121,6 +121,28 @@ def _load(_: Any, place: Any) -> Any:
     return place.dtype(place), generate
 
 
+class PackedType(types.CPointer):
+    """Numba's type for a ``Packed``: a pointer to its value."""
+
+
+register_model(PackedType)(models.PointerModel)
+
+
+@unbox(PackedType)
+def _unbox_packed(kind: Any, packed: Any, c: Any) -> Any:
+    boxed = c.pyapi.object_getattr_string(packed, "address")
+    address = c.pyapi.long_as_voidptr(boxed)
+    c.pyapi.decref(boxed)
+    pointer = c.builder.bitcast(address, c.context.get_value_type(kind))
+    return NativeValue(pointer, is_error=c.pyapi.c_api_error())
+
+
+# Not to be inlined by Numba, which would take stores to the arrays for dead code.
+@overload(memory.unpack, strict=False, jit_options={"forceinline": True})
+def _compiled_unpack(packed: Any) -> Any:
+    return lambda packed: _load(packed)
+
+
 @intrinsic
 def _call_back(_: Any, address: Any, code: Any, x: Any, y: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -133,6 +155,11 @@ def _call_back(_: Any, address: Any, code: Any, x: Any, y: Any) -> Any:
 @overload(memory.call_back, strict=False)
 def _compiled_call_back(address: Any, code: Any, x: Any, y: Any) -> Any:
     return lambda address, code, x, y: _call_back(int(address), code, x, y)
+
+
+@overload(memory.call_routine, strict=False)
+def _compiled_call_routine(handle: Any, first: Any) -> Any:
+    return lambda handle, first: call(handle[0], (handle[1], first, first, first))
 
 
 _cbrt = types.ExternalFunction("cbrt", types.float64(types.float64))

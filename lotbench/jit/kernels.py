@@ -1,6 +1,7 @@
 """Compiles a function when it is first called."""
 
 import functools
+import gc
 import logging
 import os
 import threading
@@ -108,10 +109,12 @@ def compiling() -> Iterator[Any]:
     """
     with untimed(), _lock:
         numba = load_numba()
+        from lotbench.jit.helpers import register_helper
+
         while new_helpers:
             function = new_helpers.pop()
             options = _options(function) | {"forceinline": function in inlined_helpers}
-            numba.extending.register_jitable(no_cfunc_wrapper=True, **options)(function)
+            register_helper(function, options)
         yield numba
 
 
@@ -125,10 +128,19 @@ def load_numba() -> Any:
     import lotbench.jit.addresses  # noqa: F401 (it registers the compiled forms of memory.py)
 
     class StopClock(event.Listener):
+        """It pauses the garbage collector too, which would take a tenth of the compiler's time."""
+
+        def __init__(self) -> None:
+            self.was_collecting: list[bool] = []
+
         def on_start(self, _: Any) -> None:
             clock.stop()
+            self.was_collecting.append(gc.isenabled())
+            gc.disable()
 
         def on_end(self, _: Any) -> None:
+            if self.was_collecting and self.was_collecting.pop():
+                gc.enable()
             clock.resume()
 
     class Announce(event.Listener):

@@ -37,6 +37,16 @@ def call_back(address: float, code: int, x: float, y: float) -> float:
     return np.float64(kind(int(address))(int(code), x, y))
 
 
+def call_routine(handle: Any, first: Any) -> float:
+    """Call the routine that ``Routine.handle`` has given this for, with one row."""
+    return handle.routine.run_as_python(first, first, first)
+
+
+def unpack(packed: Any) -> Any:
+    """The value of a ``Packed``."""
+    return packed.value
+
+
 def cube_root(x: float) -> float:
     """The C library's ``cbrt``. Numba's ``np.cbrt`` is a power, and differs in the last place."""
     return np.float64(math.cbrt(x))

@@ -11,7 +11,7 @@ model. Code that takes an address is compiled once. So all routines have one sig
 import ctypes
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from lotbench.jit.kernels import c_function, compiling, interpret, interpreted
 from lotbench.jit.marks import helper
 
 Body = Callable[[Any, Any, Any, Any], float]
+Value = TypeVar("Value")
 ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
 
 
@@ -28,6 +29,31 @@ def routine(function: Body) -> Body:
     address, and compiled code may also call it by name.
     """
     return helper(function)
+
+
+class Packed(Generic[Value]):
+    """Nested tuples of numbers and arrays, which a kernel gets by one address and reads by
+    ``memory.unpack``. For many arrays, Numba's own way takes long to compile and to run.
+    """
+
+    def __init__(self, value: Value) -> None:
+        self.value = value
+        if interpreted():
+            return
+        self._memory = _lay_out(value)
+        self.address = ctypes.addressof(self._memory)
+        with compiling() as numba:
+            from lotbench.jit.addresses import PackedType
+
+            kind = numba.typeof(value)
+            verify_layout(kind, ctypes.sizeof(self._memory))
+            self._numba_type_ = PackedType(kind)
+
+
+class Handle(np.ndarray[Any, Any]):
+    """A routine's two addresses as an array, which keeps the routine and its constants alive."""
+
+    routine: "Routine"
 
 
 class Routine:
@@ -49,6 +75,15 @@ class Routine:
             code = _compile(self._function, kind, ctypes.sizeof(self._memory))
         return code.address, ctypes.addressof(self._memory)
 
+    def handle(self) -> Handle:
+        """What ``memory.call_routine`` takes, in compiled code and in Python."""
+        handle = np.array((0, 0) if interpreted() else self.addresses).view(Handle)
+        handle.routine = self
+        return handle
+
+    def run_as_python(self, *rows: Any) -> float:
+        return interpret(self._function, self._constants, *rows)
+
     def over_rows(self, first: Any, second: Any, width: int) -> Any:
         """Call the routine for each pair of rows. Return what it writes, as a matrix of
         this width.
@@ -56,7 +91,7 @@ class Routine:
         first, second, out = as_floats(first), as_floats(second), np.zeros((len(first), width))
         if interpreted():
             for rows in zip(first, second, out):
-                interpret(self._function, self._constants, *rows)
+                self.run_as_python(*rows)
             return out
         from lotbench.jit.row_calls import call_rows
 

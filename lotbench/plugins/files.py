@@ -21,7 +21,7 @@ from lotbench import registry
 from lotbench.errors import Faults, InputError, warn_once
 from lotbench.files.text import read_bytes, read_text
 from lotbench.jit import cache_folder
-from lotbench.plugins.ownership import is_own, stub_folder
+from lotbench.plugins.ownership import STUB_FOLDER, is_own
 from lotbench.plugins.scopes import Scope
 from lotbench.registry import PluginFile
 
@@ -73,7 +73,7 @@ def execute(plugin: PluginFile) -> tuple[list[registry.Entry], Scope]:
     """Run the plug-in and its helpers afresh, so that nothing is left from an earlier run."""
     folder = _home(plugin)
     path = folder / plugin.name
-    folders = [str(folder), plugin.folder, str(path.parent), str(stub_folder())]
+    folders = [str(folder), plugin.folder, str(path.parent), str(_stub_folder())]
     scope = Scope(list(dict.fromkeys(folders)))
     importlib.invalidate_caches()
     # Numba's cache needs a name that is the same in every process.
@@ -107,12 +107,16 @@ def run_in_child(names: dict[str, Any], path: str, package: str) -> None:
         exec(compile(read_text(Path(path)), path, "exec", dont_inherit=True), names)
 
 
+def _stub_folder() -> Path:
+    return cache_folder() / STUB_FOLDER
+
+
 def _write_stub(module: str, path: Path, package: str) -> None:
     """Make the plug-in importable by its module's name, as joblib and multiprocessing need.
 
     Their child processes get the plug-in's ``sys.path``, which leads to this stub.
     """
-    stub = stub_folder() / f"{module}.py"
+    stub = _stub_folder() / f"{module}.py"
     text = (
         "from lotbench.plugins.files import run_in_child\n\n"
         f"run_in_child(globals(), {str(path)!a}, {package!a})\n"

@@ -7,13 +7,14 @@ import os
 import sys
 import sysconfig
 import types
-from pathlib import Path
 from typing import Any
 
-from lotbench.jit import PACKAGE, cache_folder
+from lotbench.jit import PACKAGE
 
 _LIBRARIES = tuple(sysconfig.get_path(key) + os.sep for key in ("stdlib", "platstdlib"))
 INSTALL_FOLDERS = {"site-packages", "dist-packages"}
+STUB_FOLDER = "lotbench-plugin-stubs"
+"""In the cache, it holds the modules by which a plug-in's child processes import its file."""
 NEVER_OWN = ("lotbench", "numpy", "scipy", "numba", "pymoo", "deap", "pydantic")
 """Even as a checkout: a second copy of one of these would not work with ours."""
 
@@ -48,19 +49,13 @@ def is_own_module(module: Any) -> bool:
     return names.get("__name__") != "__main__" and any(is_own(str(place)) for place in places)
 
 
-def stub_folder() -> Path:
-    """Where the modules lie by which a plug-in's child processes import its file."""
-    return cache_folder() / "plugin-modules"
-
-
 def digest_of(source: bytes) -> str:
     return hashlib.sha256(source).hexdigest()[:32]
 
 
 def _in_library(path: str) -> bool:
-    is_installed = not INSTALL_FOLDERS.isdisjoint(path.split(os.sep))
-    ours = (str(PACKAGE) + os.sep, os.path.realpath(stub_folder()) + os.sep)
-    return is_installed or path.startswith((*_LIBRARIES, *ours))
+    is_installed = not {*INSTALL_FOLDERS, STUB_FOLDER}.isdisjoint(path.split(os.sep))
+    return is_installed or path.startswith((*_LIBRARIES, str(PACKAGE) + os.sep))
 
 
 @functools.cache

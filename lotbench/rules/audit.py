@@ -247,7 +247,7 @@ def _hold(
         interval_interpreter.set_batch(
             program, workspace, 0, box, (size, size), (done, done), int(inputs[row, LABEL])
         )
-        interval_interpreter.run(program, workspace, 1)
+        interval_interpreter.run(workspace, 1)
         for path in range(workspace.path_counts[0]):
             holds = True
             for place in range(STATE + states):

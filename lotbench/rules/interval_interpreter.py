@@ -7,6 +7,9 @@ in the box is covered by one of those paths.
 
 Up to ``LANES`` batches run together, each in a *lane*. A set of lanes is an integer with a bit for
 each. At an ``if``, the lanes that may take the false side wait on a stack while the others go on.
+
+The interpreter is large, and several kernels use it. So it is compiled once, as a routine, and they
+call it by its address.
 """
 
 import math
@@ -14,7 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.jit import helper, inlined, kernel
+from lotbench.jit import Routine, helper, inlined, kernel, routine
+from lotbench.jit.memory import call_routine
+from lotbench.jit.routines import Handle
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.rules import enclosures
 from lotbench.rules import operations as ops
@@ -27,26 +32,42 @@ LOW, HIGH, MAY_BE_NAN = range(3)
 """The three parts of a register: an interval's ends, and 1 if the value may be NaN as well."""
 
 
+START, COUNT = range(2)
+"""A request to the interpreter: its first instruction, and how many lanes are in use."""
+
+
 class Workspace(NamedTuple):
-    """The memory of the interpreter, which also holds its results."""
+    """What the interpreter's callers hold: its inputs, its results, and the way to it."""
 
     registers: Floats
     """By register, part and lane."""
-    waiting: Ints
-    """A stack of branches still to be run: each an instruction's index and a set of lanes."""
     out: Floats
     """By lane and path: the low end of each output, and then the high end of each state."""
     path_counts: Ints
     """By lane, how many paths ``out`` holds."""
+    request: Floats
+    interpreter: Handle
+
+
+class Memory(NamedTuple):
+    """The interpreter's own view of a workspace."""
+
+    program: Program
+    registers: Floats
+    out: Floats
+    path_counts: Ints
+    waiting: Ints
+    """A stack of branches still to be run: each an instruction's index and a set of lanes."""
 
 
 def workspace_for(program: Program) -> Workspace:
     registers = np.zeros((program.registers, 3, LANES))
     registers[: len(program.presets), :MAY_BE_NAN] = program.presets[:, None, None]
     registers[:, MAY_BE_NAN] = np.isnan(registers[:, LOW])
-    waiting = np.zeros((program.depth, 2), np.int64)
     out = np.zeros((LANES, program.most_paths + 1, STATE + 2 * program.states))
-    return Workspace(registers, waiting, out, np.zeros(LANES, np.int64))
+    shared = registers, out, np.zeros(LANES, np.int64)
+    memory = Memory(program, *shared, np.zeros((program.depth, 2), np.int64))
+    return Workspace(*shared, np.zeros(2), Routine(_interpret, memory).handle())
 
 
 def box_width(program: Program) -> int:
@@ -62,13 +83,12 @@ def prepare(program: Program, workspace: Workspace, boxes: Floats, done: Interva
     for first in range(0, len(boxes), LANES):
         count = min(LANES, len(boxes) - first)
         for lane in range(count):
-            _set_states(program, workspace, lane, boxes[first + lane], done)
-        at = program.prepare_at
-        while program.code[at, OP] != ops.RETURN:
-            _execute(program, workspace.registers, at, 0, count)
-            at += 1
+            _set_states(program.states, workspace.registers, lane, boxes[first + lane], done)
+        workspace.request[START] = program.prepare_at
+        workspace.request[COUNT] = count
+        listed = int(call_routine(workspace.interpreter, workspace.request))
         for place in range(3 * program.prepared):
-            register = program.outputs[program.code[at, FIRST] + place // 3]
+            register = program.outputs[listed + place // 3]
             for lane in range(count):
                 value = workspace.registers[register, place % 3, lane]
                 boxes[first + lane, 2 * program.states + place] = value
@@ -82,7 +102,7 @@ def set_batch(
 ) -> None:  # fmt: skip
     """Put the inputs of one batch, from a box that has been prepared, into a lane."""
     registers = workspace.registers
-    _set_states(program, workspace, lane, box, done)
+    _set_states(program.states, workspace.registers, lane, box, done)
     for place in range(program.prepared):
         at = 2 * program.states + 3 * place
         register = FIRST_STATE + program.states + place
@@ -93,18 +113,43 @@ def set_batch(
 
 
 @helper
-def run(program: Program, workspace: Workspace, count: int) -> None:
+def run(workspace: Workspace, count: int) -> None:
     """Run the batches in the first ``count`` lanes. The results go into ``workspace.out``."""
+    workspace.request[START] = 0
+    workspace.request[COUNT] = count
+    call_routine(workspace.interpreter, workspace.request)
+
+
+@kernel
+def run_batch(
+    program: Program, workspace: Workspace, boxes: Floats, size: float, done: float, label: int
+) -> None:
+    """Prepare the first of the boxes, and run one batch from it in lane 0."""
+    prepare(program, workspace, boxes[:1], (done, done))
+    set_batch(program, workspace, 0, boxes[0], (size, size), (done, done), label)
+    run(workspace, 1)
+
+
+@routine
+def _interpret(memory: Memory, request: Floats, _: Floats, __: Floats) -> float:
+    """Serve a request. From instruction 0, the results go into ``memory.out``.
+
+    From any other, it is the part of the program that prepares a box, which has no branches. Its
+    results stay in their registers, and the place where the program lists those is returned.
+    """
+    program = memory.program
+    start = int(request[START])
+    count = int(request[COUNT])
     code = program.code
-    registers = workspace.registers
+    registers = memory.registers
     for lane in range(count):
-        workspace.path_counts[lane] = 0
+        memory.path_counts[lane] = 0
     deferred = 0  # the lanes in which a path has come to where only Python can tell the result
-    waiting = _push(workspace, 0, 0, (1 << count) - 1)
+    waiting = _push(memory, 0, start, (1 << count) - 1)
     while waiting:
         waiting -= 1
-        at = workspace.waiting[waiting, 0]
-        lanes = workspace.waiting[waiting, 1]
+        at = memory.waiting[waiting, 0]
+        lanes = memory.waiting[waiting, 1]
         first, stop = _extent(lanes)
         while lanes:
             op = code[at, OP]
@@ -116,33 +161,26 @@ def run(program: Program, workspace: Workspace, count: int) -> None:
                         deferred |= exiting
             elif op == ops.IF:
                 lanes, other_side = _truths(registers, code[at, FIRST], lanes, first, stop)
-                waiting = _push(workspace, waiting, int(code[at, TARGET]), other_side)
+                waiting = _push(memory, waiting, int(code[at, TARGET]), other_side)
                 if lanes and other_side:
                     first, stop = _extent(lanes)
             else:
+                if start:
+                    return code[at, FIRST]
                 if op == ops.SWITCH:
-                    waiting = _switch(program, workspace, at, lanes, waiting)
+                    waiting = _switch(memory, at, lanes, waiting)
                 elif op == ops.DEFER:
                     deferred |= lanes
                 elif op == ops.RETURN:
                     for lane in range(first, stop):
                         if lanes >> lane & 1:
-                            _add_path(program, workspace, code[at, FIRST], lane)
+                            _add_path(memory, code[at, FIRST], lane)
                 lanes = 0
             at += 1
     for lane in range(count):
         if deferred >> lane & 1:
-            _add_unbounded_path(program, workspace, lane)
-
-
-@kernel
-def run_batch(
-    program: Program, workspace: Workspace, boxes: Floats, size: float, done: float, label: int
-) -> None:
-    """Prepare the first of the boxes, and run one batch from it in lane 0."""
-    prepare(program, workspace, boxes[:1], (done, done))
-    set_batch(program, workspace, 0, boxes[0], (size, size), (done, done), label)
-    run(program, workspace, 1)
+            _add_unbounded_path(memory, lane)
+    return 0.0
 
 
 @helper
@@ -223,8 +261,9 @@ def _truths(registers: Floats, tested: int, lanes: int, first: int, stop: int) -
 
 
 @helper
-def _switch(program: Program, workspace: Workspace, at: int, lanes: int, waiting: int) -> int:
+def _switch(memory: Memory, at: int, lanes: int, waiting: int) -> int:
     """Push each case of a SWITCH that some lane's interval holds. Return the stack's new height."""
+    program = memory.program
     code = program.code
     first, stop = _extent(lanes)
     least = program.numbers[code[at, SECOND]]
@@ -233,38 +272,39 @@ def _switch(program: Program, workspace: Workspace, at: int, lanes: int, waiting
         holding = 0
         next_case = math.inf  # the first one after this that any lane holds
         for lane in range(first, stop):
-            (low, high), _ = _get(workspace.registers, code[at, FIRST], lane)
+            (low, high), _ = _get(memory.registers, code[at, FIRST], lane)
             if lanes >> lane & 1:
                 holding |= int(low <= least + case <= high) << lane
                 if high >= least + case + 1:
                     next_case = min(next_case, max(np.ceil(low) - least, case + 1))
-        waiting = _push(workspace, waiting, int(code[at + 1 + int(case), TARGET]), holding)
+        waiting = _push(memory, waiting, int(code[at + 1 + int(case), TARGET]), holding)
         case = next_case
     return waiting
 
 
 @helper
 @inlined
-def _push(workspace: Workspace, height: int, at: int, lanes: int) -> int:
+def _push(memory: Memory, height: int, at: int, lanes: int) -> int:
     """Have these lanes, if any, go on from an instruction later. Return the stack's new height."""
     if not lanes:
         return height
-    workspace.waiting[height, 0] = at
-    workspace.waiting[height, 1] = lanes
+    memory.waiting[height, 0] = at
+    memory.waiting[height, 1] = lanes
     return height + 1
 
 
 @helper
-def _add_path(program: Program, workspace: Workspace, listed: int, lane: int) -> None:
+def _add_path(memory: Memory, listed: int, lane: int) -> None:
     """Store the outputs of a RETURN, unless no batch on this path can be feasible.
 
     ``listed`` is where the program lists their registers. A state that may be NaN gets the whole
     real line, which ``_set_states`` reads as "anything, NaN included".
     """
-    registers = workspace.registers
+    program = memory.program
+    registers = memory.registers
     states = program.states
-    path = workspace.path_counts[lane]
-    out = workspace.out[lane, path]
+    path = memory.path_counts[lane]
+    out = memory.out[lane, path]
     for place in range(STATE + states):
         (low, high), may_be_nan = _get(registers, program.outputs[listed + place], lane)
         out[place] = low
@@ -275,11 +315,11 @@ def _add_path(program: Program, workspace: Workspace, listed: int, lane: int) ->
     if not (longest >= 0 and out[DURATION] < math.inf and not math.isnan(out[LIMIT])):
         return
     if path + 1 < program.most_paths:
-        workspace.path_counts[lane] += 1
+        memory.path_counts[lane] += 1
         return
     # With an interval for the size too, there can be more paths than room. The last one is then
     # widened to cover this one.
-    last = workspace.out[lane, path - 1]
+    last = memory.out[lane, path - 1]
     for place in range(len(out)):
         is_high_end = place >= STATE + states
         is_wider = out[place] > last[place] if is_high_end else out[place] < last[place]
@@ -288,25 +328,23 @@ def _add_path(program: Program, workspace: Workspace, listed: int, lane: int) ->
 
 
 @helper
-def _add_unbounded_path(program: Program, workspace: Workspace, lane: int) -> None:
+def _add_unbounded_path(memory: Memory, lane: int) -> None:
     """Add a path that allows any result, in place of one that only Python could work out."""
-    out = workspace.out[lane, workspace.path_counts[lane]]
+    out = memory.out[lane, memory.path_counts[lane]]
     for place in range(len(out)):
-        out[place] = math.inf if place >= STATE + program.states else -math.inf
-    workspace.path_counts[lane] += 1
+        out[place] = math.inf if place >= STATE + memory.program.states else -math.inf
+    memory.path_counts[lane] += 1
 
 
 @helper
 @inlined
-def _set_states(
-    program: Program, workspace: Workspace, lane: int, box: Floats, done: Interval
-) -> None:
-    _set(workspace.registers, DONE, lane, done, False)
-    for state in range(program.states):
+def _set_states(states: int, registers: Floats, lane: int, box: Floats, done: Interval) -> None:
+    _set(registers, DONE, lane, done, False)
+    for state in range(states):
         low = box[state]
-        high = box[program.states + state]
+        high = box[states + state]
         is_anything = low == -math.inf and high == math.inf
-        _set(workspace.registers, FIRST_STATE + state, lane, (low, high), is_anything)
+        _set(registers, FIRST_STATE + state, lane, (low, high), is_anything)
 
 
 @helper

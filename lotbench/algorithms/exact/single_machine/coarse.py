@@ -154,7 +154,7 @@ def _forward_pass(
                         (before, before),
                         dynamics.labels[label],
                     )
-                interval_interpreter.run(dynamics.program, workspace, count)
+                interval_interpreter.run(workspace, count)
                 for done in range(start, start + count):
                     for outcome in range(
                         workspace.path_counts[done - start] if spans[done] < math.inf else 0
@@ -211,7 +211,7 @@ def _shares(
                     done,
                     dynamics.labels[label],
                 )
-                interval_interpreter.run(dynamics.program, workspace, 1)
+                interval_interpreter.run(workspace, 1)
                 end = max(done[0] + least, edges[block] + 1.0)
                 for outcome in range(workspace.path_counts[0]):
                     if workspace.out[0, outcome, LIMIT] <= MOST_LIMIT:

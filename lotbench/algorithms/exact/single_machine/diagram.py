@@ -31,6 +31,7 @@ from lotbench.algorithms.exact.single_machine.layout import (
 )
 from lotbench.algorithms.exact.single_machine.splitting import ENDS, Fineness, Pieces
 from lotbench.jit import kernel
+from lotbench.jit.routines import Packed
 from lotbench.modelling.arrays import Floats
 from lotbench.rules import interval_interpreter
 from lotbench.rules.program import Program
@@ -138,6 +139,9 @@ class Diagram:
         on the way, so it cannot be used afterwards.
         """
         buffers = self._emptied_buffers()
+        packed = Packed(buffers)
+        dynamics = self.dynamics
+        by_label = relaxed_bounds.item_multipliers.take(dynamics.item_of, mode="clip")
         firsts = [0, 1]
         arcs = [self.arcs[0]]
         total = 0
@@ -147,19 +151,16 @@ class Diagram:
                 raise Stopped
             first, end = self.firsts[layer : layer + 2]
             most = min(math.ceil(growth * max(end - first, typical)), MOST_IN_LAYER)
-            old = layers.Old(
-                layer,
-                self.arcs[layer],
-                first,
-                relaxed_bounds.ahead,
-                relaxed_bounds.item_multipliers,
-            )
-            found, count = layers.gather(self.dynamics, cutoffs, old, buffers)
+            old = layers.Old(layer, self.arcs[layer], first, relaxed_bounds.ahead, by_label)
+            found, count = layers.gather(
+                dynamics.least, dynamics.most, cutoffs, old, buffers.nodes, buffers.links,
+                buffers.candidates,
+            )  # fmt: skip
             if found == layers.NO_ROOM:
                 raise TooLarge
             batches = np.sort(buffers.candidates.batches[:count])
             count = layers.refine_layer(
-                self.dynamics, cutoffs, fineness, old, found, batches, most, buffers
+                dynamics, cutoffs, fineness, old, found, batches, most, packed
             )
             offsets = buffers.made.offsets[: count + 1].copy()
             if count == layers.NO_ROOM or (total := total + offsets[-1]) > MOST_ARCS:

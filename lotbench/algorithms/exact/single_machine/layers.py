@@ -39,6 +39,8 @@ from lotbench.algorithms.exact.single_machine.splitting import (
     cut_up,
 )
 from lotbench.jit import helper, inlined, kernel
+from lotbench.jit.memory import unpack
+from lotbench.jit.routines import Packed
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.rules import interval_interpreter
 from lotbench.rules.formulas import LIMIT, STATE
@@ -137,44 +139,36 @@ class Old(NamedTuple):
     """Its first node in this layer."""
     ahead: Floats
     """By old node, lower bounds on the sums to go."""
-    item_multipliers: Floats
+    label_multipliers: Floats
+    """By label, the multiplier of its item."""
 
 
 @helper
 @inlined
 def _reach(
-    dynamics: Dynamics,
-    cutoffs: Cutoffs,
-    old: Old,
-    buffers: Buffers,
-    link: int,
-    label: int,
-    cost: float,
-    span: float,
+    reach: Floats, link: int, cost: float, span: float, multiplier: float, demand_term: float
 ) -> Sums:
-    """The sums of a link's partial plans after one more batch with this cost and span."""
-    reach = buffers.links.reach
-    lagrangian = reach[link, LAGRANGIAN] + cost + cutoffs.multiplier * span
-    if len(old.item_multipliers) > 1:
-        lagrangian -= old.item_multipliers[dynamics.item_of[label]] * (
-            old.layer - buffers.nodes.layers[buffers.links.nodes[link]]
-        )
+    """The sums of a link's partial plans after one more batch with this cost and span.
+
+    ``demand_term`` is the batch's size times its item's multiplier.
+    """
+    lagrangian = reach[link, LAGRANGIAN] + cost + multiplier * span - demand_term
     return reach[link, FLOW] + cost, lagrangian, reach[link, SPAN] + span
 
 
 @helper
 @inlined
-def _room(cutoffs: Cutoffs, old: Old, parent: int) -> Sums:
+def _room(cutoffs: Cutoffs, ahead: Floats, parent: int) -> Sums:
     """The sums that a partial plan must stay below at an old node, or its completions would pass a
     cutoff.
     """
-    lagrangian = (
-        cutoffs.cost
-        + (cutoffs.multiplier * cutoffs.span if cutoffs.multiplier else 0.0)
-        - cutoffs.demand_term
+    span_term = cutoffs.multiplier * cutoffs.span if cutoffs.multiplier else 0.0
+    lagrangian = cutoffs.cost + span_term - cutoffs.demand_term
+    return (
+        cutoffs.cost - ahead[parent, FLOW],
+        lagrangian - ahead[parent, LAGRANGIAN],
+        cutoffs.span - ahead[parent, SPAN],
     )
-    ahead = old.ahead[parent]
-    return cutoffs.cost - ahead[FLOW], lagrangian - ahead[LAGRANGIAN], cutoffs.span - ahead[SPAN]
 
 
 @helper
@@ -188,49 +182,40 @@ def _fits(reach: Sums, room: Sums) -> bool:
 
 
 @kernel
-def gather(dynamics: Dynamics, cutoffs: Cutoffs, old: Old, buffers: Buffers) -> tuple[int, int]:
+def gather(
+    least: Ints, most: Ints, cutoffs: Cutoffs, old: Old, nodes: Nodes, links: Links,
+    found: Candidates,
+) -> tuple[int, int]:  # fmt: skip
     """Follow each old arc into this layer from the links at its source. Return how many candidates
     pass the filter, and how many different batches they need.
 
     The old arc's cost and span bound the batch too, and cost nothing to look up. So most are turned
-    away before the rule is run.
+    away before the rule is run. ``least`` and ``most`` are the sizes that each label allows.
     """
-    links = buffers.links
-    found = buffers.candidates
-    tried = buffers.nodes.tried
+    tried = nodes.tried
     arcs = old.arcs
     count = 0
     batches = 0
     for place in range(len(arcs.offsets) - 1):
-        room = _room(cutoffs, old, old.first + place)
-        for arc in range(arcs.offsets[place], arcs.offsets[place + 1] if room[FLOW] > 0 else 0):
+        room = _room(cutoffs, old.ahead, old.first + place)
+        if not room[FLOW] > 0:
+            continue
+        for arc in range(arcs.offsets[place], arcs.offsets[place + 1]):
             wanted = int(arcs.labels[arc])
+            cost = arcs.costs[arc]
+            span = arcs.spans[arc]
             link = links.heads[arcs.sources[arc]]
             while link != NO_LINK:
                 node = links.nodes[link]
+                size = old.layer - nodes.layers[node]
                 for label in range(
-                    max(wanted, 0), len(dynamics.labels) if wanted == ANY_LABEL else wanted + 1
+                    max(wanted, 0), len(least) if wanted == ANY_LABEL else wanted + 1
                 ):
-                    if (
-                        wanted == ANY_LABEL
-                        and not dynamics.least[label]
-                        <= old.layer - buffers.nodes.layers[node]
-                        <= dynamics.most[label]
-                    ):
+                    if wanted == ANY_LABEL and not least[label] <= size <= most[label]:
                         continue
-                    if not _fits(
-                        _reach(
-                            dynamics,
-                            cutoffs,
-                            old,
-                            buffers,
-                            link,
-                            label,
-                            arcs.costs[arc],
-                            arcs.spans[arc],
-                        ),
-                        room,
-                    ):
+                    demand_term = old.label_multipliers[label] * size
+                    reach = _reach(links.reach, link, cost, span, cutoffs.multiplier, demand_term)
+                    if not _fits(reach, room):
                         continue
                     if count == len(found.links):
                         return NO_ROOM, 0
@@ -239,7 +224,7 @@ def gather(dynamics: Dynamics, cutoffs: Cutoffs, old: Old, buffers: Buffers) -> 
                     found.labels[count] = label
                     found.parents[count] = old.first + place
                     count = count + 1
-                    batch = label * len(buffers.nodes.layers) + node
+                    batch = label * len(nodes.layers) + node
                     if tried[batch, LAYER] != old.layer:
                         tried[batch, LAYER] = old.layer
                         found.batches[batches] = batch
@@ -250,13 +235,13 @@ def gather(dynamics: Dynamics, cutoffs: Cutoffs, old: Old, buffers: Buffers) -> 
 
 @helper
 @inlined
-def _arrive(dynamics: Dynamics, layer: int, batches: Indices, buffers: Buffers) -> int:
+def _arrive(
+    dynamics: Dynamics, layer: int, batches: Indices, nodes: Nodes, new: Arrivals,
+    workspace: Workspace,
+) -> int:  # fmt: skip
     """Run the rule on each batch's box. Add an arrival for each execution path within the limits,
     and return their count.
     """
-    new = buffers.arrivals
-    nodes = buffers.nodes
-    workspace = buffers.workspace
     states = dynamics.program.states
     count = 0
     label = 0
@@ -281,7 +266,7 @@ def _arrive(dynamics: Dynamics, layer: int, batches: Indices, buffers: Buffers) 
                 (done, done),
                 dynamics.labels[label],
             )
-        interval_interpreter.run(dynamics.program, workspace, lanes)
+        interval_interpreter.run(workspace, lanes)
         label = first_label
         for lane in range(lanes):
             batch = batches[first + lane]
@@ -310,28 +295,28 @@ def _arrive(dynamics: Dynamics, layer: int, batches: Indices, buffers: Buffers) 
 @helper
 @inlined
 def _pass_on(
-    dynamics: Dynamics, cutoffs: Cutoffs, old: Old, candidates: int, buffers: Buffers
-) -> int:
+    cutoffs: Cutoffs, old: Old, found: Candidates, candidates: int, nodes: Nodes, links: Links,
+    new: Arrivals, passages: Passages,
+) -> int:  # fmt: skip
     """Filter the candidates again, now with their arrivals' own costs. Make a passage of each that
     remains, and return their count.
 
     Both the old arc and the arrival bound the batch, so the larger of the two does too.
     """
-    found = buffers.candidates
-    new = buffers.arrivals
-    passages = buffers.passages
     kept = 0
     for place in range(candidates):
         link = found.links[place]
         arc = found.arcs[place]
         label = found.labels[place]
         parent = found.parents[place]
-        batch = int(label) * len(buffers.nodes.layers) + buffers.links.nodes[link]
-        room = _room(cutoffs, old, parent)
-        for row in range(buffers.nodes.tried[batch, FIRST], buffers.nodes.tried[batch, STOP]):
+        node = links.nodes[link]
+        batch = int(label) * len(nodes.layers) + node
+        demand_term = old.label_multipliers[label] * (old.layer - nodes.layers[node])
+        room = _room(cutoffs, old.ahead, parent)
+        for row in range(nodes.tried[batch, FIRST], nodes.tried[batch, STOP]):
             cost = max(new.costs[row], old.arcs.costs[arc])
             span = max(new.spans[row], old.arcs.spans[arc])
-            reach = _reach(dynamics, cutoffs, old, buffers, link, label, cost, span)
+            reach = _reach(links.reach, link, cost, span, cutoffs.multiplier, demand_term)
             if _fits(reach, room):
                 if kept == len(passages.parents):
                     return NO_ROOM
@@ -348,26 +333,25 @@ def _pass_on(
 
 @helper
 @inlined
-def _link(buffers: Buffers, kept: int) -> None:
+def _link(
+    links: Links, passages: Passages, kept: int, homes: Indices, last_link: Indices, counts: Ints
+) -> None:
     """Make the links of the new layer from its passages. Those come in the order of their old
     nodes, so only a new node's last link can be the one to extend.
     """
-    links = buffers.links
-    passages = buffers.passages
     for passage in range(kept):
-        node = buffers.arrivals.homes[passages.arrivals[passage]]
+        node = homes[passages.arrivals[passage]]
         parent = passages.parents[passage]
-        link = buffers.nodes.last_link[node]
+        link = last_link[node]
         if link == NO_LINK or links.parents[link] != parent:
-            buffers.nodes.last_link[node] = link = buffers.counts[LINKS]
+            last_link[node] = link = counts[LINKS]
             links.nodes[link] = node
             links.parents[link] = parent
             links.following[link] = links.heads[parent]
             links.heads[parent] = link
-            links.reach[link, FLOW] = links.reach[link, LAGRANGIAN] = links.reach[link, SPAN] = (
-                math.inf
-            )
-            buffers.counts[LINKS] += 1
+            for column in range(3):
+                links.reach[link, column] = math.inf
+            counts[LINKS] += 1
         for column in range(3):
             links.reach[link, column] = min(
                 links.reach[link, column], passages.reach[passage, column]
@@ -383,7 +367,7 @@ def refine_layer(
     candidates: int,
     batches: Indices,
     most: int,
-    buffers: Buffers,
+    packed: Packed[Buffers],
 ) -> int:
     """Add at most ``most`` nodes for one layer, with their arcs in ``buffers.made``. Return their
     count, or NO_ROOM.
@@ -392,13 +376,18 @@ def refine_layer(
     that leads there. ``batches`` are sorted, so that neighbouring lanes tend to take the same path
     through the rule.
     """
+    buffers = unpack(packed)
     nodes = buffers.nodes
     new = buffers.arrivals
     made = buffers.made
     pieces = buffers.pieces
     states = dynamics.program.states
-    found = _arrive(dynamics, old.layer, batches, buffers)
-    kept = NO_ROOM if found == NO_ROOM else _pass_on(dynamics, cutoffs, old, candidates, buffers)
+    links = buffers.links
+    passages = buffers.passages
+    found = _arrive(dynamics, old.layer, batches, nodes, new, buffers.workspace)
+    if found == NO_ROOM:
+        return NO_ROOM
+    kept = _pass_on(cutoffs, old, buffers.candidates, candidates, nodes, links, new, passages)
     if kept == NO_ROOM or buffers.counts[NODES] + most > len(nodes.layers):
         return NO_ROOM
     if buffers.counts[LINKS] + kept > len(buffers.links.nodes):
@@ -437,5 +426,5 @@ def refine_layer(
         dynamics.program, buffers.workspace, boxes, (float(old.layer), float(old.layer))
     )
     buffers.counts[NODES] += made_pieces
-    _link(buffers, kept)
+    _link(links, passages, kept, new.homes, nodes.last_link, buffers.counts)
     return made_pieces

@@ -113,7 +113,7 @@ def _rest(
         interval_interpreter.set_batch(
             dynamics.program, workspace, 0, box, (size, size), (done, done), batches[batch, 0]
         )
-        interval_interpreter.run(dynamics.program, workspace, 1)
+        interval_interpreter.run(workspace, 1)
         least = math.inf
         for end in range(2 * states):
             box[end] = math.inf if end < states else -math.inf
