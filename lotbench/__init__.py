@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from lotbench.problems.learning_wear import LearningWearInstance as LearningWearInstance
     from lotbench.problems.maintenance import MaintenanceInstance as MaintenanceInstance
     from lotbench.problems.multi_item import MultiItemInstance as MultiItemInstance
+    from lotbench.problems.multi_stage import MultiStageInstance as MultiStageInstance
     from lotbench.registry import algorithm as algorithm
     from lotbench.registry import problem as problem
     from lotbench.registry import proof as proof
@@ -77,6 +78,7 @@ _HOMES = {
     "modelling.instance": ["Instance", "Record"],
     "problems.maintenance": ["MaintenanceInstance"],
     "problems.multi_item": ["MultiItemInstance"],
+    "problems.multi_stage": ["MultiStageInstance"],
     "problems.learning": ["LearningInstance"],
     "modelling.problem": ["Problem", "Scores"],
     "modelling.schedule": ["Batch", "Operation", "Schedule", "Work"],

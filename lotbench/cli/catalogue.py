@@ -109,8 +109,8 @@ def generate(
         variant: For deterioration and flow-shop.
         integer_sizes: For deterioration and flow-shop.
         machines: For flow-shop.
-        items: For batch-processor.
-        due_dates: For batch-processor.
+        items: For the models with several items.
+        due_dates: For batch-processor and multi-stage.
         out: A file, whose suffix is its format, or a folder. By default, standard output.
         format: For a folder or standard output. By default toml, or csv to print several.
         plugin: A Python file that registers the model.

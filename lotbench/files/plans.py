@@ -42,6 +42,8 @@ class PlannedBatch(Times):
     choice: ItemName | None = None
     machines: tuple[ItemName, ...] = ()
     operations: tuple[Times, ...] = ()
+    deliveries: tuple[tuple[float, ...], ...] = ()
+    """As ``solve`` writes them. They follow from the sizes, and so are worked out anew."""
 
 
 Planned = list[tuple[str, PlannedBatch]]
@@ -110,6 +112,8 @@ def _batches(rows: Planned, model: Schedule) -> list[Batch]:
         route = first.machines or tuple(str(row.machine) for row in group)
         if machine and model.machines > 1 and not (first.operations or model.batches[0].machines):
             machine = machine.rpartition(".")[0]
+        elif machine and (like := model.batches[0]).machines:  # a line's name, with its stage's
+            machine = machine.removesuffix(like.machines[0].removeprefix(like.machine or ""))
         batches.append(
             Batch(
                 first.size,

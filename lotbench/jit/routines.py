@@ -61,17 +61,17 @@ class Routine:
 
     def __init__(self, function: Body, constants: Any) -> None:
         self._function = function
-        self._constants = constants
+        self.constants = constants
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Routine, (self._function, self._constants)  # addresses do not travel
+        return Routine, (self._function, self.constants)  # addresses do not travel
 
     @functools.cached_property
     def addresses(self) -> tuple[int, int]:
         """The address of the machine code, and that of the constants."""
-        self._memory = _lay_out(self._constants)
+        self._memory = _lay_out(self.constants)
         with compiling() as numba:
-            kind = numba.typeof(self._constants)
+            kind = numba.typeof(self.constants)
             code = _compile(self._function, kind, ctypes.sizeof(self._memory))
         return code.address, ctypes.addressof(self._memory)
 
@@ -82,7 +82,7 @@ class Routine:
         return handle
 
     def run_as_python(self, *rows: Any) -> float:
-        return interpret(self._function, self._constants, *rows)
+        return interpret(self._function, self.constants, *rows)
 
     def over_rows(self, first: Any, second: Any, width: int) -> Any:
         """Call the routine for each pair of rows. Return what it writes, as a matrix of

@@ -22,6 +22,11 @@ from lotbench.errors import InputError, warn_once
 DECISIONS = {"machine": "machines", "item": "items", "choice": "choices"}
 """Each decision that a batch can have, and the hook that names its values."""
 
+NAMED = (*DECISIONS, "stage")
+"""What tells one operation from another, besides its batch's size and place."""
+TIMING_HOOKS = ("stages", "deliveries", "flow_time_weight")
+"""These came in release 0.4, so any earlier model may have such a method for its own use."""
+
 
 class Signature(NamedTuple):
     """What a hook of a step rule is offered."""
@@ -33,13 +38,13 @@ class Signature(NamedTuple):
 
 
 STEP_HOOKS = {
-    "start": Signature(("instance",), ("machine",)),
-    "step": Signature(("instance", "state", "size", "done"), (*DECISIONS,)),
-    "limits": Signature(("instance", "state"), (*DECISIONS,)),
-    "cost": Signature(("instance", "setup", "duration", "size", "done"), ("state", *DECISIONS)),
-    "size_range": Signature(("instance",), (*DECISIONS,)),
+    "start": Signature(("instance",), ("machine", "stage")),
+    "step": Signature(("instance", "state", "size", "done"), NAMED),
+    "limits": Signature(("instance", "state"), NAMED),
+    "cost": Signature(("instance", "setup", "duration", "size", "done"), ("state", *NAMED)),
+    "size_range": Signature(("instance",), NAMED),
     "boxes": Signature(("instance", "low", "high", "size", "done")),
-    **dict.fromkeys(DECISIONS.values(), Signature(("instance",))),
+    **dict.fromkeys([*DECISIONS.values(), *TIMING_HOOKS], Signature(("instance",))),
 }
 
 MODEL = "<the model's class>"
@@ -83,6 +88,10 @@ def bind(model: type, name: str) -> Hook:
     """
     offered = STEP_HOOKS[name]
     parameters = parameters_of(model, name)
+    if _has_usual_place(parameters, offered) and (
+        not callable(getattr(model, "stages", None)) or is_called_by_model(model, "stages")
+    ):
+        offered = offered._replace(extras=tuple(set(offered.extras) - {"stage"}))
     by_position: list[str] = []
     if _takes_self(model, name, parameters):
         by_position.append(MODEL)
@@ -96,7 +105,7 @@ def bind(model: type, name: str) -> Hook:
         if parameter.kind is parameter.VAR_POSITIONAL:
             by_position += offered.parameters[place:]
         elif parameter.kind is parameter.VAR_KEYWORD:
-            by_keyword |= {extra: extra for extra in offered.extras if extra in DECISIONS}
+            by_keyword |= {extra: extra for extra in offered.extras if extra in NAMED}
         elif parameter.name in offered.parameters and in_order and parameter.kind in _POSITIONAL:
             by_position.append(parameter.name)
         elif parameter.name in (*offered.parameters, *offered.extras):
@@ -118,6 +127,14 @@ def bind(model: type, name: str) -> Hook:
         tuple(by_keyword.items()),
         frozenset(extra.name for extra in extras if extra.default is extra.empty),
         frozenset(extra.name for extra in extras),
+    )
+
+
+def _has_usual_place(parameters: list[inspect.Parameter], offered: Signature) -> bool:
+    """Whether ``stage`` is only the method's own name for one of the usual parameters."""
+    names = [parameter.name for parameter in parameters if parameter.name != "self"]
+    return any(
+        name == "stage" and usual not in names for name, usual in zip(names, offered.parameters)
     )
 
 
@@ -213,7 +230,8 @@ def refuse_step_hooks(model: type, but: Collection[str] = ()) -> None:
         if is_called_by_model(model, name):
             continue
         reason = "it is a hook of lotbench.StepProblem, which this class is not"
-        if _is_written_as_hook(model, name) and not is_called_nearby(model, name):
+        is_surely_meant = name not in TIMING_HOOKS and _is_written_as_hook(model, name)
+        if is_surely_meant and not is_called_nearby(model, name):
             raise InputError(
                 f"{model.__name__}.{name} would be ignored: {reason}. Write the model as a "
                 "StepProblem, or rename the method if it is for your own use"

@@ -34,9 +34,11 @@ class Batch:
     choice: str | None = None
     """The name of the choice that was made for it, in a model with choices."""
     due_date: float | None = None
-    """Its own due date, if the schedule has several."""
+    """The date by which it must end, if the schedule has several."""
     machines: tuple[str, ...] | None = None
-    """The machine of each operation, where routes share some."""
+    """The machine of each operation, where the machines have names of their own."""
+    deliveries: tuple[tuple[float, float], ...] | None = None
+    """If its parts go to several deliveries: the due date and the parts of each."""
 
     @property
     def start(self) -> float:
@@ -69,7 +71,7 @@ class Batch:
         Returns:
             ``size``, ``start``, ``end``, ``operations``, and those of its names that are set.
         """
-        names = ("item", "machine", "choice", "due_date", "machines")
+        names = ("item", "machine", "choice", "due_date", "machines", "deliveries")
         named = {key: getattr(self, key) for key in names if getattr(self, key) is not None}
         operations = [operation._asdict() for operation in self.operations]
         timing = {"start": self.start, "end": self.end, "operations": operations}
@@ -106,9 +108,13 @@ class Schedule:
         """The total actual flow time, read off the start times.
 
         Returns:
-            The sum over batches of size x (due date - start), with the date of ``due_for``.
+            The sum over all parts of their due date less their batch's start.
         """
-        return math.fsum(batch.size * (self.due_for(batch) - batch.start) for batch in self.batches)
+        return math.fsum(
+            parts * (due_date - batch.start)
+            for batch in self.batches
+            for due_date, parts in batch.deliveries or [(self.due_for(batch), batch.size)]
+        )
 
     def due_for(self, batch: Batch) -> float:
         """The date by which a batch must end.
@@ -148,6 +154,7 @@ class Schedule:
                 b.get("choice"),
                 b.get("due_date"),
                 tuple(b.get("machines", ())) or None,
+                tuple(map(tuple, b.get("deliveries", ()))) or None,
             )
             for b in data["batches"]
         )

@@ -56,8 +56,9 @@ class ShopProblem(Problem):
         self.instance = instance
         self.space = None  # type: ignore[assignment]
         self.space = self.make_space()
-        if not getattr(instance, "integer_sizes", True):
-            self._allow_real_sizes()
+        # A space of the user's own can read the field itself. One of ours must be told.
+        if not getattr(instance, "integer_sizes", True) and hasattr(self.space, "allow_real_sizes"):
+            self.space.allow_real_sizes()
         self._objective = self.name_of_objective()
         plan = self.space.sample(np.random.default_rng(0), 1)[0]
         work = self._work(plan)
@@ -123,16 +124,6 @@ class ShopProblem(Problem):
         if parameters[0].name == "schedule":
             return True
         return parameters[0].name not in ("plan", "instance") and not is_called_nearby(cls, name)
-
-    def _allow_real_sizes(self) -> None:
-        """A space of the user's own can read the field itself. One of ours must be told."""
-        if hasattr(self.space, "allow_real_sizes"):
-            self.space.allow_real_sizes()
-        elif hasattr(self.space, "room_for"):
-            raise InputError(
-                f"{type(self).__name__}: integer_sizes = false, but {type(self.space).__name__} "
-                "has whole sizes only"
-            )
 
     def _can_tell_plan_from(self, schedule: Schedule) -> bool:
         """It cannot if ``work`` leaves out a name that the space needs, such as the item's."""

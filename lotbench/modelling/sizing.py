@@ -136,12 +136,15 @@ class SizingProblem(Problem):
     @property
     def longest_span(self) -> float:
         """The longest span of a feasible plan: the due date, with the tolerance of 1e-9."""
-        return due_date_of(self.instance) * (1 + TOLERANCE)
+        return self._last_due_date() * (1 + TOLERANCE)
 
     @property
     def deadline(self) -> Deadline:
         """The due date and ``longest_span``, for compiled code."""
-        return Deadline(due_date_of(self.instance), self.longest_span)
+        return Deadline(self._last_due_date(), self.longest_span)
+
+    def _last_due_date(self) -> float:
+        return due_date_of(self.instance)
 
     @classmethod
     def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:
@@ -204,7 +207,7 @@ def regular_plans(instance: Any) -> tuple[float, float]:
     plans = problem.space.sketch(np.random.default_rng(0), 400)
     if isinstance(problem.space, SizeSpace):
         plans[0] = 0.0
-        plans[0, 0] = instance.parts
+        plans[0, 0] = problem.space.parts
     flow_time, span, *others = problem.measure(plans)
     for constraint in others:
         flow_time[constraint > 0] = span[constraint > 0] = np.inf
@@ -213,6 +216,8 @@ def regular_plans(instance: Any) -> tuple[float, float]:
 
 def due_between(instance: Sized, share: float) -> Sized:
     """With the due date this share of the way from the one regular span to the other."""
+    if not hasattr(instance, "due_date"):
+        raise InputError(f"{instance.model} has no field due_date that could be made tight")
     shortest, of_best = regular_plans(instance)
     if math.isinf(of_best):
         raise InputError("no regular plan is feasible, so no due date can be set by them")

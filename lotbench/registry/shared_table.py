@@ -23,6 +23,7 @@ BUILT_IN_MODULES = (
     "problems.batch_processor.problem",
     "problems.multi_item",
     "problems.maintenance",
+    "problems.multi_stage",
     "algorithms.published.exhaustive",
     "algorithms.published.lagrange",
     "algorithms.published.sweeps",

@@ -68,7 +68,7 @@ class _Sheet:
 
 def gantt(schedule: Schedule, title: str) -> Figure:
     steps = [(n, b, name, o) for n, b in enumerate(schedule.batches) for name, o in b.route()]
-    lanes = {name: lane for lane, name in enumerate(sorted({s[2] for s in steps}, key=natural))}
+    lanes = _lanes(schedule)
     first = min(schedule.due_dates[0], *(operation.setup_start for *_, operation in steps))
     last = max(schedule.due_dates[-1], *(operation.end for *_, operation in steps))
     margin = 0.01 * max(last - first, 1e-9 * abs(last))
@@ -92,6 +92,17 @@ def gantt(schedule: Schedule, title: str) -> Figure:
     sheet.write(LEFT, figure.get_figheight() - 0.15, title, size, ha="left")
     _legend(sheet, [*keys, ("setup", SETUP)])
     return figure
+
+
+def _lanes(schedule: Schedule) -> dict[str, int]:
+    """Each machine's lane, from the top: line by line, and within a line along the route."""
+    places: dict[str, Any] = {}
+    for batch in schedule.batches:
+        names = [name for name, _ in batch.route()]
+        line = batch.machine if batch.machine not in names else None
+        for place, name in enumerate(names):
+            places.setdefault(name, (natural(line or ""), place, natural(name)))
+    return {name: lane for lane, name in enumerate(sorted(places, key=places.__getitem__))}
 
 
 def _box(left: float, right: float, low: float, high: float) -> list[Point]:

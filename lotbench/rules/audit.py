@@ -163,8 +163,6 @@ def mismatch(rule: Rule, program: Program, probes: Sequence[Probe], boxes: bool)
     expected = np.array(rows, dtype=float).reshape(-1, width)
     inputs = inputs.reshape(-1, FIRST_STATE + program.states)
     found = np.zeros((len(rows), width))
-    if not rule.form.objective:
-        expected[:, COST] = 0.0
     expected[inputs[:, DONE] == 0, SETUP] = 0.0
     sound = np.array([p.step is not None for p in probes], dtype=bool)
     if boxes:

@@ -38,14 +38,16 @@ class CheckedRule:
         impurity: Why it is known not to depend on its arguments alone, if it is.
     """
 
-    def __init__(self, model: Any, instance: Any) -> None:
+    def __init__(self, rule: Rule, warns: bool = True) -> None:
+        """``warns`` is false for a rule that is derived from one which has its own warnings."""
+        self.rule = rule
+        self._warns = warns
         self.obstacle: str | None = None
         self.impurity: str | None = None
         self.translation: Translation | None = None
         self.own_boxes = False
         """Whether ``for_boxes`` rests on the model's method ``boxes``."""
         with untimed():
-            self.rule = Rule(model, instance)
             self._walks = list(audit.walks(self.rule))
             try:
                 self.translation = Translation(self.rule)
@@ -54,7 +56,7 @@ class CheckedRule:
             self._compare(audit.fanned_out(self.rule, self._walks, GLANCE))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CheckedRule, (self.rule.model, self.rule.instance)
+        return CheckedRule, (self.rule, self._warns)
 
     def __deepcopy__(self, _: Any) -> "CheckedRule":
         return self
@@ -65,7 +67,7 @@ class CheckedRule:
         rule = self.rule
         return bool(self.translation and self.translation.outdated) or (
             (read_form(rule.model, read_hooks(rule.model), rule.instance), repr(rule.read_starts()))
-            != (rule.form, repr(rule.starts))
+            != (rule.plan_form, repr(rule.starts))
         )
 
     @functools.cached_property
@@ -76,7 +78,7 @@ class CheckedRule:
 
     def verify(self, boxes: bool = False) -> None:
         """Run the thorough audit now. It may find an ``obstacle`` or an ``impurity``."""
-        getattr(self, "for_boxes" if boxes and self.rule.form.whole else "_probes")
+        getattr(self, "for_boxes" if boxes else "_probes")
 
     def doubt(self, batches: Sequence[Batch]) -> str | None:
         """Why nothing may be claimed of the rule, or None. The audit is repeated around the best
@@ -139,9 +141,10 @@ class CheckedRule:
         self.obstacle = cause
         self.impurity = cause if impure else self.impurity
         proofs = "no" if impure else "few"
-        warn_once(
-            f"{self.rule.name} runs in plain Python, slowly and with {proofs} proofs: {cause}"
-        )
+        if self._warns:
+            warn_once(
+                f"{self.rule.name} runs in plain Python, slowly and with {proofs} proofs: {cause}"
+            )
 
     def _has_own_boxes(self) -> bool:
         """Whether the model's method ``boxes`` applies. It speaks for the rule beside which it was
@@ -151,8 +154,9 @@ class CheckedRule:
         model = self.rule.model
         if self.rule.hooks.boxes is None:
             return False
-        reason = "it is only for rules without decisions or a cost"
-        for kind in () if form.names or form.objective else model.__mro__:
+        reason = "it is only for whole sizes, without decisions, stages, deliveries or a cost"
+        is_simple = form.whole and form.is_additive and not (form.names or form.objective)
+        for kind in model.__mro__ if is_simple else ():
             if "boxes" in vars(kind):
                 return True
             if any(

@@ -1,5 +1,5 @@
-"""The evaluator of any compiled rule: it walks along plans, and has the interpreter run
-each batch.
+"""The evaluator of a compiled rule whose form is additive: it walks along plans, and has the
+interpreter run each batch.
 """
 
 import math
@@ -13,6 +13,7 @@ from lotbench.modelling.sizing import UNDEFINED, Deadline, verdict_on
 from lotbench.rules import float_interpreter
 from lotbench.rules.formulas import COST, DURATION, FIRST_STATE, LIMIT, SETUP, STATE
 from lotbench.rules.program import Program
+from lotbench.rules.translation import Translation
 
 LANES = 16
 VALUE, LONGEST, WORST, MACHINES = range(4)
@@ -33,11 +34,19 @@ class Model(NamedTuple):
     """By label."""
     labelled: bool
     """Whether a label stands before each size in a plan."""
-    has_cost: bool
-    """Whether the rule gives the cost."""
+    flow_time_weight: float
+    """A plan's value is this times its flow time, plus the rule's own costs."""
     ranges: Floats
     """By label, the least and the greatest size, widened by the tolerance."""
     deadline: Deadline
+
+
+def model_of(translation: Translation, deadline: Deadline) -> Model:
+    form = translation.rule.form
+    return Model(
+        translation.float_program, translation.starts, translation.machine_of, bool(form.names),
+        form.flow_time_weight, translation.ranges, deadline,
+    )  # fmt: skip
 
 
 @helper
@@ -97,18 +106,15 @@ def _add(
         duration = registers[outputs[listed + DURATION], lane]
         setup = registers[outputs[listed + SETUP], lane] if done > 0 else 0.0
         if 0 <= setup < math.inf and 0 <= duration < math.inf and not math.isnan(limit):
-            cost = (
-                registers[outputs[listed + COST], lane]
-                if model.has_cost
-                else duration * (done + size) + setup * done
-            )
+            cost = registers[outputs[listed + COST], lane]
+            if cost >= 0 and model.flow_time_weight:
+                cost += model.flow_time_weight * (duration * (done + size) + setup * done)
             for state in range(program.states):
                 walked[at + HELD + state] = registers[outputs[listed + STATE + state], lane]
-            walked[at + MADE], walked[at + SPAN] = (
-                done + size,
-                walked[at + SPAN] + (duration + setup),
-            )
-            walked[VALUE], walked[LONGEST] = value + cost, max(walked[LONGEST], walked[at + SPAN])
+            walked[at + MADE] = done + size
+            walked[at + SPAN] += duration + setup
+            walked[VALUE] = value + cost
+            walked[LONGEST] = max(walked[LONGEST], walked[at + SPAN])
             walked[WORST] = max(walked[WORST], min(limit - TOLERANCE, UNDEFINED))
     if not 0 <= cost < math.inf:
         walked[VALUE] = 0.0 if cost > 0 else math.nan

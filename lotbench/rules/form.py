@@ -1,18 +1,23 @@
-"""The form of a step rule's plans on one instance: its decisions, demands and ranges of sizes."""
+"""The form of a step rule's plans on one instance: its decisions, stages, demands, due dates
+and ranges of sizes."""
 
 import functools
 import itertools
 import math
 import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import numpy as np
 
 from lotbench import limits
 from lotbench.errors import InputError, show
+from lotbench.fields import Range, checked
+from lotbench.modelling.deliveries import Delivery
 from lotbench.modelling.hooks import DECISIONS, Hook, pass_over
+from lotbench.modelling.sizing import due_date_of
+from lotbench.rules.deliveries import read_deliveries, verify_totals
 from lotbench.rules.hooks import Hooks
 
 MOST_LABELS = 2_000
@@ -38,6 +43,15 @@ class Form:
     ranges: tuple[SizeRange, ...]
     """By label. The most is never above the demand of the label's item."""
     objective: str | None
+    """If it is set, a plan's value is ``flow_time_weight`` x its flow time + its batches' costs."""
+    flow_time_weight: float
+    """It is 1 for a model without an objective, which has no costs."""
+    due_date: float
+    """The last one; or NO_DUE_DATE."""
+    stages: tuple[str, ...] = ()
+    """Their names, if the model has any."""
+    deliveries: tuple[Delivery, ...] = ()
+    """By date, if the model has any."""
 
     @functools.cached_property
     def labels(self) -> list[dict[str, int]]:
@@ -61,6 +75,49 @@ class Form:
     @property
     def machines(self) -> int:
         return len(self.names.get("machine", [""]))
+
+    @property
+    def stage_count(self) -> int:
+        return len(self.stages) or 1
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether each batch's share of the flow time is known from the batches before it. With
+        stages or deliveries it also depends on those that follow."""
+        return not (self.stages or self.deliveries)
+
+    def by_operation(self) -> "Form":
+        """The form in which each stage of each machine is a machine of its own.
+
+        Like a machine, a stage has its own state and counts its own parts. So the rule for one
+        operation is an ordinary step rule, and is traced, audited and run as one.
+        """
+        if not self.stages:
+            return self
+        lines = self.names.get("machine", [""])
+        machines = [f"{line}.{stage}" for line in lines for stage in self.stages]
+        others = {key: values for key, values in self.names.items() if key != "machine"}
+        ranges = {
+            operation: own
+            for label, own in enumerate(self.ranges)
+            for operation in self.operations(label)
+        }
+        return replace(
+            self,
+            names={"machine": machines, **others},
+            ranges=tuple(own for _, own in sorted(ranges.items())),
+            stages=(),
+        )
+
+    def operations(self, label: int) -> range:
+        """The labels, in ``by_operation()``, of a batch's operations from the first stage on."""
+        per_machine = len(self.labels) // self.machines
+        machine, rest = divmod(label, per_machine)
+        first = machine * self.stage_count * per_machine + rest
+        return range(first, first + self.stage_count * per_machine, per_machine)
+
+    def item_of(self, label: int) -> int:
+        return self.labels[label].get("item", 0)
 
     def least_for(self, label: int) -> Any:
         return self.ranges[label][0]
@@ -99,7 +156,9 @@ def read_form(model: Any, hooks: Hooks, instance: Any) -> Form:
     """Ask a model's hooks about an instance, and check what they return."""
     names: dict[str, list[str]] = {}
     demands = None
-    for decision, hook in hooks.decisions.items():
+    for decision, hook in (hooks.decisions | {"stage": hooks.stages}).items():
+        if hook is None:
+            continue
         try:
             values = _values_of(model, decision, hook.call(model, {"instance": instance}))
             if decision == "item":
@@ -111,35 +170,62 @@ def read_form(model: Any, hooks: Hooks, instance: Any) -> Form:
             pass_over(model, hook.name, str(fault).removeprefix(f"{model.__name__}."))
         else:
             names[decision] = [str(name) for name in values]
-    if demands is None and not hasattr(instance, "parts"):
-        raise InputError(f"{model.__name__}: its instance needs parts, or the model needs items")
-    demands = demands or (instance.parts,)
-    whole = bool(getattr(instance, "integer_sizes", True))
-    if names and not whole:
-        raise InputError(f"{model.__name__}: a rule with decisions needs whole sizes")
-    if (count := math.prod(map(len, names.values()))) > MOST_LABELS:
+    count = math.prod(map(len, names.values()))
+    stages = tuple(names.pop("stage", ()))
+    if count > MOST_LABELS:
+        what = "decisions and stages" if stages else "decisions"
         raise InputError(
-            f"{model.__name__}: its decisions combine in {count:,} ways; "
-            f"the limit is {MOST_LABELS:,}"
+            f"{model.__name__}: its {what} combine in {count:,} ways; the limit is {MOST_LABELS:,}"
         )
+
+    deliveries = read_deliveries(model, hooks.deliveries, instance, names.get("item"))
+    if deliveries and "machine" in names:
+        raise InputError(
+            f"{model.__name__}: machines cannot be combined with deliveries, since batches on "
+            "different machines have no order in which to serve them"
+        )
+    if demands is None and not (deliveries or hasattr(instance, "parts")):
+        raise InputError(
+            f"{model.__name__}: its instance needs parts, or the model needs items or deliveries"
+        )
+    demands = demands or (getattr(instance, "parts", sum(each.parts for each in deliveries)),)
+    if deliveries:
+        verify_totals(model, deliveries, demands, names.get("item"))
+
+    whole = bool(getattr(instance, "integer_sizes", True))
     ranges = []
     for label in _combinations(names):
-        least, most = _size_range(model, hooks.size_range, {"instance": instance, **label}, whole)
-        ranges.append((least, min(most, demands[label.get("item", 0)])))
-    return Form(whole, names, demands, tuple(ranges), hooks.objective)
+        by_stage = [
+            _size_range(model, hooks.size_range, {"instance": instance, **label, **stage}, whole)
+            for stage in _combinations({"stage": stages} if stages else {})
+        ]
+        leasts, mosts = zip(*by_stage)
+        ranges.append((max(leasts), min(*mosts, demands[label.get("item", 0)])))
+    due_date = deliveries[-1].due_date if deliveries else due_date_of(instance)
+    weight = _flow_time_weight(model, hooks, instance)
+    return Form(
+        whole, names, demands, tuple(ranges), hooks.objective, weight, due_date, stages, deliveries
+    )
+
+
+def _flow_time_weight(model: Any, hooks: Hooks, instance: Any) -> float:
+    if hooks.flow_time_weight is None:
+        return 0.0 if hooks.objective else 1.0
+    weight = hooks.flow_time_weight.call(model, {"instance": instance})
+    return checked(f"{model.__name__}.flow_time_weight", weight, Annotated[float, Range(0, 1e12)])
 
 
 class _WrongReturn(InputError):
     """A decision's hook has returned something other than its values."""
 
 
-def _combinations(names: Mapping[str, list[str]]) -> list[dict[str, int]]:
+def _combinations(names: Mapping[str, Sequence[str]]) -> list[dict[str, int]]:
     indices = (range(len(values)) for values in names.values())
     return [dict(zip(names, combination)) for combination in itertools.product(*indices)]
 
 
 def _values_of(model: Any, decision: str, returned: Any) -> Any:
-    hook = f"{model.__name__}.{DECISIONS[decision]}"
+    hook = f"{model.__name__}.{DECISIONS.get(decision, 'stages')}"
     if decision == "item":
         if not isinstance(returned, Mapping):
             raise _WrongReturn(f"{hook} must return {{name: parts}}, not {show(returned)}")

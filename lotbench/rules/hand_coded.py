@@ -136,7 +136,8 @@ class HandCodedProblem(StepProblem, SingleMachineProblem):
         if cls.__module__.startswith("lotbench."):
             return []
         hooks = read_hooks(cls)
-        added = [hooks.cost, hooks.size_range, *hooks.decisions.values()]
+        timing = [hooks.stages, hooks.deliveries, hooks.flow_time_weight]
+        added = [hooks.cost, hooks.size_range, *hooks.decisions.values(), *timing]
         overridden = [name for name in (*CORE_HOOKS, "boxes") if is_users(cls, name)]
         return [*overridden, *(hook.name for hook in added if hook)]
 

@@ -1,11 +1,14 @@
 """Which hooks a step rule's class declares. ``read_hooks`` is the one place that checks them."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from lotbench.errors import InputError, warn_once
 from lotbench.modelling.hooks import (
     DECISIONS,
+    NAMED,
     STEP_HOOKS,
+    TIMING_HOOKS,
     Hook,
     Misfit,
     bind,
@@ -30,10 +33,13 @@ class Hooks(NamedTuple):
     boxes: Hook | None
     decisions: dict[str, Hook]
     """By decision, the hook that names its values."""
+    stages: Hook | None
+    deliveries: Hook | None
+    flow_time_weight: Hook | None
     required: frozenset[str]
-    """The decisions that some method cannot do without."""
+    """The decisions, and perhaps the stage, that some method cannot do without."""
     objective: str | None
-    """What the sum of ``cost`` is called."""
+    """What the value of a plan is called, if the model has a ``cost`` or a weight."""
 
     @property
     def were_misread(self) -> bool:
@@ -42,6 +48,8 @@ class Hooks(NamedTuple):
         They passed the usual parameters by position, and a decision only if ``step`` required it.
         Runs that they stored for such a model are of another problem, and must not be reused.
         """
+        if self.stages or self.deliveries or self.flow_time_weight:
+            return True
         if self.decisions.keys() - self.step.required:
             return True
         for hook in filter(None, (self.start, self.step, self.limits, self.cost, self.size_range)):
@@ -57,7 +65,8 @@ def read_hooks(model: type) -> Hooks:
     if not callable(getattr(model, "step", None)) or getattr(model.step, "is_missing", False):  # type: ignore[attr-defined]
         raise misfit(model, "step", "a step rule needs this method")
     start, step, limits = (bind(model, name) for name in ("start", "step", "limits"))
-    cost = _cost(model)
+    weight = _flow_time_weight(model)
+    cost = _cost(model, is_needed=weight is None)
     size_range = _size_range(model)
     boxes = bind(model, "boxes") if getattr(model, "boxes", None) is not None else None
     bound = [hook for hook in (start, step, limits, cost, size_range) if hook]
@@ -65,9 +74,37 @@ def read_hooks(model: type) -> Hooks:
     for decision in DECISIONS:
         if hook := _decision(model, decision, bound):
             decisions[decision] = hook
-    required = frozenset(DECISIONS).intersection(name for hook in bound for name in hook.required)
-    objective = _objective_name(model) if cost else None
-    return Hooks(start, step, limits, cost, size_range, boxes, decisions, required, objective)
+    stages = _decision(model, "stage", bound)
+    deliveries = _optional(model, "deliveries")
+    required = frozenset(NAMED).intersection(name for hook in bound for name in hook.required)
+    objective = _objective_name(model) if cost or weight else None
+    return Hooks(
+        start, step, limits, cost, size_range, boxes, decisions, stages, deliveries, weight,
+        required, objective,
+    )  # fmt: skip
+
+
+def _optional(model: type, name: str) -> Hook | None:
+    """A hook that takes only the instance, unless the method cannot be one."""
+    if getattr(model, name, None) is None:
+        return None
+    if takes_instance(model, name):
+        with suppress(Misfit):
+            return bind(model, name)
+    pass_over(model, name, f"it must be @staticmethod def {name}(instance)")
+    return None
+
+
+def _flow_time_weight(model: type) -> Hook | None:
+    if (hook := _optional(model, "flow_time_weight")) is None:
+        return None
+    if is_called_by_model(model, hook.name):
+        pass_over(model, hook.name, "the model calls it itself, so it would count twice")
+    elif _objective_name(model) is None:
+        pass_over(model, hook.name, 'set objective to a name, as in objective = "total cost"')
+    else:
+        return hook
+    return None
 
 
 def _objective_name(model: type) -> str | None:
@@ -75,8 +112,9 @@ def _objective_name(model: type) -> str | None:
     return name if isinstance(name, str) and name.strip() else None
 
 
-def _cost(model: type) -> Hook | None:
-    """``cost`` counts only beside a named ``objective``, and that only beside a ``cost``."""
+def _cost(model: type, is_needed: bool) -> Hook | None:
+    """``cost`` counts only beside a named ``objective``, and that only beside a ``cost`` or
+    a ``flow_time_weight``."""
     has_cost = callable(getattr(model, "cost", None))
     if _objective_name(model) is None:
         if has_cost and is_users(model, "cost") and not is_called_by_model(model, "cost"):
@@ -87,6 +125,8 @@ def _cost(model: type) -> Hook | None:
         if parameters_of(model, "cost")[0].name == "self" and hook.by_position[:1] == ("instance",):
             raise misfit(model, "cost", "it is called on the class, and so gets no self")
         return hook
+    if not is_needed:
+        return None
     warn_once(
         f"{model.__name__} has an objective but no static method "
         "cost(instance, setup, duration, size, done), so its value is the flow time"
@@ -123,8 +163,9 @@ def _size_range(model: type) -> Hook | None:
 
 
 def _decision(model: type, decision: str, bound: list[Hook]) -> Hook | None:
-    """The hook that names a decision's values, if the model has that decision."""
-    name = DECISIONS[decision]
+    """The hook that names a decision's values, or the stages, if the model has them."""
+    name = DECISIONS.get(decision, "stages")
+    is_used_otherwise = is_called_nearby if name in TIMING_HOOKS else is_called_by_model
     if needs := [hook.name for hook in bound if decision in hook.required]:
         if not callable(getattr(model, name, None)):
             raise InputError(
@@ -136,16 +177,16 @@ def _decision(model: type, decision: str, bound: list[Hook]) -> Hook | None:
     is_named = any(decision in hook.named for hook in bound)
     if not takes_instance(model, name):
         reason = f"it must be @staticmethod def {name}(instance)"
-    elif not is_named and is_called_by_model(model, name):
-        reason = f"the model calls it itself; to make it a decision, let step ask for {decision}"
+    elif not is_named and is_used_otherwise(model, name):
+        reason = f"the model calls it itself; to make it a hook, let step ask for {decision}"
     elif decision == "choice" and not any(hook.gets(decision) for hook in bound):
         reason = "no method asks for choice, so all choices would be alike"
     else:
-        # Machines or items that no method tells apart are identical ones.
+        # Machines, stages or items that no method tells apart are identical ones.
         try:
             return bind(model, name)
         except Misfit as refusal:
-            if not is_called_nearby(model, name):
+            if name not in TIMING_HOOKS and not is_called_nearby(model, name):
                 raise
             reason = str(refusal).partition(": ")[2]
     pass_over(model, name, reason)

@@ -124,13 +124,15 @@ class MeanValueForm(NamedTuple):
     formulas: Formulas
     samples: dict[int, Floats]
     """By input, values that arise together in real plans. They only decide what is worth adding."""
+    variables: int = -1 << FIRST_STATE
+    """A bit for each input in which slopes are taken. By default those are the states."""
 
     def sharpen(self, output: int, both_ends: bool) -> int:
         """A node with the value of ``output``, and a higher low end on boxes. With ``both_ends``,
         its high end is lower too."""
         formulas = self.formulas
         needed = formulas.dependencies([output])
-        varying = [node for node in needed if formulas.nodes[node].uses >> FIRST_STATE]
+        varying = [node for node in needed if formulas.nodes[node].uses & self.variables]
         operations = {formulas.nodes[node].op for node in varying} - {INPUT}
         if not operations or not operations <= SLOPES.keys():
             return output
@@ -161,6 +163,30 @@ class MeanValueForm(NamedTuple):
         if both_ends:
             sharp = -(-sharp).then(ops.AT_LEAST, -enclosure(-1))
         return sharp.node
+
+    def expansion(self, output: int, centres: dict[int, int]) -> list[int]:
+        """The parts of the form, for a caller that puts them together itself.
+
+        ``centres`` has, by the number of each variable input, the node of its value at the centre.
+        The result is the node of a low value at the centre, and then that of each slope. They are
+        NaN where the theorem may not hold.
+        """
+        formulas = self.formulas
+        needed = formulas.dependencies([output])
+        varying = [node for node in needed if formulas.nodes[node].uses & self.variables]
+        zero = formulas.constant(0.0)
+        if not varying:
+            return [output, *(zero for _ in centres)]
+        if not {formulas.nodes[node].op for node in varying} - {INPUT} <= SLOPES.keys():
+            return [formulas.constant(math.nan)] * (1 + len(centres))
+        inputs = {formulas.nodes[x].a: x for x in varying if formulas.nodes[x].op == INPUT}
+        box = {x: Term(formulas, formulas.input(number, copy=1)) for number, x in inputs.items()}
+        values = self._rewritten(needed, box)
+        adjoints = self._adjoints(varying, values, absolute=False)
+        centre = {x: Term(formulas, centres[number]) for number, x in inputs.items()}
+        value = self._rewritten(needed, centre)[output] - self._allowance(varying, values, adjoints)
+        slopes = (adjoints[inputs[number]].node if number in inputs else zero for number in centres)
+        return [value.node, *slopes]
 
     def _allowance(
         self, varying: list[int], values: dict[int, Term], adjoints: dict[int, Term]
@@ -202,7 +228,7 @@ class MeanValueForm(NamedTuple):
             if op == INPUT:
                 continue
             for argument, partial in zip((a, b), SLOPES[op]):
-                if not nodes[argument].uses >> FIRST_STATE:
+                if not nodes[argument].uses & self.variables:
                     continue
                 local = partial(values[node], values[a], values[b])
                 share = adjoints[node] * (abs(local) if absolute else local)
@@ -216,7 +242,7 @@ class MeanValueForm(NamedTuple):
             op, a, b, uses, _ = self.formulas.nodes[node]
             if node in values:
                 continue
-            if uses >> FIRST_STATE:
+            if uses & self.variables:
                 values[node] = values[a].then(op, values[b])
             else:
                 values[node] = Term(self.formulas, node)

@@ -1,8 +1,7 @@
 """The problem that a step rule amounts to."""
 
 import functools
-import math
-from collections.abc import Sequence
+from collections import Counter
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -11,24 +10,22 @@ from lotbench import limits
 from lotbench.errors import InputError
 from lotbench.fields import Range, checked
 from lotbench.jit import Routine
-from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.jit.routines import as_floats
+from lotbench.modelling.arrays import Floats
 from lotbench.modelling.checker import (
     Verdict,
-    check_timeline,
-    time_rounding,
-    time_tolerance,
-    wrong_total,
 )
 from lotbench.modelling.hooks import STEP_HOOKS
 from lotbench.modelling.problem import Problem, ceiling_over
-from lotbench.modelling.schedule import Schedule, Work, pack_backward, pack_from_zero
-from lotbench.modelling.sizing import NO_DUE_DATE, UNDEFINED, SizingProblem, due_date_of
+from lotbench.modelling.schedule import Schedule
+from lotbench.modelling.sizing import NO_DUE_DATE, Deadline, SizingProblem
 from lotbench.modelling.spaces.decided import DecidedSizes
-from lotbench.rules import evaluator
+from lotbench.modelling.spaces.sizes import SizeSpace
+from lotbench.rules import checker, evaluator, line_evaluator, timing
 from lotbench.rules.checked import CheckedRule
-from lotbench.rules.form import read_form
+from lotbench.rules.form import Form, read_form
 from lotbench.rules.hooks import read_hooks
-from lotbench.rules.rule import Batch, Rule, State, Step
+from lotbench.rules.rule import Batch, Rule, State
 
 __all__ = ["State", "StepProblem", "StepRule", "batches_of"]
 
@@ -60,7 +57,8 @@ class StepRule:
         Args:
             arguments: The ``instance``, the ``state`` before the batch, its ``size``, and the
                 parts that are ``done`` before it.
-            decisions: Any of ``choice``, ``item`` and ``machine`` that it names, as indices.
+            decisions: Any of ``choice``, ``item``, ``machine`` and ``stage`` that it names, as
+                indices.
 
         Returns:
             The setup before the batch, its duration, and the next state.
@@ -85,7 +83,7 @@ class StepRule:
     @functools.cached_property
     def checked_rule(self) -> CheckedRule:
         """The rule on this instance, with its translation if that is faithful."""
-        return CheckedRule(type(self), self.instance)
+        return CheckedRule(Rule(type(self), self.instance))
 
     @property
     def rule(self) -> Rule:
@@ -104,8 +102,9 @@ class StepProblem(StepRule, SizingProblem):
     """A model that says what one batch does. ``exact`` proves optima from that alone.
 
     Define the static method ``step``, and ``start`` if the model has a state. The optional hooks
-    are ``limits``, ``size_range``, ``choices``, ``items``, ``machines``, ``cost`` and ``boxes``;
-    the manual's page on models of your own describes each.
+    are ``limits``, ``size_range``, ``choices``, ``items``, ``machines``, ``stages``,
+    ``deliveries``, ``cost``, ``flow_time_weight`` and ``boxes``; the manual's page on models of
+    your own describes each.
 
     Args:
         instance: The data.
@@ -130,8 +129,9 @@ class StepProblem(StepRule, SizingProblem):
                     return instance.setup_time, duration, (use + duration,)
     """
 
-    space: Any
+    space: SizeSpace | DecidedSizes  # type: ignore[assignment]
     extra_constraints = 1
+    _routine: tuple[Deadline, Routine] | None = None
     scored_by = ("compute", "fitness", "measure", "longest_span")  # whatever the rule is
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -142,19 +142,19 @@ class StepProblem(StepRule, SizingProblem):
     def __init__(self, instance: Any, max_batches: int | None = None) -> None:
         self.instance = instance
         self._asked_batches = max_batches
-        self.checked_rule = CheckedRule(type(self), instance)
-        form = self.checked_rule.rule.form
-        if due_date_of(instance) == NO_DUE_DATE and not form.objective:
+        self._compile()
+        form = self.rule.plan_form
+        if form.due_date == NO_DUE_DATE and not form.objective:
             raise InputError(
                 f"{type(self).__name__}: flow time is measured to a due date, so its instance "
-                "needs a due_date; or give the model an objective and a cost"
+                "needs a due_date, or the model deliveries; or give it an objective and a cost"
             )
-        if form.names:
-            self.integer_sizes = True
+        if form.names or form.deliveries:
+            self.integer_sizes = form.whole
             self.prepare()
-            space = self._space_with_decisions(max_batches)
-            self.max_batches = space.width // 2
-            Problem.__init__(self, instance, space, 2, 2 * form.parts * due_date_of(instance))
+            space = self._space_by_sketches(max_batches)
+            self.max_batches = space.width // (2 if form.names else 1)
+            Problem.__init__(self, instance, space, 2, 2 * form.parts * form.due_date)
         else:
             self._allowed_sizes = form.least, form.most
             super().__init__(instance, max_batches)
@@ -192,7 +192,8 @@ class StepProblem(StepRule, SizingProblem):
             StepProblem.__init__(self, self.instance, self._asked_batches)
 
     def doubt_of_claims(self, plan: Floats | None) -> str | None:
-        return self.checked_rule.doubt([] if plan is None else batches_of(self, plan))
+        batches = [] if plan is None else batches_of(self, plan)
+        return self.checked_rule.doubt(timing.operations_of(self.rule.plan_form, batches))
 
     def caveat(self, proved: bool) -> str:
         surprise = self.checked_rule.rule.surprise
@@ -200,141 +201,93 @@ class StepProblem(StepRule, SizingProblem):
 
     def measure(self, sizes: Floats) -> tuple[Floats, ...]:
         if (translation := self.checked_rule.translation) and translation.outdated:
-            self.checked_rule = CheckedRule(type(self), self.instance)
+            self._compile()
         out = np.full((3, len(sizes)), np.nan)
-        if model := self._compiled_model():
-            evaluator.measure(model, np.ascontiguousarray(sizes, dtype=float), out)
+        if (routine := self._evaluator()) is None:
+            pass
+        elif self.rule.plan_form.is_additive:
+            evaluator.measure(routine.constants, as_floats(sizes), out)
+        else:
+            out[:] = routine.over_rows(sizes, sizes, 3).T
         for row in np.flatnonzero(np.isnan(out[0])):
-            out[:, row] = self._measure_plainly(sizes[row].tolist())
+            out[:, row] = timing.measure(self.rule, _batches_in(self.rule.plan_form, sizes[row]))
         return tuple(out)
 
     def scorer(self) -> Routine | None:
-        model = self.keeps_evaluator_of(StepProblem) and self._compiled_model()
-        return Routine(evaluator.score, model) if model else None
+        return self._evaluator() if self.keeps_evaluator_of(StepProblem) else None
 
     def schedule(self, plan: Floats) -> Schedule:
-        batches = batches_of(self, plan)
-        labels = getattr(self.space, "labels", [{}])
-        times = [(step.duration, step.setup) for step in self.checked_rule.rule.walk(batches)]
-        times += [(0.0, 0.0)] * (len(batches) - len(times))
-        work = [Work(size, *pair, **labels[label]) for (label, size), pair in zip(batches, times)]
-        due_date = due_date_of(self.instance)
-        return pack_from_zero(work) if due_date == NO_DUE_DATE else pack_backward(work, due_date)
+        return timing.schedule(self.rule, batches_of(self, plan))
 
     def check(self, schedule: Schedule) -> Verdict:
-        rule = self.checked_rule.rule
-        form = rule.form
-        slack = time_tolerance(schedule)
-        sizes = [b.size for b in schedule.batches]
-        labels = (
-            map(int, self.space.plan_from(schedule.batches)[::2])
-            if form.names
-            else [0] * len(sizes)
-        )
-        batches = list(zip(labels, sizes))
-        steps = rule.walk(batches)
-        violations = [
-            f"batch {number} has {size:g} parts; size_range allows {form.least_for(label):g} to "
-            f"{form.most_for(label):g} here"
-            for number, (label, size) in enumerate(batches, 1)
-            if not form.allows(label, size, TOLERANCE)
-        ]
-        if len(steps) < len(sizes):
-            violations.append(f"batch {len(steps) + 1} gets a negative, infinite or undefined time")
-        violations += check_timeline(schedule, [[step.setup] for step in steps])
-        violations += wrong_total(schedule, form.parts) or self._wrong_items(batches)
-        for number, (batch, step) in enumerate(zip(schedule.batches, steps), 1):
-            if not math.isclose(batch.end - batch.start, step.duration, rel_tol=0, abs_tol=slack):
-                violations.append(f"batch {number} should take {step.duration:.10g}")
-            if step.limit > 1.001 * TOLERANCE:
-                violations.append(f"before batch {number}, a limit is passed by {step.limit:.6g}")
-        remark = "" if violations else self._unseen_limit(steps[-1], *batches[-1])
-        if form.objective:
-            return Verdict(math.fsum(step.cost for step in steps), 0.0, violations, remark=remark)
-        return Verdict(
-            schedule.flow_time(), form.parts * time_rounding(schedule), violations, remark=remark
-        )
+        labels = [0] * len(schedule.batches)
+        if isinstance(self.space, DecidedSizes):
+            labels = list(map(int, self.space.plan_from(schedule.batches)[::2]))
+        sizes = [batch.size for batch in schedule.batches]
+        return checker.check(self.rule, schedule, list(zip(labels, sizes)))
 
-    def _wrong_items(self, batches: list[Batch]) -> list[str]:
-        form = self.checked_rule.rule.form
-        made = [0] * len(form.demands)
-        for label, size in batches if "item" in form.names else ():
-            made[form.labels[label]["item"]] += size
-        return [
-            f"the sizes of item {name} add up to {parts:g}, not {demand}"
-            for name, parts, demand in zip(form.names.get("item", ()), made, form.demands)
-            if parts != demand
-        ]
+    def _last_due_date(self) -> float:
+        if "checked_rule" not in vars(self):  # a hand-coded model has not read its rule
+            return super()._last_due_date()
+        return self.rule.plan_form.due_date
 
-    def _unseen_limit(self, last: Step, label: int, size: float) -> str:
-        """A capacity that is written as a limit on the state misses the last batch."""
-        rule = self.checked_rule.rule
-        if size not in last.state:
-            return ""
-        try:
-            excess = rule.largest_limit(rule.model, rule.instance, last.state, label)
-        except (ArithmeticError, ValueError, LookupError):
-            return ""
-        if not excess > TOLERANCE:
-            return ""
-        return (
-            f"warning: limits is checked before each batch, so it never sees the last one, of "
-            f"{size:g} parts, which passes it by {excess:.6g}; to limit sizes, define size_range"
-        )
+    def _compile(self) -> None:
+        self.checked_rule = CheckedRule(Rule(type(self), self.instance))
+        self._routine = None
 
-    def _compiled_model(self) -> evaluator.Model | None:
+    def _evaluator(self) -> Routine | None:
+        """The compiled evaluator with its constants, unless the rule runs in plain Python."""
         if (translation := self.checked_rule.translation) is None:
             return None
-        program = translation.float_program
-        form = translation.rule.form
-        return evaluator.Model(
-            program,
-            translation.starts,
-            translation.machine_of,
-            bool(form.names),
-            bool(form.objective),
-            translation.ranges,
-            self.deadline,
-        )
+        deadline = self.deadline
+        if self._routine is None or self._routine[0] != deadline:
+            module: Any = evaluator if self.rule.plan_form.is_additive else line_evaluator
+            self._routine = deadline, Routine(module.score, module.model_of(translation, deadline))
+        return self._routine[1]
 
-    def _measure_plainly(self, row: Sequence[float]) -> tuple[float, float, float]:
-        rule = self.checked_rule.rule
-        form = rule.form
-        pairs = zip(map(int, row[::2]), row[1::2]) if form.names else ((0, size) for size in row)
-        batches = [pair for pair in pairs if pair[1]]
-        if not all(form.allows(label, size, TOLERANCE) for label, size in batches):
-            return 0.0, 0.0, UNDEFINED
-        if len(steps := rule.walk(batches)) < len(batches):
-            return 0.0, 0.0, UNDEFINED
-        value = 0.0
-        spans = [0.0] * form.machines
-        for (label, _), step in zip(batches, steps):
-            value += step.cost
-            spans[form.labels[label].get("machine", 0)] += step.span
-        return value, max(spans), min(max(step.limit for step in steps) - TOLERANCE, UNDEFINED)
-
-    def _space_with_decisions(self, max_batches: int | None) -> DecidedSizes:
+    def _space_by_sketches(self, max_batches: int | None) -> SizeSpace | DecidedSizes:
         """By default, with room for half as many again, plus four, as regular plans want."""
-        form = self.checked_rule.rule.form
-
-        def space(slots: int) -> DecidedSizes:
-            return DecidedSizes(form.names, form.demands, slots, form.ranges)
-
+        form = self.rule.plan_form
+        items = len(form.demands)
         if max_batches is not None:
             most = checked("max_batches", max_batches, Annotated[int, Range(1, limits.BATCHES)])
-            return space(-(-most // len(form.demands)))
-        slots = 8
-        cap = min(max(form.demands), limits.MAX_BATCHES // len(form.demands))
+            return _space(form, -(-most // items))
+        dates = len({each.due_date for each in form.deliveries})
+        cap = limits.MAX_BATCHES // items
+        if form.whole:
+            cap = min(cap, max(form.demands))
+        slots = max(8, min(4 * dates, cap))
         while True:
-            plans = space(slots).sketch(np.random.default_rng(0), 64)
+            plans = _space(form, slots).sketch(np.random.default_rng(0), 64)
             value, span, excess = self.measure(plans)
-            items = np.array([label.get("item", 0) for label in form.labels])
+            best = [np.where(excess > 0, np.inf, column).argmin() for column in (value, span)]
             wanted = max(
-                np.bincount(items[plans[row, ::2].astype(int)], plans[row, 1::2] > 0).max()
-                for row in (
-                    np.where(excess > 0, np.inf, column).argmin() for column in (value, span)
+                max(
+                    Counter(
+                        form.item_of(label) for label, _ in _batches_in(form, plans[row])
+                    ).values()
                 )
+                for row in best
             )
             if slots >= cap or (2 * wanted <= slots and excess.min() <= 0):
-                return space(min(int(1.5 * wanted) + 4, cap) if excess.min() <= 0 else cap)
+                return _space(form, min(int(1.5 * wanted) + 4, cap) if excess.min() <= 0 else cap)
             slots = min(2 * slots, cap)
+
+
+def _batches_in(form: Form, row: Floats) -> list[Batch]:
+    """The labels and sizes in a padded row."""
+    numbers = row.tolist()
+    pairs = zip(map(int, numbers[::2]), numbers[1::2]) if form.names else enumerate(numbers)
+    return [(label if form.names else 0, size) for label, size in pairs if size]
+
+
+def _space(form: Form, slots: int) -> SizeSpace | DecidedSizes:
+    """The space in which each item has room for so many batches."""
+    space: SizeSpace | DecidedSizes
+    if form.names:
+        space = DecidedSizes(form.names, form.demands, slots, form.ranges, form.whole)
+    else:
+        room = min(slots, form.parts) if form.whole else slots
+        space = SizeSpace(form.parts, room, form.whole, (form.least, form.most))
+    space.deliveries = form.deliveries
+    return space

@@ -13,7 +13,7 @@ from lotbench.modelling.arrays import TOLERANCE
 from lotbench.modelling.hooks import STEP_HOOKS
 from lotbench.rules import operations as ops
 from lotbench.rules.arithmetic import extreme
-from lotbench.rules.form import read_form
+from lotbench.rules.form import Form, read_form
 from lotbench.rules.formulas import Formulas
 from lotbench.rules.hooks import read_hooks
 from lotbench.rules.places import explain
@@ -37,7 +37,9 @@ class Step(NamedTuple):
     setup: float
     duration: float
     cost: float
-    """Its share of the objective."""
+    """What the hook ``cost`` gives; 0 without one."""
+    value: float
+    """Its share of the plan's value, where the form is additive."""
     span: float
     """Its duration, and its setup unless it is its machine's first batch."""
     state: State
@@ -46,6 +48,11 @@ class Step(NamedTuple):
 class Rule:
     """A model's hooks on one instance. This is the reference against which the compiled programs
     are checked, and what the checker runs.
+
+    Attributes:
+        plan_form: The form of the model's plans.
+        form: The form of what one call of ``step`` is about. With stages that is one operation,
+            and "batch" below means one; else it is the same form.
     """
 
     def __init__(self, model: Any, instance: Any) -> None:
@@ -54,20 +61,23 @@ class Rule:
         self.instance = instance
         self.name = model.__name__
         self.hooks = read_hooks(model)
-        self.form = read_form(model, self.hooks, instance)
+        self.plan_form = read_form(model, self.hooks, instance)
+        self.form = self.plan_form.by_operation()
+        self._arguments = _arguments_by_label(self.plan_form)
         self.starts = self.read_starts()
         """By machine."""
         self._whole = [all(isinstance(x, int) for x in column) for column in zip(*self.starts)]
         self.surprise = ""
         """An error that made a batch infeasible, though it may be a slip in the rule."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rule, (self.model, self.instance)
+
     def read_starts(self) -> list[State]:
         """By machine, the state before its first batch."""
         starts = []
-        for machine in range(self.form.machines):
-            values = {"instance": self.instance}
-            if "machine" in self.form.names:
-                values["machine"] = machine
+        for arguments in self._arguments[:: len(self._arguments) // self.form.machines]:
+            values = {"instance": self.instance, **arguments}
             found = self.hooks.start.call(self.model, values)
             found = self._numbers(found, None, "start must return a tuple of numbers")
             starts.append(tuple(as_state(value, True) for value in found))
@@ -99,15 +109,16 @@ class Rule:
             counted = setup if done else 0.0  # the first one may lie before time 0
             if not (0 <= counted < math.inf and 0 <= duration < math.inf and not math.isnan(limit)):
                 return None
-            cost = duration * (done + size) + counted * done
+            cost = 0.0
             if self.form.objective:
                 cost = self._cost(state, setup, duration, size, done, label, limit > TOLERANCE)
+            value = cost
+            if weight := self.form.flow_time_weight:
+                value += weight * (duration * (done + size) + counted * done)
+        if not value < math.inf:
+            return None
         shown = setup if 0 <= setup < math.inf else 0.0
-        return (
-            Step(limit, shown, duration, cost, duration + counted, following)
-            if cost < math.inf
-            else None
-        )
+        return Step(limit, shown, duration, cost, value, duration + counted, following)
 
     def walk(self, batches: Iterable[Batch]) -> list[Step]:
         """The steps of a plan's batches in order, up to the first that is infeasible."""
@@ -132,7 +143,7 @@ class Rule:
     ) -> tuple[Any, Any, Any, Sequence[Any]]:
         """The largest limit, the setup, the duration and the next state."""
         values = {"instance": instance, "state": state, "size": size, "done": done}
-        found = self.hooks.step.call(model, values | self.form.labels[label])
+        found = self.hooks.step.call(model, values | self._arguments[label])
         fault = (
             "step must return the setup, the duration, and a tuple for the next state that is as "
             "long as start's"
@@ -145,7 +156,7 @@ class Rule:
     def largest_limit(self, model: Any, instance: Any, state: Any, label: int) -> Any:
         """The largest of the numbers that ``limits`` gives before a batch; NaN if any is."""
         values = {"instance": instance, "state": state}
-        found = self.hooks.limits.call(model, values | self.form.labels[label])
+        found = self.hooks.limits.call(model, values | self._arguments[label])
         self._numbers(found, None, "limits must return a tuple of numbers")
         return functools.reduce(_larger, map(_real, found)) if found else NO_LIMIT
 
@@ -153,10 +164,11 @@ class Rule:
         self, model: Any, instance: Any, state: Any, setup: Any, duration: Any, size: Any,
         done: Any, label: int,
     ) -> Any:  # fmt: skip
-        assert self.hooks.cost
+        if self.hooks.cost is None:
+            return 0.0
         values = {"instance": instance, "state": state, "size": size, "done": done}
         times = {"setup": setup, "duration": duration}
-        cost = self.hooks.cost.call(model, values | times | self.form.labels[label])
+        cost = self.hooks.cost.call(model, values | times | self._arguments[label])
         return self._numbers([cost], 1, "cost must return a number")[0]
 
     def box_of(self, model: Any, instance: Any, *box: Any) -> Sequence[Any]:
@@ -210,10 +222,9 @@ class Rule:
         except Exception as error:
             fault = explain(error)
         if fault and not beyond:
-            decisions = self.form.labels[label].items()
-            about = "".join(
-                f", {key} {show(self.form.names[key][value])}" for key, value in decisions
-            )
+            names = {**self.plan_form.names, "stage": self.plan_form.stages}
+            arguments = self._arguments[label].items()
+            about = "".join(f", {key} {show(names[key][value])}" for key, value in arguments)
             raise InputError(
                 f"{self.name}: cost must be a number from 0 up, but for size {size:g} after "
                 f"{done:g} parts{about}, {fault}"
@@ -237,6 +248,16 @@ class Rule:
                     raise ArithmeticError
                 raise InputError(f"{self.name}: {fault}, but it holds {show(value)}")
         return values
+
+
+def _arguments_by_label(form: Form) -> list[dict[str, int]]:
+    """By label of an operation, the decisions and the stage that a hook may ask for."""
+    arguments = {
+        operation: decisions | ({"stage": stage} if form.stages else {})
+        for label, decisions in enumerate(form.labels)
+        for stage, operation in enumerate(form.operations(label))
+    }
+    return [arguments[operation] for operation in sorted(arguments)]
 
 
 def _real(value: Any) -> Any:

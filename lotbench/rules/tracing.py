@@ -52,6 +52,8 @@ class Trace(NamedTuple):
     cases: dict[tuple[int, ...], list[ExecutionPath]]
     """By values of the pinned inputs. Paths that share their first forks share the guards up to
     there."""
+    whole_states: list[bool]
+    """By state, whether it is always an int."""
 
 
 class _NotWhole(Exception):
@@ -136,7 +138,8 @@ class _Tracer:
                     heapq.heappush(waiting, reached)
             elif seen[pins] != repr(pins):  # True equals 1, but the rule may tell them apart
                 raise Obstacle("a state is now a truth value, and now a number")
-        return Trace(self.recording.formulas, self.sandbox, self.pinned, self.cases)
+        whole = [FIRST_STATE + state in self.whole for state in range(len(self.starts[0]))]
+        return Trace(self.recording.formulas, self.sandbox, self.pinned, self.cases, whole)
 
     def _cases_from(self, pins: Pins, earliest: int) -> list[tuple[int, Pins]]:
         """Trace each batch that can start with these pinned states and at least so many parts done.

@@ -44,23 +44,23 @@ class Translation:
             raise Obstacle(reason)
         self.rule = rule
         self._states = len(rule.starts[0])
-        self._trace = trace(self._outputs, rule.form, rule.starts)
+        self.trace = trace(self._outputs, rule.form, rule.starts)
         self.starts = np.array(rule.starts, dtype=float).reshape(len(rule.starts), self._states)
         self.ranges = np.array(rule.form.ranges, dtype=float) * [1 - TOLERANCE, 1 + TOLERANCE]
         self.machine_of = np.array([label.get("machine", 0) for label in rule.form.labels])
-        self.float_program = self._assembled(self._trace, list(self._trace.cases.items()), False)
+        self.float_program = self._assembled(self.trace, list(self.trace.cases.items()), False)
 
     @property
     def outdated(self) -> bool:
         """Whether something that the rule reads, such as a global, has changed since."""
-        return self._trace.sandbox.changed()
+        return self.trace.sandbox.changed()
 
     def interval_program(self, samples: Floats) -> Program:
         """The program for boxes. Each row of ``samples`` is a size, the parts done and a state that
         can arise; those show where the mean-value form pays.
         """
-        formulas = self._trace.formulas
-        cases = list(self._trace.cases.items())
+        formulas = self.trace.formulas
+        cases = list(self.trace.cases.items())
         if len(samples) and len(formulas.nodes) < MOST_FOR_MEAN_VALUE + 2 * self._states:
             sizes, dones, *states = np.ascontiguousarray(samples.T)
             inputs = {SIZE: sizes, DONE: dones, END: sizes + dones} | dict(
@@ -75,7 +75,7 @@ class Translation:
                 return path._replace(outputs=outputs)
 
             cases = [(values, list(map(sharper, paths))) for values, paths in cases]
-        return self._assembled(self._trace, cases, True)
+        return self._assembled(self.trace, cases, True)
 
     def program_of_own_boxes(self) -> Program:
         """The program for boxes, from the model's own method ``boxes`` in place of interval
@@ -85,12 +85,12 @@ class Translation:
         traced = trace(self._by_boxes, self.rule.form, starts)
         return self._assembled(traced, list(traced.cases.items()), True)
 
-    def modes(self) -> list[int]:
+    def discrete_states(self) -> list[int]:
         """The states that take a few values only, since each step sets them to a constant or keeps
         them. The last item is one.
         """
-        formulas = self._trace.formulas
-        cases = self._trace.cases.values()
+        formulas = self.trace.formulas
+        cases = self.trace.cases.values()
         rows = [
             path.outputs[STATE:]
             for paths in cases

@@ -1,4 +1,4 @@
-"""The non-linear programme over real sizes, for a fixed number of batches."""
+"""The non-linear programme over real sizes, for a fixed sequence of batches."""
 
 import functools
 import warnings
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.modelling.spaces.space import Sizing
 from lotbench.running.run import Run
 from lotbench.stopwatch import untimed
 
@@ -42,21 +43,37 @@ class Programme:
         self.problem = run.problem
         self.run = run
         self.step = step
-        self.start = np.maximum(start / start.mean(), SMALLEST)
+        self.sizing = sizing = sizing_of(run, start)
+        sizes = start[sizing.places]
+        self.start = np.maximum(sizes / sizes.mean(), SMALLEST)
         self.stop_at = run.evaluations + evaluations
-        self.sizes = start
+        self.plan = start
+        self._members = sizing.items == np.unique(sizing.items)[:, None]
+        """By demand and batch, whether the batch serves that demand."""
         self.fitness = np.inf
         self._scale = 0.0
         self._values: tuple[bytes, Floats] = (b"", np.empty(0))
         self._slopes: tuple[bytes, Floats] = (b"", np.empty(0))
 
     def solve(self, iterations: int = 200, accuracy: float = 1e-11) -> tuple[Floats, float]:
-        """The best sizes met, and their fitness."""
+        """The best plan met, and its fitness."""
         from scipy.optimize import minimize
 
         batches = len(self.start)
+        sizing = self.sizing
+        members = self._members
+        totals = batches * (sizing.demands[np.unique(sizing.items)] / sizing.demands.sum())
+        # A size keeps a little inside its range, so that the probes for slopes do not leave it.
+        per_part = batches / sizing.demands.sum()
+        is_capped = sizing.most < sizing.demands[sizing.items]
+        most = np.where(is_capped, sizing.most * per_part * (1 - 10 * self.step), batches)
+        least = (sizing.least * per_part * (1 + 10 * self.step)).clip(SMALLEST, most)
         constraints = [
-            {"type": "eq", "fun": lambda z: z.sum() - batches, "jac": np.ones_like},
+            {
+                "type": "eq",
+                "fun": lambda z: (members * z).sum(axis=1) - totals,
+                "jac": lambda _: members.astype(float),
+            },
             {
                 "type": "ineq",
                 "fun": lambda z: -self.values(z)[1:],
@@ -66,17 +83,17 @@ class Programme:
         with suppress(_Spent), _thread_pools().limit(limits=1), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of steps clipped to the bounds
             self.values(self.start)
-            if batches > 1:
+            if batches > len(totals):
                 minimize(
                     lambda z: self.values(z)[0],
                     self.start,
                     jac=lambda z: self.slopes(z)[0].copy(),
                     method="SLSQP",
-                    bounds=[(SMALLEST, batches)] * batches,
+                    bounds=list(zip(least, most)),
                     constraints=constraints,
                     options={"maxiter": iterations, "ftol": accuracy * batches**2},
                 )
-        return self.sizes, self.fitness
+        return self.plan, self.fitness
 
     def values(self, z: Floats) -> Floats:
         """The objective, then the constraints."""
@@ -95,20 +112,52 @@ class Programme:
         if self.run.evaluations + len(points) > self.stop_at or not np.isfinite(points).all():
             raise _Spent
         points = np.maximum(points, SMALLEST)
-        sizes = points * (self.problem.instance.parts / points.sum(axis=1, keepdims=True))
-        scores = self.problem.score(sizes)
+        plans = np.tile(self.plan, (len(points), 1))
+        plans[:, self.sizing.places] = _meeting_demands(self.sizing, points)
+        scores = self.problem.score(plans)
         fitness = self.problem.fitness(scores)
         if fitness[best := fitness.argmin()] < self.fitness:
-            self.sizes = sizes[best]
+            self.plan = plans[best]
             self.fitness = float(fitness[best])
         batches = points.shape[1]
-        self._scale = self._scale or batches**2 / 2 / scores.flow_time[0]
+        self._scale = self._scale or batches**2 / 2 / (scores.flow_time[0] or 1.0)
         # Aiming inside the tolerance keeps SLSQP's own small errors feasible.
         limits = (scores.constraints + TOLERANCE / 2) * batches**2
         return np.column_stack([scores.flow_time * self._scale, limits])
 
 
-def without_vanished(sizes: Floats) -> Floats:
+def sizing_of(run: Run, plan: Floats) -> Sizing:
+    """A space of the user's own that calls itself continuous has plans of sizes only."""
+    space: Any = run.problem.space
+    if hasattr(space, "sizing_of"):
+        return space.sizing_of(plan)
+    places = np.arange(len(plan))
+    ends = np.full((2, len(plan)), [[0.0], [np.inf]])
+    return Sizing(places, np.zeros_like(places), np.array([space.parts]), *ends)
+
+
+def _meeting_demands(sizing: Sizing, sizes: Floats) -> Floats:
+    """Rows of sizes, scaled so that each demand is met."""
+    scaled = np.empty_like(sizes)
+    for item in np.unique(sizing.items):
+        own = sizes[:, sizing.items == item]
+        scaled[:, sizing.items == item] = own * (
+            sizing.demands[item] / own.sum(axis=1, keepdims=True)
+        )
+    return scaled
+
+
+def rescaled(run: Run, plan: Floats) -> Floats:
+    """The plan with its sizes scaled so that each demand is met."""
+    sizing = sizing_of(run, plan)
+    plan = plan.copy()
+    plan[sizing.places] = _meeting_demands(sizing, plan[None, sizing.places])[0]
+    return plan
+
+
+def without_vanished(run: Run, plan: Floats) -> Floats:
     """The plan less the batches that have shrunk to nothing."""
-    kept = sizes[sizes > VANISHED * sizes.mean()]
-    return kept * (sizes.sum() / kept.sum())
+    sizing = sizing_of(run, plan)
+    sizes = plan[sizing.places]
+    means = sizing.demands[sizing.items] / np.bincount(sizing.items)[sizing.items]
+    return rescaled(run, plan.reshape(len(sizes), -1)[sizes > VANISHED * means].ravel())

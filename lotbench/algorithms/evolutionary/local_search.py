@@ -61,7 +61,7 @@ class Climber:
     def polish(self, plan: Floats, fitness: Floats, evaluations: int) -> None:
         start = self.space.trim(plan[0]).copy()
         sizes, score = Programme(self.run, start, min(evaluations, self.left)).solve()
-        if len(kept := without_vanished(sizes)) < len(sizes):
+        if len(kept := without_vanished(self.run, sizes)) < len(sizes):
             sizes = kept
             score = self.run.evaluate_plans(kept)
         if score < fitness[0]:

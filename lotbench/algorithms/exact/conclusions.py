@@ -3,7 +3,7 @@
 import math
 
 from lotbench.modelling.arrays import Plan
-from lotbench.modelling.sizing import NO_DUE_DATE, due_date_of
+from lotbench.modelling.sizing import NO_DUE_DATE
 from lotbench.running.run import Run
 from lotbench.wording import rounded_up
 
@@ -23,11 +23,17 @@ def shortest_span(run: Run, plan: Plan | None) -> float:
 
 def certify_late(run: Run, span: float, shortest: bool = True) -> None:
     """No plan meets the due date. Some plan takes ``span``: the least there is, if ``shortest``."""
-    due_date = due_date_of(run.problem.instance)
+    due_date = run.problem.deadline.due_date
     if due_date == NO_DUE_DATE:
         return run.certify(math.inf, "every plan breaks a constraint")
     if math.isinf(span) and shortest:
         return run.certify(math.inf, "every plan breaks a constraint other than the due date")
+    if getattr(run.problem.space, "deliveries", ()):
+        verdict = "is the least that would work" if shortest else "would work"
+        advice = f"; putting off every one by {round_up(span - due_date)} {verdict}"
+        return run.certify(
+            math.inf, f"no plan meets the due dates from time 0{advice if span < math.inf else ''}"
+        )
     advice = ""
     if shortest:
         advice = f"; the earliest due date that would work is {round_up(span)}"

@@ -160,7 +160,7 @@ def _walk_deterioration(
 def _score_all(run: Run) -> None:
     """For a model that is known only by its evaluator."""
     problem = run.problem
-    parts = run.problem.instance.parts
+    parts = problem.parts_in(problem.instance)
     shortest = math.inf
     for first in with_a_pause(run, range(0, 2 ** (parts - 1), 4096)):
         constraints = problem.score(_compositions(first, min(4096, 2 ** (parts - 1)), parts))[1]

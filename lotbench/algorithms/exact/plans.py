@@ -9,7 +9,7 @@ import numpy as np
 
 from lotbench.algorithms.evolutionary import memetic
 from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
-from lotbench.running.nlp import Programme
+from lotbench.running.nlp import Programme, sizing_of
 from lotbench.running.run import OutOfBudget, Run
 
 Chunk = TypeVar("Chunk")
@@ -71,5 +71,7 @@ def polish(run: Run) -> None:
     with run.share_of_time(0.4):
         for step in (1e-8, 1e-9, 1e-10) * 2:
             if (best := run.best_plan) is not None and len(best) <= POLISHED_BATCHES:
-                shaken = best * (1 + 1e-5 * run.rng.standard_normal(len(best)))
+                places = sizing_of(run, best).places
+                shaken = best.copy()
+                shaken[places] *= 1 + 1e-5 * run.rng.standard_normal(len(places))
                 Programme(run, shaken, step=step).solve(iterations=400, accuracy=1e-15)

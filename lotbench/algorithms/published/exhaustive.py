@@ -15,6 +15,7 @@ from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.flow_shop.problem import FlowShopProblem
 from lotbench.problems.learning import LearningProblem
 from lotbench.registry import algorithm
+from lotbench.rules.problem import StepProblem
 from lotbench.running.run import Run
 
 LONGEST = 86_400.0
@@ -39,8 +40,10 @@ def estimated_seconds(problem: Problem) -> float:
         return min(getattr(problem.space, "count", None) or 20_000, 10**99) * 5e-5
     if not isinstance(problem, SizingProblem) or not problem.integer_sizes:
         return math.inf
-    parts = problem.instance.parts
+    parts = problem.parts_in(problem.instance)
     per_plan = (3e-6 if getattr(problem, "obstacle", None) else 2e-7) * parts
+    if isinstance(problem, StepProblem) and problem.keeps_evaluator_of(StepProblem):
+        per_plan *= problem.rule.plan_form.stage_count
     if type(problem) in (LearningProblem, DeteriorationProblem):
         per_plan = 2.5e-8
     elif type(problem) is FlowShopProblem:
@@ -57,7 +60,7 @@ def too_many(problem: Problem, seconds: float) -> str | None:
         listed = getattr(problem.space, "count", None) or 0
         count = f"{listed:,}" if 0 < listed < 10**20 else "very many"
     else:
-        power = problem.instance.parts - 1
+        power = problem.parts_in(problem.instance) - 1
         count = f"2^{power} = {2**power:,}" if power < 100 else f"2^{power}"
     return f"it has {count} plans, too many to enumerate in {seconds:g} s; try exact"
 

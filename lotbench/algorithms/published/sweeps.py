@@ -70,6 +70,6 @@ def solve_for(run: Run, batches: int, previous: Floats) -> tuple[Floats, float]:
     shaped = np.interp(np.linspace(0, 1, batches), np.linspace(0, 1, len(previous)), previous)
     starts = [np.ones(batches), shaped] if len(previous) > 1 else [np.ones(batches)]
     sizes, fitness = min((Programme(run, start).solve() for start in starts), key=lambda s: s[1])
-    if len(kept := without_vanished(sizes)) < batches:
+    if len(kept := without_vanished(run, sizes)) < batches:
         return Programme(run, kept).solve()
     return sizes, fitness

@@ -1,4 +1,4 @@
-"""Plans of whole sizes in which each batch has decisions too: its machine, its item, a choice.
+"""Plans in which each batch has decisions too: its machine, its item, a choice.
 
 A plan is a row of pairs, a label and a size, padded with zeros. With one decision, the label is its
 index. With several, labels count through the machines, within those through the items, and within
@@ -16,29 +16,34 @@ from numpy.random import Generator
 
 from lotbench.errors import InputError, show
 from lotbench.jit import Routine, owns_arrays, routine
-from lotbench.modelling.arrays import Floats, Ints, Plans, as_rows
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, Plans, as_rows
+from lotbench.modelling.deliveries import Delivery
 from lotbench.modelling.schedule import Batch
+from lotbench.modelling.spaces import delivery_sketches
 from lotbench.modelling.spaces import label_genes as genes
 from lotbench.modelling.spaces import label_moves as moves
 from lotbench.modelling.spaces.label_plans import Shape
 from lotbench.modelling.spaces.labelled import label_places
 from lotbench.modelling.spaces.size_moves import DRAWS
-from lotbench.modelling.spaces.space import PlanSpace
+from lotbench.modelling.spaces.sizes import ROUNDING
+from lotbench.modelling.spaces.space import PlanSpace, Sizing
 
 VAST = 2**100
 """Stands for a number of plans that nobody could enumerate."""
-BAD_PAIRS, BAD_TOTAL = 1, 2
+BAD_PAIRS, BAD_TOTAL, ROUNDED = range(1, 4)
+"""The faults of a plan. With the last, real sizes miss a demand only by rounding."""
 
 
 class DecidedSizes(PlanSpace):
     """Plans whose batches have a label and a size."""
 
-    continuous = False
     draws = DRAWS
+    deliveries: Sequence[Delivery] = ()
+    """If there are several due dates, most sketches cut their batches there."""
 
     def __init__(
         self, names: Mapping[str, Sequence[str]], demands: Sequence[int], slots: int,
-        ranges: Sequence[tuple[int, int]] | None = None,
+        ranges: Sequence[tuple[Any, Any]] | None = None, whole: bool = True,
     ) -> None:  # fmt: skip
         """``names`` is by decision, and ``ranges`` of sizes by label. ``slots`` is the most batches
         of one item in a vector."""
@@ -46,14 +51,16 @@ class DecidedSizes(PlanSpace):
             key: list(names[key]) for key in ("machine", "item", "choice") if key in names
         }
         machines, choices = (len(names.get(key, "1")) for key in ("machine", "choice"))
+        self.whole = whole
+        self.continuous = not whole
         self.demands = tuple(demands)
         items = len(demands)
         parts = np.array(demands)
         streams = np.arange(machines * items * choices) // choices
         item_of = streams % items
-        self.ranges = list(ranges or [(1, demands[item]) for item in item_of.tolist()])
+        self.ranges = list(ranges or [(int(whole), demands[item]) for item in item_of.tolist()])
         least, most = np.array(self.ranges, dtype=float).T.copy()
-        is_bounded = bool((least > 1).any() or (most < parts[item_of]).any())
+        is_bounded = bool((least > int(whole)).any() or (most < parts[item_of]).any())
         applies = {
             moves.RELABEL: choices * machines > 1, moves.SHIFT_SHARE: machines > 1,
             **dict.fromkeys([moves.SHIFT_CHOICE, moves.SPACE_OUT], choices > 1),
@@ -64,12 +71,12 @@ class DecidedSizes(PlanSpace):
         self.basic_moves = sum(kind <= moves.RELOCATE for kind in kinds)
         self._shape = Shape(
             parts.astype(float), choices, machines, item_of, streams, least, most, is_bounded,
-            np.array(kinds), True,
+            np.array(kinds), whole,
         )  # fmt: skip
-        smallest = np.array([least[item_of == item].min() for item in range(items)], dtype=int)
-        largest = np.array([most[item_of == item].max() for item in range(items)], dtype=int)
-        fewest = -(-parts // np.maximum(largest, 1))
-        room = np.maximum(np.minimum(slots, parts // smallest), fewest)
+        smallest = np.array([least[item_of == item].min() for item in range(items)]).clip(1e-9)
+        largest = np.array([most[item_of == item].max() for item in range(items)])
+        fewest = np.ceil(parts / np.where(largest > 0, largest, 1)).astype(int)
+        room = np.maximum(np.minimum(slots, parts // smallest).astype(int), fewest)
         self._genes = genes.Genes(
             self._shape, fewest, room, 1 + (items > 1) + (choices * machines > 1)
         )
@@ -88,7 +95,7 @@ class DecidedSizes(PlanSpace):
             dict(zip(self.decisions, own)) for own in itertools.product(*self.decisions.values())
         ]
 
-    def batches(self, plan: Floats) -> list[tuple[int, int]]:
+    def batches(self, plan: Floats) -> list[tuple[int, Any]]:
         """The batches of a plan.
 
         Args:
@@ -97,8 +104,8 @@ class DecidedSizes(PlanSpace):
         Returns:
             Each one's label and size, in processing order.
         """
-        numbers = iter(np.asarray(plan).astype(int).tolist())
-        return [pair for pair in zip(numbers, numbers) if pair[1]]
+        numbers = iter(np.asarray(plan).astype(int if self.whole else float).tolist())
+        return [(int(label), size) for label, size in zip(numbers, numbers) if size]
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
         """Read a plan off a schedule.
@@ -128,22 +135,29 @@ class DecidedSizes(PlanSpace):
     def read(self, plans: Plans) -> tuple[Floats, bool]:
         rows, single = as_rows(plans, "plans", pad=True)
         faults = self.routines["check"].over_rows(rows, rows, 1)[:, 0]
+        for row, fault in zip(rows[faults > 0], faults[faults > 0]):
+            if fault != ROUNDED:
+                raise InputError(
+                    f"plan = {show(np.trim_zeros(row, 'b').tolist())}: {self._fault(row, fault)}"
+                )
         if faults.any():
-            row = rows[faults.argmax()]
-            raise InputError(
-                f"plan = {show(np.trim_zeros(row, 'b').tolist())}: {self._fault(row, faults.max())}"
-            )
+            rows = rows.copy()
+            for index in np.flatnonzero(faults):
+                row = self.trim(rows[index])
+                items = self._shape.item_of[row[::2].astype(int)]
+                row[1::2] *= self._shape.demands[items] / np.bincount(items, row[1::2])[items]
         return rows, single
 
     def _fault(self, row: Floats, kind: float) -> str:
         if kind == BAD_PAIRS:
             what = next(iter(self.decisions)) if len(self.decisions) == 1 else "label"
             last = len(self.labels) - 1
-            return f"must be pairs of the {what}'s index, from 0 to {last}, and a whole size"
+            size = "a whole size" if self.whole else "a positive size"
+            return f"must be pairs of the {what}'s index, from 0 to {last}, and {size}"
         made = np.bincount(self._shape.item_of[row[::2].astype(int)], row[1::2], len(self.demands))
-        item = int(np.argmax(made != self.demands))
+        item = int(np.argmax(np.abs(made - self.demands) > TOLERANCE * self._shape.demands))
         whose = f" of item {self.decisions['item'][item]}" if "item" in self.decisions else ""
-        return f"the sizes{whose} must add up to {self.demands[item]}, not {made[item]:g}"
+        return f"the sizes{whose} must add up to {self.demands[item]}, not {made[item]:.12g}"
 
     def sort_sizes(self, plan: Floats) -> None:
         """Put each item's sizes in rising order. The labels stay where they are.
@@ -169,6 +183,21 @@ class DecidedSizes(PlanSpace):
         item = int((counts - self._genes.slots).argmax())
         return int(counts[item]), int(self._genes.slots[item])
 
+    def sizing_of(self, plan: Floats) -> Sizing:
+        """What a continuous optimiser must know of a plan.
+
+        Args:
+            plan: One row, without padding.
+
+        Returns:
+            Where its sizes are, and what they must keep to.
+        """
+        labels = plan[::2].astype(int)
+        shape = self._shape
+        places = np.arange(1, len(plan), 2)
+        ends = shape.least[labels], shape.most[labels]
+        return Sizing(places, shape.item_of[labels], np.array(self.demands), *ends)
+
     def trim(self, plan: Floats) -> Floats:
         return plan[: 2 * np.count_nonzero(plan[1::2])]
 
@@ -182,7 +211,19 @@ class DecidedSizes(PlanSpace):
         genes.sketch(
             self._genes, draws, np.argsort(draws[:, DRAWS:][:, : len(self.demands)]), plans
         )
+        if len({each.due_date for each in self.deliveries}) > 1:
+            rows = np.arange(count) % 8 < 7
+            plans[rows] = self._sketches_by_delivery(rng, int(rows.sum()))
         return plans
+
+    def _sketches_by_delivery(self, rng: Generator, count: int) -> Floats:
+        """Each takes one choice throughout, mostly the first."""
+        shape = self._shape
+        pairs = delivery_sketches.sketch(rng, count, self.deliveries, self._genes.slots, self.whole)
+        choices = (rng.random((count, 1)) ** 2 * shape.choices).astype(int)
+        pairs[:, :, 0] = (pairs[:, :, 0] * shape.choices + choices) * (pairs[:, :, 1] > 0)
+        plans = pairs.reshape(count, self.width)
+        return self.decode(self.encode(plans)) if shape.bounded else plans
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
         if (
@@ -210,6 +251,8 @@ class DecidedSizes(PlanSpace):
     @functools.cached_property
     def count(self) -> int:
         """The number of plans, or ``VAST``."""
+        if not self.whole:
+            return VAST
         if sum(self.demands) > 60 or math.prod(parts + 1 for parts in self.demands) > 5_000:
             return VAST
 
@@ -255,15 +298,18 @@ def _check(shape: Shape, row: Floats, _: Floats, fault: Floats) -> float:
         size = row[place + 1]
         if size == 0 and label == 0:
             continue
-        if not (
-            size > 0 and 0 <= label < len(shape.item_of) and length == place
-        ) or size + label != np.floor(size) + np.floor(label):
+        is_label = 0 <= label < len(shape.item_of) and label == np.floor(label)
+        is_size = size > 0 and (size == np.floor(size) or not shape.whole)
+        if not (is_label and is_size and length == place):
             found = BAD_PAIRS
             break
         made[shape.item_of[int(label)]] += size
         length += 2
     for item in range(len(made)):
-        found = BAD_TOTAL if not found and made[item] != shape.demands[item] else found
+        error = abs(made[item] - shape.demands[item])
+        if found in (0, ROUNDED) and not error <= TOLERANCE * shape.demands[item]:
+            is_rounding = not shape.whole and error <= ROUNDING * shape.demands[item]
+            found = ROUNDED if is_rounding else BAD_TOTAL
     if len(fault):
         fault[0] = found
     return -found if found else length

@@ -1,4 +1,4 @@
-"""Plans of whole sizes in which each batch has a label: its item, or its machine.
+"""Plans in which each batch has a label: its item, or its machine.
 
 A plan is a row of pairs, a label's index and a size, padded with zeros. A vector has a block of
 weights for each label; a weight below ``IDLE`` makes no batch.
@@ -8,17 +8,19 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from lotbench.errors import InputError, unknown
-from lotbench.modelling.arrays import Floats, Ints
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.modelling.schedule import Batch
 from lotbench.modelling.spaces.decoded import Space
+from lotbench.modelling.spaces.space import Sizing
 
 IDLE = 0.4
-Pairs = list[tuple[int, int]]
+Pairs = list[tuple[int, Any]]
 
 
 def label_places(labels: Sequence[str | None], names: list[str], what: str) -> list[int]:
@@ -34,9 +36,11 @@ def label_places(labels: Sequence[str | None], names: list[str], what: str) -> l
     return places
 
 
-def _share_out(weights: Floats, parts: int) -> list[int]:
-    """Whole sizes in proportion to how far each weight lies above ``IDLE``."""
+def _share_out(weights: Floats, parts: int, whole: bool) -> list[Any]:
+    """Sizes in proportion to how far each weight lies above ``IDLE``."""
     excess = np.maximum(weights - IDLE, 0.0) if weights.max() > IDLE else weights == weights.max()
+    if not whole:
+        return (parts * excess / excess.sum()).tolist()
     return np.diff(np.rint(parts * excess.cumsum() / excess.sum()), prepend=0).astype(int).tolist()
 
 
@@ -46,6 +50,7 @@ class _Labelled(Space):
     moves = ("move parts", "split", "merge", "swap neighbours", "relocate")
     basic_moves = 4
     what: str
+    whole = True
 
     def __init__(self, names: Iterable[str], most: int, slots: int | None, blocks: int) -> None:
         """``slots`` is the most batches with one label that a vector can give."""
@@ -53,6 +58,32 @@ class _Labelled(Space):
         self.cap_was_given = slots is not None
         self.slots = min(slots or 2 * math.isqrt(most) + 2, most)
         super().__init__(blocks * len(self.names) * self.slots)
+
+    def allow_real_sizes(self) -> None:
+        """Called for an instance whose ``integer_sizes`` is false."""
+        self.whole = False
+        self.continuous = True
+
+    def sizing_of(self, plan: Floats) -> Sizing:
+        """What a continuous optimiser must know of a plan.
+
+        Args:
+            plan: One row, without padding.
+
+        Returns:
+            Where its sizes are, and what they must keep to.
+        """
+        items, demands = self._demands_of(plan[::2].astype(int))
+        return Sizing(
+            np.arange(1, len(plan), 2),
+            items,
+            demands,
+            np.zeros(len(items)),
+            demands[items].astype(float),
+        )
+
+    def trim(self, plan: Floats) -> Floats:
+        return plan if self.whole else plan[: 2 * np.count_nonzero(plan[1::2])]
 
     def batches(self, plan: Floats) -> Pairs:
         """The batches of a plan.
@@ -64,7 +95,7 @@ class _Labelled(Space):
             Each one's item or machine, as an index, and its size, in processing order.
         """
         pairs = plan.reshape(-1, 2).tolist()
-        return [(int(label), int(size)) for label, size in pairs if size]
+        return [(int(label), int(size) if self.whole else size) for label, size in pairs if size]
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
         """Read a plan off a schedule.
@@ -90,8 +121,10 @@ class _Labelled(Space):
         return max(Counter(label for label, _ in self.batches(plan)).values()), self.slots
 
     def fault_of(self, plan: Floats) -> str | None:
-        if len(plan) % 2 or (plan < 0).any() or (plan != np.floor(plan)).any():
-            return "must be pairs of a label's index and a size, as whole numbers from 0 up"
+        counted = plan if self.whole else plan[::2]
+        if len(plan) % 2 or (plan < 0).any() or (counted != np.floor(counted)).any():
+            numbers = "whole numbers" if self.whole else "numbers"
+            return f"must be pairs of a label's index and a size, as {numbers} from 0 up"
         made: Counter[int] = Counter()
         for label, size in self.batches(plan):
             if label >= len(self.names):
@@ -104,7 +137,7 @@ class _Labelled(Space):
         for plan, move, draws in zip(plans, moves.tolist(), rng.random((len(plans), 4)).tolist()):
             pairs = self._moved(self.batches(plan), self.moves[move], draws)
             fits = max(Counter(label for label, _ in pairs).values()) <= self.slots
-            children.append(self._row(pairs) if fits else plan[: self.width])
+            children.append(self._row(pairs if fits else self.batches(plan))[: self.width])
         return np.array(children)
 
     def niches(self, plans: Floats) -> Ints:
@@ -115,7 +148,7 @@ class _Labelled(Space):
         which_batch, how_much, where_to, which_label = draws
         here = int(which_batch * len(pairs))
         label, size = pairs[here]
-        amount = math.floor(size**how_much**2)
+        amount = math.floor(size**how_much**2) if self.whole else size * 0.003 ** (1 - how_much)
         partners = [j for j in range(len(pairs)) if j != here and self._trade(label, pairs[j][0])]
         if move == "swap neighbours":
             pairs[here], pairs[here - 1] = pairs[here - 1], pairs[here]
@@ -162,6 +195,10 @@ class _Labelled(Space):
         """The label of a batch that is split off, or moved, from one with this label."""
         return int(draw * len(self.names))
 
+    def _demands_of(self, labels: Ints) -> tuple[Ints, Ints]:
+        """For batches with these labels, the index of the demand that each serves; and those."""
+        raise NotImplementedError
+
     def _wrong_totals(self, made: Counter[int]) -> str | None:
         """What is wrong with these parts by label, if anything."""
         raise NotImplementedError
@@ -203,7 +240,9 @@ class ItemSizes(_Labelled):
         batches = [
             (place, item, size)
             for item, parts in enumerate(self.parts)
-            for place, size in zip(places[item].tolist(), _share_out(weights[item], parts))
+            for place, size in zip(
+                places[item].tolist(), _share_out(weights[item], parts, self.whole)
+            )
             if size
         ]
         return self._row([batch[1:] for batch in sorted(batches)])
@@ -228,9 +267,12 @@ class ItemSizes(_Labelled):
     def _new_label(self, label: int, draw: float) -> int:
         return label
 
+    def _demands_of(self, labels: Ints) -> tuple[Ints, Ints]:
+        return labels, np.array(self.parts)
+
     def _wrong_totals(self, made: Counter[int]) -> str | None:
         for item, (name, parts) in enumerate(zip(self.names, self.parts)):
-            if made[item] != parts:
+            if abs(made[item] - parts) > TOLERANCE * parts:
                 return f"the sizes of item {name} must add up to {parts}, not {made[item]}"
         return None
 
@@ -262,7 +304,7 @@ class MachineSizes(_Labelled):
         )
 
     def plan_of(self, vector: Floats) -> Sequence[float]:
-        sizes = _share_out(vector, self.parts)
+        sizes = _share_out(vector, self.parts, self.whole)
         return self._row([(slot // self.slots, size) for slot, size in enumerate(sizes) if size])
 
     def encode(self, plans: Floats) -> Floats:
@@ -284,7 +326,10 @@ class MachineSizes(_Labelled):
     def _row(self, pairs: Sequence[tuple[int, float]]) -> list[float]:
         return super()._row(sorted(pairs, key=lambda pair: pair[0]))
 
+    def _demands_of(self, labels: Ints) -> tuple[Ints, Ints]:
+        return np.zeros_like(labels), np.array([self.parts])
+
     def _wrong_totals(self, made: Counter[int]) -> str | None:
-        if made.total() == self.parts:
+        if abs(made.total() - self.parts) <= TOLERANCE * self.parts:
             return None
         return f"the sizes must add up to {self.parts}, not {made.total()}"

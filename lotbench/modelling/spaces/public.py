@@ -87,4 +87,10 @@ class ChoiceSizes(DecidedSizes):
     def __init__(self, parts: int, choices: Sequence[str], max_batches: int | None = None) -> None:
         self.names = [str(name) for name in choices]
         self.cap_was_given = max_batches is not None
+        self._max_batches = max_batches
         super().__init__({"choice": self.names}, [parts], _room(parts, max_batches))
+
+    def allow_real_sizes(self) -> None:
+        """Called for an instance whose ``integer_sizes`` is false."""
+        slots = self._max_batches or self.width // 2
+        DecidedSizes.__init__(self, self.decisions, self.demands, slots, whole=False)

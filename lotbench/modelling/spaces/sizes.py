@@ -6,6 +6,7 @@ plus shares of the rest, rounded so that the running totals are right.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -13,9 +14,10 @@ from numpy.random import Generator
 from lotbench.errors import InputError
 from lotbench.jit import Routine, kernel, owns_arrays, routine
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, Plans, as_rows
-from lotbench.modelling.spaces import size_moves
+from lotbench.modelling.deliveries import Delivery
+from lotbench.modelling.spaces import delivery_sketches, size_moves
 from lotbench.modelling.spaces.size_moves import Shape, share_out
-from lotbench.modelling.spaces.space import PlanSpace
+from lotbench.modelling.spaces.space import PlanSpace, Sizing
 
 SIGN, FRACTION, TOTAL, ROUNDED = range(1, 5)
 """The faults that a plan can have: a size that is not positive, one that is not whole, a wrong sum,
@@ -31,6 +33,8 @@ class SizeSpace(PlanSpace):
     moves: tuple[str, ...] = size_moves.MOVES
     basic_moves = size_moves.BASIC_MOVES
     draws = size_moves.DRAWS
+    deliveries: Sequence[Delivery] = ()
+    """If there are several due dates, most sketches cut their batches there."""
 
     def __init__(
         self,
@@ -110,6 +114,19 @@ class SizeSpace(PlanSpace):
         """
         return int(np.count_nonzero(plan)), self.width
 
+    def sizing_of(self, plan: Floats) -> Sizing:
+        """What a continuous optimiser must know of a plan.
+
+        Args:
+            plan: One row, without padding.
+
+        Returns:
+            Where its sizes are, and what they must keep to.
+        """
+        count = len(plan)
+        ends = np.full((2, count), [[self._shape.least], [self._shape.most]])
+        return Sizing(np.arange(count), np.zeros(count, int), np.array([self.parts]), *ends)
+
     def trim(self, plan: Floats) -> Floats:
         return plan[: np.count_nonzero(plan)]
 
@@ -119,7 +136,13 @@ class SizeSpace(PlanSpace):
     def sketch(self, rng: Generator, count: int) -> Floats:
         draws = rng.random((count, size_moves.DRAWS))
         draws[:, 0] = (np.arange(count) + draws[:, 0]) / count  # cover every number of batches
-        return self.confined(size_moves.sketch(draws, self.width, float(self.parts), self.whole))
+        plans = size_moves.sketch(draws, self.width, float(self.parts), self.whole)
+        if len(self.deliveries) > 1:
+            rows = np.arange(count) % 8 < 7
+            slots = np.array([self.width])
+            pairs = delivery_sketches.sketch(rng, rows.sum(), self.deliveries, slots, self.whole)
+            plans[rows] = pairs[:, :, 1]
+        return self.confined(plans)
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
         draws = rng.random((len(plans), size_moves.DRAWS))

@@ -1,11 +1,24 @@
 """What a searcher may know about plans without knowing the model."""
 
 from abc import abstractmethod
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from numpy.random import Generator
 
 from lotbench.modelling.arrays import Floats, Ints, Plans
+
+
+class Sizing(NamedTuple):
+    """The real sizes of one plan, as variables. A continuous space gives it by ``sizing_of``."""
+
+    places: Ints
+    """By batch, where its size stands in the plan."""
+    items: Ints
+    """By batch, an index into ``demands``. The sizes with one index add up to that demand."""
+    demands: Ints
+    least: Floats
+    most: Floats
+    """By batch, the range of its size."""
 
 
 class PlanSpace(Protocol):

@@ -12,7 +12,8 @@ Lagrangian relaxation. A path's *span* is the time from its first start to the d
 
 Read in this order:
 
-1. ``methods`` chooses what to run, and ``refinement`` drives it and reports to the Run.
+1. ``methods`` chooses what to run, and ``refinement`` drives it and reports to the Run. A rule with
+   stages or deliveries is first made additive, in ``formulations``.
 2. ``layout`` has the shared types, and ``diagram`` the diagram with its shortest paths.
 3. ``any_rule`` repeats the passes. ``layers`` builds one layer, and ``splitting`` forms its nodes.
    ``guide`` and ``sensitivity`` only tune how finely; no bound rests on them.

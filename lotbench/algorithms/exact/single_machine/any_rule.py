@@ -47,13 +47,12 @@ def dynamics_of(checked: CheckedRule, weights: Weights, machine: int = 0) -> Dyn
 
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
-    """The rising bounds of the run's own rule."""
-    checked = run.problem.checked_rule
-    return bounds_for(run, checked, dynamics_of(checked, goal.weights), goal)
+    """The rising bounds of the goal's rule."""
+    return bounds_for(run, dynamics_of(goal.checked, goal.weights), goal)
 
 
 def bounds_for(
-    run: Run, checked: CheckedRule, dynamics: Dynamics, goal: Goal, bounder: Bounder | None = None
+    run: Run, dynamics: Dynamics, goal: Goal, bounder: Bounder | None = None
 ) -> Iterator[float]:
     """Rising bounds for these dynamics, up to the goal's target.
 
@@ -69,7 +68,7 @@ def bounds_for(
         pruning = PruningLevel(run, goal.target, level)
         try:
             for bound in _passes(
-                run, RefinementGuide(checked, dynamics), dynamics, goal, pruning, bounder
+                run, RefinementGuide(goal.checked, dynamics), dynamics, goal, pruning, bounder
             ):
                 yield (best := max(best, bound))
         except TooLarge:

@@ -29,7 +29,7 @@ class RefinementGuide:
         states = dynamics.program.states
         self._sensitivity = Sensitivity(self.rule, dynamics)
         self._modes = np.array(
-            [] if checked.own_boxes else checked.translation.modes(), dtype=np.int32
+            [] if checked.own_boxes else checked.translation.discrete_states(), dtype=np.int32
         )
         counters = set(_counters(checked.samples)) - set(self._modes.tolist())
         self._counters = [state + end for state in counters for end in (0, states)]

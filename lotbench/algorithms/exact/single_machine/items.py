@@ -34,8 +34,7 @@ def are_few(demands: Sequence[int]) -> bool:
 
 def bounds(run: Run, goal: Goal) -> Iterator[float]:
     """Rising bounds. Leaving out the due date is a relaxation, so those bounds hold with it too."""
-    checked = run.problem.checked_rule
-    dynamics = dynamics_of(checked, goal.weights)
+    dynamics = dynamics_of(goal.checked, goal.weights)
     goals = [goal]
     if (
         math.isfinite(run.best_flow_time)
@@ -44,7 +43,7 @@ def bounds(run: Run, goal: Goal) -> Iterator[float]:
         goals.insert(0, goal._replace(longest=math.inf))
     for each in goals:
         bounder = _ItemBounder(run, each)
-        for bound in bounds_for(run, checked, dynamics, each, bounder):
+        for bound in bounds_for(run, dynamics, each, bounder):
             yield bound
             if bound >= goal.target():
                 return
@@ -60,7 +59,8 @@ class _ItemBounder:
     def __init__(self, run: Run, goal: Goal) -> None:
         self.run = run
         self.goal = goal
-        checked = run.problem.checked_rule
+        checked = goal.checked
+        assert checked.translation
         self.program = checked.translation.float_program
         self.demands = np.array(checked.rule.form.demands)
         self.multipliers = np.zeros(len(self.demands) + 1)

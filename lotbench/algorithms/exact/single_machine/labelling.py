@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from lotbench.algorithms.exact.conclusions import certify_late, certify_searched
 from lotbench.algorithms.exact.signals import NO_MEMORY, Stopped, TooLarge
+from lotbench.algorithms.exact.single_machine.formulations import Formulation
 from lotbench.modelling.arrays import TOLERANCE
-from lotbench.rules.rule import Rule, State, Step
+from lotbench.rules.rule import Batch, Rule, State, Step
 from lotbench.running.run import Run
 
 MOST_PARTIAL_PLANS = 2_000_000
@@ -32,28 +33,30 @@ class PartialPlan(NamedTuple):
     cost: float
     span: float = 0.0
     """On the machine at hand."""
-    batch: tuple[int, ...] = ()
+    batch: Batch = (0, 0)
     before: Any = None
 
 
-def prove(run: Run) -> None:
+def prove(run: Run, formulation: Formulation) -> None:
     """Certify the optimum, if time and memory allow.
 
     The due date is left out at first, so that only the cheapest partial plan of each place matters.
     That gives a bound, and often the optimum.
     """
     try:
-        if ends := _follow(run, timed=False):
+        if ends := _follow(run, formulation, timed=False):
             run.certify(min(ends[0].cost, run.best_flow_time))
         if ends and run.best_flow_time <= ends[0].cost * (1 + TOLERANCE):
             return run.certify(run.best_flow_time)
-        ends = ends and _follow(run, timed=True)
+        if ends and formulation.why_relaxed:
+            return None
+        ends = ends and _follow(run, formulation, timed=True)
     except TooLarge:
         run.note = "; ".join(filter(None, [run.note, NO_MEMORY]))
         return None
     except Stopped:
         return None
-    if math.isinf(run.best_flow_time) and run.problem.rule.form.machines > 1:
+    if math.isinf(run.best_flow_time) and formulation.plan_form.machines > 1:
         return certify_late(run, math.inf, shortest=False)
     return certify_searched(run, min((partial.span for partial in ends), default=math.inf))
 
@@ -63,10 +66,10 @@ Layers = list[dict[Place, list[PartialPlan]]]
 THE_END = Place((), 0, 0, ())
 
 
-def _follow(run: Run, timed: bool) -> list[PartialPlan]:
+def _follow(run: Run, formulation: Formulation, timed: bool) -> list[PartialPlan]:
     """Extend all partial plans, layer by layer. Hand in the whole plans that remain, and return
     them. Without ``timed``, spans are ignored, which relaxes the due date."""
-    rule = run.problem.rule
+    rule = formulation.checked.rule
     form = rule.form
     # On one machine, late plans are kept too, to tell which due date would work.
     longest = run.problem.longest_span if timed and form.machines > 1 else math.inf
@@ -82,17 +85,16 @@ def _follow(run: Run, timed: bool) -> list[PartialPlan]:
             highest_cost = run.best_flow_time * (1 + TOLERANCE)
             for label, size, step, there in _batches_from(rule, place):
                 is_same_machine = form.labels[label].get("machine", 0) == place.machine
-                batch = (label, size) if form.names else (size,)
                 for old in partials:
-                    cost = old.cost + step.cost
+                    cost = old.cost + step.value
                     span = (old.span if is_same_machine else 0.0) + step.span if timed else 0.0
                     if cost <= highest_cost and span <= longest:
                         kept = layers[made + size].setdefault(there, [])
-                        count += _keep(kept, PartialPlan(cost, span, batch, old))
+                        count += _keep(kept, PartialPlan(cost, span, (label, size), old))
         layers[made] = {}
     ends = layers[-1].get(THE_END, [])
     for partial in ends:
-        run.submit(_plan(partial))
+        run.submit(formulation.plan_of(_batches(partial)))
     return ends
 
 
@@ -126,9 +128,9 @@ def _keep(kept: list[PartialPlan], new: PartialPlan) -> int:
     return len(kept) - before
 
 
-def _plan(partial: PartialPlan) -> list[int]:
+def _batches(partial: PartialPlan) -> list[Batch]:
     batches = []
     while partial.before:
         batches.append(partial.batch)
         partial = partial.before
-    return [number for batch in reversed(batches) for number in batch]
+    return batches[::-1]

@@ -28,7 +28,7 @@ def forward_bounds(run: Run, goal: Goal) -> tuple[list[Dynamics], list[coarse.Fo
     """Each machine's dynamics, and its bounds by share. Items count as free choices here, which is
     a relaxation.
     """
-    checked = run.problem.checked_rule
+    checked = goal.checked
     form = checked.rule.form
     machines = [dynamics_of(checked, goal.weights, machine) for machine in range(form.machines)]
     cost = goal.target() if math.isfinite(goal.target()) else form.parts * goal.longest
@@ -99,7 +99,7 @@ def bounds(run: Run, goal: Goal) -> Iterator[float]:
 
 def _solve(run: Run, dynamics: Dynamics, goal: Goal, cutoff: float) -> tuple[float, Path | None]:
     """A bound for one share, and its best plan if that is below the cutoff."""
-    checked = run.problem.checked_rule
+    checked = goal.checked
     best = None
     bound = 0.0
 
@@ -107,15 +107,13 @@ def _solve(run: Run, dynamics: Dynamics, goal: Goal, cutoff: float) -> tuple[flo
         nonlocal best, cutoff
         for path in paths:
             steps = checked.rule.walk(path.batches)
-            cost = sum(step.cost for step in steps)
+            cost = sum(step.value for step in steps)
             span = sum(step.span for step in steps)
             sound = len(steps) == len(path.sizes) and all(step.limit <= TOLERANCE for step in steps)
             if sound and span <= run.problem.longest_span and cost * SOLVED < cutoff:
                 best = path._replace(cost=cost, span=span)
                 cutoff = cost * SOLVED
 
-    for found in bounds_for(
-        run, checked, dynamics, goal._replace(target=lambda: cutoff, offer=offer)
-    ):
+    for found in bounds_for(run, dynamics, goal._replace(target=lambda: cutoff, offer=offer)):
         bound = found
     return bound, best

@@ -10,17 +10,21 @@ import numpy as np
 
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.conclusions import certify_late, shortest_span
+from lotbench.algorithms.exact.single_machine.formulations import Formulation
 from lotbench.algorithms.exact.single_machine.layout import (
-    FLOW_TIME,
     LENGTH,
     DiagramBounds,
     Path,
     Weights,
 )
+from lotbench.rules import timing
+from lotbench.rules.checked import CheckedRule
 from lotbench.running.run import Run
 
 CLOSED = 1 - 1e-10
 """Paths must beat the best plan by this factor to be kept, so that ties do not keep each other."""
+NEAR_ENOUGH = 1 - 1e-4
+"""A relaxed formulation is solved only so far, since its optimum proves nothing."""
 MOST_PASSES = 400
 EASY_PARTS, EASY_WORK = 300, 1_500_000
 """Up to so many parts, and so many arcs in all, a proof is tried without the local search. That
@@ -31,6 +35,8 @@ takes longer to compile than such proofs take to run.
 class Goal(NamedTuple):
     """What a sequence of diagrams is to bound."""
 
+    checked: CheckedRule
+    """An additive rule."""
     weights: Weights
     longest: float
     """The span that a plan may have."""
@@ -44,23 +50,10 @@ Bounds = Callable[[Run, Goal], Iterator[float]]
 """Yields rising lower bounds, up to the goal's target."""
 
 
-def plan_of(run: Run, path: Path) -> list[int] | None:
-    """A path as a plan of the run's space; None if it has the wrong parts of some item."""
-    if not (demands := getattr(run.problem.space, "demands", None)):
-        return path.sizes
-    made = [0] * len(demands)
-    labels = run.problem.rule.form.labels
-    for label, size in path.batches:
-        made[labels[label].get("item", 0)] += size
-    return (
-        [number for batch in path.batches for number in batch] if tuple(made) == demands else None
-    )
-
-
 def prove(
     run: Run,
     bounds: Bounds,
-    weights: Weights = FLOW_TIME,
+    formulation: Formulation,
     by_span: Bounds | None = None,
     needs_plan: bool = False,
 ) -> None:
@@ -77,12 +70,18 @@ def prove(
     if parts > EASY_PARTS or needs_plan or math.isinf(run.best_flow_time):
         plans.search(run, 100 * parts)
         searched = True
-    if math.isinf(run.best_flow_time) and by_span and not _find_feasible(run, by_span):
+    may_look = by_span and not formulation.why_relaxed and math.isinf(run.best_flow_time)
+    if by_span and may_look and not _find_feasible(run, by_span, formulation):
         return
+    least_relaxed = math.inf  # no bound of a relaxed formulation can pass one of its own values
 
     def offer(paths: list[Path], arcs: int) -> None:
-        nonlocal searched, work
-        before, found = run.best_flow_time, [plan for path in paths if (plan := plan_of(run, path))]
+        nonlocal searched, work, least_relaxed
+        before = run.best_flow_time
+        found = [plan for path in paths if (plan := formulation.plan_of(path.batches))]
+        if formulation.why_relaxed:
+            for path in paths:
+                least_relaxed = min(least_relaxed, _own_value(formulation, path, longest))
         for plan in found:
             run.submit(plan)
         if not searched and (work := work + arcs) > EASY_WORK:
@@ -96,7 +95,13 @@ def prove(
             plans.improve(run, found)
 
     longest = run.problem.longest_span * (1 + 1e-13)
-    for bound in bounds(run, Goal(weights, longest, lambda: CLOSED * run.best_flow_time, offer)):
+
+    def target() -> float:
+        return min(CLOSED * run.best_flow_time, NEAR_ENOUGH * least_relaxed)
+
+    for bound in bounds(
+        run, Goal(formulation.checked, formulation.weights, longest, target, offer)
+    ):
         if math.isinf(bound):
             return certify_late(run, shortest_span(run, run.best_plan), shortest=False)
         run.certify(bound)
@@ -105,7 +110,15 @@ def prove(
     return None
 
 
-def _find_feasible(run: Run, bounds: Bounds) -> bool:
+def _own_value(formulation: Formulation, path: Path, longest: float) -> float:
+    """What a path costs under the formulation's own rule; infinity if it is no plan there."""
+    if formulation.plan_of(path.batches) is None:
+        return math.inf
+    value, span, excess = timing.measure(formulation.checked.rule, path.batches)
+    return value if span <= longest and excess <= 0 else math.inf
+
+
+def _find_feasible(run: Run, bounds: Bounds, formulation: Formulation) -> bool:
     """Minimise the span, and return whether some plan meets the due date. A bound above the due
     date proves that none does.
     """
@@ -113,11 +126,12 @@ def _find_feasible(run: Run, bounds: Bounds) -> bool:
 
     def offer(paths: list[Path], _: int) -> None:
         nonlocal shortest
-        for plan in filter(None, (plan_of(run, path) for path in paths)):
+        for plan in filter(None, (formulation.plan_of(path.batches) for path in paths)):
             run.submit(plan)
             shortest = min(shortest, shortest_span(run, plan))
 
-    for bound in bounds(run, Goal(LENGTH, math.inf, lambda: shortest * (1 - 1e-13), offer)):
+    goal = Goal(formulation.checked, LENGTH, math.inf, lambda: shortest * (1 - 1e-13), offer)
+    for bound in bounds(run, goal):
         if math.isfinite(run.best_flow_time):
             return True
         if bound > run.problem.longest_span:

@@ -20,6 +20,7 @@ from lotbench.modelling.arrays import TOLERANCE
 from lotbench.problems.deterioration import MOST_WEAR, Constants
 from lotbench.rules.checked import CheckedRule
 from lotbench.rules.problem import State, StepRule
+from lotbench.rules.rule import Rule
 from lotbench.running.run import Run
 
 CELLS = (200, 600, 1600, 4000)
@@ -132,8 +133,8 @@ def bounds(run: Run, relaxation: Relaxation, best: float) -> Iterator[float]:
         """The grid's own optimum is not worth pinning down to the last digits."""
         return least - 0.05 * (top - least) - CLOSE_ENOUGH / 5 * min(best, least)
 
-    goal = Goal(dynamics.weights, longest, target, offer)
-    return (bound - offset for bound in bounds_for(run, rule, dynamics, goal))
+    goal = Goal(relaxation.checked, dynamics.weights, longest, target, offer)
+    return (bound - offset for bound in bounds_for(run, dynamics, goal))
 
 
 def rounded_up(k: Constants, longest: float, cells: int) -> Relaxation:
@@ -141,7 +142,7 @@ def rounded_up(k: Constants, longest: float, cells: int) -> Relaxation:
     and off the use.
     """
     cell = k.parts / cells
-    rule = CheckedRule(OnGrid, Grid(cells, cell, k, 0.0, k.use_limit, cell))
+    rule = CheckedRule(Rule(OnGrid, Grid(cells, cell, k, 0.0, k.use_limit, cell)))
     weights = (k.parts - cell, -cell, 0.0) if k.published else (-cell, 0.0, cell)
     return Relaxation(
         rule, dynamics_of(rule, Weights(*weights, -cell, cell)), longest * (1 + 1e-13), 0.0
@@ -177,7 +178,7 @@ def unbiased(
     on_use = G * (n * n * g1 + by_use + by_span * (1 + g1 * n)) + by_span
     rebate = h * h * (T / 2 + 2 * g1 * A * (n + on_use))
     constant = h * h * (T - p + 2 * g1 * A * n + g2 * A * A * n * (n + on_use)) / 2
-    rule = CheckedRule(OnGrid, grid._replace(use_limit=k.use_limit + A * h))
+    rule = CheckedRule(Rule(OnGrid, grid._replace(use_limit=k.use_limit + A * h)))
     weights = (n + by_span, -h, 0.0) if k.published else (by_span, 0.0, h)
     dynamics = dynamics_of(rule, Weights(*weights, by_span, h, early=by_use, rebate=rebate))
     offset = constant + by_span * longest + by_use * k.use_limit

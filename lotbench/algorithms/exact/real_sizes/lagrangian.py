@@ -1,0 +1,223 @@
+"""The Lagrangian cost of a batch, which is a sum over batches although the flow time is not.
+
+A part's flow time is at least the length of any *chain* of operations and setups that leads from
+its batch's start to its due date. Send each part along some chain. At the cut x, let Y_m(x) be the
+weight of the parts whose chain is on a stage up to m. For the last stage, that is all parts of the
+present due date so far. A batch from x to y then carries these weights on stage m:
+
+    on its duration:  Y_m(x) + size - Y_{m-1}(y)          on its setup:  Y_m(x) - Y_{m-1}(x)
+
+Any Y that rises with m, and by at most the size from cut to cut, describes true chains. So it gives
+a lower bound, and the values of Y at some knots are multipliers to be chosen. With one stage and
+one due date there is no choice, and the sum is the flow time itself. The multiplier of the due date
+is so much more weight, which starts with the first batch and stays to the end.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.algorithms.exact.real_sizes.cells import IDLE, LABEL, SOURCE, TARGET, Network
+from lotbench.jit import helper, kernel
+from lotbench.modelling.arrays import Floats, Ints
+from lotbench.modelling.deliveries import Delivery, Steps
+from lotbench.rules.form import Form
+from lotbench.rules.slopes import BY_X, BY_Y, MIDDLE
+
+SETUP, DURATION, COST = range(3)
+SIDES = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+"""By *corner* of a pair, the end of its source cell and of its target cell."""
+
+
+class Weights(NamedTuple):
+    """What the multipliers come to on some cells."""
+
+    ends: Floats
+    """By cell, its two ends."""
+    chains: Floats
+    """By cell, end and m from 0 to the number of stages: Y_m."""
+    per_part: float
+    """The weight of one part's flow time."""
+    credits: Floats
+    """By label, the multiplier of its item's demand."""
+    waits: Floats
+    """By cell: the first part of its due date, that date's lead, and all earlier parts' leads."""
+
+
+class Relaxation:
+    """The multipliers of one form, as a vector: the due date's, each item's, and then Y by stage
+    and knot. Y is linear between two knots, and may drop where two knots coincide, at a delivery.
+    """
+
+    def __init__(self, form: Form, longest: float, pieces: int) -> None:
+        self.form = form
+        self.longest = longest
+        steps = Steps.of(form.deliveries or [Delivery(form.due_date, 0, form.parts)])
+        ends = [*steps.thresholds(whole=False)[:-1], form.parts]
+        knots: list[float] = []
+        waits: list[tuple[float, float, float]] = []
+        earlier = 0.0
+        for first, end, date in zip([0.0, *ends], ends, steps.dates):
+            count = math.ceil(pieces * (end - first) / form.parts)
+            # Good plans begin with their smallest batches, so the knots are closest there.
+            knots += [*(first + (end - first) * np.linspace(0, 1, count + 1)[:-1] ** 1.3), end]
+            waits += [(first, form.due_date - date, earlier)] * (count + 1)
+            earlier += (end - first) * (form.due_date - date)
+        self.knots = np.array(knots)
+        self._waits = np.array([*waits, (form.parts, 0.0, earlier)])
+        self._item_of = np.array([form.item_of(label) for label in range(len(form.labels))])
+        self.first_chain = 1 + len(form.demands)
+        self.size = self.first_chain + (form.stage_count - 1) * len(knots)
+        self.in_flight = form.flow_time_weight * (self.knots - self._waits[:-1, 0])
+        """By knot, the weight of the present due date's parts so far."""
+
+    def offset(self, multipliers: Floats) -> float:
+        """The Lagrangian's terms that no batch carries."""
+        span_term = multipliers[0] * self.longest if multipliers[0] else 0.0
+        return float(multipliers[1 : self.first_chain] @ self.form.demands - span_term)
+
+    def chains_in(self, multipliers: Floats) -> Floats:
+        """A view of Y, by stage but the last, and by knot."""
+        return multipliers[self.first_chain :].reshape(-1, len(self.knots))
+
+    def valid(self, multipliers: Floats) -> Floats:
+        """The multipliers, lowered to where they describe true chains. The bound rests on this."""
+        multipliers = multipliers.copy()
+        multipliers[0] = max(multipliers[0], 0.0)
+        ceiling = self.in_flight + multipliers[0]
+        rise = self.form.flow_time_weight * self.knots
+        for own in self.chains_in(multipliers)[::-1]:
+            own[:] = np.minimum.accumulate(own.clip(0, ceiling) - rise) + rise
+            ceiling = own
+        return multipliers
+
+    def costs(self, network: Network, multipliers: Floats) -> Floats:
+        """By pair and corner, the Lagrangian cost."""
+        costs = np.empty((len(network.pairs), 4))
+        _costs(network.pairs, network.affine, self._weights(network, multipliers), costs)
+        return costs
+
+    def subgradient(self, network: Network, arcs: Ints) -> Floats:
+        """How the Lagrangian of a path, given as rows of a pair and a corner, moves with each
+        multiplier. It leaves out the terms in the square of the cell, and only guides the search.
+        """
+        pairs = network.pairs[arcs[:, 0]]
+        cells = network.cells
+        ends = np.column_stack(cells[:2])
+        sides = SIDES[arcs[:, 1]]
+        cuts = [ends[pairs[:, end], sides[:, end]] for end in (SOURCE, TARGET)]
+        shifts = [cuts[end] - ends[pairs[:, end]].mean(axis=1) for end in (SOURCE, TARGET)]
+        at_corner = np.column_stack([np.ones(len(arcs)), *shifts])
+        times = np.einsum("amfn,an->fam", network.affine[arcs[:, 0]], at_corner)
+        setups = times[SETUP]
+        durations = times[DURATION]
+
+        slope = np.zeros(self.size)
+        is_first = cells.pieces[pairs[:, SOURCE]] == -1
+        span = (durations[:, -1] + setups[:, -1]).sum() + durations[is_first, :-1].sum()
+        slope[0] = span - self.longest if self.longest < math.inf else 0.0
+        sizes = np.where(pairs[:, LABEL] == IDLE, 0.0, cuts[TARGET] - cuts[SOURCE])
+        made = np.bincount(self._item_of[pairs[:, LABEL]], sizes, len(self.form.demands))
+        slope[1 : self.first_chain] = self.form.demands - made
+        by_end = [durations[:, :-1] + setups[:, :-1] - setups[:, 1:], -durations[:, 1:]]
+        for end in (SOURCE, TARGET):
+            pieces = cells.pieces[pairs[:, end]]
+            inside = pieces >= 0
+            share = self._shares(pieces[inside], cuts[end][inside])[:, None]
+            np.add.at(self.chains_in(slope).T, pieces[inside], (1 - share) * by_end[end][inside])
+            np.add.at(self.chains_in(slope).T, pieces[inside] + 1, share * by_end[end][inside])
+        return slope
+
+    def _shares(self, pieces: Ints, cuts: Floats) -> Floats:
+        """How far each cut lies along its piece, from 0 to 1."""
+        return (cuts - self.knots[pieces]) / (self.knots[pieces + 1] - self.knots[pieces])
+
+    def _weights(self, network: Network, multipliers: Floats) -> Weights:
+        cells = network.cells
+        ends = np.column_stack(cells[:2])
+        on_knots = np.vstack(
+            [0 * self.knots, self.chains_in(multipliers), self.in_flight + multipliers[0]]
+        ).T
+        pieces = cells.pieces.clip(0)
+        share = self._shares(pieces[:, None], ends)[..., None]
+        chains = (1 - share) * on_knots[pieces, None] + share * on_knots[pieces + 1, None]
+        chains[cells.pieces == -1, :, 1:] = multipliers[0]  # all of it starts on the first stage
+        chains[cells.pieces == -2] = 0.0  # every chain has left the last stage
+        waits = self._waits[np.where(cells.pieces == -2, -1, pieces)]
+        credits = multipliers[1 : self.first_chain][self._item_of]
+        return Weights(ends, chains, self.form.flow_time_weight, credits, waits)
+
+
+@kernel
+def _costs(pairs: Ints, affine: Floats, weights: Weights, costs: Floats) -> None:
+    """Fill in an affine minorant of each pair's Lagrangian cost, by its values at the corners.
+
+    Each term is a function's minorant times a weight, which is affine and is not negative for any
+    true batch. Of their product, the quadratic part is replaced by the least that it can be.
+    """
+    ends = weights.ends
+    chains = weights.chains
+    for row in range(len(pairs)):
+        source = pairs[row, SOURCE]
+        target = pairs[row, TARGET]
+        if pairs[row, LABEL] == IDLE:
+            for corner in range(4):
+                costs[row, corner] = 0.0
+            continue
+        half_x = (ends[source, 1] - ends[source, 0]) / 2
+        half_y = (ends[target, 1] - ends[target, 0]) / 2
+        size = (ends[target, 0] + half_y) - (ends[source, 0] + half_x)
+        # A triple is a value at the middle, and its changes from there to the high end of x and y.
+        credit = weights.credits[pairs[row, LABEL]]
+        # The parts of earlier dates that end their chains here wait on until their own.
+        first, lead, earlier = weights.waits[source]
+        wait = (weights.waits[target, 0] - first) * lead - (weights.waits[target, 2] - earlier)
+        total = (
+            weights.per_part * max(wait, 0.0) - credit * size,
+            credit * half_x,
+            -credit * half_y,
+        )
+        for stage in range(affine.shape[1]):
+            here, here_change = _middle(chains, source, stage + 1)
+            below, below_change = _middle(chains, source, stage)
+            after, after_change = _middle(chains, target, stage)
+            on_duration = (
+                here + weights.per_part * size - after,
+                here_change - weights.per_part * half_x,
+                weights.per_part * half_y - after_change,
+            )
+            on_setup = (here - below, here_change - below_change, 0.0)
+            own = affine[row, stage]
+            total = _plus_product(total, own[SETUP], half_x, half_y, on_setup)
+            total = _plus_product(total, own[DURATION], half_x, half_y, on_duration)
+            total = _plus_product(total, own[COST], half_x, half_y, (1.0, 0.0, 0.0))
+        for corner in range(4):
+            along_x = total[1] if corner >= 2 else -total[1]
+            along_y = total[2] if corner % 2 else -total[2]
+            costs[row, corner] = total[0] + along_x + along_y
+
+
+@helper
+def _middle(chains: Floats, cell: int, m: int) -> tuple[float, float]:
+    """Y_m at the middle of a cell, and its change from there to the high end."""
+    return (chains[cell, 0, m] + chains[cell, 1, m]) / 2, (
+        chains[cell, 1, m] - chains[cell, 0, m]
+    ) / 2
+
+
+Triple = tuple[float, float, float]
+
+
+@helper
+def _plus_product(
+    total: Triple, function: Floats, half_x: float, half_y: float, weight: Triple
+) -> Triple:
+    along_x = function[BY_X] * half_x
+    along_y = function[BY_Y] * half_y
+    quadratic = (abs(along_x) + abs(along_y)) * (abs(weight[1]) + abs(weight[2]))
+    return (
+        total[0] + function[MIDDLE] * weight[0] - quadratic,
+        total[1] + function[MIDDLE] * weight[1] + along_x * weight[0],
+        total[2] + function[MIDDLE] * weight[2] + along_y * weight[0],
+    )

@@ -1,0 +1,91 @@
+"""Which additive rule a proof runs on: the user's own, or one that is derived from it."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from lotbench.algorithms.exact.single_machine.layout import FLOW_TIME, OWN_COST, Weights
+from lotbench.rules.chains import ChainRule
+from lotbench.rules.checked import CheckedRule
+from lotbench.rules.form import MOST_LABELS, Form
+from lotbench.rules.modes import MOST_MODES, Mode, modes_of
+from lotbench.rules.reversal import ReversedRule
+from lotbench.rules.rule import Batch, Rule
+from lotbench.stopwatch import untimed
+
+
+class Formulation(NamedTuple):
+    """An additive rule whose least cost is the problem's optimum, or a lower bound on it."""
+
+    checked: CheckedRule
+    weights: Weights
+    plan_form: Form
+    """The form of the problem's own plans."""
+    forward: Callable[[Sequence[Batch]], Sequence[Batch]] = list
+    """Turns the rule's batches into the problem's."""
+    why_relaxed: str = ""
+    """If its least cost is only a bound, the reason."""
+
+    def plan_of(self, batches: Sequence[Batch]) -> list[int] | None:
+        """The rule's batches as a plan of the problem; None if they miss the demand of an item."""
+        form = self.plan_form
+        batches = self.forward(batches)
+        made = [0] * len(form.demands)
+        for label, size in batches:
+            made[form.item_of(label)] += size
+        if tuple(made) != form.demands:
+            return None
+        return [number for batch in batches for number in (batch if form.names else batch[1:])]
+
+
+def as_written(checked: CheckedRule) -> Formulation:
+    """For a rule that is additive itself."""
+    form = checked.rule.form
+    weight = form.flow_time_weight
+    weights = Weights(by_end=weight, by_done=weight, own=1.0) if form.objective else FLOW_TIME
+    return Formulation(checked, weights, form)
+
+
+def known_modes(checked: CheckedRule) -> list[Mode] | None:
+    """The rule's modes, if it has few and they can be told."""
+    rule = checked.rule
+    if not rule.starts[0]:
+        return [((),) * rule.plan_form.stage_count]
+    return modes_of(rule, checked.translation.trace) if checked.translation else None
+
+
+def busiest_stage(rule: Rule, good_plan: Sequence[Batch]) -> int:
+    """The stage along which the chains of a good plan are longest."""
+    stages = range(rule.plan_form.stage_count)
+    walks = (ChainRule(rule, stage, stages).walk(good_plan) for stage in stages)
+    values = [math.fsum(step.value for step in steps) for steps in walks]
+    return max(stages, key=values.__getitem__)
+
+
+def of_line(checked: CheckedRule, bottleneck: int) -> Formulation:
+    """For a rule with stages or deliveries: the reversed rule if there is one, else a chain
+    bound.
+    """
+    rule = checked.rule
+    form = rule.plan_form
+    with untimed():
+        modes = known_modes(checked)
+        if form.machines > 1:
+            reason = "lines side by side cannot be run backward, since their shares are not known"
+        elif modes is None and not checked.translation:
+            reason = f"the rule runs in plain Python: {checked.obstacle}"
+        elif modes is None or len(modes) * len(form.labels) > MOST_LABELS:
+            reason = (
+                "stages and deliveries are timed backward, while the rule's state runs forward and "
+                f"takes more than {MOST_MODES} values"
+            )
+        else:
+            backward = ReversedRule(rule, modes, bottleneck)
+            derived = CheckedRule(backward, warns=False)
+            if derived.for_boxes is not None or not checked.translation:
+                return Formulation(derived, OWN_COST, form, backward.forward)
+            reason = f"the rule cannot be compiled for all stages at once: {derived.obstacle}"
+    derived = CheckedRule(ChainRule(rule, bottleneck, range(form.stage_count)), warns=False)
+    if derived.for_boxes is None:
+        derived = CheckedRule(ChainRule(rule, bottleneck, [bottleneck]), warns=False)
+    return Formulation(derived, OWN_COST, form, why_relaxed=reason)
