@@ -1,18 +1,23 @@
 """Rebuilds the bundled suites and their references: ``make suites``.
 
-Its arguments are the seconds for each instance, and a glob for the instances to work on. A stored
-plan, bound or proof is kept unless a better one is found. Released instances never change.
+Its arguments are the seconds of ``exact`` for each instance, a glob for the instances, and the
+seconds of each search, as in ``rebuild_suites.py 60 'timed-*' memetic=20 annealing=20 onward=20``.
+The last goes on from the best plan. A stored plan, bound or proof is kept unless a better one is
+found. Released instances never change. To use several cores, start it with several globs.
 """
 
 import json
+import math
 import sys
+import tempfile
 from fnmatch import fnmatch
 from pathlib import Path
-from types import SimpleNamespace
 
-from joblib import Parallel, delayed
+import numpy as np
+from filelock import FileLock
 
 import lotbench
+from lotbench.algorithms.evolutionary import memetic
 
 DATA = Path(__file__).parent.parent / "lotbench" / "data"
 SUITES = {  # parts for learning, deterioration and flow-shop; items and due dates
@@ -31,17 +36,32 @@ STANDARD = {
     "wide-oven": ("batch-processor", {"items": 8, "due_dates": 40}),
     "long-oven": ("batch-processor", {"items": 3, "due_dates": 150}),
 }
-"""The classes were chosen on other seeds than those below."""
+TIMED = {
+    "many-items": ("multi-item", {"items": 80, "parts": 20, "changeovers": True}),
+    "line": ("multi-stage", {"items": 10, "parts": 30, "stages": 3, "due_dates": 4}),
+    "long-line": ("multi-stage", {"items": 20, "parts": 20, "stages": 6, "due_dates": 2}),
+    "dates": ("multi-stage", {"items": 12, "parts": 40, "stages": 3, "due_dates": 8}),
+    "wide-oven": ("batch-processor", {"items": 16, "due_dates": 40}),
+    "long-oven": ("batch-processor", {"items": 5, "due_dates": 200}),
+}
+"""The classes of both suites were chosen on other seeds than those of their test instances."""
+RANKED = {  # the classes, the first seed, and the instances of each class
+    "standard": (STANDARD, 9000, 6),
+    "standard-train": (STANDARD, 19000, 2),
+    "timed": (TIMED, 29000, 8),
+    "timed-train": (TIMED, 39000, 2),
+}
 
 
-def standard() -> list[lotbench.Instance]:
-    """The first six seeds of each class, whatever they give; every other one is tight."""
+def ranked(suite: str) -> list[lotbench.Instance]:
+    """The first seeds of each class, whatever they give; every other one is tight."""
+    classes, first_seed, count = RANKED[suite]
     return [
-        lotbench.generate(model, seed=9000 + 10 * place + k, tight=k % 2 == 0, **options).replace(
-            name=f"standard-{name}-{k}"
-        )
-        for place, (name, (model, options)) in enumerate(STANDARD.items())
-        for k in range(1, 7)
+        lotbench.generate(
+            model, seed=first_seed + 10 * place + k, tight=k % 2 == 0, **options
+        ).replace(name=f"{suite}-{name}-{k}")
+        for place, (name, (model, options)) in enumerate(classes.items())
+        for k in range(1, count + 1)
     ]
 
 
@@ -67,24 +87,50 @@ def suite(name: str, first_seed: int) -> list[lotbench.Instance]:
     return sorted(instances, key=lambda instance: instance.name)
 
 
-def reference(instance: lotbench.Instance, stored: dict | None, seconds: float) -> dict:
-    """What ``exact`` finds. Without a proof, longer searches may add a better plan."""
-    if stored and stored["status"] == "optimal":
-        return stored
-    proof = best = lotbench.solve(instance, "exact", seconds=seconds)
-    if proof.status != "optimal":
-        rivals = [lotbench.solve(instance, "memetic", seed=s, evaluations=100_000) for s in (1, 2)]
-        best = min([proof, *rivals], key=lambda result: result.flow_time or float("inf"))
-        if stored and stored["flow_time"] < best.flow_time:
-            best = SimpleNamespace(**stored)
-    print(instance.name, proof.status, best.flow_time, proof.lower_bound, proof.seconds, flush=True)
-    return {
-        "name": instance.name,
-        "status": proof.status,
-        "flow_time": best.flow_time,
-        "lower_bound": max(proof.lower_bound, stored["lower_bound"] if stored else 0),
-        "plan": [int(size) if size == int(size) else size for size in best.plan],
-    }
+@lotbench.algorithm("onward")
+def onward(run: lotbench.Run, plan: list[float]) -> None:
+    start = np.zeros((1, run.problem.space.width))
+    if len(plan) <= start.shape[1]:
+        start[0, : len(plan)] = plan
+        memetic.search(run, run.budget, starts=start)
+
+
+def reference(
+    instance: lotbench.Instance, stored: dict | None, seconds: float, searches: dict
+) -> dict:
+    """What ``exact`` finds. Without a proof, long searches may add a better plan."""
+    found = stored or {"name": instance.name, "status": "", "flow_time": math.inf, "lower_bound": 0}
+
+    def take(result: lotbench.Result) -> None:
+        if (result.flow_time or math.inf) < found["flow_time"]:
+            found["flow_time"] = result.flow_time
+            found["plan"] = [int(size) if size == int(size) else size for size in result.plan]
+        found["lower_bound"] = max(found["lower_bound"], result.lower_bound or 0)
+        is_proved = found["lower_bound"] >= found["flow_time"] * (1 - 1e-9)
+        found["status"] = "optimal" if is_proved else "feasible"
+
+    if seconds and found["status"] != "optimal":
+        take(lotbench.solve(instance, "exact", seconds=seconds))
+    for name, time in searches.items():
+        if found["status"] != "optimal":
+            given = {"plan": found["plan"]} if name == "onward" else {}
+            seed = 1000 + int(found["flow_time"]) % 1000  # no archived seed, and new after a gain
+            take(lotbench.solve(instance, name, seed=seed, cpu_seconds=time, **given))
+    print(*(found[key] for key in ("name", "status", "flow_time", "lower_bound")), flush=True)
+    return found
+
+
+def save(key: str, found: dict) -> None:
+    """Under a lock, so that several of these scripts may run at once."""
+    path = DATA / "references.json"
+    with FileLock(Path(tempfile.gettempdir(), "lotbench-references.lock")):
+        stored = json.loads(path.read_text())
+        old = stored.get(key, found)
+        bound = max(old["lower_bound"], found["lower_bound"])
+        stored[key] = min(found, old, key=lambda each: each["flow_time"]) | {"lower_bound": bound}
+        lines = ",\n".join(f'"{key}": {json.dumps(each)}' for key, each in stored.items())
+        path.with_suffix(".new").write_text(f"{{\n{lines}\n}}\n")
+        path.with_suffix(".new").replace(path)
 
 
 def write_suite(name: str, instances: list[lotbench.Instance]) -> None:
@@ -92,19 +138,19 @@ def write_suite(name: str, instances: list[lotbench.Instance]) -> None:
     (DATA / "instances" / f"{name}.json").write_text(f"[\n{lines}\n]\n")
 
 
-def main(seconds: str = "60", only: str = "*") -> None:
-    for number, name in enumerate([*SUITES, "standard"], 1):
+def main(seconds: str = "60", only: str = "*", *timed: str) -> None:
+    for number, name in enumerate([*SUITES, *RANKED], 1):
         if not (DATA / "instances" / f"{name}.json").exists():
-            write_suite(name, suite(name, 100 * number) if name in SUITES else standard())
+            write_suite(name, suite(name, 100 * number) if name in SUITES else ranked(name))
     files = sorted((DATA / "instances").glob("*.json"))
     listed = [data for file in files for data in json.loads(file.read_text())]
     instances = [lotbench.load(data) for data in listed if fnmatch(data["name"], only)]
     stored = json.loads((DATA / "references.json").read_text())
-    calls = (delayed(reference)(i, stored.get(i.content_key), float(seconds)) for i in instances)
-    for instance, found in zip(instances, Parallel(-1, return_as="generator", batch_size=1)(calls)):
-        stored[instance.content_key] = found
-        lines = ",\n".join(f'"{key}": {json.dumps(each)}' for key, each in stored.items())
-        (DATA / "references.json").write_text(f"{{\n{lines}\n}}\n")
+    pairs = (text.split("=") for text in timed or ["memetic=20", "annealing=20", "onward=20"])
+    searches = {name: float(time) for name, time in pairs}
+    for instance in instances:
+        key = instance.content_key
+        save(key, reference(instance, stored.get(key), float(seconds), searches))
 
 
 if __name__ == "__main__":

@@ -23,16 +23,23 @@ class _Clock:
         self.on_change: Callable[[bool], None] | None = None
         """Told True when the clock stops and False when it runs again."""
         self._depth = 0
+        self._processor_lost = 0.0
+        self._processor_stands_at = math.inf
         self._lock = threading.RLock()
 
     def now(self) -> float:
         return float(min(self.state[STANDS_AT], time.perf_counter() - self.state[LOST]))
+
+    def processor_time(self) -> float:
+        """The processor seconds of all this process's threads while the clock was running."""
+        return min(self._processor_stands_at, time.process_time() - self._processor_lost)
 
     def stop(self) -> None:
         with self._lock:
             self._depth += 1
             if self._depth == 1:
                 self.state[STANDS_AT] = self.now()
+                self._processor_stands_at = self.processor_time()
                 if self.on_change:
                     self.on_change(True)
 
@@ -42,6 +49,8 @@ class _Clock:
             if self._depth == 0:
                 self.state[LOST] = time.perf_counter() - self.state[STANDS_AT]
                 self.state[STANDS_AT] = math.inf
+                self._processor_lost = time.process_time() - self._processor_stands_at
+                self._processor_stands_at = math.inf
                 if self.on_change:
                     self.on_change(False)
 

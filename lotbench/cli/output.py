@@ -89,6 +89,13 @@ def parsed(text: str) -> Any:
         return text
 
 
+def setting(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {show(text)}: must be a name and a value, as in pop_size=20")
+    return key.strip(), parsed(value)
+
+
 def own_options(given: dict[str, str]) -> dict[str, Any]:
     return {key.replace("-", "_"): parsed(text) for key, text in given.items()}
 

@@ -4,12 +4,12 @@ import json as jsonlib
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from lotbench.cli.output import parsed, print_table, program_entry, say
-from lotbench.errors import InputError, Unsupported, show, warned
+from lotbench.cli.output import print_table, program_entry, say, setting
+from lotbench.errors import InputError, Unsupported, warned
 
 if TYPE_CHECKING:
     from lotbench.modelling.problem import Problem
@@ -26,6 +26,7 @@ def solve(
     seed: int = 0,
     evaluations: int = 20_000,
     seconds: float | None = None,
+    cpu_seconds: float | None = None,
     settings: Annotated[tuple[str, ...], Parameter(name="--set")] = (),
     plugin: tuple[Path, ...] = (),
     command: str | None = None,
@@ -42,6 +43,7 @@ def solve(
         seed: Seeds the run.
         evaluations: A searcher's budget.
         seconds: The time limit. By default none for searchers, and 60 for the others.
+        cpu_seconds: A budget of processor time, in place of the evaluations.
         settings: A parameter of the algorithm, as in pop_size=20. May be repeated.
         plugin: A Python file that registers algorithms or models. May be repeated.
         command: A solver in another language, as in "./solver --quiet". It gets 600 seconds.
@@ -59,7 +61,8 @@ def solve(
     else:
         chosen = program_of(command, algorithm)
         seconds = 600.0 if seconds is None else seconds
-    given = library.settings_for(chosen, seed, evaluations, seconds, dict(map(_setting, settings)))
+    own = dict(map(setting, settings))
+    given = library.settings_for(chosen, seed, evaluations, seconds, own, cpu_seconds)
     model = known.model(problem.instance.model)
     if chosen.built_in and model.built_in:
         with interpreting() if library.is_tiny(problem, chosen) else nullcontext():
@@ -149,13 +152,6 @@ def program_of(command: str, name: str | None, models: Sequence[str] = ()) -> "A
 
     entry = program_entry(command, name)
     return as_algorithm(entry["name"], entry["command"], Path(), models)
-
-
-def _setting(text: str) -> tuple[str, Any]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--set {show(text)}: must be a name and a value, as in pop_size=20")
-    return key.strip(), parsed(value)
 
 
 def _present(

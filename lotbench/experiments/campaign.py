@@ -14,7 +14,7 @@ from lotbench.errors import Faults, InputError, show, unknown
 from lotbench.experiments.designs import Tags
 from lotbench.experiments.instance_lists import read_list, resolve, with_families
 from lotbench.experiments.parameter_grids import Variant, expand
-from lotbench.experiments.solve import DEFAULT_EVALUATIONS
+from lotbench.experiments.solve import DEFAULT_EVALUATIONS, unreachable_budget
 from lotbench.fields import Evaluations, OptionalName, Range, Seconds, Seed
 from lotbench.files.instances import bundled_campaigns
 from lotbench.files.records import Reading
@@ -38,6 +38,8 @@ class Options(Record):
     reference_seconds: Annotated[float, Range(0, limits.SECONDS)] = 30.0
     memory_mb: Annotated[float, Range(1, 1e9)] | None = None
     evaluations_per_part: Annotated[float, Range(0, 1e7, open_low=True)] | None = None
+    cpu_seconds: Seconds | None = None
+    calibrated: bool = False
     trials: Annotated[int, Range(1, 100_000)] = 40
     max_batches: Annotated[int, Range(1, limits.BATCHES)] | None = None
 
@@ -45,10 +47,23 @@ class Options(Record):
     def _one_budget(self) -> Self:
         if self.evaluations_per_part and "evaluations" in self.model_fields_set:
             raise ValueError("give either evaluations or evaluations_per_part, not both")
+        if self.cpu_seconds and (
+            self.evaluations_per_part or "evaluations" in self.model_fields_set
+        ):
+            raise ValueError("give either cpu_seconds or a budget of evaluations, not both")
+        if self.calibrated and not self.cpu_seconds:
+            raise ValueError("calibrated = true scales cpu_seconds, which is missing")
+        if self.cpu_seconds and self.seconds < self.cpu_seconds:
+            raise ValueError(
+                f"seconds = {self.seconds:g} would end runs before cpu_seconds = "
+                f"{self.cpu_seconds:g}; raise it"
+            )
         return self
 
     def budget_for(self, instance: Instance) -> int:
         """A searcher's evaluations on this instance."""
+        if self.cpu_seconds:
+            return unreachable_budget(self.cpu_seconds)
         if self.evaluations_per_part is None:
             return self.evaluations
         return min(max(round(self.evaluations_per_part * instance.size), 1), limits.EVALUATIONS)
@@ -77,6 +92,8 @@ class Campaign:
     """By the name of an instance."""
     training: list[Instance] = field(default_factory=list)
     archives: list[Path] = field(default_factory=list)
+    ranked: list[str] = field(default_factory=list)
+    """For ``rank``, the labels whose places are asked for."""
 
 
 def read_campaign(source: Source, known: Registry | None = None) -> Campaign:

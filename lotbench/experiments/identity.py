@@ -24,12 +24,17 @@ def settings_of(parameters: Mapping[str, Any]) -> str:
 
 
 def pairing_key_of(
-    scoring_key: str, code: str, settings: str, budget: int | None, max_batches: int | None
+    scoring_key: str,
+    code: str,
+    settings: str,
+    budget: int | None,
+    max_batches: int | None,
+    processor_budget: tuple[float, bool] | None = None,
 ) -> str:
     """Identifies an algorithm on an instance: all that decides a run's result, but for the seed and
-    the clock.
+    the clock. ``processor_budget`` is ``cpu_seconds``, and whether those are calibrated.
     """
-    return digest(scoring_key, code, settings, budget, max_batches)
+    return digest(scoring_key, code, settings, budget, max_batches, *processor_budget or ())
 
 
 def seed_key_of(pairing_key: str, seed: int | None) -> str:

@@ -18,9 +18,9 @@ from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
 from lotbench.wording import natural
 
-LATER = "standard-"
+LATER = ("standard-train-", "timed-train-", "standard-", "timed-")
 """Globs from before these instances were bundled must keep their meaning. So only one that starts
-like this can match them, and a user's files come first."""
+with an instance's own prefix can match it, and a user's files come first."""
 
 
 def resolve(campaign: Path, entry: str | os.PathLike[str]) -> Path:
@@ -74,11 +74,14 @@ def with_families(tags: dict[str, Tags], families: Any) -> dict[str, Tags]:
     return tags
 
 
+def _prefix_of(name: str) -> str:
+    return next((prefix for prefix in LATER if name.startswith(prefix)), "")
+
+
 def _bundled(pattern: str) -> list[str]:
     """``small-learning-*`` means the model learning, and so leaves out learning-wear."""
     names = fnmatch.filter(bundled(), pattern)
-    if not pattern.startswith(LATER):
-        names = [name for name in names if not name.startswith(LATER)]
+    names = [name for name in names if pattern.startswith(_prefix_of(name))]
     return [name for name in names if f"-{bundled()[name]['model']}-" in pattern] or names
 
 

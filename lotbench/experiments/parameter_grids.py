@@ -81,14 +81,15 @@ def _program(given: dict[str, Any], known: Registry, folder: Path) -> Algorithm 
     name = given["name"]
     if "command" not in given or not isinstance(name, str):
         return None
-    if taken := known.algorithms.get(tidy(name)):
+    if (taken := known.algorithms.get(tidy(name))) and not taken.gives_way:
         named, open_ended = parameters.declared(taken)
         if "command" in named or (open_ended and not taken.built_in):
             return None  # a parameter of that name, as in earlier releases
         raise InputError(f"name = {show(name)}: is taken; give the command a name of its own")
     listed = given.pop("models", [])
     models = [known.model(str(m)).name for m in (listed if isinstance(listed, list) else [listed])]
-    return as_algorithm(tidy(given.pop("name")), given.pop("command"), folder, models)
+    sends = checked("send_instance", given.pop("send_instance", True), bool)
+    return as_algorithm(tidy(given.pop("name")), given.pop("command"), folder, models, sends)
 
 
 def _find(name: Any, known: Registry) -> Algorithm:

@@ -75,9 +75,14 @@ class RunList:
         packed_entry = self.packed_entries[variant.label]
         packed, settings = self._settings[variant.label]
         budget = self.options.budget_for(task.instance) if variant.algorithm.budgeted else None
-        pairing_key = identity.pairing_key_of(
-            task.scoring_key, packed_entry.fingerprint, settings, budget, self.options.max_batches
+        options = self.options
+        processor_budget = (
+            (options.cpu_seconds, options.calibrated) if options.cpu_seconds else None
         )
+        pairing_key = identity.pairing_key_of(
+            task.scoring_key, packed_entry.fingerprint, settings, budget, options.max_batches,
+            processor_budget,
+        )  # fmt: skip
         return Pairing(task, variant, packed_entry, packed, budget, pairing_key)
 
     def slots(self) -> Iterator[int]:
@@ -109,11 +114,15 @@ class RunList:
         pairing, seed = self.at(slot)
         task = pairing.task
         options = self.options
+        settings = Settings(
+            seed or 0, pairing.budget, options.seconds, pairing.parameters, options.cpu_seconds,
+            options.calibrated,
+        )  # fmt: skip
         return Job(
             task.model,
             task.data,
             pairing.algorithm,
-            Settings(seed or 0, pairing.budget, options.seconds, pairing.parameters),
+            settings,
             memory_mb=options.memory_mb,
             max_batches=options.max_batches,
         )

@@ -4,14 +4,14 @@ import os
 import random
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lotbench import registry
+from lotbench import limits, registry
 from lotbench.errors import InputError, Unsupported
 from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
@@ -22,6 +22,7 @@ from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.schedule import Schedule
 from lotbench.running import parameters
+from lotbench.running.calibration import measure_pace
 from lotbench.running.result import Result, checked_answer, conclude
 from lotbench.running.run import OutOfBudget, Run
 from lotbench.stopwatch import untimed, untimed_imports
@@ -42,6 +43,9 @@ class Settings:
     seconds: float | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
     """As given. They become the algorithm's own types only where it runs."""
+    cpu_seconds: float | None = None
+    calibrated: bool = False
+    """Whether ``cpu_seconds`` are those of the reference machine."""
 
 
 def solve(
@@ -51,6 +55,7 @@ def solve(
     seed: int = 0,
     evaluations: int = DEFAULT_EVALUATIONS,
     seconds: float | None = None,
+    cpu_seconds: float | None = None,
     **parameters: Any,
 ) -> Result:
     """Run one algorithm on one instance. An exception in a plug-in reaches the caller.
@@ -61,6 +66,8 @@ def solve(
         seed: Seeds the run.
         evaluations: A searcher's budget.
         seconds: The time limit; by default none for searchers and 60 for the others.
+        cpu_seconds: A budget of processor time, in place of ``evaluations``. If the algorithm has
+            a parameter of this name, it goes there instead.
         parameters: The algorithm's own.
 
     Returns:
@@ -74,7 +81,20 @@ def solve(
     problem = as_problem(instance)
     known = registry.shared()
     chosen = known.algorithm(algorithm or best_for(problem, known))
-    return execute(problem, chosen, settings_for(chosen, seed, evaluations, seconds, parameters))
+    if cpu_seconds is not None and _has_parameter(chosen, "cpu_seconds"):
+        parameters["cpu_seconds"] = cpu_seconds
+        cpu_seconds = None
+    settings = settings_for(chosen, seed, evaluations, seconds, parameters, cpu_seconds)
+    return execute(problem, chosen, settings)
+
+
+def _has_parameter(algorithm: registry.Algorithm, name: str) -> bool:
+    return name in parameters.declared(algorithm)[0]
+
+
+def unreachable_budget(cpu_seconds: float) -> int:
+    """The evaluations of a run whose budget is processor time. For a short one, it fits 32 bits."""
+    return min(max(2_000_000_000, round(2e7 * cpu_seconds)), limits.EVALUATIONS)
 
 
 def evaluate(instance: Source, plan: Plan | Schedule) -> Result:
@@ -169,17 +189,22 @@ def settings_for(
     evaluations: int,
     seconds: float | None,
     given: Mapping[str, Any],
+    cpu_seconds: float | None = None,
 ) -> Settings:
     """Checked settings for a run outside a campaign."""
     parameters.validate(algorithm, given)
     budget = checked("evaluations", evaluations, Evaluations)
-    if seconds is None and not algorithm.budgeted:
+    if cpu_seconds is not None:
+        cpu_seconds = checked("cpu_seconds", cpu_seconds, Seconds)
+        budget = unreachable_budget(cpu_seconds)
+    elif seconds is None and not algorithm.budgeted:
         seconds = DEFAULT_SECONDS
     return Settings(
         checked("seed", seed, Seed),
         budget if algorithm.budgeted else None,
         None if seconds is None else checked("seconds", seconds, Seconds),
         dict(given),
+        cpu_seconds,
     )
 
 
@@ -198,11 +223,15 @@ def execute(
         values = parameters.validate(algorithm, dict(settings.parameters))
         if not interpreted():
             load_numba()
+        pace = measure_pace() if settings.calibrated else None
     with _global_seeds(settings.seed), untimed_imports():
-        run = Run(problem, settings.seed, settings.evaluations, settings.seconds, file=file)
+        run = Run(
+            problem, settings.seed, settings.evaluations, settings.seconds,
+            cpu_seconds=settings.cpu_seconds, pace=pace or 1.0, file=file,
+        )  # fmt: skip
         with charging(run), suppress(OutOfBudget):
             algorithm.function(run, **values)
-        return conclude(run, algorithm.name, algorithm.deterministic)
+        return replace(conclude(run, algorithm.name, algorithm.deterministic), pace=pace)
 
 
 @contextmanager

@@ -27,6 +27,7 @@ class PayingRun(Protocol):
 
     problem: "Problem"
     thread: int
+    reads_instance: bool
 
     def charge(self, plans: Floats) -> "Scores":
         """Score checked plans against a budget."""
@@ -58,7 +59,7 @@ def paying_run_for(problem: "Problem") -> PayingRun | None:
     """
     worker, _, reserved = os.environ.get(NOTICE, "").partition(" ")
     for paying_run in reversed(_open):
-        if problem.instance is paying_run.problem.instance:
+        if problem.instance is vars(paying_run.problem)["_own_instance"]:
             return paying_run
         concerned = worker or paying_run.thread == threading.get_ident()
         if concerned and problem.content_key == paying_run.problem.content_key:

@@ -20,6 +20,12 @@ from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
 from lotbench.modelling.spaces.space import PlanSpace
 
+OPEN = frozenset({
+    "space", "ceiling", "max_batches", "integer_sizes", "extra_constraints", "_paying_run",
+    "_own_instance", *vars(PymooProblem()),
+})  # fmt: skip
+"""What an algorithm may read of its problem without reading the instance."""
+
 
 class Scores(NamedTuple):
     """What an evaluator finds for a matrix of plans."""
@@ -392,7 +398,21 @@ class Problem(PymooProblem, ABC):
         twin.instance = self.instance.model_copy()  # by which any thread's scoring is known
         twin._paying_run = paying_run
         twin.compute = paying_run.charge  # type: ignore[method-assign]
+        twin.content_key = self.content_key
+        twin._own_instance = twin.instance
+        names = [name for name in vars(twin) if name not in OPEN and not hasattr(type(twin), name)]
+        twin._unread = {name: twin.__dict__.pop(name) for name in names}
         return twin
+
+    def __getattr__(self, name: str) -> Any:
+        """A run's problem keeps the instance, and all that comes of it, aside until it is asked
+        for. The run then knows that its algorithm could score plans by itself."""
+        if name not in vars(self).get("_unread", ()):
+            return object.__getattribute__(self, name)  # which raises the usual error
+        self.__dict__.update(self._unread)
+        if self._paying_run:
+            self._paying_run.reads_instance = True
+        return vars(self)[name]
 
     def uncharged(self) -> Self:
         """Undo ``charged_to``.
@@ -403,6 +423,8 @@ class Problem(PymooProblem, ABC):
         if self._paying_run is None:
             return self
         twin = copy.copy(self)
+        self._paying_run.reads_instance = True
+        twin.__dict__.update(twin.__dict__.pop("_unread"))
         twin._paying_run = None
         del twin.compute
         return twin

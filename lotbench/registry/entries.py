@@ -9,7 +9,9 @@ from typing import Any
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 
-GIVING_WAY = ("multi-item", "maintenance", "multi-stage")
+GIVING_WAY = (
+    "multi-item", "maintenance", "multi-stage", "starts", "late-acceptance", "vns", "tabu",
+)  # fmt: skip
 """Built-ins that came after a release. A plug-in that has such a name keeps it."""
 
 

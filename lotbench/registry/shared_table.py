@@ -35,6 +35,7 @@ BUILT_IN_MODULES = (
     "algorithms.evolutionary.pymoo_searchers",
     "algorithms.evolutionary.deap_searchers",
     "algorithms.evolutionary.baselines",
+    "algorithms.evolutionary.trajectories",
     "algorithms.evolutionary.memetic",
 )
 

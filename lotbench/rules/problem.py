@@ -1,6 +1,5 @@
 """The problem that a step rule amounts to."""
 
-import functools
 from collections import Counter
 from typing import Annotated, Any, ClassVar
 
@@ -80,10 +79,12 @@ class StepRule:
         """
         return ()
 
-    @functools.cached_property
+    @property
     def checked_rule(self) -> CheckedRule:
         """The rule on this instance, with its translation if that is faithful."""
-        return CheckedRule(Rule(type(self), self.instance))
+        if not hasattr(self, "_checked_rule"):
+            self._checked_rule = CheckedRule(Rule(type(self), self.instance))
+        return self._checked_rule
 
     @property
     def rule(self) -> Rule:
@@ -131,7 +132,6 @@ class StepProblem(StepRule, SizingProblem):
 
     space: SizeSpace | DecidedSizes  # type: ignore[assignment]
     extra_constraints = 1
-    _routine: tuple[Deadline, Routine] | None = None
     scored_by = ("compute", "fitness", "measure", "longest_span")  # whatever the rule is
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -227,13 +227,13 @@ class StepProblem(StepRule, SizingProblem):
         return checker.check(self.rule, schedule, list(zip(labels, sizes)))
 
     def _last_due_date(self) -> float:
-        if "checked_rule" not in vars(self):  # a hand-coded model has not read its rule
+        if not hasattr(self, "_checked_rule"):  # a hand-coded model has not read its rule
             return super()._last_due_date()
         return self.rule.plan_form.due_date
 
     def _compile(self) -> None:
-        self.checked_rule = CheckedRule(Rule(type(self), self.instance))
-        self._routine = None
+        self._checked_rule = CheckedRule(Rule(type(self), self.instance))
+        self._routine: tuple[Deadline, Routine] | None = None
 
     def _evaluator(self) -> Routine | None:
         """The compiled evaluator with its constants, unless the rule runs in plain Python."""

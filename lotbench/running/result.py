@@ -61,6 +61,10 @@ class Result:
     """The plug-in whose proof method stands behind the bound, if it is not one of lotbench's."""
     objective: str | None = None
     """What ``flow_time`` holds, if the model minimises something else."""
+    reads_instance: bool | None = field(default=None, repr=False)
+    """Whether the algorithm read the instance, and so could score plans by itself."""
+    pace: float | None = field(default=None, repr=False)
+    """In a calibrated run, the reference machine's seconds that one second here counted for."""
 
     @property
     def sizes(self) -> list[float]:
@@ -117,7 +121,9 @@ def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str
 
 
 def conclude(run: Run, algorithm: str, deterministic: bool) -> Result:
-    return with_caveat(run.model, _result_of(run, algorithm, deterministic))
+    reads_instance = run.reads_instance  # before the checker reads it
+    result = replace(_result_of(run, algorithm, deterministic), reads_instance=reads_instance)
+    return with_caveat(run.model, result)
 
 
 def with_caveat(problem: Problem, result: Result) -> Result:
@@ -189,7 +195,9 @@ def _about_the_cap(run: Run, plan: Floats) -> str:
 
 def _nothing_found(run: Run) -> str:
     if (plan := run.best_plan) is None:
-        return "the algorithm evaluated no plan"
+        return "the algorithm evaluated no plan" + (
+            " in time" if run.ledger.header.out_of_time else ""
+        )
     faults = run.model.check(run.model.schedule(plan)).violations
     closest = f"; in the closest, {faults[0]}" if faults else ""
     return f"no feasible plan was found, which does not prove that there is none{closest}"

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 import os
 import threading
 from collections.abc import Iterator, Sequence
@@ -13,17 +14,23 @@ import numpy as np
 
 from lotbench.errors import InputError, InternalError, show
 from lotbench.jit import interpreted
-from lotbench.modelling.arrays import Floats, Ints, Plan, Plans
+from lotbench.modelling.arrays import Floats, Ints, Pairs, Plan, Plans
 from lotbench.modelling.charging import OTHER_PROCESS
 from lotbench.modelling.problem import Problem, Scores
+from lotbench.modelling.schedule import Schedule
 from lotbench.running.ledger.fast_path import FastPath
-from lotbench.running.ledger.kernels import elapsed, ended, spent
-from lotbench.running.ledger.layout import PLANS, VECTORS
+from lotbench.running.ledger.kernels import elapsed, ended, progress, spent
+from lotbench.running.ledger.layout import PLANS, UNLIMITED, VECTORS
 from lotbench.running.ledger.memory import Ledger
+from lotbench.running.processor_time import Meter
 from lotbench.stopwatch import clock, untimed
 
 SLICE = 50_000
 """The entries of plans that are scored between two looks at the clock."""
+STARTS, BLOCK, MOST_STARTS = 200, 50, 1_000_000
+"""Starting plans are drawn in blocks, each of which covers all numbers of batches."""
+LATE = 1.1
+"""Under a budget of processor time, a first plan is taken up to this multiple of it."""
 GRACE = 0.5
 """For so many seconds after the end, other threads get infinity in place of an exception."""
 
@@ -47,12 +54,16 @@ class Run:
         problem: What is to be solved.
         seed: Seeds ``rng``.
         budget: The evaluations allowed; None for no limit.
-        seconds: The time allowed; None for no limit.
+        seconds: The wall-clock time allowed; None for no limit.
+        cpu_seconds: The processor time allowed, of all threads and child processes. ``seconds``
+            and ``elapsed`` are then processor time too.
+        pace: What one second of this machine's processor time counts for.
         file: Keeps the count and the best plan, so that they outlive the process.
 
     Attributes:
         problem: The pymoo problem. Whatever it scores counts against this run, too.
-        model: The same problem, uncounted, for the checker and for proofs.
+        reads_instance: Whether the algorithm has read the instance, or anything of the problem
+            that rests on it. Rankings show that.
         seed: For a generator of the algorithm's own.
         note: Text that the algorithm may set, to go with the result.
 
@@ -72,26 +83,36 @@ class Run:
         budget: int | None = None,
         seconds: float | None = None,
         *,
+        cpu_seconds: float | None = None,
+        pace: float = 1.0,
         file: Path | None = None,
     ) -> None:
         self._outer: Any = problem.paying_run
         """The run that pays for this one, as when a plug-in calls ``solve`` on its instance."""
         if self._outer:
             self._outer.charge(np.empty((0, 0)))  # which ends an algorithm that is out of budget
-        self.model = problem.uncharged()
-        self.problem: Problem = self.model.charged_to(self)
+        self._model = problem.uncharged()
+        self.reads_instance = False
+        self.problem: Problem = self._model.charged_to(self)
         self.ledger = Ledger(budget, problem.ceiling, file)
         self.lower_bound: float | None = None
         self.prover: str | None = None
         self.note = ""
         self._header = self.ledger.header
         self._budget = budget
-        self._header.seconds = math.inf if seconds is None else seconds
+        self._header.seconds = cpu_seconds or (math.inf if seconds is None else seconds)
         self.thread = threading.get_ident()
         self._ended_at = math.inf
-        self._fast_path = FastPath(self.ledger, self.model)
+        self._fast_path = FastPath(self.ledger, self._model)
         self.seed = seed
         self.rng = np.random.default_rng(seed)
+        self._meter = Meter(self._header, pace, seconds) if cpu_seconds else None
+
+    @property
+    def model(self) -> Problem:
+        """The same problem, uncounted, for proofs. Using it counts as reading the instance."""
+        self.reads_instance = True
+        return self._model
 
     @property
     def rng(self) -> np.random.Generator:
@@ -104,7 +125,10 @@ class Run:
 
     @property
     def budget(self) -> int | None:
-        """The evaluations allowed, or None for an algorithm that runs to its own end."""
+        """The evaluations allowed, or None for an algorithm that runs to its own end.
+
+        Under a budget of processor time it is too large to be reached, so plan by ``progress``.
+        """
         return self._budget
 
     @property
@@ -122,18 +146,26 @@ class Run:
     def elapsed(self) -> float:
         """Seconds so far, without the time spent on imports and compilation."""
         self._header.read_clock = True
+        self._read_meter()
         return elapsed(self._header)
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1, by the evaluations or by the time, whichever ends the run first."""
+        self._read_meter()
+        return float(progress(self._header))
 
     @property
     def done(self) -> bool:
         """Whether the evaluations or the time are used up."""
+        self._read_meter()
         return ended(self._header) or (self._outer is not None and self._outer.done)
 
     @property
     def best_plan(self) -> Floats | None:
         """The plan of lowest fitness so far, which may be infeasible."""
         plan = self.ledger.best_plan()
-        return None if plan is None else self.model.space.trim(plan)
+        return None if plan is None else self._model.space.trim(plan)
 
     @property
     def best_flow_time(self) -> float:
@@ -176,15 +208,15 @@ class Run:
         fitness = self._fast_path.score(VECTORS, vectors)
         if not math.isnan(fitness):
             return fitness
-        rows, single = self.model.vector_rows(vectors)
+        rows, single = self._model.vector_rows(vectors)
         self._connect("decode", single)
-        return self._fitness(self.model.decode_rows(rows) if len(rows) else rows, single)
+        return self._fitness(self._model.decode_rows(rows) if len(rows) else rows, single)
 
     @overload
     def evaluate_plans(self, plans: Sequence[float]) -> float: ...
 
     @overload
-    def evaluate_plans(self, plans: Sequence[Plan]) -> Floats: ...
+    def evaluate_plans(self, plans: Sequence[Plan | Pairs] | Pairs) -> Any: ...
 
     @overload
     def evaluate_plans(
@@ -195,8 +227,9 @@ class Run:
         """Score plans, such as batch sizes in processing order. Each counts as one evaluation.
 
         Args:
-            plans: One plan, a list of them, or a matrix padded with zeros. ``max_batches`` does
-                not apply.
+            plans: One plan, a list of them, or a matrix padded with zeros. A plan with labels may
+                be a list of ``(label, size)`` pairs, and a batch processor's a table of
+                intervals by items. ``max_batches`` does not apply.
 
         Returns:
             The fitness, as for ``evaluate``.
@@ -204,11 +237,48 @@ class Run:
         fitness = self._fast_path.score(PLANS, plans)
         if not math.isnan(fitness):
             return fitness
-        rows, single = self.model.plan_rows(plans)
+        rows, single = self._model.plan_rows(plans)
         self._connect("check", single)
         return self._fitness(rows, single)
 
     evaluate_sizes = evaluate_plans
+
+    def starts(self, count: int | None = None) -> Floats:
+        """The starting plans from which the baselines begin. They are not scored.
+
+        They have regular shapes, and depend only on the instance and the seed. A larger count gives
+        the same plans first.
+
+        Args:
+            count: How many. By default 200, or a tenth of the budget if that is less.
+
+        Returns:
+            A matrix with a plan in each row, padded with zeros.
+        """
+        if count is None:
+            count = max(min(STARTS, (self._budget or UNLIMITED) // 10), 1)
+        if not (isinstance(count, numbers.Integral) and 0 < count <= MOST_STARTS):
+            raise InputError(f"count = {show(count)}: must be from 1 to {MOST_STARTS:,}")
+        space = self._model.space
+        rng = np.random.default_rng([self.seed, 3])
+        blocks = (rng.permutation(space.sketch(rng, BLOCK)) for _ in range(0, count, BLOCK))
+        return np.concatenate(list(blocks), dtype=np.float64)[:count]
+
+    def schedule(self, plan: Plan | Pairs) -> tuple[Schedule, list[str]]:
+        """Lay one plan out in time, and see what it violates. That counts as one evaluation.
+
+        Args:
+            plan: In any form that ``evaluate_plans`` takes.
+
+        Returns:
+            Its schedule, and a sentence for each rule that it breaks.
+        """
+        rows, _ = self._model.plan_rows(plan)
+        if len(rows) != 1:
+            raise InputError(f"run.schedule takes one plan, not {len(rows)}")
+        self.charge(rows)
+        schedule = self._model.schedule(self._model.space.trim(rows[0]))
+        return schedule, self._model.check(schedule).violations
 
     def mutate(self, plans: Plans, moves: int | Sequence[int] | Ints) -> Floats:
         """Make neighbours of plans. It draws from ``rng``, and evaluates nothing.
@@ -220,8 +290,8 @@ class Run:
         Returns:
             One plan, or a matrix with one in each row, padded with zeros.
         """
-        space = self.model.space
-        rows, single = self.model.plan_rows(plans)
+        space = self._model.space
+        rows, single = self._model.plan_rows(plans)
         kinds = np.broadcast_to(np.asarray(moves, dtype=np.int64), len(rows)).copy()
         if not ((kinds >= 0) & (kinds < len(space.moves))).all():
             raise InputError(f"moves = {show(moves)}: must be from 0 to {len(space.moves) - 1}")
@@ -240,7 +310,7 @@ class Run:
         self._require_own_process()
         self._count(examined - (plan is not None))
         if plan is not None:
-            self._record(self.model.space.read(plan)[0][:1])
+            self._record(self._model.space.read(plan)[0][:1])
 
     def certify(self, lower_bound: float, note: str = "") -> None:
         """For exact methods: claim that no feasible plan scores below a value.
@@ -271,7 +341,7 @@ class Run:
         return Scores(
             np.append(scores.flow_time[: len(fitness)], np.full(missing, np.inf)),
             np.vstack(
-                [scores.constraints[: len(fitness)], np.ones((missing, self.model.n_ieq_constr))]
+                [scores.constraints[: len(fitness)], np.ones((missing, self._model.n_ieq_constr))]
             ),
         )
 
@@ -298,6 +368,9 @@ class Run:
         """
         self._header.budget = self._header.evaluations
         self.ledger.count(0)  # waits for an entry that is being made
+        if self._meter:
+            self._meter.read()
+            return elapsed(self._header)
         return float(min(clock.now(), self._ended_at) - self._header.started)
 
     def __deepcopy__(self, memo: Any = None) -> "Run":
@@ -307,6 +380,10 @@ class Run:
 
     def __reduce__(self) -> NoReturn:
         raise InputError(f"a run cannot be pickled: {OTHER_PROCESS}")
+
+    def _read_meter(self) -> None:
+        if self._meter:
+            self._meter.read_if_due()
 
     def _connect(self, step: str, single: bool) -> None:
         self._require_own_process()
@@ -332,7 +409,9 @@ class Run:
 
     def _allowed(self, wanted: int) -> int:
         self._require_own_process()
-        if self.evaluations and self.done:  # however late, a first plan is better than none
+        # A first plan that comes late is better than none, unless time is what is compared.
+        is_far_too_late = self._meter and self.elapsed > LATE * self._header.seconds
+        if (self.evaluations or is_far_too_late) and self.done:
             self._refuse()
             return 0
         return int(min(wanted, self._header.budget - self._header.evaluations))
@@ -367,12 +446,13 @@ class Run:
     def _record(self, plans: Floats) -> tuple[Scores, Floats]:
         """The scores, and the fitness of as many rows as the budget turned out to cover."""
         if not len(plans):
-            return self.model.counted(plans), np.empty(0)
-        scores = self._outer.charge(plans) if self._outer else self.model.checked_scores(plans)
-        fitness = self.model.fitness(scores)
+            return self._model.counted(plans), np.empty(0)
+        scores = self._outer.charge(plans) if self._outer else self._model.checked_scores(plans)
+        fitness = self._model.fitness(scores)
         if math.isnan(fitness.min()) or math.isnan(scores.constraints.max(initial=0.0)):
-            raise InternalError(f"the {self.model.instance.model} evaluator returned NaN")
-        if self.model.ceiling > self._header.ceiling:
-            self.problem.ceiling = self.model.ceiling
-            self.ledger.raise_ceiling(self.model.ceiling)
+            raise InternalError(f"the {self._model.instance.model} evaluator returned NaN")
+        if self._model.ceiling > self._header.ceiling:
+            self.problem.ceiling = self._model.ceiling
+            self.ledger.raise_ceiling(self._model.ceiling)
+        self._read_meter()
         return scores, fitness[: self.ledger.record(plans, fitness)]

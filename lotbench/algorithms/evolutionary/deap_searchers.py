@@ -1,4 +1,4 @@
-"""DEAP's two standard loops, on plans as lists."""
+"""DEAP's two standard loops, on plans as lists, from the run's starting plans."""
 
 import math
 from collections.abc import Callable
@@ -27,10 +27,10 @@ def _with_restarts(run: Run, toolbox: Any, size: int, generation: Callable[[Any]
             best = min(best, least)
 
 
-@algorithm("deap-ga", kind="DEAP", version="2")
+@algorithm("deap-ga", kind="DEAP", version="3")
 def deap_ga(
     run: Run,
-    pop_size: PopulationSize = 100,
+    pop_size: PopulationSize = 20,
     crossover: Probability = 0.6,
     mutation: Annotated[float, Range(0.001, 1)] = 0.4,
     tournament: Tournament = 3,
@@ -45,11 +45,11 @@ def deap_ga(
     _with_restarts(run, toolbox, pop_size, step)
 
 
-@algorithm("deap-mu-plus-lambda", kind="DEAP", version="2")
+@algorithm("deap-mu-plus-lambda", kind="DEAP", version="3")
 def deap_mu_plus_lambda(
     run: Run,
-    mu: PopulationSize = 50,
-    offspring: PopulationSize = 100,
+    mu: PopulationSize = 20,
+    offspring: PopulationSize = 40,
     crossover: Probability = 0.3,
     tournament: Tournament = 3,
 ) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from deap import base, tools
 
+from lotbench.algorithms.evolutionary.starting import Populations
 from lotbench.modelling.arrays import Floats
 from lotbench.running.run import Run
 
@@ -30,12 +31,13 @@ def clone(individual: Individual) -> Individual:
 def toolbox_for(run: Run, tournament: int) -> base.Toolbox:
     space = run.problem.space
     rng = run.rng
+    populations = Populations(run)
 
     def as_list(plan: Floats) -> list[float]:
         return space.trim(plan).tolist()
 
     def population(n: int) -> list[Individual]:
-        return [Individual(as_list(plan)) for plan in space.sample(rng, n)]
+        return [Individual(as_list(plan)) for plan in populations.plans(n)]
 
     def mate(first: Individual, second: Individual) -> tuple[Individual, Individual]:
         parents = np.zeros((2, space.width))

@@ -1,8 +1,10 @@
 """Local search for the memetic algorithm. It sees only fitness, and every plan it scores counts."""
 
+import math
+
 import numpy as np
 
-from lotbench.algorithms.evolutionary.climbing import Memory, climb
+from lotbench.algorithms.evolutionary.climbing import PHASES, Effort, Memory, climb
 from lotbench.modelling.arrays import Floats
 from lotbench.modelling.spaces.space import PlanSpace
 from lotbench.running.nlp import Programme, without_vanished
@@ -10,61 +12,104 @@ from lotbench.running.run import Run
 
 POLISHED_BATCHES = 200
 """Longer plans are only climbed: one slope of the polish would cost too much of a budget."""
-REMEMBERED = 300_000
+LONG = 50
+"""In a plan with more entries, one part hardly bears on another."""
+REMEMBERED = 100_000
+FREE, FREE_IF_LONG, FREE_IF_TIMED = 5.0, 6.0, 1.0
+"""The most neighbours that memory may turn away for each one that is paid for. It costs time."""
+STALE = 3_000
+"""After so many evaluations without a gain, and as many as came before, memory is not worth it."""
 
 
 class Climber:
-    """Tries random moves, and learns which kinds of move pay on this instance."""
+    """Tries random moves, and learns which kinds of move pay on this instance.
 
-    def __init__(self, run: Run, stop_at: int, polish: bool = True) -> None:
+    Its *allowance* is some evaluations, or the rest of the run if that ends first. Work is planned
+    in shares of it.
+    """
+
+    def __init__(self, run: Run, evaluations: int, polish: bool = True) -> None:
         self.run = run
-        self.stop_at = stop_at
         self.polishes = polish
         self.space: PlanSpace = run.problem.space
+        self._evaluations = evaluations
+        self._begun = run.evaluations
+        self._progress = run.progress
+        self._best = math.inf
+        self._best_at = 0
         kinds = len(self.space.moves)
-        slots = 1 << min(2 * max(self.left, 8), REMEMBERED).bit_length()
-        if self.space.continuous:
-            slots = 0  # real sizes never come up twice
+        slots = 1 << min(2 * max(evaluations, 8), REMEMBERED).bit_length()
         self.memory = Memory(
             np.ones(kinds), np.full(kinds, 10.0), np.zeros(slots, np.int64), np.zeros(slots)
         )
 
     @property
-    def left(self) -> int:
-        return self.stop_at - self.run.evaluations
+    def spent(self) -> int:
+        return self.run.evaluations - self._begun
+
+    @property
+    def used(self) -> float:
+        """The share of the allowance that is gone."""
+        by_run = (self.run.progress - self._progress) / max(1 - self._progress, 1e-12)
+        return max(self.spent / self._evaluations, math.floor(PHASES * by_run) / PHASES)
+
+    @property
+    def allowance(self) -> float:
+        """In evaluations. Under a time limit it is an estimate, which needs some work first."""
+        used = self.used
+        return self.spent / used if used > self.spent / self._evaluations else self._evaluations
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the run has long had no new best plan."""
+        if self.run.best_flow_time < self._best:
+            self._best = self.run.best_flow_time
+            self._best_at = self.spent
+        return self.spent - self._best_at > max(self._best_at, STALE)
+
+    def length_of(self, plan: Floats) -> int:
+        return len(self.space.trim(plan))
 
     def climb(
-        self,
-        plans: Floats,
-        fitness: Floats,
-        tries: int,
-        patience: float = np.inf,
-        heat: float = 0.0,
-    ) -> None:
-        """Improve each row in place, until ``patience`` tries in a row have gained nothing."""
+        self, plan: Floats, fitness: float, share: float, patience: float = math.inf,
+        heat: float = 0.0, most: float = math.inf,
+    ) -> float:  # fmt: skip
+        """Improve a plan in place, and return its fitness.
+
+        It takes a share of the allowance, or ``most`` evaluations, or goes on until ``patience``
+        tries in a row have gained nothing.
+        """
         run = self.run
-        tries = min(tries, self.left)
-        climb(run.compiled, run.rng, self.memory, plans, fitness, tries, float(patience), heat)
+        evaluations = min(
+            math.ceil(share * self._evaluations), self._evaluations - self.spent, most
+        )
+        until = run.progress + share * (1 - self._progress) + 1e-9
+        is_long = self.length_of(plan) > LONG
+        free = FREE_IF_LONG if is_long else FREE
+        if self.allowance < self._evaluations:
+            free = FREE_IF_TIMED
+        if self.space.continuous or (self.is_stale and not is_long):
+            free = -1.0
+        effort = Effort(float(evaluations), until, float(patience), heat, free, is_long)
+        return climb(run.compiled, run.rng, self.memory, plan, float(fitness), effort)
 
-    def descend(self, plan: Floats, fitness: Floats, evaluations: int) -> None:
-        """Take a matrix of one plan to a local optimum, in place."""
-        length = len(self.space.trim(plan[0]))
+    def descend(self, plan: Floats, fitness: float, share: float) -> float:
+        """Take a plan to a local optimum, in place, and return its fitness."""
+        length = self.length_of(plan)
         if not (self.space.continuous and self.polishes) or length > POLISHED_BATCHES:
-            self.climb(plan, fitness, evaluations, 20 + 3 * length)
-            return
-        self.polish(plan, fitness, evaluations)
-        before = fitness[0]
-        self.climb(plan, fitness, 30 + 6 * length)
-        if fitness[0] < before * (1 - 1e-7):
-            self.polish(plan, fitness, evaluations)
+            return self.climb(plan, fitness, share, 20 + 3 * length)
+        polished = self.polish(plan, fitness, share)
+        fitness = self.climb(plan, polished, share, most=30 + 6 * length)
+        return self.polish(plan, fitness, share) if fitness < polished * (1 - 1e-7) else fitness
 
-    def polish(self, plan: Floats, fitness: Floats, evaluations: int) -> None:
-        start = self.space.trim(plan[0]).copy()
-        sizes, score = Programme(self.run, start, min(evaluations, self.left)).solve()
+    def polish(self, plan: Floats, fitness: float, share: float) -> float:
+        evaluations = min(share * self.allowance, self._evaluations - self.spent)
+        sizes, score = Programme(self.run, self.space.trim(plan).copy(), evaluations).solve()
         if len(kept := without_vanished(self.run, sizes)) < len(sizes):
             sizes = kept
             score = self.run.evaluate_plans(kept)
-        if score < fitness[0]:
-            plan[0] = 0.0
-            plan[0, : len(sizes)] = sizes
-            fitness[0] = score
+        if not score < fitness:
+            return fitness
+        plan[:] = 0.0
+        plan[: len(sizes)] = sizes
+        return score

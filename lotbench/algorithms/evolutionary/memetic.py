@@ -5,19 +5,29 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from lotbench.algorithms.evolutionary.climbing import kick
-from lotbench.algorithms.evolutionary.local_search import Climber
+from lotbench.algorithms.evolutionary.local_search import LONG, POLISHED_BATCHES, Climber
 from lotbench.fields import Range
 from lotbench.modelling.arrays import Floats
 from lotbench.registry import algorithm
 from lotbench.running.run import Run
 
 LITTER = 8
-LONG = 60
+MATURE = 60
 """With fewer evaluations than this for each entry of a plan, a population cannot mature."""
-ANNEALED = 18
-"""The evaluations for each entry that annealing one long plan takes."""
-WARM, HOT = 0.1, 1.2
+PROBE = 0.03
+"""The share of the allowance for a first descent, which also shows how many evaluations it
+holds.
+"""
+FIRST_PATIENCE = 30
+"""The fruitless tries, for each entry, after which the best start is left for the race."""
+CYCLE, CYCLE_GROWTH = 25, 3.0
+"""The evaluations for each entry that a long plan is first annealed with, and how later cycles
+grow.
+"""
+WARM, HOT = 0.1, 0.04
 """First temperatures, as shares of the fitness for each entry of a plan."""
+WARMING = 0.5
+"""A longer cycle starts hotter, by this power of its length."""
 
 
 class Parts(NamedTuple):
@@ -34,7 +44,7 @@ class Parts(NamedTuple):
 WHOLE = Parts()
 
 
-@algorithm("memetic", kind="own", version="3")
+@algorithm("memetic", kind="own", version="4")
 def memetic(
     run: Run,
     pop_size: Annotated[int, Range(2, 1000)] = 16,
@@ -46,78 +56,92 @@ def memetic(
 ) -> None:
     """Population search with local search and, for real sizes, a continuous polish."""
     assert run.budget is not None
-    search(run, run.budget, Parts(pop_size, sketches, race, crossover, local_search, polish))
+    parts = Parts(pop_size, sketches, race, crossover, local_search, polish)
+    search(run, run.budget, parts, run.starts() if sketches else None)
 
 
-def search(run: Run, evaluations: int, parts: Parts = WHOLE) -> None:
-    """Spend ``evaluations``: sketch many plans, race the best of each basin, then breed."""
-    climber = Climber(run, run.evaluations + evaluations, parts.polish)
-    count = min(max(evaluations // 25, parts.pop_size), 1000)
-    plans = _newcomers(climber, parts, count)
-    plans, fitness = select(climber, plans, run.evaluate_plans(plans), parts.pop_size)
+def search(run: Run, evaluations: int, parts: Parts = WHOLE, starts: Floats | None = None) -> None:
+    """Spend ``evaluations``, or the rest of the run. Without ``starts``, it draws its own."""
+    climber = Climber(run, evaluations, parts.polish)
+    if starts is None:
+        starts = _newcomers(climber, parts, min(max(evaluations // 25, parts.pop_size), 1000))
+    plans, fitness = select(climber, starts, run.evaluate_plans(starts), parts.pop_size)
 
-    length = len(climber.space.trim(plans[0]))
-    anneals = parts.local_search and not climber.space.continuous
-    if anneals and evaluations < LONG * length:
-        plans, fitness = _anneal_a_few(climber, plans, fitness, parts)
-    elif parts.local_search:
-        if parts.race:
-            plans, fitness = _race(climber, plans, fitness, evaluations // 20)
-        climber.descend(plans[:1], fitness[:1], evaluations // 3)
-        if anneals:
-            plan = plans[:1].copy()
-            score = fitness[:1].copy()
-            climber.climb(plan, score, int(0.3 * climber.left), heat=WARM / length)
-            climber.descend(plan, score, evaluations // 6)
-            everyone = np.concatenate([plan, plans]), np.concatenate([score, fitness])
-            plans, fitness = select(climber, *everyone, parts.pop_size)
+    if parts.local_search:
+        fitness[0] = climber.descend(plans[0], fitness[0], PROBE)
+        length = climber.length_of(plans[0])
+        is_long = length > LONG or climber.allowance < MATURE * length
+        if is_long and (not climber.space.continuous or length > POLISHED_BATCHES):
+            _anneal_in_cycles(climber, plans[0], fitness[0], parts)
+            return
+        if not climber.space.continuous:  # so that there is a good plan early
+            fitness[0] = climber.climb(plans[0], fitness[0], 0.2, FIRST_PATIENCE * length)
+        plans, fitness = _mature(climber, plans, fitness, parts)
 
-    while climber.left > 0:
+    while climber.used < 1:
         litter = breed(climber, plans, parts)
-        child, value = kick(run.compiled, run.rng, litter, len(climber.space.moves), fitness)
-        score = np.array([value])
+        child, score = kick(run.compiled, run.rng, litter, len(climber.space.moves), fitness)
         if parts.local_search:
-            climber.descend(child, score, evaluations // 6)
-        everyone = np.concatenate([child, plans]), np.concatenate([score, fitness])
-        plans, fitness = select(climber, *everyone, parts.pop_size)
+            if climber.is_stale and not climber.space.continuous:  # so each child gets longer
+                heat = WARM / climber.length_of(child)
+                score = climber.climb(child, score, 1 / 6, heat=heat, most=climber.spent // 10)
+            score = climber.descend(child, score, 1 / 6)
+        plans, fitness = _joined(climber, child, score, plans, fitness, parts)
 
 
-def _race(climber: Climber, plans: Floats, fitness: Floats, tries: int) -> tuple[Floats, Floats]:
+def _mature(
+    climber: Climber, plans: Floats, fitness: Floats, parts: Parts
+) -> tuple[Floats, Floats]:
     """Plans with few batches and with many lie in separate basins, so several climb before any is
-    dropped. Each round halves the field."""
-    field = len(plans)
-    while field > 1 and climber.left > 0:
-        climber.climb(plans[:field], fitness[:field], tries)
+    dropped. Each round halves the field. The winner is then annealed."""
+    field = len(plans) if parts.race else 1
+    most = 40 * climber.length_of(plans[0])
+    while field > 1:
+        for row in range(field):
+            fitness[row] = climber.climb(plans[row], fitness[row], 0.05 / field, most=most)
         order = np.argsort(fitness, kind="stable")
         plans = plans[order]
         fitness = fitness[order]
-        field = field // 2
-    return plans, fitness
+        field //= 2
+    fitness[0] = climber.descend(plans[0], fitness[0], 1 / 3)
+    if climber.space.continuous:
+        return plans, fitness
+    plan = plans[0].copy()
+    heat = WARM / climber.length_of(plan)
+    score = climber.climb(plan, fitness[0], 0.3 * (1 - climber.used), heat=heat, most=10 * most)
+    return _joined(climber, plan, climber.descend(plan, score, 1 / 6), plans, fitness, parts)
 
 
-def _anneal_a_few(
-    climber: Climber, plans: Floats, fitness: Floats, parts: Parts
+def _anneal_in_cycles(climber: Climber, best: Floats, least: float, parts: Parts) -> None:
+    """For a long plan. Each cycle is longer and hotter than the last, so that there is a good plan
+    early, and a better one late. Two results go wrong in different places, so they are crossed."""
+    length = climber.length_of(best)
+    cycle = float(CYCLE * length)
+    while (left := 1 - climber.used) > 0:
+        share = cycle / climber.allowance
+        if share * (1 + CYCLE_GROWTH / 2) > left:
+            share = left
+        heat = HOT / length * (share * climber.allowance / (CYCLE * length)) ** WARMING
+        plan = best.copy()
+        fitness = climber.climb(plan, least, share, heat=heat)
+        before = best
+        best, least = plan, fitness
+        if parts.crossover and climber.used < 1:
+            pairs = (np.tile(each, (4 * LITTER, 1)) for each in (plan, before))
+            children = climber.space.cross(climber.run.rng, *pairs)
+            scores = climber.run.evaluate_plans(children)
+            if scores.min() < least:
+                best, least = children[scores.argmin()], scores.min()
+        cycle *= CYCLE_GROWTH
+
+
+def _joined(
+    climber: Climber, plan: Floats, score: float, plans: Floats, fitness: Floats, parts: Parts
 ) -> tuple[Floats, Floats]:
-    """Long plans go wrong in different places, so the best then takes pieces of the others."""
-    rng = climber.run.rng
-    length = len(climber.space.trim(plans[0]))
-    count = min(max(climber.left // (ANNEALED * length), 1), len(plans))
-    plans = plans[:count]
-    fitness = fitness[:count]
-    tries = int(0.88 * climber.left / count)
-    for row in range(count):
-        climber.climb(plans[row : row + 1], fitness[row : row + 1], tries, heat=HOT / length)
-    best = plans[[fitness.argmin()]]
-    least = fitness[[fitness.argmin()]]
-    for _ in range(min(30, climber.left // (2 * LITTER)) if count > 1 and parts.crossover else 0):
-        mates = plans[rng.integers(count, size=LITTER)]
-        children = climber.space.cross(rng, best.repeat(LITTER, axis=0), mates)
-        if (scores := climber.run.evaluate_plans(children)).min() < least[0]:
-            best[0] = children[scores.argmin()]
-            least[0] = scores.min()
-    climber.descend(best, least, climber.left)
-    everyone = np.concatenate([best, plans]), np.concatenate([least, fitness])
-    return select(climber, *everyone, parts.pop_size)
+    """The population with one more plan, if that is the best of its niche."""
+    if score >= fitness[-1] and len(plans) == parts.pop_size:
+        return plans, fitness
+    return select(climber, np.vstack([plan, plans]), np.append(score, fitness), parts.pop_size)
 
 
 def _newcomers(climber: Climber, parts: Parts, count: int) -> Floats:
@@ -146,4 +170,4 @@ def breed(climber: Climber, plans: Floats, parts: Parts) -> Floats:
     else:
         mates = plans[(len(plans) * rng.random(LITTER) ** 2).astype(int)]
     pair = (parents, mates) if rng.random() < 0.5 else (mates, parents)
-    return np.ascontiguousarray(climber.space.cross(rng, *pair), dtype=float)
+    return np.array(climber.space.cross(rng, *pair), dtype=float, order="C")

@@ -33,8 +33,15 @@ def drive(run: Run, build: Callable[[], Any], termination: Any = None) -> None:
 
 
 def _set_up(run: Run, searcher: Any, termination: Any) -> None:
-    from pymoo.core.termination import TerminateIfAny
-    from pymoo.termination.max_eval import MaximumFunctionCallTermination
+    from pymoo.core.termination import TerminateIfAny, Termination
+
+    begun = run.progress
+
+    class EndOfRun(Termination):
+        """It moves ``termination.perc``, by which some algorithms adapt."""
+
+        def _update(self, _: Any) -> float:
+            return (run.progress - begun) / max(1 - begun, 1e-12)
 
     # Never 0, which CMA-ES takes to mean the time of day.
     options: dict[str, Any] = {"seed": int(run.rng.integers(1, 2**31)), "verbose": False}
@@ -42,9 +49,8 @@ def _set_up(run: Run, searcher: Any, termination: Any) -> None:
         listed = isinstance(termination, list)  # as a campaign file gives ("n_gen", 50)
         options["termination"] = tuple(termination) if listed else copy.deepcopy(termination)
     searcher.setup(_problem_for(run, searcher), **options)
-    if run.budget is not None:  # so that termination.perc, by which some algorithms adapt, moves
-        budget = MaximumFunctionCallTermination(run.budget - run.evaluations)
-        searcher.termination = TerminateIfAny(searcher.termination, budget)
+    if run.budget is not None:
+        searcher.termination = TerminateIfAny(searcher.termination, EndOfRun())
 
 
 def _problem_for(run: Run, searcher: Any) -> Any:

@@ -1,32 +1,14 @@
-"""pymoo operators that work on plans, not on the vectors that encode them."""
+"""What the baselines add to pymoo: operators on plans, and a quicker evolution strategy."""
 
 from typing import Any
 
 import numpy as np
+from pymoo.algorithms.soo.nonconvex.es import ES, es_mut_repair
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
-from pymoo.core.sampling import Sampling
+from pymoo.core.population import Population
 
 from lotbench.modelling.arrays import Floats
-from lotbench.modelling.spaces.decided import DecidedSizes
-
-
-class PlanSampling(Sampling):
-    """Random plans with every number of batches; half have their sizes in rising order."""
-
-    def _do(
-        self, problem: Any, n_samples: int, *_: Any, random_state: Any = None, **__: Any
-    ) -> Floats:
-        vectors = random_state.random((n_samples, problem.n_var))
-        if hasattr(problem, "max_batches"):
-            plans = problem.space.decode(vectors)
-            for plan in plans[::2]:
-                if isinstance(problem.space, DecidedSizes):
-                    problem.space.sort_sizes(plan)
-                else:
-                    problem.space.trim(plan).sort()
-            vectors = problem.space.encode(plans)
-        return vectors
 
 
 class PlanCrossover(Crossover):
@@ -51,3 +33,38 @@ class PlanMutation(Mutation):
         return space.encode(
             space.mutate(random_state, space.decode(np.ascontiguousarray(X)), moves)
         )
+
+
+class VectorisedES(ES):
+    """pymoo's evolution strategy, with a scale for its step sizes.
+
+    Its own recombination of step sizes is a Python loop over every gene, which takes most of a run
+    with long vectors. This one does the same with arrays.
+    """
+
+    def __init__(self, scale: float, **options: Any) -> None:
+        super().__init__(**options)
+        self.scale = scale
+
+    def _setup(self, problem: Any, **options: Any) -> None:
+        super()._setup(problem, **options)
+        self.sigma_max: Floats = self.scale * self.sigma_max
+
+    def _infill(self) -> Any:
+        rng = self.random_state
+        parents = np.arange(self.n_offsprings) % len(self.pop)
+        vectors, steps = (self.pop.get(key)[parents] for key in ("X", "sigma"))
+        mates = rng.integers(len(steps), size=steps.shape)
+        mixed = (steps + np.take_along_axis(steps, mates, axis=0)) / 2
+        noise = self.taup * rng.normal(size=(len(steps), 1)) + self.tau * rng.normal(
+            size=steps.shape
+        )
+        new_steps = np.minimum(self.sigma_max, mixed * np.exp(noise))
+        moved = vectors + new_steps * rng.normal(size=steps.shape)
+        count = len(self.pop) - 1  # so many offspring take a differential step instead
+        moved[:count] = vectors[:count] + self.gamma * (vectors[0] - vectors[1 : count + 1])
+        new_steps[:count] = steps[:count]
+        moved = es_mut_repair(
+            moved, vectors, new_steps, *self.problem.bounds(), 10, random_state=rng
+        )
+        return Population.new(X=moved, sigma=new_steps)

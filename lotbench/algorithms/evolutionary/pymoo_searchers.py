@@ -1,4 +1,6 @@
-"""pymoo's searchers: a GA with operators made for plans, and five with pymoo's own defaults.
+"""pymoo's searchers: a GA with operators made for plans, and five that see only vectors.
+
+All begin from the run's starting plans. Their defaults come from ``benchmarks/tune_baselines.py``.
 
 pymoo is imported inside each function, because listing the algorithms must stay quick.
 """
@@ -6,6 +8,7 @@ pymoo is imported inside each function, because listing the algorithms must stay
 from typing import Annotated, Literal
 
 from lotbench.algorithms.evolutionary.pymoo_driver import drive
+from lotbench.algorithms.evolutionary.starting import Populations
 from lotbench.fields import PopulationSize, Probability, Range
 from lotbench.registry import algorithm
 from lotbench.running.run import Run
@@ -15,10 +18,10 @@ FULL_COVARIANCE = 200
 """CMA-ES keeps only a diagonal matrix for longer vectors, where a full one would not fit."""
 
 
-@algorithm("ga", kind="pymoo", version="2")
+@algorithm("ga", kind="pymoo", version="3")
 def ga(
     run: Run,
-    pop_size: PopulationSize = 100,
+    pop_size: PopulationSize = 20,
     crossover: Probability = 0.9,
     mutation: Probability = 0.9,
 ) -> None:
@@ -27,11 +30,12 @@ def ga(
 
     from lotbench.algorithms.evolutionary import pymoo_operators as operators
 
+    populations = Populations(run)
     drive(
         run,
         lambda: GA(
             pop_size=pop_size,
-            sampling=operators.PlanSampling(),
+            sampling=populations.vectors(pop_size),
             crossover=operators.PlanCrossover(crossover),
             mutation=operators.PlanMutation(mutation),
             eliminate_duplicates=False,  # it stalls on instances with few plans
@@ -39,7 +43,7 @@ def ga(
     )
 
 
-@algorithm("de", kind="pymoo", version="2")
+@algorithm("de", kind="pymoo", version="3")
 def de(
     run: Run,
     pop_size: Swarm = 100,
@@ -50,10 +54,12 @@ def de(
     """Differential evolution, DE/best/1/bin."""
     from pymoo.algorithms.soo.nonconvex.de import DE
 
-    drive(run, lambda: DE(pop_size=pop_size, variant=f"DE/{selection}/1/bin", F=F, CR=CR))
+    populations = Populations(run)
+    settings = {"variant": f"DE/{selection}/1/bin", "F": F, "CR": CR}
+    drive(run, lambda: DE(pop_size=pop_size, sampling=populations.vectors(pop_size), **settings))
 
 
-@algorithm("pso", kind="pymoo", version="2")
+@algorithm("pso", kind="pymoo", version="3")
 def pso(
     run: Run,
     pop_size: Swarm = 25,
@@ -66,19 +72,33 @@ def pso(
     """Particle swarm with adaptive weights."""
     from pymoo.algorithms.soo.nonconvex.pso import PSO
 
-    weights = {"w": w, "c1": c1, "c2": c2, "adaptive": adaptive}
-    drive(run, lambda: PSO(pop_size=pop_size, max_velocity_rate=max_velocity_rate, **weights))
+    settings = {
+        "w": w,
+        "c1": c1,
+        "c2": c2,
+        "adaptive": adaptive,
+        "max_velocity_rate": max_velocity_rate,
+    }
+    populations = Populations(run)
+    drive(run, lambda: PSO(pop_size=pop_size, sampling=populations.vectors(pop_size), **settings))
 
 
-@algorithm("es", kind="pymoo", version="2")
-def es(run: Run, pop_size: PopulationSize = 29) -> None:
+@algorithm("es", kind="pymoo", version="3")
+def es(
+    run: Run,
+    pop_size: PopulationSize = 29,
+    sigma: Annotated[float, Range(0, 100, open_low=True)] = 1.0,
+) -> None:
     """(mu, lambda) evolution strategy, with seven offspring per parent."""
-    from pymoo.algorithms.soo.nonconvex.es import ES
+    from lotbench.algorithms.evolutionary.pymoo_operators import VectorisedES
 
-    drive(run, lambda: ES(pop_size=pop_size))
+    populations = Populations(run)
+    drive(
+        run, lambda: VectorisedES(sigma, pop_size=pop_size, sampling=populations.vectors(pop_size))
+    )
 
 
-@algorithm("cmaes", kind="pymoo", version="2")
+@algorithm("cmaes", kind="pymoo", version="3")
 def cmaes(
     run: Run,
     sigma: Annotated[float, Range(0, 1, open_low=True)] = 0.1,
@@ -88,10 +108,11 @@ def cmaes(
     from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 
     options = {"CMA_diagonal": True} if run.problem.n_var > FULL_COVARIANCE else {}
-    drive(run, lambda: CMAES(sigma=sigma, pop_size=pop_size, **options))
+    populations = Populations(run)
+    drive(run, lambda: CMAES(populations.vectors(1)[0], sigma, pop_size=pop_size, **options))
 
 
-@algorithm("brkga", kind="pymoo", version="2")
+@algorithm("brkga", kind="pymoo", version="3")
 def brkga(
     run: Run,
     n_elites: PopulationSize = 200,
@@ -102,4 +123,6 @@ def brkga(
     """Biased random-key genetic algorithm."""
     from pymoo.algorithms.soo.nonconvex.brkga import BRKGA
 
-    drive(run, lambda: BRKGA(n_elites, n_offsprings, n_mutants, bias))
+    populations = Populations(run)
+    size = n_elites + n_offsprings + n_mutants
+    drive(run, lambda: BRKGA(n_elites, n_offsprings, n_mutants, bias, populations.vectors(size)))

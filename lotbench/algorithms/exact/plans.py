@@ -15,6 +15,9 @@ from lotbench.running.run import OutOfBudget, Run
 Chunk = TypeVar("Chunk")
 SEARCH = 100_000
 """The evaluations for the best plan where no proof is expected."""
+PATIENCE = 2
+NEAR = 1 - 1e-4
+"""A bound above this share of the best plan leaves too little to search for."""
 
 
 def sketch(run: Run) -> None:
@@ -36,10 +39,26 @@ def improve(run: Run, plans: Sequence[Sequence[float]], evaluations: int = 1000)
     width = run.problem.space.width
     with suppress(OutOfBudget):
         for plan in (plan for plan in plans if len(plan) <= width):
-            start = np.zeros((1, width))
-            start[0, : len(plan)] = plan
-            climber = Climber(run, run.evaluations + evaluations)
-            climber.descend(start, run.evaluate_plans(start), evaluations)
+            start = np.zeros(width)
+            start[: len(plan)] = plan
+            Climber(run, evaluations).descend(start, run.evaluate_plans(start[None])[0], 1.0)
+
+
+def spend_spare_time(run: Run) -> None:
+    """Search on where no proof has come, with ever more evaluations, for as long as that pays."""
+    evaluations = 2 * SEARCH
+    fruitless = 0
+    with suppress(OutOfBudget):
+        while fruitless < PATIENCE and not run.done and run.best_plan is not None:
+            before = run.best_flow_time
+            if (run.lower_bound or 0.0) >= NEAR * before:
+                return
+            starts = run.problem.space.sketch(run.rng, 50)
+            if len(run.best_plan) <= starts.shape[1]:
+                starts[0] = np.pad(run.best_plan, (0, starts.shape[1] - len(run.best_plan)))
+            memetic.search(run, evaluations, starts=starts)
+            fruitless = 0 if run.best_flow_time < before * (1 - 1e-7) else fruitless + 1
+            evaluations *= 3
 
 
 def hedged(run: Run, enumerate_all: Callable[[Run], None]) -> None:

@@ -33,6 +33,8 @@ def exact(run: Run) -> None:
     if method := method_for(run.problem):
         run.prover = method.plugin
         method.function(run)
+        if not method.plugin:
+            plans.spend_spare_time(run)
     elif estimated_seconds(run.problem) > (run.seconds or math.inf):
         plans.search(run, share=1.0)
     else:

@@ -27,6 +27,7 @@ class Program:
     """For each word of the command that names a file in the folder, the digest of its content."""
     is_identified: bool = True
     """Whether its code is known to lie in the files that its identity covers."""
+    sends_instance: bool = True
 
     def __call__(self, run: Run, /, **parameters: Any) -> None:
         with untimed():
@@ -35,7 +36,7 @@ class Program:
             if before and before != after:
                 raise RunFailed("error", f"{word} has changed or gone since the command began")
         executable = executable_of(self.command[0], self.folder) or self.command[0]
-        converse(run, [executable, *self.command[1:]], self.folder, parameters)
+        converse(run, [executable, *self.command[1:]], self.folder, parameters, self.sends_instance)
 
     def identity(self) -> str:
         """A digest of the command and its code. A file goes by its name and its content, so that
@@ -49,6 +50,8 @@ class Program:
         words += [
             (path.name, _digest_of(str(path))) for path in further_code(self.command, self.folder)
         ]
+        if not self.sends_instance:
+            words.append(("without", "the", "instance"))
         return hashlib.sha256(ascii(words).encode()).hexdigest()[:32]
 
 
@@ -57,7 +60,9 @@ def is_unidentified(algorithm: Algorithm) -> bool:
     return isinstance(algorithm.function, Program) and not algorithm.function.is_identified
 
 
-def as_algorithm(name: Any, command: Any, folder: Path, models: Sequence[str] = ()) -> Algorithm:
+def as_algorithm(
+    name: Any, command: Any, folder: Path, models: Sequence[str] = (), sends_instance: bool = True
+) -> Algorithm:
     """``command`` starts in ``folder``. A program that is not there fails when it is run."""
     if not isinstance(command, list | tuple) or not command or command[0] == "":
         raise InputError(f'command = {show(command)}: must be a list, as in ["./solver", "--fast"]')
@@ -65,7 +70,9 @@ def as_algorithm(name: Any, command: Any, folder: Path, models: Sequence[str] = 
         if not isinstance(word, str) or "\0" in word:
             raise InputError(f"command = {show(command)}: {show(word)} must be text in quotes")
     home = os.path.abspath(folder)
-    program = Program(tuple(command), home, _digests(command, home), names_its_code(command, home))
+    program = Program(
+        tuple(command), home, _digests(command, home), names_its_code(command, home), sends_instance
+    )
     return Algorithm(
         name=checked("name", name, Name),
         summary="",

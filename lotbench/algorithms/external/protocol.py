@@ -24,10 +24,15 @@ FLUSH = "Does it flush its output after each line?"
 NUMERALS = b"0123456789.eE+- \r\n"
 
 
-def converse(run: Run, command: list[str], folder: str, parameters: dict[str, Any]) -> None:
+def converse(
+    run: Run, command: list[str], folder: str, parameters: dict[str, Any], sends_instance: bool
+) -> None:
     with untimed():
-        data = {"instance": run.model.instance.to_dict(), "parameters": parameters}
-        header = f"{run.problem.n_var} {run.budget} {run.seed} {run.seconds:.15g}"
+        instance = run.model.instance.to_dict() if sends_instance else None
+        demands = list(getattr(run.problem.space, "demands", ()))
+        data = {"instance": instance, "parameters": parameters, "demands": demands}
+        seconds = (run.seconds or math.inf) / run.ledger.header.pace  # those of this machine
+        header = f"{run.problem.n_var} {run.budget} {run.seed} {seconds:.15g}"
         greeting = f"{header}\n{json.dumps(data, default=as_data)}\n".encode()
     talk = _Conversation(run)
     with closing(Pipes(command, folder, talk.is_overdue)) as pipes:
@@ -50,7 +55,9 @@ def converse(run: Run, command: list[str], folder: str, parameters: dict[str, An
             f"the program was still silent at seconds = {run.seconds:g}; {last}. {FLUSH}",
         )
     if not stopped and not run.done:
-        ending = f"the program ended {_how(status)} after {run.evaluations:,} of {run.budget:,}"
+        ending = f"the program ended {_how(status)} after {run.evaluations:,}"
+        if run.ledger.header.next_look == math.inf:  # else its budget is processor time
+            ending += f" of {run.budget:,}"
         if status or not run.evaluations:
             raise RunFailed(
                 "crashed" if status else "error",
@@ -64,8 +71,8 @@ class _Conversation:
         self.run = run
         self.last = b""
         self.deadline = (run.seconds or math.inf) + GRACE
-        self.longest = 10_000 + 100 * max(run.problem.n_var, min(run.model.instance.size, 10**5))
-
+        parts = sum(getattr(run.problem.space, "demands", [10**5]))
+        self.longest = 10_000 + 100 * max(run.problem.n_var, min(parts, 10**5))
         self.stall = StallDetector()
 
     def is_overdue(self, process: int) -> bool:
@@ -79,7 +86,7 @@ class _Conversation:
         """Answer lines until the output ends; or until the budget does, and then return True."""
         scorers: dict[bytes, Callable[[Any], Any]] = {
             b"vector": self.run.evaluate,
-            b"plan": self.run.evaluate_plans,
+            b"plan": self._evaluate_plan,
         }
         read = pipes.read_line
         send = pipes.send
@@ -108,6 +115,15 @@ class _Conversation:
                 return True
         return False
 
+    def _evaluate_plan(self, plan: Any) -> float:
+        """One plan of pairs, or one table, would otherwise pass for several plans."""
+        if plan and isinstance(plan[0], list):
+            rows, _ = self.run.problem.plan_rows(plan)
+            if len(rows) != 1:
+                raise InputError(f"a line takes one plan, not {len(rows)}")
+            plan = rows[0]
+        return self.run.evaluate_plans(plan)
+
     def dismiss(self, pipes: Pipes) -> None:
         """Lines that were already on their way are read, so that it can get to its end."""
         self.deadline = min(self.deadline, self.run.elapsed + GRACE)
@@ -121,8 +137,10 @@ class _Conversation:
         return RunFailed("error", f"the program's line {number:,}, {_quote(self.last)}: {reason}")
 
 
-def _numbers(text: bytes) -> list[float]:
+def _numbers(text: bytes) -> list[Any]:
     """Most lines become JSON with commas for spaces, and its reader is many times as fast."""
+    if text.startswith(b"["):  # pairs, or a table
+        return from_json(text)
     if not text.translate(None, NUMERALS):
         try:
             return from_json(b"[%b]" % text.rstrip().replace(b" ", b","))

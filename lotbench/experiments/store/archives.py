@@ -1,5 +1,6 @@
 """Takes runs that were made elsewhere into a store. An archive is itself a store, and only read."""
 
+import json
 import logging
 import sqlite3
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ from lotbench.files.instances import DATA
 from lotbench.running.result import FAILURES
 
 BUNDLED = DATA / "archive"
+BUNDLED_TIMED = BUNDLED / "timed"
+"""For campaigns with a budget of processor time."""
 BUNDLED_NAME = "lotbench"
 
 _log = logging.getLogger("lotbench")
@@ -28,6 +31,7 @@ class Archives:
 
     def __init__(self, run_list: RunList, out: Path, fresh: bool) -> None:
         self.fresh = fresh
+        self.bundled = BUNDLED_TIMED if run_list.options.cpu_seconds else BUNDLED
         self.others = {f.resolve().name: f for f in run_list.campaign.archives}
         if len(self.others) < len(run_list.campaign.archives) or BUNDLED_NAME in self.others:
             raise InputError(
@@ -40,7 +44,7 @@ class Archives:
                 database.verify(source)
 
     def _opened(self) -> Iterator[tuple[str, sqlite3.Connection]]:
-        bundled = {BUNDLED_NAME: BUNDLED} if (BUNDLED / database.FILE).is_file() else {}
+        bundled = {BUNDLED_NAME: self.bundled} if (self.bundled / database.FILE).is_file() else {}
         for name, folder in ({} if self.fresh else bundled | self.others).items():
             with database.trying(folder) as source:
                 yield name, source
@@ -111,10 +115,18 @@ def _lend_algorithm(
         (label,),
     ).fetchall()
     shared = [row for row in rows if row["basis"] in names]
+    theirs = json.loads(
+        source.execute("SELECT campaign FROM sessions ORDER BY id DESC").fetchone()[0]
+    )
+    ours = run_list.options
+    same_time = theirs.get("cpu_seconds") == ours.cpu_seconds and (
+        theirs.get("calibrated", False) == ours.calibrated
+    )
     alike = [
         row
         for row in shared
-        if row["budget"] in (None, run_list.options.budget_for(names[row["basis"]]))
+        if same_time
+        and row["budget"] in (None, run_list.options.budget_for(names[row["basis"]]))
         and row["seed"] in (None, *run_list.campaign.seeds)
     ]
     if not alike or len(alike) < len(shared):

@@ -109,6 +109,8 @@ class _Merger:
         self._agree(folder, row["fingerprint"], what, "code")
         self._agree(folder, json.loads(row["parameters"]), what, "parameters")
         self._agree(folder, campaign.get("max_batches"), what, "max_batches")
+        processor = campaign.get("cpu_seconds"), campaign.get("calibrated", False)
+        self._agree(folder, processor, "the campaign", "cpu_seconds and calibrated")
         if budgeted:
             per_part = campaign.get("evaluations_per_part")
             budget = f"{per_part:g} per part" if per_part else campaign["evaluations"]
@@ -150,6 +152,7 @@ class _Merger:
             "description": f"Merged from {', '.join(each['name'] for each in self.campaigns)}.",
             "seeds": sorted({seed for each in self.campaigns for seed in each["seeds"]}),
             "workers": "none, for a merge",
+            "ranked": [label for each in self.campaigns for label in each.get("ranked", ())],
         }
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         about = map(as_json, [merged, *describe_environment().values()])

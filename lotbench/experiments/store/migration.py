@@ -54,6 +54,8 @@ def migrate(database: sqlite3.Connection) -> None:
 
 def _warn_of_plugins(database: sqlite3.Connection) -> None:
     """Before format 3, a run could be made by other code than its key stands for."""
+    if format_of(database) >= 3:
+        return
     rows = database.execute(
         "SELECT DISTINCT label, plugin, model FROM slots JOIN runs USING (key) "
         "JOIN algorithms ON label = algorithm JOIN instances ON instances.name = instance"

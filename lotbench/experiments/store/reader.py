@@ -23,10 +23,17 @@ from lotbench.wording import natural
 
 RUNS = """
 SELECT instance, algorithm, seed, key, budget, session, worker, status, flow_time, evaluations,
-    seconds, batches, out_of_time, out_of_budget, message, archive, trace
+    seconds, batches, out_of_time, out_of_budget, message, archive, reads_instance, pace, trace
 FROM slots LEFT JOIN runs USING (key)
 """
-NUMBERS = {"flow_time": float, "seconds": float, "evaluations": np.int64, "budget": float}
+NUMBERS = {
+    "reads_instance": float,
+    "pace": float,
+    "flow_time": float,
+    "seconds": float,
+    "evaluations": np.int64,
+    "budget": float,
+}
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """The tables of a store. A new one is made in format 1, and brought up to date like an old one."""
 
-FORMAT = 3
+FORMAT = 4
 APPLICATION = 0x4C4F5442
 
 # The column basis holds an instance's scoring key, and lineage a run's seed key; see identity.py.
@@ -63,10 +63,11 @@ _ADDED_IN_3 = {
     "reference": {"sources": "TEXT"},
     "instances": {"objective": "TEXT"},
 }
-ADDED = {2: _ADDED_IN_2, 3: _ADDED_IN_3}
+_ADDED_IN_4 = {"runs": {"reads_instance": "INTEGER", "pace": "REAL"}}  # see Result
+ADDED = {2: _ADDED_IN_2, 3: _ADDED_IN_3, 4: _ADDED_IN_4}
 """By format, the new columns. They are empty in rows from before."""
 _NEW_IN_2 = (
     "CREATE TABLE workers (id TEXT PRIMARY KEY, versions TEXT NOT NULL, machine TEXT NOT NULL)",
     "CREATE INDEX lineages ON runs (lineage)",
 )
-NEW = {2: _NEW_IN_2, 3: ("CREATE INDEX slot_keys ON slots (key)",)}
+NEW = {2: _NEW_IN_2, 3: ("CREATE INDEX slot_keys ON slots (key)",), 4: ()}

@@ -61,6 +61,7 @@ class Store:
             **run_list.options.model_dump(),
             "seeds": run_list.campaign.seeds,
             "workers": workers,
+            "ranked": run_list.campaign.ranked,
         }
         started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         versions, machine = describe_environment().values()
@@ -160,6 +161,8 @@ class Store:
             "out_of_time": r.out_of_time,
             "out_of_budget": r.out_of_budget,
             "read_clock": r.read_clock,
+            "reads_instance": r.reads_instance,
+            "pace": r.pace,
             "batches": len(r.sizes) or None,
             "terms": as_json(r.terms),
             "trace": pack_trace(r),

@@ -8,6 +8,7 @@ those through the choices. Machines come one after the other.
 import functools
 import itertools
 import math
+import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ from lotbench.modelling.spaces import label_genes as genes
 from lotbench.modelling.spaces import label_moves as moves
 from lotbench.modelling.spaces.label_plans import Shape
 from lotbench.modelling.spaces.labelled import label_places
+from lotbench.modelling.spaces.pairs import flattened
 from lotbench.modelling.spaces.size_moves import DRAWS
 from lotbench.modelling.spaces.sizes import ROUNDING
 from lotbench.modelling.spaces.space import PlanSpace, Sizing
@@ -104,8 +106,8 @@ class DecidedSizes(PlanSpace):
         Returns:
             Each one's label and size, in processing order.
         """
-        numbers = iter(np.asarray(plan).astype(int if self.whole else float).tolist())
-        return [(int(label), size) for label, size in zip(numbers, numbers) if size]
+        entries = iter(np.asarray(plan).astype(int if self.whole else float).tolist())
+        return [(int(label), size) for label, size in zip(entries, entries) if size]
 
     def plan_from(self, batches: Sequence[Batch]) -> list[float]:
         """Read a plan off a schedule.
@@ -133,7 +135,7 @@ class DecidedSizes(PlanSpace):
         return Routine(genes.encode, self._genes).over_rows(plans, plans, self.n_var)
 
     def read(self, plans: Plans) -> tuple[Floats, bool]:
-        rows, single = as_rows(plans, "plans", pad=True)
+        rows, single = as_rows(flattened(plans, self.decisions, self._is_plan), "plans", pad=True)
         faults = self.routines["check"].over_rows(rows, rows, 1)[:, 0]
         for row, fault in zip(rows[faults > 0], faults[faults > 0]):
             if fault != ROUNDED:
@@ -148,6 +150,11 @@ class DecidedSizes(PlanSpace):
                 row[1::2] *= self._shape.demands[items] / np.bincount(items, row[1::2])[items]
         return rows, single
 
+    def _is_plan(self, pair: Any) -> bool:
+        """Whether one batch is a whole plan."""
+        size = float(pair[1]) if isinstance(pair[1], numbers.Real) else 0.0
+        return size >= sum(self.demands) * (1 - ROUNDING)
+
     def _fault(self, row: Floats, kind: float) -> str:
         if kind == BAD_PAIRS:
             what = next(iter(self.decisions)) if len(self.decisions) == 1 else "label"
@@ -158,16 +165,6 @@ class DecidedSizes(PlanSpace):
         item = int(np.argmax(np.abs(made - self.demands) > TOLERANCE * self._shape.demands))
         whose = f" of item {self.decisions['item'][item]}" if "item" in self.decisions else ""
         return f"the sizes{whose} must add up to {self.demands[item]}, not {made[item]:.12g}"
-
-    def sort_sizes(self, plan: Floats) -> None:
-        """Put each item's sizes in rising order. The labels stay where they are.
-
-        Args:
-            plan: One row, which is changed in place.
-        """
-        labels, sizes = self.trim(plan).reshape(-1, 2).T
-        items = self._shape.item_of[labels.astype(int)]
-        sizes[np.argsort(items, kind="stable")] = sizes[np.lexsort([sizes, items])]
 
     def room_for(self, plan: Floats) -> tuple[int, int]:
         """Compare a plan with what a vector can give.

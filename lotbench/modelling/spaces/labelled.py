@@ -8,15 +8,17 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from lotbench.errors import InputError, unknown
-from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
+from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, Plans, as_rows
 from lotbench.modelling.schedule import Batch
 from lotbench.modelling.spaces.decoded import Space
+from lotbench.modelling.spaces.pairs import flattened
 from lotbench.modelling.spaces.space import Sizing
 
 IDLE = 0.4
@@ -81,6 +83,15 @@ class _Labelled(Space):
             np.zeros(len(items)),
             demands[items].astype(float),
         )
+
+    def read(self, plans: Plans) -> tuple[Floats, bool]:
+        def is_plan(pair: Any) -> bool:
+            return isinstance(pair[1], Real) and not self.fault_of(np.array(pair, dtype=float))
+
+        rows, single = as_rows(
+            flattened(plans, {self.what: self.names}, is_plan), "plans", pad=True
+        )
+        return super().read(rows)[0], single
 
     def trim(self, plan: Floats) -> Floats:
         return plan if self.whole else plan[: 2 * np.count_nonzero(plan[1::2])]
@@ -218,6 +229,7 @@ class ItemSizes(_Labelled):
 
     def __init__(self, parts: Mapping[str, int], max_batches: int | None = None) -> None:
         self.parts = list(parts.values())
+        self.demands = tuple(self.parts)
         super().__init__(parts, max(self.parts), max_batches, blocks=2)
 
     @property
@@ -294,6 +306,7 @@ class MachineSizes(_Labelled):
         self, parts: int, machines: int | Sequence[str], max_batches: int | None = None
     ) -> None:
         self.parts = parts
+        self.demands = (parts,)
         names = map(str, range(1, machines + 1)) if isinstance(machines, int) else machines
         super().__init__(names, parts, max_batches, blocks=1)
         others = len(self.names) - 1

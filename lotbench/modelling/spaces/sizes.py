@@ -50,6 +50,7 @@ class SizeSpace(PlanSpace):
         if bounded:
             max_batches = max(min(max_batches, int(parts // max(least, 1e-9))), fewest)
         self.parts = parts
+        self.demands = (parts,)
         self.width = max_batches
         self.n_var = max_batches + 1
         self.whole = whole

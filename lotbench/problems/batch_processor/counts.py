@@ -5,6 +5,7 @@ most that the interval could hold and use. Batches that would be empty are dropp
 that do not fit, the least rewarding first; their parts are carried to the interval before.
 """
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ class CountSpace:
     draws = DRAWS
 
     def __init__(self, constants: Constants) -> None:
-        self.constants = k = constants
+        k = constants
+        self.demands = tuple(k.demand.sum(axis=0).tolist())
         self.items = k.demand.shape[1]
         self.width = k.demand.size
         self.genes = self.width - self.items
@@ -51,7 +53,7 @@ class CountSpace:
         return vectors
 
     def read(self, plans: Any) -> tuple[Floats, bool]:
-        rows, single = as_rows(plans, "batch counts")
+        rows, single = as_rows(self._flat(plans), "batch counts")
         if rows.shape[1] != self.width:
             raise InputError(
                 f"a batch processor's plan has a count for each interval and item, {self.width} "
@@ -61,6 +63,16 @@ class CountSpace:
         if bad.any():
             raise InputError(f"batch counts must be whole numbers from 0 up, not {rows[bad][0]:g}")
         return rows, single
+
+    def _flat(self, plans: Any) -> Any:
+        """A table of intervals by items as one row, and several tables as several rows."""
+        with suppress(ValueError):
+            shape = np.shape(plans)
+            table = self.width // self.items, self.items
+            # With one interval, a table is already a matrix of one plan.
+            if shape[-2:] == table and (len(shape) == 3 or table[0] > 1):
+                return np.reshape(plans, (*shape[:-2], self.width))
+        return plans
 
     def trim(self, plan: Floats) -> Floats:
         return plan

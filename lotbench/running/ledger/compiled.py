@@ -28,7 +28,9 @@ from lotbench.jit.cache import code_digest
 from lotbench.jit.memory import array_at
 from lotbench.modelling.arrays import Floats
 from lotbench.running.ledger.kernels import header_at
-from lotbench.running.ledger.layout import DONE, ELAPSED, MUTATE, PLANS, VECTORS
+from lotbench.running.ledger.layout import DONE, ELAPSED, MUTATE, PLANS, PROGRESS, VECTORS
+
+READINGS = {DONE: "done", ELAPSED: "elapsed", PROGRESS: "progress"}
 
 
 class ServingRun(Protocol):
@@ -39,6 +41,9 @@ class ServingRun(Protocol):
 
     @property
     def elapsed(self) -> float: ...
+
+    @property
+    def progress(self) -> float: ...
 
     def evaluate(self, vectors: Any) -> Any: ...
 
@@ -81,8 +86,8 @@ class CompiledRun:
         and no exception.
         """
         run = self._run
-        if request in (DONE, ELAPSED):
-            return float(run.done if request == DONE else run.elapsed)
+        if request in READINGS:
+            return float(getattr(run, READINGS[request]))
         given, *others = (
             array_at(arrays[i], arrays[i + 1], float) for i in range(0, len(arrays), 2)
         )
@@ -144,6 +149,7 @@ def _add_reading(name: str, request: int, kind: Any) -> None:
 
 _add_reading("done", DONE, np.bool_)
 _add_reading("elapsed", ELAPSED, np.float64)
+_add_reading("progress", PROGRESS, np.float64)
 
 
 @overload_attribute(RunType, "evaluations", strict=False)

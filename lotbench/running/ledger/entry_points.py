@@ -12,10 +12,10 @@ import numpy as np
 from lotbench.jit import helper, owns_arrays
 from lotbench.jit.addresses import call
 from lotbench.jit.kernels import c_function, dispatcher
-from lotbench.jit.memory import array_at, exchange
+from lotbench.jit.memory import array_at, exchange, now
 from lotbench.modelling.arrays import Floats
-from lotbench.running.ledger.kernels import TAKEN, elapsed, ended, header_at, lock, note
-from lotbench.running.ledger.layout import DONE, ELAPSED, VECTORS
+from lotbench.running.ledger.kernels import TAKEN, elapsed, ended, header_at, lock, note, progress
+from lotbench.running.ledger.layout import DONE, ELAPSED, PROGRESS, VECTORS
 from lotbench.stopwatch import PROCESS, untimed
 
 BREATH = 4095
@@ -44,6 +44,10 @@ def _enter(address: int, request: int, data: int, size: int) -> float:
     header = header_at(address)
     if array_at(header.clock, 3, np.float64)[PROCESS] != header.process:
         return math.nan
+    if header.next_look < math.inf and now(header) >= header.next_look:
+        return math.nan
+    if request == PROGRESS:
+        return progress(header)
     if request == ELAPSED:
         header.read_clock = 1
         return elapsed(header)

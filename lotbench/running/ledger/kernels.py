@@ -24,6 +24,7 @@ from lotbench.running.ledger.layout import (
 )
 
 HEADER = np.dtype(Header)
+NOTICED = 0.02
 TAKEN, SPENT, NO_ROOM = range(3)
 
 
@@ -36,7 +37,23 @@ def header_at(address: int) -> Any:
 
 @helper
 def elapsed(header: Any) -> float:
-    return now(header) - header.started
+    return (now(header) - header.started) * header.pace
+
+
+@helper
+def progress(header: Any) -> float:
+    """The share of the evaluations or of the time that is used, whichever is greater.
+
+    A limit of wall-clock time is mostly a safeguard that is never met. So it counts only from
+    ``NOTICED`` on, and a run that is far quicker repeats exactly.
+    """
+    share = header.evaluations / header.budget if header.budget else 1.0
+    if header.seconds < math.inf:
+        by_time = elapsed(header) / header.seconds
+        if by_time > share and (by_time > NOTICED or header.next_look < math.inf):
+            header.read_clock = 1
+            share = by_time
+    return min(share, 1.0)
 
 
 @helper

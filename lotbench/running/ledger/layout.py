@@ -11,7 +11,7 @@ WHOLE = (
     "score", "model", "decode", "check", "mutate", "decode_data", "check_data", "mutate_data",
     "next_float", "generator", "n_var", "width", "draws", "moves",
 )  # fmt: skip
-REAL = ("started", "seconds", "ceiling", "best_fitness", "to_trace")
+REAL = ("started", "seconds", "pace", "next_look", "ceiling", "best_fitness", "to_trace")
 
 
 class Header(ctypes.Structure):
@@ -21,6 +21,10 @@ class Header(ctypes.Structure):
     least fitness of an infeasible plan, and ``to_trace`` the fitness below which the trace gets its
     next point. ``read_clock`` notes that the algorithm has looked at the time, so that its result
     may depend on the time limit.
+
+    The run's time is (the stopwatch - ``started``) x ``pace``. Under a budget of processor time,
+    Python corrects ``started`` whenever the stopwatch has passed ``next_look``, which is otherwise
+    infinite.
     """
 
     _fields_ = [
@@ -38,5 +42,5 @@ FOUND_AT, FOUND_AFTER, FITNESS, LENGTH, PLAN = range(5)
 UNLIMITED = 2**62
 TRACE_STEP = 1e-7
 """Smaller relative gains get no point of their own in the trace, but for the last."""
-VECTORS, PLANS, MUTATE, DONE, ELAPSED = range(5)
+VECTORS, PLANS, MUTATE, DONE, ELAPSED, PROGRESS = range(6)
 """What compiled code can ask for."""

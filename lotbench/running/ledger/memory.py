@@ -1,6 +1,7 @@
 """The Python side of a ledger: its memory, which may be a file that outlives the process."""
 
 import ctypes
+import itertools
 import math
 import mmap
 import os
@@ -58,7 +59,8 @@ class Ledger:
         header.on_disk = bool(self._file)
         header.budget = UNLIMITED if budget is None else min(budget, UNLIMITED)
         header.ceiling = header.to_trace = ceiling
-        header.best_fitness = header.seconds = math.inf
+        header.best_fitness = header.seconds = header.next_look = math.inf
+        header.pace = 1.0
         for field, value in (clock_fields() | {"process": os.getpid()}).items():
             setattr(header, field, value)
         header.started = clock.now()
@@ -167,4 +169,6 @@ def _trace(header: Header, body: Floats) -> tuple[TracePoint, ...]:
         return ()
     points = [point for point in body[: header.traced, TRACE:].tolist() if point[0] < found_at]
     points.append([found_at, seconds, fitness])
-    return tuple(TracePoint(int(count), after, value) for count, after, value in points)
+    counts, times, values = zip(*points)
+    # Processor time is estimated between two readings, and so may be set back a little.
+    return tuple(map(TracePoint, map(int, counts), itertools.accumulate(times, max), values))

@@ -73,8 +73,6 @@ def certify(run: Run) -> None:
         run.note = "with real sizes, the bound takes the most favourable state for every batch"
     with run.share_of_time(0.85):
         _BranchAndBound(run, builder).solve()
-    if (run.lower_bound or 0.0) < (1 - 1e-4) * run.best_flow_time:
-        plans.search(run, share=1.0)
     return None
 
 

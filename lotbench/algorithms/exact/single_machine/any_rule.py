@@ -65,6 +65,8 @@ def bounds_for(
         bound_with_due_date, longest=goal.longest, stop=lambda: run.done
     )
     for _ in range(ATTEMPTS):
+        if run.done:
+            return
         pruning = PruningLevel(run, goal.target, level)
         try:
             for bound in _passes(
@@ -100,14 +102,13 @@ def _passes(
     ahead[:, :2] = -dynamics.weights.rebate * len(ahead)
     relaxed_bounds = DiagramBounds(0.0, [], ahead)
     for _ in range(MOST_PASSES):
-        demand_term = (
-            float(relaxed_bounds.item_multipliers @ demands)
-            if len(relaxed_bounds.item_multipliers) > 1
-            else 0.0
-        )
-        allowance = (
-            relaxed_bounds.multiplier * goal.longest if relaxed_bounds.multiplier else 0.0
-        ) - demand_term
+        if run.done:
+            return
+        demand_term = 0.0
+        if len(relaxed_bounds.item_multipliers) > 1:
+            demand_term = float(relaxed_bounds.item_multipliers @ demands)
+        span_term = relaxed_bounds.multiplier * goal.longest if relaxed_bounds.multiplier else 0.0
+        allowance = span_term - demand_term
         fineness, growth = guide.fineness(bound, pruning.level, allowance)
         if bound and diagram.crowding > 1 / growth:
             pruning.lower(bound, 0.6)
@@ -120,7 +121,7 @@ def _passes(
         goal.offer(relaxed_bounds.paths, diagram.size)
         bound = min(max(relaxed_bounds.bound, before), cutoffs.cost, pruning.level)
         yield bound
-        if bound >= pruning.level or not relaxed_bounds.paths:
+        if bound >= pruning.level or not relaxed_bounds.paths or run.done:
             return
         gap = min(pruning.level - bound, bound)
         progress = (bound - before) / (gap + bound - before + 1e-300)

@@ -6,7 +6,7 @@ parts, and gives each part the least share that it could have.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from lotbench.modelling.arrays import Floats, Ints
 from lotbench.rules import interval_interpreter
 from lotbench.rules.formulas import LIMIT, STATE
 from lotbench.rules.interval_interpreter import LANES, Workspace
+from lotbench.stopwatch import untimed
 
 CHUNK = 1_000_000
 """The instructions, run on all lanes, between two looks at the clock."""
@@ -75,20 +76,48 @@ def forward_pass(
     return ForwardPass((values * SAFE - multipliers * longest).max(axis=1), last_batches)
 
 
-def fluid(dynamics: Dynamics) -> Floats:
-    """For each part in turn, the least share that it can have of its batch's cost.
+def fluid_bound(
+    machines: Sequence[Dynamics], demands: Sequence[int], blocks: int = BLOCKS
+) -> float:
+    """Each part takes some place on some machine, no two the same, and has at least its share.
+
+    With several items that is a transportation problem. Any multipliers of the demands give a bound
+    on it, and the best are the duals of its linear programme.
+    """
+    parts = sum(demands)
+    edges = np.unique(np.linspace(0, parts, blocks + 1).astype(np.int64))
+    shares = np.concatenate([_least_shares(each, edges, len(demands)) for each in machines])
+    places = np.tile(np.diff(edges), len(machines))
+    multipliers = np.zeros(len(demands))
+    if len(demands) > 1 and np.isfinite(shares).any():
+        with untimed():
+            from scipy import sparse
+            from scipy.optimize import linprog
+
+        costs = np.where(np.isfinite(shares), shares, 10 * shares[np.isfinite(shares)].max())
+        by_block = sparse.kron(sparse.eye(len(shares)), np.ones((1, len(demands))))
+        by_item = sparse.kron(np.ones((1, len(shares))), sparse.eye(len(demands)))
+        found = linprog(costs.ravel(), by_block, places, by_item, demands)
+        multipliers = found.eqlin.marginals if found.success else multipliers
+    by_place = np.sort(np.repeat((shares - multipliers).min(axis=1), places))
+    rounding = 1e-12 * np.abs(multipliers) @ demands
+    return float(by_place[:parts].sum() + multipliers @ demands - rounding)
+
+
+def _least_shares(dynamics: Dynamics, edges: Ints, items: int) -> Floats:
+    """By block of parts between two edges, and by item, the least share that one such part can have
+    of its batch's cost.
 
     That needs one box that holds every state which can arise. It is found as in abstract
     interpretation: by widening until nothing can leave the box, and then narrowing again.
     """
     sizes = np.unique(np.geomspace(1, dynamics.most.max() + 1, 160).round().astype(np.int64))
-    edges = np.unique(np.linspace(0, dynamics.parts, BLOCKS + 1).astype(np.int64))
     workspace = interval_interpreter.workspace_for(dynamics.program)
     box = first_box(dynamics)
     states = dynamics.program.states
     for turn in range(ROUNDS):  # until the box holds every state that can follow one of its own
         wider = box.copy()
-        _shares(dynamics, workspace, sizes, edges[[0, -1]], box[None], wider, np.empty(1))
+        _shares(dynamics, workspace, sizes, edges[[0, -1]], box[None], wider, np.empty((1, items)))
         if not (moved := wider[: 2 * states] != box[: 2 * states]).any():
             break
         if turn >= PATIENCE:
@@ -96,14 +125,18 @@ def fluid(dynamics: Dynamics) -> Floats:
             wider[: 2 * states][moved] = np.append(floor, np.full(states, np.inf))[moved]
         box = wider
     else:
-        return np.zeros(dynamics.parts)
+        return np.zeros((len(edges) - 1, items))
     for _ in range(PATIENCE):  # what follows such a box, with the start, is one too
         narrower = first_box(dynamics)
-        _shares(dynamics, workspace, sizes, edges[[0, -1]], box[None], narrower, np.empty(1))
+        _shares(
+            dynamics, workspace, sizes, edges[[0, -1]], box[None], narrower, np.empty((1, items))
+        )
+        if (narrower[: 2 * states] == box[: 2 * states]).all():
+            break
         box = narrower
-    shares = np.empty(len(edges) - 1)
+    shares = np.empty((len(edges) - 1, items))
     _shares(dynamics, workspace, sizes, edges, box[None], box.copy(), shares)
-    return np.repeat(shares * SAFE, np.diff(edges))
+    return shares * SAFE
 
 
 @helper
@@ -155,6 +188,7 @@ def _forward_pass(
                         dynamics.labels[label],
                     )
                 interval_interpreter.run(workspace, count)
+                work += LANES * workspace.path_counts[0]
                 for done in range(start, start + count):
                     for outcome in range(
                         workspace.path_counts[done - start] if spans[done] < math.inf else 0
@@ -186,11 +220,12 @@ def _shares(
     wider: Floats,
     shares: Floats,
 ) -> None:
-    """For each block of parts between two ``edges``, the least cost per part of any batch that
-    covers one of them. ``wider`` is widened to hold every next state.
+    """For each block of parts between two ``edges``, and each item, the least cost per part of any
+    batch that covers one of them. ``wider`` is widened to hold every next state.
     """
     for block in range(len(shares)):
-        shares[block] = math.inf
+        for item in range(shares.shape[1]):
+            shares[block, item] = math.inf
         for bucket in range(len(sizes) - 1):
             for label in range(len(dynamics.labels)):
                 least = max(sizes[bucket], dynamics.least[label])
@@ -218,5 +253,6 @@ def _shares(
                         cost = arc_weights(
                             dynamics.weights, workspace.out[0, outcome], done[0], end, False
                         )[0]
-                        shares[block] = min(shares[block], cost / most)
+                        item = dynamics.item_of[label]
+                        shares[block, item] = min(shares[block, item], cost / most)
                         _widen(wider, workspace.out[0, outcome], dynamics.program.states)

@@ -50,13 +50,17 @@ def _on_the_diagram(run: Run, formulation: Formulation) -> None:
     """Prove or bound an additive rule with whole sizes, by whatever suits its decisions and
     size.
     """
-    checked, weights = formulation[:2]
+    checked = formulation.checked
     form = checked.rule.form
     if checked.for_boxes is None:
         return _in_plain_python(run, formulation)
     several = form.machines > 1
     mixed = len(form.demands) > 1
-    if form.parts > FORWARD_PASS_FIRST or (several and mixed):
+    needs_plan = mixed and not items.are_few(form.demands)
+    if needs_plan and not several:  # it may take long to the first diagram's bound
+        plans.search(run, share=0.3)
+        _certify_by_fluid(run, formulation)
+    elif form.parts > FORWARD_PASS_FIRST or (several and mixed):
         _certify_by_forward_pass(run, formulation)
     if _is_settled(run):
         return None
@@ -70,13 +74,18 @@ def _on_the_diagram(run: Run, formulation: Formulation) -> None:
         refinement.prove(run, machines.bounds, formulation)
     else:
         bounds = items.bounds if mixed else any_rule.bounds
-        needs_plan = mixed and not items.are_few(form.demands)
         refinement.prove(run, bounds, formulation, bounds, needs_plan)
     if not run.lower_bound:
-        each = (any_rule.dynamics_of(checked, weights, m) for m in range(form.machines))
-        # Each part takes some place on some machine, and no two the same.
-        _certify(run, np.sort(np.concatenate(list(map(coarse.fluid, each))))[: form.parts].sum())
+        _certify_by_fluid(run, formulation)
     return None
+
+
+def _certify_by_fluid(run: Run, formulation: Formulation) -> None:
+    checked, weights = formulation[:2]
+    form = checked.rule.form
+    machines = [any_rule.dynamics_of(checked, weights, m) for m in range(form.machines)]
+    blocks = int(np.clip(800 * (run.seconds or math.inf) / len(form.labels), 8, coarse.BLOCKS))
+    _certify(run, coarse.fluid_bound(machines, form.demands, blocks))
 
 
 def _is_settled(run: Run) -> bool:

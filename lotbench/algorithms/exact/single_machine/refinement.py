@@ -55,19 +55,18 @@ def prove(
     bounds: Bounds,
     formulation: Formulation,
     by_span: Bounds | None = None,
-    needs_plan: bool = False,
+    searched: bool = False,
 ) -> None:
     """Certify the best bound that time and memory allow.
 
     With no plan in time, ``by_span`` looks for one. Without it, ``bounds`` starts with no target.
-    ``needs_plan``: the diagram's paths are seldom plans, so search first.
+    ``searched`` says that the caller has already looked for a good plan.
     """
     parts = run.problem.instance.size
-    searched = False
     work = 0
     if run.best_plan is None:
         plans.sketch(run)
-    if parts > EASY_PARTS or needs_plan or math.isinf(run.best_flow_time):
+    if not searched and (parts > EASY_PARTS or math.isinf(run.best_flow_time)):
         plans.search(run, 100 * parts)
         searched = True
     may_look = by_span and not formulation.why_relaxed and math.isinf(run.best_flow_time)

@@ -22,7 +22,8 @@ BINS = 8
 """The layers are pooled into so many groups."""
 FADING = 0.2
 """The weight that earlier passes keep."""
-MOST_CUTS = 60
+MOST_CUTS, MOST_STATE_CUTS = 60, 1_000
+"""The most nodes to measure at. The work for each grows with the square of the states."""
 RUNAWAY = 2.0
 """A path is followed only while its true span is within this factor of its relaxed one."""
 
@@ -62,7 +63,7 @@ class Sensitivity:
             shifts[:, count:].clip(0),
         )
         gains = np.zeros_like(points)
-        stride = math.ceil(len(sizes) / MOST_CUTS)
+        stride = math.ceil(len(sizes) / min(MOST_CUTS, MOST_STATE_CUTS / max(count, 1) ** 2 + 2))
         box = np.zeros((1, interval_interpreter.box_width(dynamics.program)))
         workspace = interval_interpreter.workspace_for(dynamics.program)
         _gains(
