@@ -1,21 +1,29 @@
 """memetic against every other searcher, on instances made for this test.
 
-With the argument ``rival``, only against the restarted annealing.
+With the argument ``rivals``, only against the short searches on the standard suite.
 """
 
 import sys
 
-import numpy as np
-import rival  # noqa: F401 (registers it)
+from pathlib import Path
+
 from harness import finish, report
-from rebuild_suites import STANDARD
 
 import lotbench
+from lotbench.experiments.standard import class_of
 
 SEARCHERS = [
     "memetic", "ga", "de", "pso", "es", "cmaes", "brkga",
-    "deap-ga", "deap-mu-plus-lambda", "random", "annealing",
+    "deap-ga", "deap-mu-plus-lambda", "random", "annealing", "late-acceptance", "vns", "tabu",
 ]  # fmt: skip
+BUILT_IN = ["annealing", "late-acceptance", "vns", "tabu"]
+RIVALS = [
+    {"name": "climber"},
+    {"name": "threshold", "first": [1e-5, 1e-4, 1e-3]},
+    {"name": "record-to-record", "deviation": [1e-5, 1e-4]},
+    {"name": "restarted-annealing", "restarts": 1, "hot": [1e-5, 1e-4, 1e-3]},
+]
+HARD = ("items", "wide-oven", "long-oven")
 
 
 def instances():
@@ -71,41 +79,30 @@ def measure(name: str, made, algorithms: list[str]) -> None:
             report(f"{name}, {model}, against {others.idxmin()}", ours.mean(), others.min(), False)
 
 
-def against_the_rival(name: str, model: str, options: dict) -> None:
-    """On new instances of a standard class. The rival may pick its restarts after the fact.
+def against_the_rivals() -> None:
+    """By the anytime score in each hard class of ``standard``.
 
-    Level means behind by at most two standard errors of the differences, or by 0.001%.
+    A rival gets the best of its settings for each class, chosen after the fact. That is more than
+    tuning could give it.
     """
-    made = [lotbench.generate(model, seed=4000 + k, tight=k % 2 == 1, **options) for k in range(6)]
-
-    def values(algorithm: str, **parameters) -> np.ndarray:
-        given = {"evaluations": 10_000} | parameters
-        found = [
-            [lotbench.solve(i, algorithm, seed=s, **given).flow_time for s in range(5)]
-            for i in made
-        ]
-        return np.nan_to_num(np.array(found, dtype=float), nan=np.inf)
-
-    found = np.array(
-        [values("memetic"), *(values("restarted-annealing", restarts=n) for n in (1, 3))]
-    )
-    ours, *others = 100 * (found / found.min(axis=(0, 2))[:, None] - 1)
-    theirs = min(others, key=np.mean)
-    noise = max(2 * np.nan_to_num(np.std(ours - theirs, ddof=1)) / np.sqrt(ours.size), 0.001)
-    detail = f"the rival has {theirs.mean():.3g}"
-    report(
-        f"{name}, mean gap in % to the best found",
-        ours.mean(),
-        theirs.mean() + noise,
-        False,
-        detail,
-    )
+    campaign = {
+        "instances": [f"standard-{name}-*" for name in HARD],
+        "algorithms": ["memetic", *BUILT_IN, *RIVALS],
+        "plugins": [Path(__file__).with_name("rivals.py")],
+        "seeds": 3,
+        "evaluations": 10_000,
+    }
+    runs = lotbench.run_campaign(campaign, "results/rivals").frame()
+    scores = runs.groupby(["algorithm", runs.instance.map(class_of)]).anytime_score.mean().unstack()
+    print(scores.round(3).to_string())
+    for name, own in scores.items():
+        others = own.drop("memetic")
+        report(f"{name}, score against {others.idxmax()}", own["memetic"], others.max(), True)
 
 
 if __name__ == "__main__":
-    for name, (model, options) in STANDARD.items():
-        against_the_rival(name, model, options)
-    if "rival" not in sys.argv:
+    against_the_rivals()
+    if "rivals" not in sys.argv:
         measure("quality", instances(), SEARCHERS)
         measure("quality-larger", larger_instances(), ["memetic"])
     finish()

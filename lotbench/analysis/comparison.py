@@ -113,7 +113,7 @@ def standings(block: Block) -> pd.DataFrame:
         reached=block.runs.gap <= block.runs.reference_kind.map(NEAR).astype(float),
         to_bound=block.runs.bound_gap_percent.mask(block.runs.failed),
     )
-    groups = runs.assign(seconds=runs.seconds.mask(runs.archived)).groupby("algorithm")
+    groups = runs.assign(seconds=runs.seconds.mask(runs.timed_elsewhere)).groupby("algorithm")
     table = groups.agg(
         instances=("instance", "nunique"),
         runs=("gap", "size"),
@@ -129,6 +129,7 @@ def standings(block: Block) -> pd.DataFrame:
         fewest=("evaluations", "min"),
         evaluations=("evaluations", "max"),
         archived=("archived", "any"),
+        timed_elsewhere=("timed_elsewhere", "any"),
         seconds=("seconds", "mean"),
         anytime=("anytime_score", "mean"),
     )
@@ -155,6 +156,9 @@ def _interval(runs: pd.DataFrame, instances: int) -> tuple[float, float]:
 
 
 def efforts(block: Block) -> dict[float, pd.DataFrame]:
-    """For each target gap, the expected evaluations by algorithm."""
-    traces = block.study.traces
-    return {t: anytime.expected_evaluations(block.runs, traces, t) for t in anytime.TARGETS}
+    """For each target gap, the expected evaluations or seconds by algorithm."""
+    study = block.study
+    return {
+        target: anytime.expected_effort(block.runs, study.traces, target, study.effort)
+        for target in anytime.TARGETS
+    }

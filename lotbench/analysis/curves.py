@@ -33,25 +33,35 @@ class Progress:
 
 
 def progress(block: Block, algorithms: list[str]) -> Progress:
-    """The median gap, which exists once more than half of the runs have a plan, and the ECDF."""
+    """The median gap, which exists once more than half of the runs have a plan, and the ECDF.
+
+    The ECDF is over the campaign's kind of effort. Under a budget of time there is no curve over
+    evaluations.
+    """
     study = block.study
     found = Progress({}, {}, {})
     runs = block.runs[block.runs.algorithm.isin(algorithms)]
     counted = runs[runs.algorithm.isin(study.counted)]
-    evaluations = np.geomspace(1, np.max(counted.evaluations.to_numpy(), initial=10), POINTS)
-    seconds = np.geomspace(1e-4, np.fmax(runs.seconds[~runs.archived].max(), 1e-3), POINTS)
+    longest = study.cpu_seconds or np.fmax(runs.seconds[~runs.timed_elsewhere].max(), 1e-3)
+    axes = {
+        "evaluations": np.geomspace(1, np.max(counted.evaluations.to_numpy(), initial=10), POINTS),
+        "seconds": np.geomspace(min(1e-4, longest / 10), longest, POINTS),
+    }
     for name in algorithms:
         own = runs[runs.algorithm == name]
         traces = study.traces[study.traces.run.isin(own.index[~own.failed])]
-        if study.read_at is None and not own.archived.any():
-            gaps = _gaps_at(own, traces, "seconds", seconds)
-            found.over_time[name] = _median(own, gaps, seconds, own.seconds.max())
-        if name in study.counted:
-            gaps = _gaps_at(own, traces, "evaluations", evaluations)
-            end = own.evaluations.max()
-            found.over_evaluations[name] = _median(own, gaps, evaluations, end)
-            reached = np.mean([(gaps <= target).mean(axis=0) for target in TARGETS], axis=0)
-            found.ecdf[name] = Curve(evaluations, 100 * reached, None, end)
+        curves = {}
+        if study.read_at is None and not own.timed_elsewhere.any():
+            curves["seconds"] = found.over_time
+        if name in study.counted and study.effort == "evaluations":
+            curves["evaluations"] = found.over_evaluations
+        for effort, by_algorithm in curves.items():
+            gaps = _gaps_at(own, traces, effort, axes[effort])
+            end = own[effort].max()
+            by_algorithm[name] = _median(own, gaps, axes[effort], end)
+            if effort == study.effort:
+                reached = np.mean([(gaps <= target).mean(axis=0) for target in TARGETS], axis=0)
+                found.ecdf[name] = Curve(axes[effort], 100 * reached, None, end)
     return found
 
 

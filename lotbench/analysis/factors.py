@@ -9,6 +9,7 @@ import pandas as pd
 from lotbench.analysis.comparison import DIGITS, summarise
 from lotbench.analysis.study import Study
 from lotbench.errors import InputError, show, unknown
+from lotbench.experiments.standard import class_of, suite_of
 from lotbench.wording import natural
 
 
@@ -53,6 +54,9 @@ def by_instance(study: Study, model: str) -> Breakdown:
 
 
 def by_size(study: Study, model: str) -> Breakdown:
+    """Or by class, for a suite: its classes differ in more than size."""
+    if all(suite_of(name) for name, s in study.subjects.items() if s.model == model):
+        return break_down(study, model, ["class"], {n: (class_of(n),) for n in study.subjects})
     return break_down(study, model, ["parts"], {n: (s.size,) for n, s in study.subjects.items()})
 
 

@@ -1,29 +1,60 @@
-"""Where one algorithm stands among all that ran on the same instances of the standard suite."""
+"""Where one algorithm stands among all that ran on the same instances of a suite."""
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from lotbench.analysis import statistics
+from lotbench.analysis.comparison import Block
 from lotbench.analysis.study import Study
-from lotbench.experiments.standard import class_of
+from lotbench.experiments.standard import class_of, suite_of
 
 DIGITS = 9
+RESAMPLES = 1000
+STEADY = 1.25
+"""A calibration is unsteady if its ninth decile is more than this multiple of its first."""
 
 
 @dataclass(frozen=True)
 class Ranking:
+    study: Study
     label: str
+    suite: str
     instances: int
     table: pd.DataFrame
-    """By algorithm, best first: ``place``, ``score``, ``failed``, ``archived`` and ``budgeted``.
-    Against ``label``: ``lead`` (an effect from -1 to 1), ``p`` by Holm, and ``significant``."""
+    """By algorithm, best first:
+
+    - ``place`` and ``score``, with ``best_place`` and ``worst_place`` of 95% of the resamples;
+    - ``gap_place``, by the mean rank of the final gaps;
+    - the mean ``evaluations`` and ``seconds`` of a run, and the runs that ``failed``;
+    - ``reads_instance``, which is NaN if the release that made the runs did not watch;
+    - ``archived``, ``timed_elsewhere`` and ``budgeted``;
+    - against ``label``: ``lead`` (an effect from -1 to 1), the corrected ``p``, ``significant``.
+    """
     gaps: pd.DataFrame
     """By algorithm and class, the mean over the instances of their runs with a plan."""
     partial: pd.DataFrame
     """Likewise, whether some run has no plan."""
     left_out: list[str]
-    """The algorithms that lack a run on some of the instances."""
+    """The algorithms that lack a run on some of the instances, or with some of the seeds."""
+    paces: tuple[float, float, float] | None
+    """The first decile, median and ninth decile of the calibrations of the runs made here."""
+
+    @property
+    def is_unsteady(self) -> bool:
+        return self.paces is not None and self.paces[2] > STEADY * self.paces[0]
+
+    @property
+    def needed(self) -> int:
+        """The fewest instances on which a lead over only some of the rivals can be significant."""
+        return statistics.least_observations(len(self.table) - 1)
+
+
+def rankings(study: Study) -> list[Ranking]:
+    """For each algorithm that ``rank`` was asked about, and that has a run. Otherwise none."""
+    labels = study.contents.campaign.get("ranked", ())
+    return [found for label in dict.fromkeys(labels) if (found := ranking(study, label))]
 
 
 def ranking(study: Study, label: str) -> Ranking | None:
@@ -32,27 +63,97 @@ def ranking(study: Study, label: str) -> Ranking | None:
     runs = runs[runs.instance.isin(runs.instance[runs.algorithm == label])]
     if runs.empty:
         return None
+    present = runs.algorithm.unique()
+    members = [name for name in present if name == label or _is_complete(study, runs, name)]
+    runs = runs[runs.algorithm.isin(members)]
     cells = runs.groupby(["algorithm", "instance"])
     scores = cells.anytime_score.mean().unstack().round(DIGITS)
-    left_out = list(scores.index[scores.isna().any(axis=1)])
-    scores = scores.dropna()
-    by_algorithm = runs.groupby("algorithm")
-    table = pd.DataFrame({"score": scores.mean(axis=1).round(DIGITS)})
-    table = table.sort_values("score", ascending=False, kind="stable").assign(
-        place=lambda t: t.score.rank(ascending=False, method="min").astype(int),
-        failed=by_algorithm.failed.sum(),
-        archived=by_algorithm.archived.any(),
-        budgeted=by_algorithm.budget.count() > 0,
-    )
-    leads = (scores.drop(label) - scores.loc[label]).round(DIGITS)
-    raw = [statistics.wilcoxon(lead) for lead in leads.to_numpy()]
-    table["p"] = pd.Series(statistics.holm(raw), leads.index, dtype=float)
-    table["lead"] = pd.Series(map(statistics.rank_biserial, leads.to_numpy()), leads.index)
+    table = _standings(study, runs, scores).join(_against(label, scores))
     table["significant"] = table.p < statistics.ALPHA
     classes = list(dict.fromkeys(map(class_of, runs.instance)))
 
     def by_class(values: pd.Series) -> pd.DataFrame:
         return values.unstack().T.groupby(class_of).mean().T.loc[table.index, classes]
 
-    lost = by_class(cells.gap.count() < cells.gap.size()) > 0
-    return Ranking(label, scores.shape[1], table, by_class(cells.gap.mean()), lost, left_out)
+    paces = runs.pace[~runs.archived].dropna()
+    is_calibrated = study.contents.campaign.get("calibrated") and len(paces)
+    return Ranking(
+        study=study,
+        label=label,
+        suite=" and ".join(sorted({suite_of(name) or "other" for name in scores.columns})),
+        instances=scores.shape[1],
+        table=table,
+        gaps=by_class(cells.gap.mean()),
+        partial=by_class(cells.gap.count() < cells.gap.size()) > 0,
+        left_out=[name for name in present if name not in members],
+        paces=tuple(paces.quantile([0.1, 0.5, 0.9])) if is_calibrated else None,
+    )
+
+
+def _is_complete(study: Study, runs: pd.DataFrame, name: str) -> bool:
+    """Whether an algorithm has a score on each of these instances, and with each seed."""
+    own = runs[(runs.algorithm == name) & runs.anytime_score.notna()]
+    seeds = 1 if own.seed.isna().all() else len(study.contents.campaign["seeds"])
+    return len(own) == seeds * runs.instance.nunique()
+
+
+def _standings(study: Study, runs: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
+    means = scores.mean(axis=1).round(DIGITS).sort_values(ascending=False, kind="stable")
+    by_algorithm = runs.groupby("algorithm")
+    by_gap = Block(study, list(scores.columns), list(scores.index)).mean_ranks
+    reads = by_algorithm.reads_instance.max()
+    is_watched = runs.reads_instance.notna() | runs.failed
+    table = means.to_frame("score").assign(
+        place=means.rank(ascending=False, method="min").astype(int),
+        gap_place=by_gap.rank(method="min").astype(int),
+        evaluations=by_algorithm.evaluations.mean(),
+        seconds=by_algorithm.seconds.mean().where(
+            by_algorithm.seconds.count() == by_algorithm.size()
+        ),
+        failed=by_algorithm.failed.sum(),
+        reads_instance=reads.where((reads > 0) | is_watched.groupby(runs.algorithm).all()),
+        archived=by_algorithm.archived.any(),
+        timed_elsewhere=by_algorithm.timed_elsewhere.any(),
+        budgeted=(by_algorithm.budget.count() > 0) | bool(study.cpu_seconds),
+    )
+    return table.join(place_ranges(runs))
+
+
+def _against(label: str, scores: pd.DataFrame) -> pd.DataFrame:
+    """Each rival's ``lead`` over ``label``, and its ``p``.
+
+    That is Holm's, or the p-value of the one claim that ``label`` is first, if that is lower.
+    """
+    leads = (scores.drop(label) - scores.loc[label]).round(DIGITS)
+    rows = list(leads.to_numpy())
+    corrected = statistics.holm([statistics.wilcoxon(lead) for lead in rows])
+    first_of_all = statistics.against_all([-lead for lead in rows])
+    tests = {
+        "lead": [statistics.rank_biserial(lead) for lead in rows],
+        "p": np.minimum(corrected, first_of_all),
+    }
+    return pd.DataFrame(tests, index=leads.index, dtype=float)
+
+
+def place_ranges(runs: pd.DataFrame) -> pd.DataFrame:
+    """By algorithm, the ``best_place`` and ``worst_place`` of the middle 95% of a bootstrap.
+
+    Each resample draws instances with replacement, and then seeds for each instance drawn. All
+    algorithms get the same ones, as they do in the campaign.
+    """
+    turn = runs.groupby(["algorithm", "instance"]).cumcount()
+    table = runs.set_index(["algorithm", "instance", turn]).anytime_score.unstack().ffill(axis=1)
+    names = table.index.unique("algorithm")
+    seeds = table.shape[1]
+    scores = table.to_numpy().reshape(len(names), -1, seeds)
+    instances = scores.shape[1]
+    rng = np.random.default_rng(0)
+    drawn_instances = rng.integers(instances, size=(RESAMPLES, instances, 1))
+    drawn_seeds = rng.integers(seeds, size=(RESAMPLES, instances, seeds))
+    means = [own[drawn_instances, drawn_seeds].mean(axis=(1, 2)) for own in scores]
+    places = pd.DataFrame(means, names).round(DIGITS).rank(ascending=False, method="min")
+    ends = {
+        "best_place": places.quantile(0.025, axis=1, interpolation="lower"),
+        "worst_place": places.quantile(0.975, axis=1, interpolation="higher"),
+    }
+    return pd.DataFrame(ends).astype(int)

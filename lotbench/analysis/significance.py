@@ -11,7 +11,7 @@ from lotbench.analysis.comparison import DIGITS, Block
 from lotbench.analysis.statistics import ALPHA
 from lotbench.modelling.arrays import Floats
 
-LEAST_OBSERVATIONS = 6
+LEAST_OBSERVATIONS = statistics.least_observations(1)
 """With five, even a win on every one has p = 0.0625 in the two-sided Wilcoxon test."""
 
 
@@ -37,6 +37,13 @@ class Tests:
     """Friedman's test, which takes three algorithms or more."""
     pairs: dict[tuple[str, str], Pair]
     """The one that ranks better comes first."""
+    best_of_all: float
+    """The p-value of the claim that the first in rank is better than every other."""
+
+    @property
+    def needed(self) -> int:
+        """The fewest observations with which any of the pairs could be significant."""
+        return statistics.least_observations(len(self.pairs))
 
     @property
     def differ(self) -> bool:
@@ -64,7 +71,8 @@ def run_tests(block: Block) -> Tests | None:
         significant = adjusted < ALPHA and (p is None or p < ALPHA)
         effect = statistics.rank_biserial(lead)
         pairs[couple] = Pair(wins, ties, losses, own, adjusted, effect, significant)
-    return Tests(len(ranks), ranks.mean().to_dict(), statistic, p, pairs)
+    best_of_all = statistics.against_all(leads[: len(names) - 1])
+    return Tests(len(ranks), ranks.mean().to_dict(), statistic, p, pairs, best_of_all)
 
 
 def _ordered(in_plans: pd.Series, in_gap: pd.Series) -> Floats:

@@ -59,6 +59,25 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return np.minimum(adjusted, 1.0).tolist()
 
 
+def least_observations(comparisons: int) -> int:
+    """The fewest with which one of so many Wilcoxon tests can succeed after Holm's correction.
+
+    A win on every one of n observations has p = 2 / 2^n.
+    """
+    return math.floor(math.log2(2 * max(comparisons, 1) / ALPHA)) + 1
+
+
+def against_all(leads: Sequence[Floats]) -> float:
+    """The p-value of the one claim that an algorithm is ahead of every rival, given its leads.
+
+    The claim is false if any of its parts is, so it needs no correction, and its p-value is the
+    largest of theirs: the intersection-union test (Berger, 1982).
+    """
+    if not len(leads) or any(rank_biserial(lead) <= 0 for lead in leads):
+        return 1.0
+    return max(map(wilcoxon, leads))
+
+
 def critical_difference(algorithms: int, observations: int) -> float:
     """Nemenyi's: mean ranks further apart than this differ at the level ``ALPHA``."""
     from scipy.stats import studentized_range

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotbench.analysis.anytime import anytime_scores
+from lotbench.analysis.anytime import Effort, anytime_scores
 from lotbench.errors import InputError, show, unknown
 from lotbench.experiments.store.reader import Contents, Subject
 from lotbench.fields import Evaluations, checked
@@ -34,7 +34,8 @@ def gaps(flow_time: Any, reference: Any) -> Any:
 class Study:
     """Attributes:
     runs: ``COLUMNS``, and ``budget``, ``failed``, ``observation`` and ``gap``. The last is the gap
-        of a run that ended properly with a plan, and NaN for any other.
+        of a run that ended properly with a plan, and NaN for any other. ``timed_elsewhere`` marks
+        an archived run whose seconds cannot be set beside those of this machine.
     traces: Every improvement, with its ``gap``; ``run`` is an index of ``runs``.
     """
 
@@ -47,6 +48,13 @@ class Study:
         self.ordered = bool(algorithms)
         """Whether the user has put the algorithms in their order."""
         self.read_at = evaluations
+        self.cpu_seconds: float | None = contents.campaign.get("cpu_seconds")
+        self.effort: Effort = "seconds" if self.cpu_seconds else "evaluations"
+        if self.cpu_seconds and evaluations is not None:
+            raise InputError(
+                f"evaluations = {evaluations}: these runs had a budget of processor time, and "
+                "none of evaluations"
+            )
         runs = _with_budgets(contents)
         runs = runs[runs.algorithm.isin(self.algorithms)]
         if self.ordered:
@@ -59,18 +67,23 @@ class Study:
         runs["gap_percent"] = gaps(runs.flow_time, runs.reference)
         runs["bound_gap_percent"] = gaps(runs.flow_time, runs.lower_bound)
         runs["archived"] = runs.archive.notna() if "archive" in runs else False
+        runs["timed_elsewhere"] = runs.archived & (not contents.campaign.get("calibrated"))
         runs["failed"] = runs.status.isin(FAILURES)
         runs["gap"] = runs.gap_percent.mask(runs.failed)
         reference = runs.reference.reindex(traces.run).to_numpy()
         self.traces = traces.assign(gap=gaps(traces.flow_time.to_numpy(), reference))
         counted = runs.algorithm.isin(self.counted) & runs.reference.notna()
-        runs["anytime_score"] = anytime_scores(runs, self.traces).where(counted)
+        runs["anytime_score"] = anytime_scores(runs, self.traces, self.effort).where(counted)
         self.runs = runs
 
     @property
     def counted(self) -> list[str]:
-        """Exact methods work outside the evaluator, so their evaluations measure nothing."""
-        return [label for label, about in self.algorithms.items() if about["kind"] != "exact"]
+        """Those whose effort is measured. The evaluations of an exact method measure nothing."""
+        return [
+            label
+            for label, about in self.algorithms.items()
+            if about["kind"] != "exact" or self.cpu_seconds
+        ]
 
     @property
     def models(self) -> list[str]:
@@ -147,8 +160,13 @@ def _selected(contents: Contents, labels: Sequence[str]) -> dict[str, dict[str, 
 
 
 def _with_budgets(contents: Contents) -> pd.DataFrame:
-    """``budget`` is NaN for an algorithm that has none. ``horizon`` is the searchers' budget."""
+    """``budget`` is NaN for an algorithm that has none in evaluations.
+
+    ``horizon`` is the searchers' budget, in evaluations or in seconds.
+    """
     runs = contents.runs
+    if seconds := contents.campaign.get("cpu_seconds"):
+        return runs.assign(budget=math.nan, horizon=seconds)
     default = contents.campaign["evaluations"]
     budgeted = runs.algorithm.isin(
         [a for a, about in contents.algorithms.items() if about["budgeted"]]

@@ -3,10 +3,10 @@
 import json as jsonlib
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from lotbench.cli.campaigns import announce_records, draw_report
-from lotbench.cli.output import print_grid, program_entry, progress_bar, say
+from lotbench.cli.output import print_grid, program_entry, progress_bar, say, setting
 from lotbench.cli.reports import open_study, print_failures
 from lotbench.errors import InputError
 
@@ -15,7 +15,11 @@ def rank(
     plugin_file: Path | None = None,
     /,
     *,
+    suite: Literal["standard", "timed"] = "standard",
+    train: bool = False,
+    set: tuple[str, ...] = (),
     command: str | None = None,
+    without_instance: bool = False,
     algorithm: tuple[str, ...] = (),
     model: tuple[str, ...] = (),
     archive: tuple[Path, ...] = (),
@@ -26,11 +30,18 @@ def rank(
     no_report: bool = False,
     json: bool = False,
 ) -> int:
-    """Run your algorithm on the standard suite, and print its place among the baselines.
+    """Run your algorithm on a frozen suite, and print its place among the baselines.
 
     Args:
         plugin_file: A Python file that registers algorithms.
+        suite: standard counts evaluations. timed counts processor time, and is the one for an
+            algorithm that computes the objective itself.
+        train: Use the suite's training instances, on which parameters may be tuned.
+        set: A parameter of your algorithm, as in depth=3, or several values to be ranked side by
+            side, as in depth=[3,10]. May be repeated.
         command: Or a solver in another language, as in "./solver --quiet".
+        without_instance: With --command, do not send the solver the instance. It is then not
+            marked as reading it.
         algorithm: Rank only this one; may be repeated. With --command, the solver's name.
         model: With --command, a model that the solver takes. By default, all. May be repeated.
         archive: Another researcher's folder of results, to compare with too. May be repeated.
@@ -41,30 +52,38 @@ def rank(
         no_report: Do not write report.html.
         json: Print one JSON list, with an object for each of your algorithms.
     """
-    from lotbench.analysis.ranking import ranking
+    from lotbench.analysis.ranking import rankings
     from lotbench.experiments import runner, standard
     from lotbench.files.writers import file_stem
     from lotbench.reports import ranking as shown
 
     entries: list[Any] = list(algorithm)
     if command is not None:
-        entries = [program_entry(command, next(iter(algorithm), None), model)]
+        entry = program_entry(command, next(iter(algorithm), None), model)
+        entries = [entry | {"send_instance": not without_instance}]
     elif model:
         raise InputError("--model goes with --command; a plug-in lists its own in models=[...]")
+    elif without_instance:
+        raise InputError("--without-instance goes with --command; a plug-in is watched as it runs")
     elif not (plugin_file or algorithm):
         raise InputError('give a plug-in file, or --command "./solver"')
-    campaign, labels = standard.campaign_for([plugin_file] if plugin_file else [], entries, archive)
-    out = out or Path("results", file_stem(f"rank-{labels[0]}"))
+    files = [plugin_file] if plugin_file else []
+    name = f"{suite}-train" if train else suite
+    campaign = standard.campaign_for(files, entries, archive, name, _settings(set))
+    labels = campaign.ranked
+    suffix = "" if name == "standard" else f"-{name}"
+    out = out or Path("results", file_stem(f"rank-{labels[0]}") + suffix)
     with progress_bar() as progress:
         runner.run(campaign, out, jobs, None, retry_failed, progress, fresh)
     study = open_study(out)
-    found = [each for label in labels if (each := ranking(study, label))]
+    found = rankings(study)
     try:
         if json:
             print(jsonlib.dumps([shown.as_data(each) for each in found]))
         for each in [] if json else found:
-            print_grid(shown.table(each))
-            print(shown.verdict(each))
+            for grid in shown.tables(each):
+                print_grid(grid)
+            print(shown.verdict(each), end="\n\n")
         sys.stdout.flush()
     finally:
         print_failures(study)
@@ -76,3 +95,12 @@ def rank(
     return int(
         len(found) < len(labels) or study.runs.failed[study.runs.algorithm.isin(labels)].any()
     )
+
+
+def _settings(texts: tuple[str, ...]) -> dict[str, Any]:
+    settings = {}
+    for key, value in map(setting, texts):
+        if key in settings:
+            raise InputError(f"--set {key}: is given twice; list its values, as in {key}=[1,2]")
+        settings[key] = value
+    return settings

@@ -1,7 +1,8 @@
-"""The standard benchmark as a campaign for a user's algorithms, and plans that beat its records."""
+"""A frozen suite as a campaign for a user's algorithms, and plans that beat its records."""
 
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,56 +23,86 @@ from lotbench.plugins import with_plugins
 from lotbench.running.result import AGREEMENT
 from lotbench.wording import natural
 
-SUITE = "standard"
+MEMBER = re.compile(r"((?:standard|timed)(?:-train)?)-(.+)-\d+")
+"""The name of an instance of a suite, with the suite and the class."""
+RESERVED = ("name", "command", "models", "send_instance")
+"""Keys of a campaign's entry that say which algorithm it is, and so are not for ``--set``."""
+
+
+def suite_of(instance: str) -> str | None:
+    """None for an instance that belongs to no suite. Training instances form suites of
+    their own.
+    """
+    found = MEMBER.fullmatch(instance)
+    return found[1] if found and instance in bundled() else None
 
 
 def class_of(instance: str) -> str:
-    return instance.removeprefix(f"{SUITE}-").rpartition("-")[0]
+    found = MEMBER.fullmatch(instance)
+    return found[2] if found else instance
 
 
 def campaign_for(
-    files: Sequence[Path], entries: Sequence[Any], archives: Sequence[Path]
-) -> tuple[Campaign, list[str]]:
-    """The ``entries`` and the baselines, on the instances that an entry takes; and its labels.
+    files: Sequence[Path],
+    entries: Sequence[Any],
+    archives: Sequence[Path],
+    suite: str = "standard",
+    settings: Mapping[str, Any] | None = None,
+) -> Campaign:
+    """The ``entries`` and the suite's baselines, on the instances that an entry takes.
 
-    With no entries, they are the algorithms that the files register.
+    With no entries, they are the algorithms that the files register. Each gets the ``settings``.
     """
     known = with_plugins(files)
-    suite = plain(read_document(bundled_campaigns()[SUITE]))
     entries = entries or [a.name for a in known.algorithms.values() if a.file]
     if not entries:
         raise InputError(
             f'{files[0]}: it registers no algorithm; put @lotbench.algorithm("name") on a function'
         )
-    names = [
+    data = plain(read_document(bundled_campaigns()[suite]))
+    # A plug-in may have taken a baseline's name. That baseline then joins from the archive.
+    baselines = [_as_table(entry) for entry in data["algorithms"]]
+    data["algorithms"] = [entry for entry in baselines if known.algorithm(entry["name"]).built_in]
+    data["instances"] = [
         name
-        for name, data in bundled().items()
-        if name.startswith(f"{SUITE}-") and known.model(data["model"]).built_in
+        for name, instance in bundled().items()
+        if suite_of(name) == suite and known.model(instance["model"]).built_in
     ]
-    paths = {"plugins": list(files), "archives": list(archives)}
-    whole = read_campaign(suite | paths | {"instances": names}, known)
-    own = _variants_of(entries, whole)
+    whole = read_campaign(data | {"name": suite, "archives": list(archives)}, known)
+    own = _variants_of([_as_table(entry) for entry in entries], settings or {}, whole)
     labels = [variant.label for variant in own]
     run_list = RunList(replace(whole, variants=own))
     if not (taken := {pairing.task.instance.name for pairing in run_list.pairings}):
         _, label, reason = run_list.skipped[0]
-        raise InputError(f"{label} takes no instance of the {SUITE} suite: {reason}")
+        raise InputError(f"{label} takes no instance of the {suite} suite: {reason}")
     variants = own + [variant for variant in whole.variants if variant.label not in labels]
     variants.sort(key=lambda variant: natural(variant.label))
     instances = [instance for instance in whole.instances if instance.name in taken]
-    return replace(whole, instances=instances, variants=variants), labels
+    return replace(whole, instances=instances, variants=variants, ranked=labels)
 
 
-def _variants_of(entries: Sequence[Any], campaign: Campaign) -> list[Variant]:
+def _as_table(entry: Any) -> dict[str, Any]:
+    return entry if isinstance(entry, dict) else {"name": entry}
+
+
+def _variants_of(
+    entries: list[dict[str, Any]], settings: Mapping[str, Any], campaign: Campaign
+) -> list[Variant]:
     """The algorithms that are to be ranked."""
+    for key, value in settings.items():
+        if key.lower() == "name" or (key in RESERVED and any(key in entry for entry in entries)):
+            raise InputError(f"--set {key}={value}: {key} is not a parameter")
     faults = Faults()
-    variants = read_variants(entries, campaign.known, Path(), campaign.place, faults)
+    tables = [entry | dict(settings) for entry in entries]
+    variants = read_variants(tables, campaign.known, Path(), "rank", faults)
     faults.raise_any()
     for variant in variants:
-        if variant.algorithm.kind == "exact":
+        if variant.ranges:
+            raise InputError("--set tune=...: rank does not tune; a campaign does")
+        if variant.algorithm.kind == "exact" and not campaign.options.cpu_seconds:
             raise InputError(
                 f"{variant.label}: an exact method counts no evaluations, so it has no anytime "
-                'score; compare it in a campaign with instances = ["standard-*"]'
+                "score on this suite; rank it with --suite timed"
             )
     return variants
 

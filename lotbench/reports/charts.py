@@ -101,8 +101,13 @@ def levels(
     looks: Looks,
     labels: Labels,
     legend: bool,
+    stretches: list[list[int]],
 ) -> Figure:
-    """A line for each algorithm over evenly spaced levels. NaN leaves a point out."""
+    """A point for each algorithm at each of evenly spaced levels. NaN leaves a point out.
+
+    Lines join the levels within each of the ``stretches``. Points that no line joins stand side by
+    side.
+    """
     if legend:
         axes = Figure(
             figsize=(WIDTH, max(3.8, 0.8 + 0.2 * len(means))), layout="constrained"
@@ -110,12 +115,18 @@ def levels(
     else:
         axes = framed(WIDTH * 0.66, 3.5, (0.7, 0.15, 0.1, 0.5))
     handles = []
-    for name, values in means.items():
-        handles += axes.plot(values, **looks[name].line(), gid=f"series-{list(looks).index(name)}")
+    is_unjoined = len(stretches) == len(ticks)
+    places = [place for stretch in stretches for place in (-1, *stretch)][1:]  # -1 breaks the line
+    for number, (name, values) in enumerate(means.items()):
+        shift = 0.6 * ((number + 0.5) / len(means) - 0.5) if is_unjoined else 0
+        x = np.add(places, shift)
+        y = np.take([*values, math.nan], places)
+        handles += axes.plot(x, y, **looks[name].line(), gid=f"series-{list(looks).index(name)}")
     gap_axis(axes, "y", float(np.nanmax(list(means.values()), initial=0)))
     step = math.ceil(sum(len(tick) + 3 for tick in ticks) / 75)
     axes.set_xticks(range(0, len(ticks), step), ticks[::step])
-    axes.set_xlim(-0.3, len(ticks) - 0.7)
+    room = max(0.5 if is_unjoined else 0.3, len(ticks) * len(ticks[-1]) / 140)  # for the last label
+    axes.set_xlim(-room, len(ticks) - 1 + room)
     axes.grid()
     _label(axes, labels)
     if legend:

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -81,14 +81,17 @@ def _over_effort(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
         yield Picture(f"gap-by-{name}", " ".join(said), figure, True)
     if progress.ecdf:
         caption = "ECDF: the share of nine target gaps, from 10% to 0.001%, that runs have reached."
-        figure = chart(progress.ecdf, names, ("evaluations", "targets reached (%)"), False)
+        figure = chart(progress.ecdf, names, (finding.study.effort, "targets reached (%)"), False)
         yield Picture("ecdf", caption, figure, True)
 
 
 def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
     names = drawn(finding)
     chosen = {"-".join(found.keys): found for found in finding.breakdowns}
-    for name, found in (chosen or {"size": factors.by_size(finding.study, finding.model)}).items():
+    if not chosen:
+        default = factors.by_size(finding.study, finding.model)
+        chosen = {"class" if default.keys == ["class"] else "size": default}
+    for name, found in chosen.items():
         cells = found.cells[found.cells.index.isin(list(names), level="algorithm")]
         if not (1 < len(found.levels) <= MOST_LEVELS and cells.complete.any()):
             continue
@@ -98,8 +101,18 @@ def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
         caption = f"Mean final gap by {' and '.join(found.keys)}."
         if not cells.complete.all():
             caption += " A point is left out where some of its runs lack a plan."
-        figure = charts.levels(means, ticks, names, (", ".join(found.keys), f"mean {to}"), alone)
+        labels = ", ".join(found.keys), f"mean {to}"
+        figure = charts.levels(means, ticks, names, labels, alone, _stretches(found.levels))
         yield Picture(f"gap-by-{name}", caption, figure, True)
+
+
+def _stretches(levels: list[tuple[Any, ...]]) -> list[list[int]]:
+    """The levels that one line may join: those that differ only in their last value, a number."""
+    stretches: dict[Any, list[int]] = {}
+    for place, values in enumerate(levels):
+        key = values if isinstance(values[-1], str) else values[:-1]
+        stretches.setdefault(key, []).append(place)
+    return list(stretches.values())
 
 
 def _final_gaps(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:

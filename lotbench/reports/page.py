@@ -13,9 +13,10 @@ import jinja2
 
 from lotbench.analysis import factors
 from lotbench.analysis.findings import Finding, failures, findings
+from lotbench.analysis.ranking import rankings
 from lotbench.analysis.study import Study
 from lotbench.files.writers import write_file
-from lotbench.reports import figures, records, sentences, style, tables
+from lotbench.reports import figures, ranking, records, sentences, style, tables
 from lotbench.reports.looks import MARKERS
 
 HERE = Path(__file__).parent
@@ -44,6 +45,7 @@ def write_report(study: Study, path: Path, by: Sequence[str] = ()) -> Path:
     page = environment.get_template("page.html.jinja").render(
         study=study,
         campaign=study.contents.campaign,
+        rankings=[(ranking.verdict(each), ranking.tables(each)) for each in rankings(study)],
         sections=sections,
         failures=failures(study).head(MOST_CAUSES).to_dict("records"),
         sentences=sentences,

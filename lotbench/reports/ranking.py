@@ -1,57 +1,142 @@
-"""A place on the standard suite, as a table, a sentence and plain data."""
+"""A place on a suite, as tables, a verdict and plain data. Every layout of it starts from these."""
 
 import math
 from typing import Any
 
 from lotbench.analysis.ranking import Ranking
+from lotbench.reports import sentences
 from lotbench.reports.grid import Cell, Grid
 from lotbench.reports.tables import PARTIAL
 from lotbench.wording import listed, percent, plural
 
 METHOD = (
-    "The score runs from 0 to 1, and rewards small gaps that come early. Gaps are to the optimum, "
-    "or on an open instance to the best known plan. A lead is significant if p < 0.05 in "
-    "Wilcoxon's test on the instances' scores, with Holm's correction."
+    "The anytime score, from 0 to 1, rewards small gaps that come early, and decides the place. "
+    "The range holds 95% of the places when instances and seeds are resampled. By gap is the place "
+    "by the final gaps alone. A lead is significant if p < 0.05 in Wilcoxon's test on the "
+    "instances' scores, with Holm's correction unless it is a lead over every rival."
 )
+READS, UNWATCHED = "*", "?"
+HEADER = ("place", "range", "algorithm", "score", "by gap", "evaluations", "seconds", "significant")
 
 
-def table(found: Ranking) -> Grid:
+def tables(found: Ranking) -> list[Grid]:
+    return [_places(found), _gaps_by_class(found)]
+
+
+def _places(found: Ranking) -> Grid:
     rows = []
     for row in found.table.itertuples():
-        name = str(row.Index)
-        own = row.Index == found.label
-        gaps = map(_gap, found.gaps.loc[name], found.partial.loc[name])
-        lead = "" if own else ("ahead" if row.lead > 0 else "behind") if row.significant else "no"
-        texts = [str(row.place), f"> {name}" if own else name, f"{row.score:.3f}", *gaps, lead]
-        rows.append([Cell(text) for text in texts])
+        places = sentences.span(row.best_place, row.worst_place).replace(" to ", "-")
+        side = "ahead" if row.lead > 0 else "behind"
+        rows.append(
+            [
+                Cell(str(row.place), order=row.place),
+                Cell(places, order=row.best_place + row.worst_place),
+                _name(found, row),
+                Cell(f"{row.score:.3f}", order=row.score),
+                Cell(str(row.gap_place), order=row.gap_place),
+                Cell(f"{row.evaluations:,.0f}", order=row.evaluations),
+                Cell("-")
+                if math.isnan(row.seconds)
+                else Cell(f"{row.seconds:.3f}", order=row.seconds),
+                Cell("" if row.Index == found.label else side if row.significant else "no"),
+            ]
+        )
+    title = f"{_scope(found)}: places, with the mean evaluations and seconds of a run"
+    return Grid(f"rank {found.label}", title, list(HEADER), rows, (2, 7), _notes(found))
+
+
+def _scope(found: Ranking) -> str:
+    study = found.study
+    budget = f"{study.read_at or study.contents.campaign['evaluations']:,} evaluations"
+    if study.cpu_seconds:
+        budget = f"{study.cpu_seconds:g} s of processor time"
+    return f"{found.suite}, {plural(found.instances, 'instance')}, {budget}"
+
+
+def _name(found: Ranking, row: Any) -> Cell:
+    is_own = row.Index == found.label
+    mark = UNWATCHED if math.isnan(row.reads_instance) else READS if row.reads_instance else ""
+    return Cell(f"{'> ' if is_own else ''}{row.Index} {mark}".rstrip(), is_own)
+
+
+def _notes(found: Ranking) -> list[str]:
+    table = found.table
     notes = [METHOD]
-    if found.partial.any(axis=None):
-        notes.append(PARTIAL)
-    if free := list(found.table.index[~found.table.budgeted]):
+    if (table.reads_instance > 0).any():
+        notes.append(f"{READS} Reads the instance, so it can work without evaluating.")
+    if table.reads_instance.isna().any():
+        notes.append(f"{UNWATCHED} It is not recorded whether it reads the instance.")
+    if free := list(table.index[~table.budgeted]):
         notes.append(f"Not held to the budget, though scored within it: {listed(free)}.")
-    if archived := list(found.table.index[found.table.archived]):
-        others = set(found.table.index) - {found.label} == set(archived)
+    if archived := list(table.index[table.archived]):
+        is_all_others = set(table.index) - {found.label} == set(archived)
+        text = (
+            f"From the archive: {'all but ' + found.label if is_all_others else listed(archived)}."
+        )
+        if table.timed_elsewhere.any():
+            text += " Their seconds are those of the machine that ran them."
+        notes.append(text)
+    if found.paces:
         notes.append(
-            f"From the archive: {'all but ' + found.label if others else listed(archived)}."
+            "Seconds are those of the archive's machine. By the calibration, one second here "
+            f"counts for {found.paces[1]:.2f} of them."
         )
     if found.left_out:
-        notes.append(f"Only in the report, for lack of some instances: {listed(found.left_out)}.")
-    header = ["place", "algorithm", "score", *found.gaps.columns, "significant"]
-    count = plural(found.instances, "instance")
-    title = f"standard, {count}: anytime score, and mean gap in % by class"
-    return Grid("rank", title, header, rows, (1, len(header) - 1), notes)
+        notes.append(
+            f"Given no place, for lack of some instances or seeds: {listed(found.left_out)}."
+        )
+    return notes + sentences.budget_notes(found.study)
+
+
+def _gaps_by_class(found: Ranking) -> Grid:
+    rows = [
+        [_name(found, row), *map(_gap, found.gaps.loc[row.Index], found.partial.loc[row.Index])]
+        for row in found.table.itertuples()
+    ]
+    notes = ["Gaps are to the optimum, or on an open instance to the best known plan."]
+    if found.partial.any(axis=None):
+        notes.append(PARTIAL)
+    title = f"{_scope(found)}: mean final gap in % by class"
+    header = ["algorithm", *found.gaps.columns]
+    return Grid(f"rank {found.label} gaps", title, header, rows, notes=notes)
 
 
 def verdict(found: Ranking) -> str:
-    own = found.table.loc[found.label]
-    sure = found.table[found.table.significant]
-    text = (
-        f"{found.label} takes place {own.place} of {len(found.table)}. It is significantly "
-        f"ahead of {(sure.lead < 0).sum()} and behind {(sure.lead > 0).sum()}."
-    )
+    table = found.table
+    own = table.loc[found.label]
+    said = [f"{found.label} takes place {own.place} of {len(table)}.", _significance(found)]
     if own.failed:
-        text += f" {plural(own.failed, 'run')} of its failed, and scored 0."
-    return text
+        said.append(f"{plural(own.failed, 'run')} of its failed, and scored 0.")
+    readers = list(table.index[table.reads_instance > 0])
+    if readers and not found.study.cpu_seconds:
+        reads, whose = ("reads", "its") if len(readers) == 1 else ("read", "their")
+        said.append(
+            f"{listed(readers)} {reads} the instance, so counting evaluations does not measure "
+            f"{whose} work; --suite timed does."
+        )
+    if found.paces and found.is_unsteady:
+        said.append(
+            f"The calibration was unsteady, from {found.paces[0]:.2f} to {found.paces[2]:.2f}; "
+            "before you publish, rank again into a new folder on a machine with no other work."
+        )
+    if found.suite.endswith("-train"):
+        said.append("These are training instances, so this place is for tuning and not for print.")
+    if missing := found.study.contents.missing:
+        said.append(f"{plural(missing, 'run is', 'runs are')} still missing.")
+    return " ".join(said)
+
+
+def _significance(found: Ranking) -> str:
+    sure = found.table[found.table.significant]
+    if sure.empty and found.instances < found.needed:
+        return (
+            "No lead is significant: short of beating every rival, that would take "
+            f"{found.needed} instances, and there are {found.instances}."
+        )
+    return (
+        f"It is significantly ahead of {(sure.lead < 0).sum()} and behind {(sure.lead > 0).sum()}."
+    )
 
 
 def as_data(found: Ranking) -> dict[str, Any]:
@@ -59,7 +144,12 @@ def as_data(found: Ranking) -> dict[str, Any]:
         return {
             "algorithm": row.Index,
             "place": row.place,
+            "place_range": [row.best_place, row.worst_place],
+            "place_by_final_gap": row.gap_place,
             "anytime_score": row.score,
+            "evaluations": float(row.evaluations),
+            "seconds": _number(row.seconds),
+            "reads_instance": None if math.isnan(row.reads_instance) else bool(row.reads_instance),
             "mean_gap_percent": {k: _number(v) for k, v in found.gaps.loc[row.Index].items()},
             "classes_with_runs_without_plan": [
                 k for k, v in found.partial.loc[row.Index].items() if v
@@ -71,13 +161,16 @@ def as_data(found: Ranking) -> dict[str, Any]:
             "significant": row.significant,
         }
 
-    standings = [entry(row) for row in found.table.itertuples()]
-    place = int(found.table.place[found.label])
+    calibration = found.paces and {"pace": found.paces[1], "steady": not found.is_unsteady}
     return {
         "algorithm": found.label,
-        "place": place,
+        "place": int(found.table.place[found.label]),
+        "suite": found.suite,
         "instances": found.instances,
-        "standings": standings,
+        "verdict": verdict(found),
+        "calibration": calibration,
+        "left_out": found.left_out,
+        "standings": [entry(row) for row in found.table.itertuples()],
     }
 
 
@@ -85,5 +178,7 @@ def _number(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _gap(value: float, partial: bool) -> str:
-    return "-" if math.isnan(value) else f"({percent(value)})" if partial else percent(value)
+def _gap(value: float, partial: bool) -> Cell:
+    if math.isnan(value):
+        return Cell("-")
+    return Cell(f"({percent(value)})") if partial else Cell(percent(value), order=value)

@@ -7,6 +7,7 @@ from lotbench.analysis.comparison import Block
 from lotbench.analysis.findings import Finding, tally
 from lotbench.analysis.schedules import Best
 from lotbench.analysis.significance import LEAST_OBSERVATIONS, Tests
+from lotbench.analysis.statistics import ALPHA
 from lotbench.analysis.study import Study
 from lotbench.experiments.store.reader import Subject
 from lotbench.wording import listed, percent, plural, rounded_up
@@ -56,6 +57,16 @@ def budget_notes(study: Study) -> list[str]:
     return [
         f"Read from the traces at {study.read_at:,} evaluations. An algorithm that plans by its "
         "budget, as annealing and memetic do, would have run differently with this one."
+    ]
+
+
+def measure_notes(study: Study) -> list[str]:
+    """In the results of a ranking, what sets a table by final gap apart from its verdict."""
+    if not study.contents.campaign.get("ranked"):
+        return []
+    return [
+        "This measures only the final gaps on one model. The verdict rests on the anytime score "
+        "over all instances, so the two orders can differ."
     ]
 
 
@@ -128,12 +139,22 @@ def significance(finding: Finding) -> str:
         return ""
     if tests is None:
         return f"No significance is claimed: {_obstacle(finding)}."
+    first = names[0]
+    is_fair = all(finding.equal_budgets(first, name) for name in names[1:])
+    if tests.best_of_all < ALPHA and not all(tests.pairs[first, n].significant for n in names[1:]):
+        caveat = "" if is_fair else ", at unequal budgets"
+        return (
+            f"{first} is significantly better than every other{caveat} "
+            f"(Wilcoxon against each, largest p {p_value(tests.best_of_all, '= ')}; "
+            "one claim about all needs no correction)."
+        )
     friedman = "" if tests.p is None else f"Friedman p {p_value(tests.p, '= ')}"
     if not tests.differ:
         return f"The differences are not significant ({friedman})."
     if len(leaders) == len(names):
         return "No lead is claimed."
-    first = names[0]
+    if tests.observations < tests.needed:
+        return f"No lead is called significant. {too_few_for_pairs(finding)}"
     second = names[len(leaders)]
     closest = tests.pairs[first, second]
     wilcoxon = f"Wilcoxon with Holm's correction, p {p_value(closest.adjusted, '= ')}"
@@ -148,6 +169,18 @@ def significance(finding: Finding) -> str:
     caveat = _unequal(finding, first, second)
     text = f"The lead of {first} over {second} {verdict} ({evidence}){caveat}."
     return " ".join([text, *_others_beaten(finding, tests, first, names[len(leaders) + 1 :])])
+
+
+def too_few_for_pairs(finding: Finding) -> str:
+    """Why there is no table of pairwise tests, if none of them could have succeeded."""
+    tests = finding.tests
+    if tests is None or tests.observations >= tests.needed:
+        return ""
+    unit = "families" if tests.observations < len(finding.block.instances) else "instances"
+    return (
+        f"Tests of all pairs of {len(tests.mean_ranks)} algorithms would take at least "
+        f"{tests.needed} {unit}, and there are {tests.observations}."
+    )
 
 
 def _others_beaten(finding: Finding, tests: Tests, first: str, others: list[str]) -> list[str]:
@@ -207,7 +240,7 @@ def count_of_runs(study: Study) -> str:
             f" ({sum(hopeless.values()):,} of them on {listed(list(hopeless))}, proved infeasible)"
         )
     for count, what in (
-        (found.out_of_time, "stopped at the time limit"),
+        (0 if study.cpu_seconds else found.out_of_time, "stopped at the time limit"),
         (found.cut_off, "cut off by the budget"),
         (int(study.runs.archived.sum()), "from an archive"),
         (study.contents.missing, "still to run"),

@@ -54,7 +54,7 @@ def summary(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid:
     ]
     notes = {PARTIAL: not table.complete.all(), UNRANKED: table["rank"].isna().any()}
     notes[CUT_OFF] = table.cut_off.any()
-    notes[ARCHIVED] = table.archived.any()
+    notes[ARCHIVED] = table.timed_elsewhere.any()
     notes[BELOW_ZERO] = (table.low < 0).any()
     if block.study.read_at is None:
         columns["mean seconds"] = [_number(s.seconds, "{:.3f}") for s in rows]
@@ -66,6 +66,7 @@ def summary(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid:
         [list(row) for row in zip(*columns.values())],
         (1,),
         [note for note, applies in notes.items() if applies]
+        + sentences.measure_notes(block.study)
         + sentences.caveats(block)
         + sentences.budget_notes(block.study),
     )
@@ -116,8 +117,10 @@ def _share(share: float) -> str:
 
 def anytime(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid | None:
     table = table[table["rank"].notna() & table.anytime.notna()]
-    if table.budget.isna().all():
+    effort = block.study.effort
+    if table.empty or (effort == "evaluations" and table.budget.isna().all()):
         return None
+    form = "{:,.0f}" if effort == "evaluations" else "{:,.3f}"
     expected = efforts(block)
     rows = []
     for s in table.itertuples():
@@ -125,12 +128,12 @@ def anytime(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid | 
         row = [Cell(s.Index, algorithm=s.Index), _number(s.anytime, "{:.3f}", best)]
         for by_algorithm in expected.values():
             value, hits = by_algorithm.loc[s.Index]
-            row += [_number(value, "{:,.0f}"), Cell(f"{hits:.0f}/{s.runs}", order=hits / s.runs)]
+            row += [_number(value, form), Cell(f"{hits:.0f}/{s.runs}", order=hits / s.runs)]
         rows.append(row)
     header = [text for target in expected for text in (f"to {target:g}%", "reached")]
     note = (
         "The anytime score is the area over the convergence curve, from 0 to 1; higher is better. "
-        "The expected evaluations to a gap are all those spent, over the runs that reached it."
+        f"The expected {effort} to a gap are all those spent, over the runs that reached it."
     )
     title = f"{model}: how soon runs near {sentences.reference(kind, block)}"
     return Grid(
@@ -189,7 +192,7 @@ def _mean(cell: dict[str, Any] | None) -> Cell:
 
 
 def pairwise(finding: Finding) -> Grid | None:
-    if (tests := finding.tests) is None:
+    if (tests := finding.tests) is None or tests.observations < tests.needed:
         return None
     unequal = not all(finding.equal_budgets(*couple) for couple in tests.pairs)
     rows = []
@@ -217,5 +220,5 @@ def pairwise(finding: Finding) -> Grid | None:
     if tests.observations < len(finding.block.instances):
         over = f"{tests.observations} families of instances"
     title = f"{finding.model}: Wilcoxon signed-rank tests over {over}"
-    notes = [note, *sentences.budget_notes(finding.study)]
+    notes = [note, *sentences.measure_notes(finding.study), *sentences.budget_notes(finding.study)]
     return Grid(f"{finding.model} tests", title, header, rows, (0, 5) if unequal else (0,), notes)

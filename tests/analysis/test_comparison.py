@@ -135,7 +135,7 @@ def test_only_algorithms_that_share_the_instances_are_ranked():
     assert table["rank"].fillna(0).to_dict() == {"a": 1, "b": 2, "picky": 0}
 
 
-def test_the_anytime_score_and_the_expected_evaluations_by_hand():
+def test_the_anytime_score_and_the_expected_effort_by_hand():
     """A gap of 0.1% is three of the five decades, and is held for half of the budget."""
     found = compare({"a": [0.1 - 1e-9, 10, "x", "-"]})
     assert found.study.runs.anytime_score.tolist() == pytest.approx([0.3, 0.1, 0, 0])

@@ -46,9 +46,9 @@ def ga(
 @algorithm("de", kind="pymoo", version="3")
 def de(
     run: Run,
-    pop_size: Swarm = 100,
+    pop_size: Swarm = 25,
     F: Annotated[float, Range(0, 2)] = 0.5,
-    CR: Probability = 0.2,
+    CR: Probability = 0.3,
     selection: Literal["best", "rand", "target-to-best"] = "best",
 ) -> None:
     """Differential evolution, DE/best/1/bin."""
@@ -86,8 +86,8 @@ def pso(
 @algorithm("es", kind="pymoo", version="3")
 def es(
     run: Run,
-    pop_size: PopulationSize = 29,
-    sigma: Annotated[float, Range(0, 100, open_low=True)] = 1.0,
+    pop_size: PopulationSize = 10,
+    sigma: Annotated[float, Range(0, 100, open_low=True)] = 0.3,
 ) -> None:
     """(mu, lambda) evolution strategy, with seven offspring per parent."""
     from lotbench.algorithms.evolutionary.pymoo_operators import VectorisedES
@@ -101,7 +101,7 @@ def es(
 @algorithm("cmaes", kind="pymoo", version="3")
 def cmaes(
     run: Run,
-    sigma: Annotated[float, Range(0, 1, open_low=True)] = 0.1,
+    sigma: Annotated[float, Range(0, 1, open_low=True)] = 0.05,
     pop_size: Swarm | None = None,
 ) -> None:
     """CMA-ES, restarted whenever it converges."""
@@ -115,9 +115,9 @@ def cmaes(
 @algorithm("brkga", kind="pymoo", version="3")
 def brkga(
     run: Run,
-    n_elites: PopulationSize = 200,
-    n_offsprings: PopulationSize = 700,
-    n_mutants: PopulationSize = 100,
+    n_elites: PopulationSize = 30,
+    n_offsprings: PopulationSize = 105,
+    n_mutants: PopulationSize = 15,
     bias: Probability = 0.7,
 ) -> None:
     """Biased random-key genetic algorithm."""

@@ -79,12 +79,31 @@ class Archives:
     def lend_algorithms(self, target: sqlite3.Connection, run_list: RunList, session: int) -> None:
         """Add the other algorithms of the campaign's own archives, whose code need not be here.
 
-        Their slots have negative numbers, which belong to no run list.
+        Their slots have negative numbers, which belong to no run list. In a ranking, so is added a
+        baseline whose name the user's algorithm has taken.
         """
+        campaign = run_list.campaign
+        if campaign.ranked and not self.fresh and (self.bundled / database.FILE).is_file():
+            with database.trying(self.bundled) as source, target:
+                for algorithm in source.execute("SELECT * FROM algorithms").fetchall():
+                    if _is_displaced(algorithm["name"], run_list):
+                        _lend_algorithm(
+                            source, target, run_list, dict(algorithm), BUNDLED_NAME, session
+                        )
         for name, folder in self.others.items():
             with database.trying(folder) as source, target:
                 for algorithm in source.execute("SELECT * FROM algorithms").fetchall():
                     _lend_algorithm(source, target, run_list, dict(algorithm), name, session)
+
+
+def _is_displaced(name: str, run_list: RunList) -> bool:
+    """Whether a plug-in or a program has the name of this built-in algorithm."""
+    campaign = run_list.campaign
+    holders = [campaign.known.algorithm(name), *(v.algorithm for v in campaign.variants)]
+    return any(
+        holder.name == name and (holder.kind == "program" or not holder.built_in)
+        for holder in holders
+    )
 
 
 def _lend_algorithm(
@@ -107,7 +126,7 @@ def _lend_algorithm(
     same_code = [tuple(row[1:]) for row in present if not is_program or row[0] in identified]
     if (algorithm["fingerprint"], algorithm["parameters"]) in same_code:
         return
-    if label in {row[0] for row in present}:
+    if label in {row[0] for row in present} or archive == BUNDLED_NAME:
         algorithm["label"] = f"{label} ({archive})"
     rows = source.execute(
         "SELECT basis, seed, key, budget FROM slots JOIN runs USING (key) "

@@ -4,11 +4,13 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from lotbench.analysis import factors
 from lotbench.analysis.findings import findings
+from lotbench.analysis.ranking import rankings
 from lotbench.analysis.study import Study
-from lotbench.reports import records, tables
+from lotbench.reports import ranking, records, tables
 from lotbench.reports.exports.fitting import Lines, Piece, pieces
 from lotbench.reports.grid import Grid
 
@@ -32,6 +34,10 @@ GREEK = dict(
 
 
 def _grids(study: Study, by: Sequence[str]) -> Iterator[Grid | None]:
+    for place in rankings(study):
+        places, gaps = ranking.tables(place)
+        yield replace(places, notes=[ranking.verdict(place), *places.notes])
+        yield gaps
     for finding in findings(study, by):
         for table in finding.tables:
             yield tables.summary(finding.model, *table)

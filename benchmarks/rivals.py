@@ -1,4 +1,7 @@
-"""A short, strong searcher for memetic to be measured against. It is not a built-in."""
+"""Short searches for memetic to be measured against. They are not built-ins."""
+
+import math
+from collections.abc import Callable
 
 import numba
 import numpy as np
@@ -14,7 +17,7 @@ def restarted_annealing(run: lotbench.Run, restarts: int = 3, hot: float = 1e-3)
     seen = numba.typed.Dict.empty(numba.float64, numba.float64)
     weights = run.rng.random(space.width)  # a plan is known by its product with these
     for stage in range(1, restarts + 1):
-        plans = space.sketch(run.rng, 50)
+        plans = run.starts() if stage == 1 else space.sketch(run.rng, 50)
         scores, end = run.evaluate_plans(plans), run.budget * stage // restarts
         plan, fitness = plans[scores.argmin()], scores.min()
         anneal(run.compiled, run.rng, plan, fitness, end, hot, wins, tries, seen, weights)
@@ -35,3 +38,35 @@ def anneal(run, rng, plan, fitness, end, hot, wins, tries, seen, weights):
         tries[move] = 0.999 * tries[move] + 1
         if seen[key] <= fitness * (1 - temperature * np.log(1 - rng.random())):
             plan, fitness = neighbour, seen[key]
+
+
+def climb(run: lotbench.Run, accepts: Callable[[float, float], bool]) -> None:
+    """One plan and random moves, from the best of the run's starts."""
+    plans = run.starts()
+    scores = run.evaluate_plans(plans)
+    plan, fitness = plans[scores.argmin()], scores.min()
+    while not run.done:
+        trial = run.mutate(plan, run.rng.integers(len(run.problem.space.moves)))
+        if not np.array_equal(trial, plan) and accepts(tried := run.evaluate_plans(trial), fitness):
+            plan, fitness = trial, tried
+
+
+@lotbench.algorithm("climber")
+def climber(run: lotbench.Run) -> None:
+    climb(run, lambda tried, fitness: tried <= fitness)
+
+
+@lotbench.algorithm("threshold")
+def threshold(run: lotbench.Run, first: float = 1e-4) -> None:
+    """Threshold accepting. The threshold falls to nothing."""
+    climb(run, lambda tried, fitness: tried <= fitness * (1 + first * (1 - run.progress) ** 2))
+
+
+@lotbench.algorithm("record-to-record")
+def record_to_record(run: lotbench.Run, deviation: float = 1e-4) -> None:
+    """Take whatever lies near the best plan so far."""
+
+    def accepts(tried: float, fitness: float) -> bool:
+        return tried <= fitness or tried <= run.best_flow_time * (1 + deviation) < math.inf
+
+    climb(run, accepts)
