@@ -1,7 +1,5 @@
 """Step rules with stages, deliveries or real sizes, as a user would write them."""
 
-import numpy as np
-
 import lotbench
 
 
@@ -91,7 +89,3 @@ def plain_line(instance: Line):
         return flow_time, start
 
     return score
-
-
-def some_plans(problem: lotbench.Problem, count: int) -> np.ndarray:
-    return problem.space.sketch(np.random.default_rng(0), count)

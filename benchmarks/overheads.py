@@ -7,6 +7,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import lines
+import numba
 import numpy as np
 from harness import best_time, finish, report
 from proofs import DECIDED, generated
@@ -37,7 +39,7 @@ def plainly(problem, plans) -> None:
             done += size
 
 
-def rule(model: str, options: dict) -> None:
+def rule(model: str, options: dict, target: float = 3, evaluations: int = EVALUATIONS) -> None:
     problem = generated(model, options, 1)[0].problem()
     best = lotbench.solve(problem, "memetic").plan
     rng = np.random.default_rng(0)
@@ -51,9 +53,32 @@ def rule(model: str, options: dict) -> None:
         for plan in space.mutate(rng, np.tile(best, (200, 1)), rng.integers(4, size=200))
     ]
     slow = best_time(lambda: plainly(problem, plans), 20) / len(plans)
-    fast = min(lotbench.solve(problem, "memetic", seed=s).seconds for s in range(5)) / EVALUATIONS
+    runs = (lotbench.solve(problem, "memetic", seed=s, evaluations=evaluations) for s in range(5))
+    fast = min(run.seconds for run in runs) / evaluations
     detail = f"{1e6 * fast:.1f} us against {1e6 * slow:.1f} us"
-    report(f"memetic on {model} {options}, times as fast", slow / fast, 3, True, detail)
+    report(f"memetic on {model} {options}, times as fast", slow / fast, target, True, detail)
+
+
+@numba.njit
+def score_each(run, plans) -> None:
+    for plan in plans:
+        run.evaluate_plans(plan)
+
+
+def line() -> None:
+    """Neighbours of a good plan, one at a time."""
+    problem = generated("learning-line", {}, 1)[0].problem()
+    run = lotbench.Run(problem)
+    best = lotbench.solve(problem, "memetic").plan
+    plans = run.mutate(np.tile(best, (2000, 1)), run.rng.integers(4, size=2000))
+    lists = [[int(size) for size in plan if size] for plan in plans]
+    score = lines.plain_line(problem.instance)
+    slow = best_time(lambda: list(map(score, lists))) / len(plans)
+    fast = best_time(lambda: score_each(run.compiled, plans)) / len(plans)
+    detail = f"{1e6 * fast:.1f} us against {1e6 * slow:.1f} us"
+    report(
+        "a plan with 3 stages in a compiled search, times as fast", slow / fast, 10, True, detail
+    )
 
 
 def shop(file: str, model: str, **options) -> None:
@@ -99,6 +124,8 @@ def pipe(solver: Path, name: str) -> None:
 if __name__ == "__main__":
     for model, options in DECIDED:
         rule(model, options)
+    rule("multi-item", {"items": 3, "parts": 22}, 2, 50_000)
+    line()
     shop("permutation_flow_shop.py", "permutation-flow-shop", jobs=20)
     shop("shared_stage.py", "shared-stage", parts=60)
     if shutil.which("g++"):

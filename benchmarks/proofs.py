@@ -1,12 +1,15 @@
 """How far ``exact`` gets, in units of the time that ``exhaustive`` takes for 30 parts.
 
 Arguments pick the lines that contain any of them, as in ``proofs.py flow-shop``.
+``LOTBENCH_INSTANCES=4`` takes only so many instances for the bounds of rules.
 """
 
+import os
 import sys
 from pathlib import Path
 
 import decisions  # noqa: F401
+import lines  # noqa: F401
 import rules  # noqa: F401 (registers the step rules)
 from harness import finish, in_new_process, report
 
@@ -36,6 +39,10 @@ PROVED = [  # model, options, units of time, and how many of 20 must be proved
     ("flow-shop", {"parts": 20} | WHOLE, 1, 20),
     ("flow-shop", {"parts": 60} | WHOLE, 10, 18),
     ("learning", {"parts": 1000}, 10, 18),
+    ("learning-line", {"parts": 200, "stages": 3}, 1, 18),
+    ("multi-stage", {"items": 1, "parts": 100, "stages": 5, "due_dates": 1}, 10, 18),
+    ("multi-stage", {"items": 1, "parts": 1000, "stages": 1, "due_dates": 10}, 10, 18),
+    ("multi-stage", {"items": 2, "parts": 15, "stages": 2, "due_dates": 2}, 10, 18),
 ]
 BOUNDED = [  # model, options, and the most in % that the plan may lie above the bound
     ("learning-wear", {"parts": 500}, 1),
@@ -47,6 +54,14 @@ BOUNDED = [  # model, options, and the most in % that the plan may lie above the
     ("batch-processor", {"items": 10, "due_dates": 30}, 5),
     ("batch-processor", {"items": 3, "due_dates": 1000}, 5),
     ("multi-item", {"items": 10, "parts": 30} | CHANGEOVERS, 5),
+]
+REAL = {"integer_sizes": False, "due_dates": 1}
+BOUNDED_RULES = [  # the same with the units of time, on 20 instances
+    ("multi-stage", {"items": 5, "parts": 30, "stages": 3, "due_dates": 3}, 10, 5),
+    ("real-smooth", {"speeds": 1}, 1, 0.01),
+    ("real-smooth", {"speeds": 2}, 1, 0.01),
+    ("multi-stage", {"items": 3, "parts": 50, "stages": 1} | REAL, 10, 0.5),
+    ("multi-stage", {"items": 1, "parts": 200, "stages": 3} | REAL, 10, 0.5),
 ]
 BUNDLED = [("paper-deterioration", 0.01), ("paper-flow-shop", 0.5), ("-flow-shop-", 3)]
 
@@ -76,6 +91,7 @@ def proved(what: str, instances: list[lotbench.Instance], seconds: float, target
 def bounded(what: str, instances: list[lotbench.Instance], seconds: float, target: float) -> None:
     found = [
         in_new_process(
+            f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import lines; "
             f"import lotbench as l; r = l.solve({i.to_dict()}, 'exact', seconds={seconds}); "
             "found = {'gap': 100 * (r.flow_time / r.lower_bound - 1)}"
         )
@@ -98,6 +114,10 @@ if __name__ == "__main__":
     for model, options, gap in BOUNDED:
         if wanted(what := f"{model} {options}"):
             bounded(what, generated(model, options, 4), 10 * unit, gap)
+    for model, options, units, gap in BOUNDED_RULES:
+        if wanted(what := f"{model} {options}"):
+            count = int(os.environ.get("LOTBENCH_INSTANCES", 20))
+            bounded(what, generated(model, options, count), units * unit, gap)
     for part, gap in BUNDLED:
         if wanted(what := f"bundled *{part}*"):
             bounded(what, [lotbench.load(n) for n in bundled() if part in n], 10 * unit, gap)

@@ -4,7 +4,6 @@ With the argument ``rivals``, only against the short searches on the standard su
 """
 
 import sys
-
 from pathlib import Path
 
 from harness import finish, report

@@ -1,4 +1,4 @@
-"""The first minutes, side by side with the first release, which is taken from git."""
+"""The first minutes, side by side with earlier releases, which are taken from git."""
 
 import os
 import subprocess
@@ -27,11 +27,26 @@ def timed(source: Path, scratch: Path, command: str, cache: str) -> float:
     return time.perf_counter() - started
 
 
-if __name__ == "__main__":
+def unpack(release: str, folder: Path) -> Path:
+    archive = subprocess.check_output(["git", "archive", release, "lotbench", "examples"], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    return folder
+
+
+def first_rule() -> None:
+    """The README's model, beside the last release whose rules had no decisions."""
+    command = "solve examples/ageing.toml --plugin examples/ageing.py"
     with tempfile.TemporaryDirectory() as name:
-        old = Path(name)
-        archive = subprocess.check_output(["git", "archive", RELEASE, "lotbench"], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
+        old = unpack("1e67c13", Path(name))
+        before = timed(old, old, command, "before")
+        now = timed(ROOT, old, command, "now")
+    report("a first step rule", now / before, 1.5, False, f"{now:.1f} s against {before:.1f} s")
+
+
+if __name__ == "__main__":
+    first_rule()
+    with tempfile.TemporaryDirectory() as name:
+        old = unpack(RELEASE, Path(name))
         for what, (command, cache, target) in STEPS.items():
             before = timed(old, old / "before", command, cache)
             now = timed(ROOT, old / "now", command, cache)

@@ -141,6 +141,26 @@ def multi_item(draw, extreme=False, whole=True):
     )
 
 
+@st.composite
+def multi_stage(draw, extreme=False, whole=True):
+    names, stages = "ab"[: draw(st.integers(1, 2))], range(draw(st.integers(1, 3)))
+    items = [
+        {
+            "name": name,
+            "processing_times": [draw(times(extreme)) for _ in stages],
+            "setup_times": [draw(st.just(0) | times(extreme)) for _ in stages],
+        }
+        for name in names
+    ]
+    orders = [
+        {"item": name, "quantity": draw(st.integers(1, 2)), "due_date": draw(due_dates(extreme))}
+        for name in [*names, "a"]
+    ]
+    return lotbench.MultiStageInstance(
+        items=items, orders=orders, integer_sizes=whole or draw(st.booleans())
+    )
+
+
 def instances(extreme=False, whole=True):
     models = (
         learning,
@@ -150,5 +170,6 @@ def instances(extreme=False, whole=True):
         batch_processor,
         maintenance,
         multi_item,
+        multi_stage,
     )
     return st.one_of(*(model(extreme, whole) for model in models))

@@ -27,6 +27,7 @@ SHAPES = {
     "batch-processor": {"items": 3, "due_dates": 4},
     "multi-item": {"items": 2, "parts": 4, "changeovers": True},
     "maintenance": {"parts": 8, "setup_cost": 0, "maintenance_cost": 0, "maintenance_time": 1},
+    "multi-stage": {"items": 2, "parts": 4, "stages": 2, "due_dates": 2},
 }
 
 

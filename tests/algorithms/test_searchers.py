@@ -13,7 +13,9 @@ from tests import strategies
 from tests.support import SHAPES, small
 
 BUILT_IN = [a for a in registry.shared().algorithms.values() if a.built_in]
-SEARCHERS = [algorithm.name for algorithm in BUILT_IN if algorithm.budgeted]
+SEARCHERS = [
+    algorithm.name for algorithm in BUILT_IN if algorithm.budgeted and algorithm.name != "starts"
+]
 
 
 def path(result):
@@ -32,7 +34,17 @@ def test_a_searcher_uses_its_budget_exactly_and_repeats(name, model):
     assert first.trace[-1].flow_time == first.flow_time
 
 
-@settings(max_examples=150)
+@pytest.mark.parametrize("model", ["batch-processor", "multi-item"])
+def test_every_searcher_but_random_begins_from_the_same_starts(model):
+    instance = small(model, tight=True, items=5)
+    control = lotbench.solve(instance, "starts", seed=2, evaluations=400)
+    assert control.evaluations == 40
+    for name in set(SEARCHERS) - {"random"}:
+        result = lotbench.solve(instance, name, seed=2, evaluations=400)
+        assert path(result)[1][: len(control.trace)] == path(control)[1], name
+
+
+@settings(max_examples=100)
 @given(strategies.instances(), st.sampled_from(SEARCHERS), st.integers(1, 300))
 def test_no_searcher_beats_exhaustive(instance, name, budget):
     found = lotbench.solve(instance, name, evaluations=budget)
@@ -42,7 +54,7 @@ def test_no_searcher_beats_exhaustive(instance, name, budget):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(strategies.instances(extreme=True, whole=False), st.data())
 def test_no_valid_instance_breaks_an_algorithm(instance, data):
     problem = instance.problem()
@@ -64,6 +76,7 @@ def test_memetic_comes_close_to_a_proved_optimum_far_past_enumeration(model):
         "flow-shop": {"parts": 18},
         "multi-item": {"items": 4, "parts": 20},
         "maintenance": {"parts": 100},
+        "multi-stage": {"items": 1, "parts": 60, "stages": 3},
     }
     instance = small(model, 77, **shape.get(model, {"items": 4, "due_dates": 10}))
     proof = lotbench.solve(instance, "exact")

@@ -208,3 +208,13 @@ def test_a_store_of_format_2_opens_whole_warns_once_and_keeps_its_runs(cli, tmp_
             [sys.executable, "-m", "lotbench", "export", folder], capture_output=True, text=True
         ).stderr
     )
+
+
+def test_a_store_of_format_3_opens_whole_and_keeps_its_runs(cli, tmp_path):
+    folder = shutil.copytree(DATA / "release-3", tmp_path / "own")
+    expected = (folder / "runs.csv").read_text().splitlines()
+    assert cli("export", folder).out.splitlines() == expected
+    assert cli("report", folder).status == 0
+    before = lotbench.open_results(folder).rows
+    after = lotbench.run_campaign(folder / "campaign.toml", folder, jobs=1).rows
+    assert [(r.key, r.seconds) for r in after] == [(r.key, r.seconds) for r in before]

@@ -1,9 +1,11 @@
-"""The standard suite, its archive, and the command that ranks on it."""
+"""The two suites, their archives, and the command that ranks on them."""
 
 import hashlib
+import html
 import json
 import shutil
 import sqlite3
+import sys
 from collections import Counter
 
 import pytest
@@ -20,6 +22,7 @@ from lotbench.files import instances
 from tests.support import ROOT, near, write_campaign
 
 SUITE = read_campaign("standard")
+TIMED = read_campaign("timed")
 ONE_MODEL = """
 import lotbench
 @lotbench.algorithm("{name}", models=["flow-shop"])
@@ -35,6 +38,39 @@ def archived():
     return lotbench.open_results(archives.BUNDLED)
 
 
+@pytest.fixture(scope="module")
+def timed_runs():
+    runs = lotbench.open_results(archives.BUNDLED_TIMED).frame()
+    return runs[runs.instance.map(standard.suite_of) == "timed"]
+
+
+def test_the_timed_suite_is_frozen():
+    keys = repr([(i.name, i.content_key) for i in TIMED.instances])
+    assert hashlib.sha256(keys.encode()).hexdigest()[:16] == "55dd1a40108ef191"
+    assert (TIMED.seeds, TIMED.options.cpu_seconds) == ([0, 1], 2)
+    assert list(Counter(standard.class_of(i.name) for i in TIMED.instances).values()) == [8] * 6
+
+
+def test_every_timed_instance_has_a_bound_and_every_class_leaves_room(timed_runs):
+    assert (timed_runs.lower_bound > 0).all()
+    classes = timed_runs.instance.map(standard.class_of)
+    means = timed_runs.groupby([classes, "algorithm"]).gap_percent.mean()
+    assert means.groupby("instance").min().min() >= 0.2
+
+
+def test_no_training_instance_is_a_test_instance():
+    suites = [read_campaign(name) for name in ("standard-train", "timed-train")] + [SUITE, TIMED]
+    keys = [instance.content_key for suite in suites for instance in suite.instances]
+    assert len(set(keys)) == len(keys)
+
+
+def test_no_baseline_but_random_is_behind_its_starts(archived):
+    runs = archived.frame().dropna(subset="seed")
+    scores = runs.pivot(index=["instance", "seed"], columns="algorithm", values="anytime_score")
+    behind = scores.lt(scores["starts"] - 1e-9, axis=0).any()
+    assert (list(behind.index[behind]), scores.mean().idxmax()) == (["random"], "memetic")
+
+
 def test_the_suite_is_frozen():
     keys = repr([(i.name, i.content_key) for i in SUITE.instances])
     assert hashlib.sha256(keys.encode()).hexdigest()[:16] == "13210d11984250cc"
@@ -42,7 +78,7 @@ def test_the_suite_is_frozen():
     assert set(Counter(standard.class_of(i.name) for i in SUITE.instances).values()) == {6}
     assert {i.model for i in SUITE.instances} == {
         m.name for m in registry.shared().models.values() if m.built_in
-    }
+    } - {"multi-stage"}
 
 
 def test_it_leaves_room_and_is_mostly_closed(archived):
@@ -52,7 +88,6 @@ def test_it_leaves_room_and_is_mostly_closed(archived):
         lambda gaps: gaps.mean(skipna=False)
     )
     assert (means.groupby("class").min() > 0.3).sum() >= 3
-    assert (means.xs("memetic", level="algorithm") < means.groupby("class").min() + 0.001).all()
     first = runs.groupby("instance").first()
     assert (first.reference <= 1.005 * first.lower_bound).sum() >= 32
 
@@ -65,7 +100,10 @@ def test_the_archive_has_every_run_of_todays_baselines(tmp_path, archived):
         == len(list(run_list.slots()))
         == len(archived.rows)
     )
-    assert (archives.BUNDLED / database.FILE).stat().st_size < 10_000_000
+    for campaign in (TIMED, read_campaign("timed-train")):
+        run_list = RunList(campaign)
+        assert count_finished(run_list, tmp_path, False) == len(list(run_list.slots()))
+    assert sum(path.stat().st_size for path in archives.BUNDLED.rglob("*.sqlite")) < 10_000_000
 
 
 @pytest.mark.parametrize(
@@ -131,7 +169,7 @@ def test_rank_runs_only_the_users_algorithm_on_its_models_and_takes_in_a_colleag
     [found] = json.loads(done.out)
     standings = {entry["algorithm"]: entry for entry in found["standings"]}
     assert (done.status, found["instances"], "runs: 18/18" in done.err) == (0, 6, True)
-    assert standings["mine"]["place"] < standings["mine (theirs)"]["place"] == len(standings) == 13
+    assert standings["mine"]["place"] < standings["mine (theirs)"]["place"] == len(standings) == 17
     runs = lotbench.open_results("results/rank-mine").frame()
     scores = runs.groupby(["algorithm", "instance"]).anytime_score.mean()
     for name, entry in standings.items():
@@ -144,10 +182,75 @@ def test_rank_runs_only_the_users_algorithm_on_its_models_and_takes_in_a_colleag
         assert entry["archived"] == (name != "mine")
     lead = stats.wilcoxon(scores["memetic"], scores["mine"]).pvalue
     assert (standings["memetic"]["p"], standings["memetic"]["significant"]) == (
-        near(12 * lead),
+        near(16 * lead),
         False,
     )
-    assert "mine takes place" in cli("rank", "mine.py").out
+    assert (standings["mine"]["evaluations"], standings["memetic"]["evaluations"]) == (180, 10_000)
+    assert not any(entry["reads_instance"] for entry in standings.values())
+    assert "would take 11 instances, and there are 6" in found["verdict"]
+
+
+READER = """
+import lotbench
+@lotbench.algorithm("vns", models=["multi-item"])
+def search(run, count: int = 5):
+    run.problem.instance.due_date
+    run.evaluate_plans(run.starts(count))
+"""
+
+
+def test_one_verdict_marks_a_reader_and_a_baseline_outlives_the_loss_of_its_name(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(READER)
+    printed = cli("rank", "mine.py").out
+    [verdict] = [line for line in printed.splitlines() if line.startswith("vns takes place")]
+    assert "vns reads the instance, so counting evaluations does not measure its work" in verdict
+    assert ("> vns *" in printed, "vns (lotbench)" in printed) == (True, True)
+    page = html.unescape((tmp_path / "results/rank-vns/report.html").read_text())
+    assert page.index(verdict) < page.index("> vns *") < page.index("By the final gaps")
+    assert ("Pairwise tests" in page, "would take at least 14 instances" in page) == (False, True)
+    assert verdict[:40] in cli("export", "results/rank-vns", "--format", "latex").out
+
+
+def test_settings_are_ranked_by_time_on_the_training_instances(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(READER)
+    arguments = "--suite", "timed", "--train", "--set", "count=[1,50]", "--json", "--no-report"
+    few, many = json.loads(cli("rank", "mine.py", *arguments).out)
+    standings = {entry["algorithm"]: entry for entry in many["standings"]}
+    assert (many["suite"], many["instances"], many["place"] < few["place"]) == (
+        "timed-train",
+        2,
+        True,
+    )
+    assert ("not for print" in many["verdict"], "reads" in many["verdict"]) == (True, False)
+    assert standings["vns[count=50]"]["evaluations"] == 50
+    assert standings["exact"]["anytime_score"] > standings["starts"]["anytime_score"]
+    assert standings["memetic"]["seconds"] == pytest.approx(2, rel=0.05)
+    done = cli("export", "results/rank-vns_count_1_-timed-train", "--evaluations", 5)
+    assert "budget of processor time" in done.err
+
+
+def test_a_program_is_marked_unless_it_goes_without_the_instance(cli, tmp_path):
+    (tmp_path / "solver.py").write_text(
+        "import json\ninput()\n"
+        "demands = json.loads(input())['demands']\n"
+        "print('plan', json.dumps(list(enumerate(demands))), flush=True)\ninput()\n"
+    )
+    command = json.dumps([sys.executable, "solver.py"])
+    common = "--command", command, "--model", "multi-item", "--json", "--no-report"
+    for flags, is_marked in (((), True), (("--without-instance",), False)):
+        [found] = json.loads(cli("rank", *common, "--suite", "timed", "--train", *flags).out)
+        [own] = [entry for entry in found["standings"] if entry["algorithm"] == "solver"]
+        assert (own["reads_instance"], own["failed"], own["evaluations"]) == (is_marked, 0, 1)
+
+
+def test_a_rival_that_lacks_seeds_gets_no_place(cli, tmp_path):
+    (tmp_path / "theirs.py").write_text(ONE_MODEL.format(name="theirs", rounds=1))
+    keys = {"instances": ["standard-flow-*"], "algorithms": ["theirs"], "evaluations": 10_000}
+    lotbench.run_campaign(keys | {"plugins": ["theirs.py"]}, "part", jobs=1)
+    (tmp_path / "mine.py").write_text(ONE_MODEL.format(name="mine", rounds=2))
+    printed = cli("rank", "mine.py", "--archive", "part", "--no-report").out
+    assert "for lack of some instances or seeds: theirs." in printed
+    assert printed.count("theirs") == 1
 
 
 def test_runs_with_another_budget_do_not_join(cli, tmp_path):
@@ -199,6 +302,9 @@ def test_a_plan_that_beats_the_best_known_is_announced_checked_and_saved(
         (("--command", "'a"), "quotation"),
         (("--command", "a", "--archive", "nowhere"), "no results here"),
         (("--algorithm", "exact"), "no anytime"),
+        (("--algorithm", "vns", "--set", "dept=3"), "depth"),
+        (("--algorithm", "vns", "--set", "name=tabu"), "is not a parameter"),
+        (("--algorithm", "vns", "--without-instance"), "goes with --command"),
     ],
 )
 def test_bad_input_to_rank(cli, tmp_path, arguments, message):

@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, given, note, settings
 from hypothesis import strategies as st
 
 import lotbench
+from lotbench.algorithms.exact.single_machine import methods
+from tests.rules import line_truth
 from tests.rules.truth import assert_proved, by_hand, model, shop
 
 EXAMPLES = int(os.environ.get("LOTBENCH_FUZZ", 40))
@@ -66,6 +68,11 @@ DECISIONS = {
     "item": {"items": lambda i: {"A": 2, "B": 3}},
     "machine": {"machines": lambda i: ["left", "right"]},
 }
+LINE_HOOKS = {
+    "stages": lambda i: 2,
+    "deliveries": lambda i: [(i.due_date - 4, 2), (i.due_date, i.parts - 2)],
+    "flow_time_weight": lambda i: 0.5,
+}
 
 
 @st.composite
@@ -100,6 +107,35 @@ def rules(draw):
     return source, hooks, 5 if decisions else 7
 
 
+@st.composite
+def line_rules(draw):
+    """With stages or deliveries, and a state that is absent, takes few values, or is real."""
+    names = draw(st.lists(st.sampled_from(list(LINE_HOOKS)), unique=True, min_size=1))
+    hooks = {name: LINE_HOOKS[name] for name in names}
+    asked = ["stage"] * ("stages" in hooks)
+    if draw(st.booleans()):
+        asked.append("choice")
+        hooks |= DECISIONS["choice"]
+    is_whole = draw(st.booleans())
+    leaves = ["size", "done", "i.a", "2", "0.5", "x", "y", *(f"i.rates[{name}]" for name in asked)]
+
+    def formula():
+        form = draw(st.sampled_from(FORMS if is_whole else FORMS[:14]))
+        return form.format(*(draw(st.sampled_from(leaves)) for _ in range(2)))
+
+    next_states = ["state", "(x, y, 1 - count)", "(x / 2 + math.atan(size * time), y, count)"]
+    lines = [
+        f"def step(i, state, size, done, {', '.join(asked)}):",
+        "x, y, count = state",
+        f"setup, time = 1 + math.cos({formula()}), 1.2 + math.sin({formula()} + count)",
+        f"return setup, size * time, {draw(st.sampled_from(next_states))}",
+    ]
+    source = HELPERS + "\n    ".join(lines) + "\n"
+    if "flow_time_weight" in hooks:
+        source += "def cost(i, setup, duration, size, done):\n    return 1 + setup / 3\n"
+    return source, hooks, is_whole
+
+
 def build(source, hooks):
     name = f"<rule {len(linecache.cache)}>"
     linecache.cache[name] = len(source), None, source.splitlines(True), name
@@ -121,3 +157,22 @@ def test_a_rule_is_scored_and_proved_as_its_python_says(poor_start, rule, a, b):
     searched = lotbench.solve(kind(instance), "random", evaluations=30).flow_time
     values = [value for value, _ in by_hand(kind, instance)]
     assert searched is None or np.isclose(values, searched, 1e-9).any()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@settings(max_examples=EXAMPLES // 4, suppress_health_check=list(HealthCheck))
+@given(line_rules())
+def test_a_line_is_proved_or_bounded_as_its_python_says(poor_start, monkeypatch, rule):
+    source, hooks, is_whole = rule
+    note(source.removeprefix(HELPERS))
+    monkeypatch.setattr(methods, "estimated_seconds", lambda _: math.inf)  # so, no enumeration
+    kind = build(source, hooks)
+    for instance, optimum in line_truth.variants(kind, line_truth.line(5)):
+        # Whole sizes are among the real ones, so their optimum caps that bound too.
+        result = lotbench.solve(
+            kind(instance.replace(integer_sizes=is_whole)), "exact", seconds=0.3
+        )
+        assert (result.lower_bound or 0) <= (optimum or math.inf) * (1 + 1e-9)
+        assert result.status != "infeasible" or optimum is None
+        if is_whole and result.flow_time:
+            assert result.flow_time >= optimum * (1 - 1e-9)
