@@ -20,11 +20,11 @@ holds.
 """
 FIRST_PATIENCE = 30
 """The fruitless tries, for each entry, after which the best start is left for the race."""
-CYCLE, CYCLE_GROWTH = 25, 3.0
+CYCLE, CYCLE_GROWTH = 6, 3.0
 """The evaluations for each entry that a long plan is first annealed with, and how later cycles
 grow.
 """
-WARM, HOT = 0.1, 0.04
+WARM, HOT = 0.1, 0.02
 """First temperatures, as shares of the fitness for each entry of a plan."""
 WARMING = 0.5
 """A longer cycle starts hotter, by this power of its length."""

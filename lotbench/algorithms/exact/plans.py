@@ -31,7 +31,7 @@ def search(run: Run, evaluations: int = SEARCH, share: float = 0.5) -> None:
     if run.best_plan is None:
         run.submit(run.problem.space.sketch(run.rng, 1)[0])
     with run.share_of_time(share):
-        memetic.search(run, min(evaluations, SEARCH))
+        memetic.search(run, max(min(evaluations, SEARCH), 1))
 
 
 def improve(run: Run, plans: Sequence[Sequence[float]], evaluations: int = 1000) -> None:
