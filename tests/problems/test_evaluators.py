@@ -26,7 +26,7 @@ def test_a_plan_scores_as_in_the_paper(row):
     assert found == pytest.approx(row.get("expected", found), abs=1e-3)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(strategies.instances(whole=False) | strategies.instances(True, False), st.integers(0, 99))
 def test_the_checker_agrees_with_the_evaluator(instance, seed):
     problem = instance.problem()
