@@ -31,10 +31,9 @@ def linked_table(
     score = columns.recognised if model else _fields
     sheets = read_sheets(Path(f"{path}#{title}") if title else path, score)
     if len(sheets) > 1 and model:
+        wanted = len(model.model_fields)
         sheets = [
-            s
-            for s in sheets
-            if any(columns.recognised(r) >= len(columns.plain) for _, r in s.rows[:50])
+            s for s in sheets if any(columns.recognised(r) >= wanted for _, r in s.rows[:50])
         ]
     if len(sheets) != 1:
         raise InputError(f"{path}: say which sheet is meant, as in {path.name}#sheet")

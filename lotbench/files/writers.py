@@ -124,22 +124,32 @@ def _tables(instances: Sequence[Instance], main: str, pattern: str) -> dict[str,
     for number, instance in enumerate(instances, 1):
         row: dict[str, Any] = {"name": instance.name}
         for key, value in instance.to_dict().items():
-            if not isinstance(value, list):
-                row[key] = value
-            elif value and isinstance(value[0], list):
+            first = value[0] if isinstance(value, list) and value else None
+            if isinstance(first, list):
                 row[key] = pattern.format(key if len(instances) == 1 else f"{key}-{number}")
                 matrices[row[key]] = _named(value, instance.to_dict())
-            elif value and isinstance(value[0], dict):
+            elif isinstance(first, dict):
                 row[key] = pattern.format(key if len(instances) == 1 else f"{key}-{number}")
-                records[row[key]] = value
+                records[row[key]] = [_as_cells(record) for record in value]
             else:
-                row |= {f"{key}_{position}": entry for position, entry in enumerate(value, 1)}
+                row |= _as_cells({key: value})
         records[main].append(row)
     tables: dict[str, Table] = {}
     for name, rows in records.items():
         header = list(dict.fromkeys(key for row in rows for key in row))
         tables[name] = [header, *([row.get(key) for key in header] for row in rows)]
     return tables | matrices
+
+
+def _as_cells(record: dict[str, Any]) -> dict[str, Any]:
+    """With a numbered key for each entry of a list."""
+    cells = {}
+    for key, value in record.items():
+        if isinstance(value, list):
+            cells |= {f"{key}_{position}": entry for position, entry in enumerate(value, 1)}
+        else:
+            cells[key] = value
+    return cells
 
 
 def _named(matrix: Table, data: dict[str, Any]) -> Table:

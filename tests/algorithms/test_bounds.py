@@ -73,7 +73,7 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     assert method.fluid_bound(instance) <= value
     for cells in (4, 9, 25, 60):
         first = shares.first_chain_shares(problem, cells)
-        graph = grid.Grid(problem, cells, False, first, never).plain.graph
+        graph = grid.Grid(problem, cells, False, first, never).plain.diagram
         chosen = shares.CuttingPlanes(problem, first, value).improve(graph, 12, never)
         for charging in (first, chosen):
             on = grid.Grid(problem, cells, False, charging, never)
@@ -119,7 +119,7 @@ def test_rounding_a_batch_without_bias_does_not_lengthen_it_on_average(variant, 
 def test_finer_nodes_close_the_gap_where_experience_builds_up_past_a_threshold():
     problem = lotbench.load("large-flow-shop-5").problem()
     value, first = best_value(problem.instance), shares.first_chain_shares(problem, 150)
-    graph = grid.Grid(problem, 150, False, first, never).plain.graph
+    graph = grid.Grid(problem, 150, False, first, never).plain.diagram
     on = grid.Grid(
         problem,
         150,

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.algorithms.exact.single_machine import diagram
+from lotbench.algorithms.exact.single_machine.learning import diagram
 from lotbench.running.run import Run
 from tests import strategies
 from tests.support import CASES, SHAPES, near, small

@@ -94,6 +94,7 @@ def test_a_program_is_told_its_task_and_held_to_the_budget(tmp_path):
     assert given == {
         "instance": lotbench.load("paper-learning").to_dict(),
         "parameters": {"heat": 0.1},
+        "demands": [5],
     }
     assert float(answers[0]) == row.flow_time == pytest.approx(10.352616484294122)
 

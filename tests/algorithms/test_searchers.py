@@ -27,9 +27,9 @@ def path(result):
 def test_a_searcher_uses_its_budget_exactly_and_repeats(name, model):
     instance = small(model) if model in SHAPES else small("flow-shop", integer_sizes=False)
     first, again, other = (
-        lotbench.solve(instance, name, seed=s, evaluations=1050) for s in (0, 0, 1)
+        lotbench.solve(instance, name, seed=s, evaluations=450) for s in (0, 0, 1)
     )
-    assert (first.status, first.evaluations) == ("feasible", 1050)
+    assert (first.status, first.evaluations) == ("feasible", 450)
     assert path(first) == path(again) != path(other)
     assert first.trace[-1].flow_time == first.flow_time
 

@@ -225,7 +225,7 @@ def test_settings_are_ranked_by_time_on_the_training_instances(cli, tmp_path):
     assert standings["vns[count=50]"]["evaluations"] == 50
     assert standings["exact"]["anytime_score"] > standings["starts"]["anytime_score"]
     assert standings["memetic"]["seconds"] == pytest.approx(2, rel=0.05)
-    done = cli("export", "results/rank-vns_count_1_-timed-train", "--evaluations", 5)
+    done = cli("export", "results/rank-vns_count=1_-timed-train", "--evaluations", 5)
     assert "budget of processor time" in done.err
 
 

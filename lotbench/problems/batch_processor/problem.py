@@ -1,7 +1,7 @@
 """The batch processor of Hidayat, Cakravastia, Samadhi and Halim, as a problem."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -58,6 +58,10 @@ class BatchProcessorProblem(Problem):
         laid_out = evaluator.lay_out(self.constants, np.array(plan, dtype=np.float64))
         items = self.instance.items
         batches = ((self.due_dates[h], items[g], size) for h, g, size in reversed(laid_out))
+        return self.pack(batches)
+
+    def pack(self, batches: Iterable[tuple[float, Item, int]]) -> Schedule:
+        """Batches in processing order, each with the due date that ends its interval."""
         return planned.pack(batches, self.due_dates)
 
     def schedule_from_table(self, rows: Sequence[tuple[str, Any]], faults: Faults) -> Schedule:
