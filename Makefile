@@ -4,12 +4,15 @@ BIN = $(VENV)/bin
 PYTHONS ?= 3.11 3.12 3.13 3.14 3.15
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: benchmark test quick lint docs wheel performance suites archive faithfulness constraints
+.PHONY: benchmark test test-all quick lint docs wheel performance suites archive faithfulness constraints
 
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
 
 test: $(VENV)/.developing
+	$(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra -m "not slow"
+
+test-all: $(VENV)/.developing
 	$(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra
 
 quick: $(VENV)/.developing

@@ -28,7 +28,8 @@ def search(run, rng, plan, moves, first, times, setups, due_date):
         threshold = 1 + first * (1 - run.progress) ** 2
         for _ in range(100):
             trial = run.mutate(plan, int(moves * rng.random()))
-            if (tried := flow_time(trial, times, setups, due_date)) <= value * threshold:
+            tried = flow_time(trial, times, setups, due_date)
+            if tried <= value * threshold:
                 plan, value = trial, tried
         run.evaluate_plans(plan)  # only what the run has scored counts
 

@@ -152,8 +152,11 @@ def multi_stage(draw, extreme=False, whole=True):
         }
         for name in names
     ]
+    last = draw(due_dates(extreme))
+    quickest = min(sum(item["processing_times"]) for item in items)
+    dates = st.sampled_from([max(last - steps * quickest, 1e-6) for steps in (0, 1, 3, 20)])
     orders = [
-        {"item": name, "quantity": draw(st.integers(1, 2)), "due_date": draw(due_dates(extreme))}
+        {"item": name, "quantity": draw(st.integers(1, 2)), "due_date": draw(dates)}
         for name in [*names, "a"]
     ]
     return lotbench.MultiStageInstance(

@@ -19,7 +19,14 @@ def runnable(page):
     return [(name, kind, text) for name, kind, text in blocks if name or kind in ("sh", "python")]
 
 
-@pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
+def marked(page):
+    is_slow = page.name in ("study.md", "campaigns.md", "reports.md")
+    return pytest.param(page, marks=[pytest.mark.slow] * is_slow)
+
+
+@pytest.mark.parametrize(
+    "page", list(map(marked, filter(runnable, PAGES))), ids=lambda page: page.name
+)
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     for name, kind, text in runnable(page):

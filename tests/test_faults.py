@@ -81,6 +81,7 @@ def test_a_shop_with_real_sizes_gets_them_and_no_proof(cli, within):
     assert (found["status"], found["flow_time"]) == ("feasible", near(175.13, 5e-5))
 
 
+@pytest.mark.slow
 def test_the_searchers_cap_is_said_to_be_no_constraint(cli, within):
     within("models")
     given = "max_batches.json", "--plugin", "max_batches.py", "--algorithm"
@@ -143,6 +144,7 @@ def javac(*files, folder="."):
 
 
 @needs("javac")
+@pytest.mark.slow
 def test_no_other_folder_stands_in_for_a_program_whose_code_is_unknown(cli, within, tmp_path):
     within("programs/same-command")
     found = {}
@@ -188,6 +190,7 @@ def test_an_edit_to_a_programs_code_changes_its_fingerprint(tmp_path, command, e
 
 
 @needs("javac")
+@pytest.mark.slow
 def test_a_java_programs_slips_are_named(cli, within):
     within("programs")
     javac("Climb.java", "Quiet.java")

@@ -51,6 +51,7 @@ def install(folder, name, source):
     )
 
 
+@pytest.mark.slow
 def test_installed_packages_are_found_and_a_broken_one_harms_nothing_else(tmp_path):
     source = (EXAMPLES / "my_search.py").read_text()
     install(tmp_path, "sound", source)
@@ -93,7 +94,14 @@ def test_what_a_script_defines_runs_in_parallel_and_is_known_by_its_code(tmp_pat
     assert run([2, 3]) == ["2", "21.0", "21.0"]
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, marks=[pytest.mark.slow] * path.stem.startswith("with_"))
+        for path in sorted(EXAMPLES.glob("*.py"))
+    ],
+    ids=lambda path: path.name,
+)
 def test_every_example_passes_the_check(cli, path):
     own = ["--instance", path.with_suffix(".toml")] if path.stem in ("ageing", "serviced") else []
     done = cli("check", path, *own, *(["--parts", 6] if path.stem == "shared_stage" else []))

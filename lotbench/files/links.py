@@ -32,9 +32,7 @@ def linked_table(
     sheets = read_sheets(Path(f"{path}#{title}") if title else path, score)
     if len(sheets) > 1 and model:
         wanted = len(model.model_fields)
-        sheets = [
-            s for s in sheets if any(columns.recognised(r) >= wanted for _, r in s.rows[:50])
-        ]
+        sheets = [s for s in sheets if any(columns.recognised(r) >= wanted for _, r in s.rows[:50])]
     if len(sheets) != 1:
         raise InputError(f"{path}: say which sheet is meant, as in {path.name}#sheet")
     if model is None:

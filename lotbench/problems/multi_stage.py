@@ -15,6 +15,10 @@ from lotbench.modelling.generate import TIGHT
 from lotbench.modelling.sizing import regular_plans
 
 PER_STAGE: Any = Field(min_length=1, max_length=limits.MACHINES)
+WIDEST = 1e7
+"""Times count back from the last due date, so rounding would swamp those of a date that is more
+than so many processing times earlier.
+"""
 
 
 class Item(lotbench.Record):
@@ -70,6 +74,13 @@ class MultiStageInstance(lotbench.Instance):
         ]
         if not 0 < (parts := sum(order.quantity for order in self.orders)) <= limits.PARTS:
             faults.append(f"orders: {parts:,} parts in all; there must be 1 to {limits.PARTS:,}")
+        dates = [order.due_date for order in self.orders]
+        quickest = min(sum(item.processing_times) for item in self.items)
+        if max(dates) - min(dates) > WIDEST * quickest:
+            faults.append(
+                f"orders: the due dates {min(dates):g} and {max(dates):g} are too far apart for a "
+                f"part that takes {quickest:g}; flow times would be lost in rounding"
+            )
         if faults:
             raise ValueError("\n".join(faults[:20]))
         return self

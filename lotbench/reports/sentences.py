@@ -146,8 +146,8 @@ def significance(finding: Finding) -> str:
         return (
             f"{first} is significantly better than every other{caveat} "
             f"(Wilcoxon against each, largest p {p_value(tests.best_of_all, '= ')}; "
-            "one claim about all needs no correction)."
-        )
+            f"one claim about all needs no correction). {too_few_for_pairs(finding)}"
+        ).rstrip()
     friedman = "" if tests.p is None else f"Friedman p {p_value(tests.p, '= ')}"
     if not tests.differ:
         return f"The differences are not significant ({friedman})."

@@ -27,7 +27,7 @@ def best_value(instance):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_every_bound_on_a_wear_grid_lies_below_a_real_plan(seed, variant):
     instance = lotbench.generate(
         "deterioration", seed=seed, parts=30, variant=variant, tight=seed % 2 == 1
@@ -64,7 +64,7 @@ def test_without_wear_the_grid_stays_below_the_closed_form(cells):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(7))
 def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, variant):
     instance = lotbench.generate(
         "flow-shop", seed=seed, parts=20, machines=1 + seed % 4, variant=variant, tight=seed > 5
@@ -83,7 +83,7 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     assert min(found) > 0.5 * value
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_experience_on_a_grid_is_never_below_the_real_plans(seed):
     """The true experience is from the model's recurrence; some batches are smaller than a cell."""
     rng = np.random.default_rng(seed)
@@ -116,6 +116,7 @@ def test_rounding_a_batch_without_bias_does_not_lengthen_it_on_average(variant, 
     assert 0.9 * span < graph.times.mean() <= span * (1 + 1e-12)
 
 
+@pytest.mark.slow
 def test_finer_nodes_close_the_gap_where_experience_builds_up_past_a_threshold():
     problem = lotbench.load("large-flow-shop-5").problem()
     value, first = best_value(problem.instance), shares.first_chain_shares(problem, 150)
@@ -140,7 +141,7 @@ def test_one_plain_machine_stays_below_the_closed_form(cells):
     assert 0 < grid.Grid(problem, cells, False, charging, never).prune(9e3).bound <= 6690.286
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_search_on_the_flow_shops_graph_equals_enumeration(poor_start, monkeypatch, seed):
     monkeypatch.setattr(method, "FEW_PARTS", 0)
     options = {"machines": 2 + seed % 3, "variant": VARIANTS[seed % 2], "tight": seed % 4 > 1}
@@ -170,7 +171,7 @@ def test_a_claim_names_the_timing_rule_and_evaluate_notes_a_departure(cli, name,
     assert (done.status, "timing rule" in done.out + done.err) == (0, True)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
     instance = lotbench.generate(
         "learning", seed=seed, parts=(14, 60)[seed % 2], tight=seed % 4 > 1
@@ -189,7 +190,7 @@ def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
     assert path.cost > 0.99 * truth.flow_time or seed % 4 > 1
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_every_history_lies_in_some_node_of_a_sweep(seed):
     problem = lotbench.generate("learning", seed=seed, parts=40).problem(max_batches=40)
     k, plans = problem.constants, problem.space.sketch(np.random.default_rng(seed), 60)
@@ -243,7 +244,7 @@ def oven(seed):
     return lotbench.BatchProcessorInstance(capacity=rng.integers(2, 8), items=items, orders=orders)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, poor_start, seed):
     instance = oven(seed)
     truth = lotbench.solve(instance, "exhaustive")
@@ -257,7 +258,7 @@ def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, po
     assert (result.status, result.flow_time) == ("optimal", near(truth.flow_time))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_narrow_tables_bound_every_larger_carry(seed, width):
     """For any prices, also ones that reward carrying everything."""

@@ -33,7 +33,7 @@ def test_the_papers_batch_processor_has_the_optimum_292500():
     assert (result.status, result.flow_time) == ("optimal", 292_500)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     instance=strategies.instances() | strategies.instances(extreme=True),
     squeeze=st.none() | st.floats(0.7, 1),

@@ -113,6 +113,7 @@ def test_the_quick_commands_load_nothing_heavy(argument):
     assert subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, check=True).stdout
 
 
+@pytest.mark.slow
 def test_only_the_first_run_says_that_it_is_compiling(tmp_path, monkeypatch):
     monkeypatch.setenv("LOTBENCH_CACHE", str(tmp_path))
 

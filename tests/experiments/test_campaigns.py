@@ -22,7 +22,7 @@ def test_results_depend_neither_on_jobs_nor_on_the_order_of_the_lists(tmp_path):
         BASE | {k: v[::-1] for k, v in lists.items()}, tmp_path / "two", jobs=2
     )
     assert comparable(one) == comparable(two)
-    assert (len(one.rows), len(one.skipped)) == (7 * 3 * 2 + 1, 6)
+    assert (len(one.rows), len(one.skipped)) == (8 * 3 * 2 + 1, 7)
     row = next(r for r in one.rows if (r.algorithm, r.model, r.seed) == ("ga", "flow-shop", 5))
     optimum = lotbench.solve(small("flow-shop"), "exhaustive").flow_time
     assert (

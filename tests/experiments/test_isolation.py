@@ -77,6 +77,7 @@ def run_plugin(folder, body, top="", **keys):
     return lotbench.run_campaign(campaign | keys, folder, jobs=1).rows
 
 
+@pytest.mark.slow
 def test_an_import_is_not_charged_to_the_run(tmp_path):
     (tmp_path / "heavy.py").write_text("import time\ntime.sleep(4)\n")
     [row] = run_plugin(tmp_path, "import heavy", seconds=1)

@@ -1,8 +1,11 @@
 import re
 
+import pytest
+
 from lotbench.experiments import reproduce
 
 
+@pytest.mark.slow
 def test_the_papers_are_reproduced(cli):
     done = cli("reproduce")
     assert done.status == 0

@@ -58,6 +58,7 @@ def counting(campaign, out, **options):
     return results, totals.get("runs", 0)
 
 
+@pytest.mark.slow
 def test_a_campaign_that_is_killed_twice_ends_like_an_unbroken_one(tmp_path):
     campaign, out, saved = write_campaign(tmp_path, **LONG), tmp_path / "broken", 0
     for sign, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
@@ -118,6 +119,7 @@ def test_failed_runs_are_repeated_only_on_request(tmp_path):
     assert (made, results.rows[0].flow_time) == (1, 12.5)
 
 
+@pytest.mark.slow
 def test_a_full_disk_gets_a_message_and_the_campaign_goes_on_later(tmp_path):
     """A limit on the size of files makes the store's writes fail as a full disk does."""
     lotbench.run_campaign(SHORT, tmp_path)

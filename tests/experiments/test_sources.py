@@ -137,6 +137,7 @@ assert numba.njit(scope["made"])(1) == 2
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 def test_a_model_in_a_script_is_known_alike_in_every_process_and_after_its_cell_is_run_again(
     tmp_path,
 ):

@@ -187,7 +187,7 @@ def test_rank_runs_only_the_users_algorithm_on_its_models_and_takes_in_a_colleag
     )
     assert (standings["mine"]["evaluations"], standings["memetic"]["evaluations"]) == (180, 10_000)
     assert not any(entry["reads_instance"] for entry in standings.values())
-    assert "would take 11 instances, and there are 6" in found["verdict"]
+    assert "would take 10 instances, and there are 6" in found["verdict"]
 
 
 READER = """
@@ -207,7 +207,7 @@ def test_one_verdict_marks_a_reader_and_a_baseline_outlives_the_loss_of_its_name
     assert ("> vns *" in printed, "vns (lotbench)" in printed) == (True, True)
     page = html.unescape((tmp_path / "results/rank-vns/report.html").read_text())
     assert page.index(verdict) < page.index("> vns *") < page.index("By the final gaps")
-    assert ("Pairwise tests" in page, "would take at least 14 instances" in page) == (False, True)
+    assert ("Pairwise tests" in page, "would take at least 13 instances" in page) == (False, True)
     assert verdict[:40] in cli("export", "results/rank-vns", "--format", "latex").out
 
 
@@ -229,6 +229,7 @@ def test_settings_are_ranked_by_time_on_the_training_instances(cli, tmp_path):
     assert "budget of processor time" in done.err
 
 
+@pytest.mark.slow
 def test_a_program_is_marked_unless_it_goes_without_the_instance(cli, tmp_path):
     (tmp_path / "solver.py").write_text(
         "import json\ninput()\n"

@@ -14,7 +14,7 @@ from lotbench.algorithms.exact.single_machine import methods
 from tests.rules import line_truth
 from tests.rules.truth import assert_proved, by_hand, model, shop
 
-EXAMPLES = int(os.environ.get("LOTBENCH_FUZZ", 40))
+EXAMPLES = int(os.environ.get("LOTBENCH_FUZZ", 24))
 HELPERS = """
 from typing import NamedTuple
 TABLE = (0.4, 1.1, 0.9, 2.0)

@@ -282,3 +282,10 @@ def test_an_order_for_an_unknown_item_is_named():
         lotbench.load(
             data | {"orders": [*data["orders"], {"item": "B", "quantity": 1, "due_date": 9}]}
         )
+
+
+def test_due_dates_so_far_apart_that_rounding_would_swamp_the_flow_time_are_refused():
+    items = [{"name": "a", "processing_times": [1e-3], "setup_times": [0]}]
+    orders = [{"item": "a", "quantity": 1, "due_date": date} for date in (1, 1e15)]
+    with pytest.raises(lotbench.InputError, match="too far apart"):
+        lotbench.load({"model": "multi-stage", "items": items, "orders": orders})

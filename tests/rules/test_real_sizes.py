@@ -82,6 +82,7 @@ def test_no_plan_lies_below_the_bound(name, tight, poor_start, monkeypatch):
 
 @pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("name", SMOOTH)
+@pytest.mark.slow
 def test_a_smooth_rule_is_bounded_closely(name, tight):
     kind = SMOOTH[name]
     instance = tightened(kind, real_line(kind)) if tight else real_line(kind)

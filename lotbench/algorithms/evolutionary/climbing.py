@@ -23,6 +23,8 @@ PHASES = 50
 """Time counts in so many steps, so that a run which is far within its limit repeats exactly."""
 PERIOD = 32
 """The tries between two updates of the temperature and of the moves' chances."""
+LOW_BITS = 2**62 - 1
+"""Of a hash. Python's integers do not wrap round as compiled ones do."""
 
 
 class Memory(NamedTuple):
@@ -80,7 +82,7 @@ def _key(parent: Floats, length: int, child: Floats, by_change: bool) -> int:
     if not by_change:
         for j in range(own):
             key = _mixed(key, child[j])
-        return key | 1 << 62
+        return key & LOW_BITS | 1 << 62
     while min(own, length) > first and child[own - 1] == parent[length - 1]:
         own -= 1
         length -= 1
@@ -88,7 +90,7 @@ def _key(parent: Floats, length: int, child: Floats, by_change: bool) -> int:
         key = _mixed(key, parent[j])
     for j in range(first, own):
         key = _mixed(key, child[j])
-    return _mixed(key, first // REGION) | 1 << 62
+    return _mixed(key, first // REGION) & LOW_BITS | 1 << 62
 
 
 @helper
