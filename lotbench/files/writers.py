@@ -143,7 +143,7 @@ def _tables(instances: Sequence[Instance], main: str, pattern: str) -> dict[str,
 
 def _as_cells(record: dict[str, Any]) -> dict[str, Any]:
     """With a numbered key for each entry of a list."""
-    cells = {}
+    cells: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, list):
             cells |= {f"{key}_{position}": entry for position, entry in enumerate(value, 1)}
