@@ -40,7 +40,7 @@ def test_the_papers_batch_processor_has_the_optimum_292500():
 )
 def test_exact_equals_exhaustive(poor_start, instance, squeeze):
     truth = lotbench.solve(instance, "exhaustive")
-    if squeeze and truth.schedule and instance.model != "batch-processor":
+    if squeeze and truth.schedule and hasattr(instance, "due_date"):
         span = instance.due_date - truth.schedule.batches[0].start
         instance = instance.replace(due_date=max(squeeze * span, 1e-6))
         truth = lotbench.solve(instance, "exhaustive")
