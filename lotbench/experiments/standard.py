@@ -25,14 +25,10 @@ from lotbench.wording import natural
 
 MEMBER = re.compile(r"((?:standard|timed)(?:-train)?)-(.+)-\d+")
 """The name of an instance of a suite, with the suite and the class."""
-RESERVED = ("name", "command", "models", "send_instance")
-"""Keys of a campaign's entry that say which algorithm it is, and so are not for ``--set``."""
 
 
 def suite_of(instance: str) -> str | None:
-    """None for an instance that belongs to no suite. Training instances form suites of
-    their own.
-    """
+    """The suite that a bundled instance belongs to, such as ``timed-train``, or None."""
     found = MEMBER.fullmatch(instance)
     return found[1] if found and instance in bundled() else None
 
@@ -90,7 +86,8 @@ def _variants_of(
 ) -> list[Variant]:
     """The algorithms that are to be ranked."""
     for key, value in settings.items():
-        if key.lower() == "name" or (key in RESERVED and any(key in entry for entry in entries)):
+        # The keys that an entry has already say which algorithm it is.
+        if key.lower() == "name" or any(key in entry for entry in entries):
             raise InputError(f"--set {key}={value}: {key} is not a parameter")
     faults = Faults()
     tables = [entry | dict(settings) for entry in entries]

@@ -79,8 +79,8 @@ class Archives:
     def lend_algorithms(self, target: sqlite3.Connection, run_list: RunList, session: int) -> None:
         """Add the other algorithms of the campaign's own archives, whose code need not be here.
 
-        Their slots have negative numbers, which belong to no run list. In a ranking, so is added a
-        baseline whose name the user's algorithm has taken.
+        Their slots have negative numbers, which belong to no run list. A ranking also gets each
+        bundled baseline whose name a plug-in or a program has taken.
         """
         campaign = run_list.campaign
         if campaign.ranked and not self.fresh and (self.bundled / database.FILE).is_file():
