@@ -2,16 +2,18 @@
 
 import json as jsonlib
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
 from lotbench.cli.output import print_table, program_entry, say, setting
-from lotbench.errors import InputError, Unsupported, warned
+from lotbench.errors import InputError
 
 if TYPE_CHECKING:
+    from lotbench.cli.isolated import IsolatedRun
+    from lotbench.modelling.instance import Instance
     from lotbench.modelling.problem import Problem
     from lotbench.modelling.schedule import Schedule
     from lotbench.registry import Algorithm, Registry
@@ -55,39 +57,35 @@ def solve(
     from lotbench.experiments import solve as library
     from lotbench.jit import interpreting
 
-    known, problem = prepare(instance, row, plugin, plot)
-    if command is None:
-        chosen = known.algorithm(algorithm or library.best_for(problem, known))
-    else:
-        chosen = program_of(command, algorithm)
-        seconds = 600.0 if seconds is None else seconds
-    own = dict(map(setting, settings))
-    given = library.settings_for(chosen, seed, evaluations, seconds, own, cpu_seconds)
-    model = known.model(problem.instance.model)
-    if chosen.built_in and model.built_in:
-        with interpreting() if library.is_tiny(problem, chosen) else nullcontext():
-            return _present(problem, library.execute(problem, chosen, given), json, plot, csv)
+    known, data = prepare(instance, row, plugin, plot)
+    model = known.model(data.model)
+    with ExitStack() as stack:
+        worker = None
+        if not model.built_in:
+            may_prove = command is None and algorithm in (None, "exact")
+            worker = _start_worker(stack, data, may_prove)
+        problem = data.problem()
+        if command is None:
+            chosen = known.algorithm(algorithm or library.best_for(problem, known))
+        else:
+            chosen = program_of(command, algorithm)
+            seconds = 600.0 if seconds is None else seconds
+        own = dict(map(setting, settings))
+        given = library.settings_for(chosen, seed, evaluations, seconds, own, cpu_seconds)
+        if chosen.built_in and model.built_in:
+            if library.is_tiny(problem, chosen):
+                stack.enter_context(interpreting())
+            result = library.execute(problem, chosen, given)
+        else:
+            worker = worker or _start_worker(stack, data, False)
+            result = worker.solve(problem, model, chosen, given)
+        return _present(problem, result, json, plot, csv)
 
-    from lotbench.experiments.isolation.job import Job, PackedEntry
-    from lotbench.experiments.isolation.pool import Pool
-    from lotbench.jit import announce_if_cold
 
-    announce_if_cold()
-    with Pool() as pool:
-        outcome = pool.perform(
-            Job(
-                PackedEntry.of(model),
-                problem.instance.model_dump(mode="json"),
-                PackedEntry.of(chosen),
-                given,
-            )
-        )
-    # The worker has loaded the model too, and so repeats what was said of it here.
-    if news := [line for line in outcome.log.rstrip().splitlines() if line not in warned]:
-        say("\n".join(news))
-    if outcome.result.status == "skipped":
-        raise Unsupported(outcome.result.message)
-    return _present(problem, outcome.result, json, plot, csv)
+def _start_worker(stack: ExitStack, instance: "Instance", may_prove: bool) -> "IsolatedRun":
+    from lotbench.cli.isolated import IsolatedRun
+
+    return stack.enter_context(IsolatedRun(instance, may_prove))
 
 
 def evaluate(
@@ -122,7 +120,7 @@ def evaluate(
 
     if (sizes is None) == (plan is None):
         raise InputError("give either --sizes, as in --sizes 2,3, or --plan FILE")
-    _, problem = prepare(instance, row, plugin, plot)
+    problem = prepare(instance, row, plugin, plot)[1].problem()
     if plan is None and not isinstance(problem.space, SizeSpace):
         raise InputError(
             f"{instance}: sizes alone are no plan for this model; give --plan FILE, "
@@ -135,7 +133,7 @@ def evaluate(
 
 def prepare(
     source: str, row: str | None, plugins: tuple[Path, ...], plot: Path | None
-) -> tuple["Registry", "Problem"]:
+) -> tuple["Registry", "Instance"]:
     from lotbench.files.instances import pick, read_instances
     from lotbench.plugins import with_plugins
 
@@ -144,7 +142,7 @@ def prepare(
 
         format_of(plot)
     known = with_plugins(plugins)
-    return known, pick(read_instances(source, known, row=row), row, source).problem()
+    return known, pick(read_instances(source, known, row=row), row, source)
 
 
 def program_of(command: str, name: str | None, models: Sequence[str] = ()) -> "Algorithm":

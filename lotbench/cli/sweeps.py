@@ -49,12 +49,12 @@ def sweep(
     from lotbench.running.result import FAILURES
     from lotbench.sensitivity import Sweep
 
-    known, problem = prepare(instance, row, plugin, plot)
+    known, base = prepare(instance, row, plugin, plot)
     if len(levels := dict(map(_levels, vary))) < len(vary):
         raise InputError(f"--vary {show(vary[-1])}: that field is varied twice")
     with progress_bar() as progress:
         method = Method(algorithm, seed, evaluations, seconds, jobs)
-        points = solve_points(problem.instance, levels, known, method, progress)
+        points = solve_points(base, levels, known, method, progress)
     try:
         if csv:
             Sweep(points).save(csv)

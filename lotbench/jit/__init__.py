@@ -14,6 +14,7 @@ compiled once for all models. ``memory`` has the few low-level functions that th
 from lotbench.jit.cache import PACKAGE, cache_folder
 from lotbench.jit.kernels import (
     announce_if_cold,
+    has_compiled,
     interpreted,
     interpreting,
     kernel,
@@ -23,6 +24,6 @@ from lotbench.jit.marks import helper, inlined, owns_arrays
 from lotbench.jit.routines import Routine, routine
 
 __all__ = [
-    "PACKAGE", "Routine", "announce_if_cold", "cache_folder", "helper", "inlined", "interpreted",
-    "interpreting", "kernel", "load_numba", "owns_arrays", "routine",
+    "PACKAGE", "Routine", "announce_if_cold", "cache_folder", "has_compiled", "helper", "inlined",
+    "interpreted", "interpreting", "kernel", "load_numba", "owns_arrays", "routine",
 ]  # fmt: skip

@@ -58,6 +58,14 @@ class _HelperCompiler(compiler.Compiler):
 class _HelperLibrary(codegen.JITCodeLibrary):
     """LLVM code that is only ever linked into its callers, and optimised there."""
 
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would also set up its passes for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -167,6 +167,11 @@ def announce_compiling() -> None:
     _log.info(COMPILING)
 
 
+def has_compiled() -> bool:
+    """Whether this process has found that some of lotbench's code was not in the cache."""
+    return announce_compiling.cache_info().currsize > 0
+
+
 def announce_if_cold() -> None:
     """Say that compiling will take a while, if the cache is empty. It is for a process whose
     workers compile, since their messages are not shown.

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -45,6 +46,13 @@ class Pool:
         if self._janitor and self._janitor.stdin:
             self._janitor.stdin.close()
             self._janitor.wait()
+
+    def hire_ahead(self, preparation: Callable[[], None] | None = None) -> None:
+        """Start a worker for the first job. It calls ``preparation`` while it waits for that."""
+        worker = self._take()
+        if preparation:
+            worker.send(preparation)
+        self._give_back(worker, reusable=True)
 
     def dismiss_idle(self) -> None:
         with self._lock:

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -84,14 +85,18 @@ class Worker:
         if not self.environment:
             raise InputError(f"a worker process could not start: {self.journal.output()[-1000:]}")
         self.journal.clear()
-        assert self.process.stdin
-        with suppress(OSError):  # if it has died, watching will tell how
-            pickle.dump(job, self.process.stdin)
-            self.process.stdin.flush()
+        self.send(job)
         answer = self._watch(job)
         if isinstance(answer, Exception):
             raise answer
         return answer
+
+    def send(self, task: Job | Callable[[], None]) -> None:
+        """A job gets an answer, and a function is only called."""
+        assert self.process.stdin
+        with suppress(OSError):  # if it has died, watching will tell how
+            pickle.dump(task, self.process.stdin)
+            self.process.stdin.flush()
 
     def kill(self) -> None:
         if self.process.returncode is None or hasattr(os, "killpg"):

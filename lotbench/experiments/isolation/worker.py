@@ -55,7 +55,8 @@ def main(folder: str) -> None:
             pickle.dump(answer, answers)
             answers.flush()
             try:
-                job = pickle.load(jobs)
+                while callable(job := pickle.load(jobs)):
+                    job()
             except EOFError:
                 break
             sys.stdout, sys.stderr = streams

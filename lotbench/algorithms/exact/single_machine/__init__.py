@@ -22,5 +22,5 @@ Read in this order:
 5. ``coarse`` has bounds for more parts than a diagram can hold, ``labelling`` proves rules that run
    in plain Python, and ``wear_grid`` bounds real sizes under wear.
 
-``learning`` is a smaller diagram for that one model.
+``learning`` is a smaller diagram for that one model, and ``warm_up`` shortens the first start.
 """

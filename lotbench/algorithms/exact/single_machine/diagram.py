@@ -245,9 +245,9 @@ def first_box(dynamics: Dynamics) -> Floats:
     """The start state as a box, with what the program prepares from it."""
     box = np.zeros(interval_interpreter.box_width(dynamics.program))
     box[: 2 * len(dynamics.start)] = np.tile(dynamics.start, 2)
-    _prepare_first(
-        dynamics.program, interval_interpreter.workspace_for(dynamics.program), box[None]
-    )
+    if dynamics.program.prepared:
+        workspace = interval_interpreter.workspace_for(dynamics.program)
+        _prepare_first(dynamics.program, workspace, box[None])
     return box
 
 
