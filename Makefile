@@ -9,10 +9,14 @@ INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constr
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
 
+# The tests start hundreds of processes, which would each compile the source where Python is told
+# to write no bytecode.
 test: $(VENV)/.developing
+	@$(BIN)/python -m compileall -q lotbench
 	$(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra -m "not slow"
 
 test-all: $(VENV)/.developing
+	@$(BIN)/python -m compileall -q lotbench
 	$(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra
 
 quick: $(VENV)/.developing

@@ -9,7 +9,7 @@ from pathlib import Path
 from harness import finish, report
 
 import lotbench
-from lotbench.experiments.standard import class_of
+from lotbench.experiments.suites import class_of
 
 SEARCHERS = [
     "memetic", "ga", "de", "pso", "es", "cmaes", "brkga",

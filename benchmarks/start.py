@@ -1,5 +1,6 @@
 """The first minutes, side by side with earlier releases, which are taken from git."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -28,8 +29,11 @@ def timed(source: Path, scratch: Path, command: str, cache: str) -> float:
 
 
 def unpack(release: str, folder: Path) -> Path:
+    """A release's source. Both it and today's get their bytecode, as an installed package has."""
     archive = subprocess.check_output(["git", "archive", release, "lotbench", "examples"], cwd=ROOT)
     subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    for source in (folder, ROOT):
+        compileall.compile_dir(source / "lotbench", quiet=1)
     return folder
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from lotbench.analysis.comparison import DIGITS, summarise
 from lotbench.analysis.study import Study
 from lotbench.errors import InputError, show, unknown
-from lotbench.experiments.standard import class_of, suite_of
+from lotbench.experiments.suites import class_of, suite_of
 from lotbench.wording import natural
 
 

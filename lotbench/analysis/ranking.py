@@ -8,7 +8,7 @@ import pandas as pd
 from lotbench.analysis import statistics
 from lotbench.analysis.comparison import Block
 from lotbench.analysis.study import Study
-from lotbench.experiments.standard import class_of, suite_of
+from lotbench.experiments.suites import class_of, suite_of
 
 DIGITS = 9
 RESAMPLES = 1000

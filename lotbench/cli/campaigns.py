@@ -84,7 +84,7 @@ def _present(folder: Path, by: tuple[str, ...], no_report: bool) -> "Study":
 
 
 def announce_records(study: "Study", tell: Callable[[str], None]) -> None:
-    from lotbench.experiments.standard import save_records
+    from lotbench.experiments.records import save_records
 
     for record in list(save_records(study.contents)):
         tell(

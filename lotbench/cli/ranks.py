@@ -53,7 +53,7 @@ def rank(
         json: Print one JSON list, with an object for each of your algorithms.
     """
     from lotbench.analysis.ranking import rankings
-    from lotbench.experiments import runner, standard
+    from lotbench.experiments import rank_campaign, runner
     from lotbench.files.writers import file_stem
     from lotbench.reports import ranking as shown
 
@@ -69,7 +69,7 @@ def rank(
         raise InputError('give a plug-in file, or --command "./solver"')
     files = [plugin_file] if plugin_file else []
     name = f"{suite}-train" if train else suite
-    campaign = standard.campaign_for(files, entries, archive, name, _settings(set))
+    campaign = rank_campaign.campaign_for(files, entries, archive, name, _settings(set))
     labels = campaign.ranked
     suffix = "" if name == "standard" else f"-{name}"
     out = out or Path("results", file_stem(f"rank-{labels[0]}") + suffix)

@@ -10,6 +10,7 @@
    ``backends`` spreads them over cores or a cluster, each in a worker of ``isolation``.
 4. ``store`` keeps them in SQLite.
 
-``standard`` builds the campaign behind ``rank``. ``check``, ``reproduce`` and ``sweeping`` serve
-the commands of those names.
+``rank_campaign`` adds a user's algorithms to one of the ``suites``, and ``records`` saves the plans
+that beat its best known ones. ``check``, ``reproduce`` and ``sweeping`` serve the commands of those
+names.
 """

@@ -189,10 +189,8 @@ def _class_parts(kind: type) -> list[Any]:
     """A class's own members, without those that differ from process to process."""
     hidden = ("__pydantic", "_abc", "__module__", "__firstlineno__", "__slotnames__", "__signature")
     own = {key: value for key, value in vars(kind).items() if not key.startswith(hidden)}
-    if sys.version_info >= (
-        3,
-        14,
-    ):  # annotations are worked out, and then kept, when first asked for
+    # From Python 3.14, annotations are worked out, and then kept, when first asked for.
+    if sys.version_info >= (3, 14):
         own = {
             key: value
             for key, value in own.items()

@@ -68,9 +68,8 @@ def _vertical(sheet: Sheet, keys: int, columns: Columns) -> Layout:
     with_units = [c for c in filled if holds_units([_at(cells, c) for _, cells in rows])]
     others = [column for column in filled if column not in with_units]
     # A remark beside the model's name has spaces in it.
-    records = [c for c in others if _at(models, c) and " " not in str(models[c]).strip()] or others[
-        :1
-    ]
+    with_model = [c for c in others if _at(models, c) and " " not in str(models[c]).strip()]
+    records = with_model or others[:1]
     entries = list(_entries(rows, keys, records, columns))
     if len(filled) > len(records) + len(with_units) and len(entries) == len(rows):
         notice(

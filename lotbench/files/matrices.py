@@ -77,25 +77,34 @@ def _labelled_block(sheet: Sheet, known_names: Sequence[Sequence[str]]) -> Block
     blocks = [
         block
         for top in range(min(len(sheet.rows), SEARCHED))
-        for side in range(min(len(sheet.rows[top][1]), SEARCHED))
+        for side in {*range(min(len(sheet.rows[top][1]), SEARCHED)), *_last_columns(sheet, top)}
         if (block := _block_at(sheet, top, side)) and _has_labels(sheet, block, known_names)
     ]
     return max(blocks, key=lambda block: len(block.rows), default=None)
 
 
+def _last_columns(sheet: Sheet, top: int) -> list[int]:
+    """Where labels would stand on the right of a matrix: in its head's last column, or the next."""
+    width = len(sheet.rows[top][1])
+    return [width - 1, width]
+
+
 def _block_at(sheet: Sheet, top: int, side: int) -> Block | None:
     head = sheet.rows[top]
     heads = [fold(_label(cell)) if cell is not None else None for cell in head[1]]
+    is_on_the_right = side >= len(heads) - 1
+    first = 0 if is_on_the_right else side + 1
+    beside = slice(first, side if is_on_the_right else None)
     rows: list[Row] = []
     columns: list[int] = []
     for row in sheet.rows[top + 1 :]:
         cell = _at(row[1], side)
         label = fold(_label(cell))
-        if not rows and label not in heads[side + 1 :] and holds_units(row[1][side + 1 :]):
+        if not rows and label not in heads[beside] and holds_units(row[1][beside]):
             continue
-        if cell is None or heads[side + 1 :].count(label) != 1 or TOTAL.fullmatch(label):
+        if cell is None or heads[beside].count(label) != 1 or TOTAL.fullmatch(label):
             break
-        if (column := heads.index(label, side + 1)) in columns:
+        if (column := heads.index(label, first)) in columns:
             break
         rows.append(row)
         columns.append(column)
@@ -107,11 +116,12 @@ def _block_at(sheet: Sheet, top: int, side: int) -> Block | None:
 def _has_labels(sheet: Sheet, block: Block, known_names: Sequence[Sequence[str]]) -> bool:
     """Numbers can be labels too. But a symmetric matrix of bare numbers looks the same."""
     assert block.labels and block.head
-    if any(not _is_number(sheet, label) for label in block.labels) and not _all_dashes(
-        block.labels
-    ):
+    has_text = any(not _is_number(sheet, label) for label in block.labels)
+    if has_text and not _all_dashes(block.labels):
         return True
     corner = _at(block.head[1], block.side)
+    if block.side > block.columns[0]:  # on the right, a bare matrix has a number in the corner
+        return not _is_number(sheet, corner) and len(block.rows) > 1
     if _is_number(sheet, corner) or any(_is_number(sheet, c) for c in block.head[1][: block.side]):
         return False
     if any(_is_number(sheet, c) for _, cells in block.rows for c in cells[: block.side]):
@@ -179,15 +189,16 @@ def _pass_over_the_rest(sheet: Sheet, block: Block) -> Iterator[Caption]:
                 if not is_head and _is_number(sheet, cell) and not _is_text(sheet, header):
                     raise InputError(f"{where}: {show(cell)} stands under no name")
                 notice("passed over, being beside the matrix", f"column {column_name(column)}")
-                if column < block.side or (is_head and units.unit_in(str(cell))):
-                    yield Caption(str(cell), False, column < block.side)
+                is_left = column < min(block.side, *block.columns)
+                if is_left or (is_head and units.unit_in(str(cell))):
+                    yield Caption(str(cell), False, is_left)
                 elif units.is_unit_header(header) and not is_head:
                     yield Caption(f"({cell})", False, False)
         elif number < block.rows[0][0]:
             notice("passed over as a title", where)
             for column, cell in enumerate(cells):
                 if cell is not None:
-                    yield Caption(str(cell), column > block.side, False)
+                    yield Caption(str(cell), _is_over(block, column), False)
         else:
             entries = [_at(cells, column) for column in block.columns]
             label = _label(_at(cells, block.side))
@@ -195,6 +206,11 @@ def _pass_over_the_rest(sheet: Sheet, block: Block) -> Iterator[Caption]:
                 raise InputError(f"{where}: {show(label)} is not among the names along the top")
             notice("passed over, being below the matrix", where)
             yield from (Caption(str(cell), False, False) for cell in cells if cell is not None)
+
+
+def _is_over(block: Block, column: int) -> bool:
+    """Whether a title in this column stands over the entries, and not over the rows' labels."""
+    return column < block.side if block.side > block.columns[0] else column > block.side
 
 
 def _unit(sheet: Sheet, texts: list[str]) -> str:

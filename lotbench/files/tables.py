@@ -143,9 +143,8 @@ def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) 
             fault = f"{_where(sheet, cell)}: {show(cell.value)} stands under no header"
             if sheet.notation.expected == "." and index >= len(header):
                 fault += " (is a decimal comma splitting a number?)"
-            if sheet.title and isinstance(
-                cell.value, str
-            ):  # in a workbook, nothing can have slipped
+            # In a workbook, nothing can have slipped into the next column.
+            if sheet.title and isinstance(cell.value, str):
                 notice("passed over, having no header", _where(sheet, cell))
             else:
                 pairs.append(("", RowFault(fault)))

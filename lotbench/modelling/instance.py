@@ -137,6 +137,5 @@ class Instance(Record):
 
 def content_key_of(data: dict[str, Any]) -> str:
     """The digest of an instance's data, as ``to_dict`` gives them, without its name."""
-    return hashlib.sha256(json.dumps({**data, "name": ""}, sort_keys=True).encode()).hexdigest()[
-        :32
-    ]
+    text = json.dumps({**data, "name": ""}, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -27,18 +27,29 @@ from lotbench.rules.problem import State
 # Far past the wear limit the recurrence overflows. Such plans are infeasible whatever they score.
 MOST_WEAR = 1e6
 
+WearTime = Annotated[
+    DurationOrZero,
+    Field(description="mu: the extra time per part once the machine's use has reached alpha."),
+]
+WeibullScale = Annotated[
+    DueDate, Field(description="alpha: the machine's life, as processing time.")
+]
+WeibullShape = Annotated[
+    float,
+    Range(1, 100),
+    Field(
+        description="beta: the exponent of the wear. The larger it is, the later the machine "
+        "slows down."
+    ),
+]
+
 
 class DeteriorationInstance(SingleMachineInstance):
     """The data of ``deterioration``: one machine that slows down as it wears."""
 
-    wear_time: DurationOrZero = Field(
-        description="mu: the extra time per part once the machine's use has reached alpha."
-    )
-    weibull_scale: DueDate = Field(description="alpha: the machine's life, as processing time.")
-    weibull_shape: Annotated[float, Range(1, 100)] = Field(
-        description="beta: the exponent of the wear. The larger it is, the later the machine "
-        "slows down."
-    )
+    wear_time: WearTime
+    weibull_scale: WeibullScale
+    weibull_shape: WeibullShape
     integer_sizes: bool = Field(
         default=False, description="Whether batch sizes Q must be whole numbers."
     )

@@ -3,15 +3,12 @@
 The combination is lotbench's own: the papers on learning and on wear both name it as future work.
 """
 
-from typing import Annotated
-
 import numpy as np
-from pydantic import Field
 
 from lotbench import registry
-from lotbench.fields import DueDate, DurationOrZero, Parts, Range
+from lotbench.fields import Parts
 from lotbench.modelling.generate import draw, tighten
-from lotbench.problems.deterioration import wear
+from lotbench.problems.deterioration import WearTime, WeibullScale, WeibullShape, wear
 from lotbench.problems.learning import LearningInstance, LearningProblem, learn
 from lotbench.rules.problem import State, StepProblem
 
@@ -19,14 +16,9 @@ from lotbench.rules.problem import State, StepProblem
 class LearningWearInstance(LearningInstance):
     """The data of ``learning-wear``: learning, forgetting and wear on one machine."""
 
-    wear_time: DurationOrZero = Field(
-        description="mu: the extra time per part once the machine's use has reached alpha."
-    )
-    weibull_scale: DueDate = Field(description="alpha: the machine's life, as processing time.")
-    weibull_shape: Annotated[float, Range(1, 100)] = Field(
-        description="beta: the exponent of the wear. The larger it is, the later the machine "
-        "slows down."
-    )
+    wear_time: WearTime
+    weibull_scale: WeibullScale
+    weibull_shape: WeibullShape
 
 
 @registry.problem("learning-wear", LearningWearInstance)

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 
 import lotbench
-from lotbench.fields import DueDate, DurationOrZero, Parts, Range
+from lotbench.fields import DurationOrZero, Parts, Range
+from lotbench.problems.deterioration import WearTime, WeibullScale, WeibullShape
 
 Money = Annotated[float, Range(0, 1e12)]
 
@@ -14,14 +15,9 @@ Money = Annotated[float, Range(0, 1e12)]
 class MaintenanceInstance(lotbench.SingleMachineInstance):
     """The data of ``maintenance``: a machine that wears, and may be maintained before a batch."""
 
-    wear_time: DurationOrZero = Field(
-        description="mu: the extra time per part once the machine's use has reached alpha."
-    )
-    weibull_scale: DueDate = Field(description="alpha: the machine's life, as processing time.")
-    weibull_shape: Annotated[float, Range(1, 100)] = Field(
-        description="beta: the exponent of the wear. The larger it is, the later the machine "
-        "slows down."
-    )
+    wear_time: WearTime
+    weibull_scale: WeibullScale
+    weibull_shape: WeibullShape
     maintenance_time: DurationOrZero = Field(
         description="t_M: what maintenance adds to a batch's setup. It sets the use back to 0."
     )

@@ -42,12 +42,12 @@ all rules.
   ``rule`` (the user's Python, run as it is). ``timing`` lays a plan out, and ``checker`` checks it.
 - Tracing: ``tracing``, which runs the rule in a ``sandbox`` on ``symbols``. Those write to a
   ``recording`` of ``formulas``. ``arithmetic``, ``library`` and ``numpy_library`` translate each
-  operator and function, and ``bytecode`` refuses what a symbol could not imitate.
+  operator and function, and ``bytecode`` refuses what a symbol could not imitate. ``origins`` tells
+  the user's code from a library's.
 - Improving the formulas: ``tabulating``, ``hoisting`` and the ``mean_value`` form.
 - Programs: ``assembly`` writes a ``program`` of ``operations``; ``translation`` drives all this.
 - Running them: ``float_interpreter`` under the ``evaluator`` or ``line_evaluator``, and
-  ``interval_interpreter`` with
-  its ``enclosures`` and ``intervals``.
+  ``interval_interpreter`` with its ``enclosures`` and ``intervals``.
 - For proofs with stages or deliveries, rules are ``derived`` from the user's: its ``reversal``,
   which needs its ``modes``, or else a bound by ``chains``. ``slopes`` serves real sizes.
 - Trust: ``audit`` compares the programs with the user's Python, and ``checked`` falls back to that

@@ -98,7 +98,7 @@ class HandCodedProblem(StepProblem, SingleMachineProblem):
             return StepProblem.check(self, schedule)
         return self.check_by_hand(schedule)
 
-    # The next three would compile the rule, which the hand-coded model needs only for a proof.
+    # The next four would compile the rule, which the hand-coded model needs only for a proof.
 
     @property
     def obstacle(self) -> str | None:

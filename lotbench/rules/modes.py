@@ -72,7 +72,7 @@ def _next_states(
             return None
         return float(formulas.columns(formulas.dependencies([node]), inputs, 1)[node][0])
 
-    found: dict[State, None] = {}
+    found: list[State] = []
     for pins, paths in cases:
         if any(pins.get(FIRST_STATE + place, value) != value for place, value in enumerate(state)):
             continue
@@ -84,7 +84,6 @@ def _next_states(
             values: list[Any] = [value_of(node) for node in outputs[STATE:]]
             if not all(value is not None and np.isfinite(value) for value in values):
                 raise _Endless
-            found[tuple(int(x) if whole else x for x, whole in zip(values, trace.whole_states))] = (
-                None
-            )
-    return list(found)
+            typed = (int(x) if whole else x for x, whole in zip(values, trace.whole_states))
+            found.append(tuple(typed))
+    return list(dict.fromkeys(found))

@@ -11,9 +11,7 @@ from lotbench.fields import Range, checked
 from lotbench.jit import Routine
 from lotbench.jit.routines import as_floats
 from lotbench.modelling.arrays import Floats
-from lotbench.modelling.checker import (
-    Verdict,
-)
+from lotbench.modelling.checker import Verdict
 from lotbench.modelling.hooks import STEP_HOOKS
 from lotbench.modelling.problem import Problem, ceiling_over
 from lotbench.modelling.schedule import Schedule
@@ -193,6 +191,8 @@ class StepProblem(StepRule, SizingProblem):
 
     def doubt_of_claims(self, plan: Floats | None) -> str | None:
         batches = [] if plan is None else batches_of(self, plan)
+        if batches and (doubt := timing.doubt_of_precision(self.rule, batches)):
+            return doubt
         return self.checked_rule.doubt(timing.operations_of(self.rule.plan_form, batches))
 
     def caveat(self, proved: bool) -> str:
@@ -203,11 +203,10 @@ class StepProblem(StepRule, SizingProblem):
         if (translation := self.checked_rule.translation) and translation.outdated:
             self._compile()
         out = np.full((3, len(sizes)), np.nan)
-        if (routine := self._evaluator()) is None:
-            pass
-        elif self.rule.plan_form.is_additive:
+        routine = self._evaluator()
+        if routine and self.rule.plan_form.is_additive:
             evaluator.measure(routine.constants, as_floats(sizes), out)
-        else:
+        elif routine:
             out[:] = routine.over_rows(sizes, sizes, 3).T
         for row in np.flatnonzero(np.isnan(out[0])):
             out[:, row] = timing.measure(self.rule, _batches_in(self.rule.plan_form, sizes[row]))
@@ -261,14 +260,7 @@ class StepProblem(StepRule, SizingProblem):
             plans = _space(form, slots).sketch(np.random.default_rng(0), 64)
             value, span, excess = self.measure(plans)
             best = [np.where(excess > 0, np.inf, column).argmin() for column in (value, span)]
-            wanted = max(
-                max(
-                    Counter(
-                        form.item_of(label) for label, _ in _batches_in(form, plans[row])
-                    ).values()
-                )
-                for row in best
-            )
+            wanted = max(_most_of_one_item(form, plans[row]) for row in best)
             if slots >= cap or (2 * wanted <= slots and excess.min() <= 0):
                 return _space(form, min(int(1.5 * wanted) + 4, cap) if excess.min() <= 0 else cap)
             slots = min(2 * slots, cap)
@@ -279,6 +271,11 @@ def _batches_in(form: Form, row: Floats) -> list[Batch]:
     numbers = row.tolist()
     pairs = zip(map(int, numbers[::2]), numbers[1::2]) if form.names else enumerate(numbers)
     return [(label if form.names else 0, size) for label, size in pairs if size]
+
+
+def _most_of_one_item(form: Form, row: Floats) -> int:
+    """The most batches that any one item has in a plan."""
+    return max(Counter(form.item_of(label) for label, _ in _batches_in(form, row)).values())
 
 
 def _space(form: Form, slots: int) -> SizeSpace | DecidedSizes:

@@ -13,7 +13,6 @@ import enum
 import functools
 import inspect
 import math
-import sys
 import types
 from collections.abc import Callable
 from typing import Any
@@ -21,28 +20,19 @@ from typing import Any
 import numpy as np
 
 from lotbench.rules import bytecode, containers, library, numpy_library
+from lotbench.rules.origins import (
+    CHANCE,
+    PLAIN,
+    home_of,
+    is_among,
+    is_plain_dataclass,
+    is_users,
+    unwrapped,
+)
 from lotbench.rules.recording import ConcretisationError, Impure, Recording, union
 from lotbench.rules.symbols import Symbol
 from lotbench.rules.vectors import Vector
 
-PLAIN = (
-    int,
-    float,
-    complex,
-    str,
-    bytes,
-    range,
-    frozenset,
-    type(None),
-    np.generic,
-    np.dtype,
-    Symbol,
-)
-"""Immutable types, whose values need no stand-in."""
-CHANCE = ("random", "_random", "numpy.random", "secrets", "time", "datetime", "uuid")
-"""Modules whose functions give another answer each time."""
-FOREIGN = {*sys.stdlib_module_names, "numpy", "scipy", "pydantic", "pandas"}
-"""Packages whose functions are not the user's, and so are never traced into."""
 TRANSLATED = library.OF_NUMBERS | numpy_library.FUNCTIONS
 
 
@@ -117,26 +107,6 @@ def _fields_of(record: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(record)]
 
 
-def _is_plain_dataclass(kind: type) -> bool:
-    """Whether making and changing one runs no code of the user's, which would go unchecked."""
-    if not dataclasses.is_dataclass(kind) or hasattr(kind, "__post_init__"):
-        return False
-    own = [inspect.getattr_static(kind, name) for name in ("__init__", "__setattr__", "__new__")]
-    written = [
-        each for each in own if hasattr(each, "__code__") and each.__code__.co_filename[0] != "<"
-    ]
-    fields = dataclasses.fields(kind)
-    has_descriptor = any(
-        isinstance(inspect.getattr_static(kind, f.name, 0), property) for f in fields
-    )
-    plain_defaults = all(
-        field.default_factory in (dataclasses.MISSING, list, dict)
-        and (field.default is dataclasses.MISSING or isinstance(field.default, PLAIN))
-        for field in fields
-    )
-    return plain_defaults and not written and not has_descriptor
-
-
 class _Globals(dict[str, Any]):
     """The globals of a function's checked copy. Each name is turned into its stand-in when it is
     first read.
@@ -188,7 +158,7 @@ class Sandbox:
         """The stand-in for an attribute. A property of the user's is traced like any method."""
         if (key := (id(thing), name)) not in self._known:
             found = inspect.getattr_static(type(thing), name, None)
-            if isinstance(found, property) and _is_users(found.fget):
+            if isinstance(found, property) and is_users(found.fget):
                 return self.convert(found.fget)(self.convert(thing))
             self._known[key] = thing, self.read(lambda: getattr(thing, name))
         return self._known[key][1]
@@ -196,12 +166,12 @@ class Sandbox:
     def convert(self, value: Any) -> Any:
         """The stand-in for a value. One object always gets the same stand-in."""
         if isinstance(value, enum.Enum):  # as itself, so that it compares as it should
-            if any(map(_is_users, vars(type(value)).values())):
+            if any(map(is_users, vars(type(value)).values())):
                 self.recording.refuse(
                     ConcretisationError(f"{type(value).__name__} is an enum with methods")
                 )
             return value
-        if isinstance(value, (*PLAIN, View)) or _among(value, library.TRANSPARENT):
+        if isinstance(value, (*PLAIN, View)) or is_among(value, library.TRANSPARENT):
             return value
         if isinstance(value, type) and issubclass(value, BaseException):
             return value
@@ -232,32 +202,32 @@ class Sandbox:
         if (key := (kind,)) not in self._known:
             own: dict[str, Any] = {"__getitem__": containers.Tuple.__getitem__}
             for name, member in inspect.getmembers_static(kind):
-                if isinstance(member, property) and _is_users(member.fget):
+                if isinstance(member, property) and is_users(member.fget):
                     own[name] = property(self.convert(member.fget))
-                elif isinstance(member, staticmethod | classmethod) and _is_users(member.__func__):
+                elif isinstance(member, staticmethod | classmethod) and is_users(member.__func__):
                     own[name] = self.attribute(kind, name)
-                elif _is_users(member):
+                elif is_users(member):
                     own[name] = _as_method(self.convert(member))
             self._known[key] = kind, type(kind.__name__, (kind,), own)
         return self._known[key][1]
 
     def callable_for(self, thing: Any) -> Callable[..., Any]:
         """What to call in place of a function, a method, a class or a callable object."""
-        if _among(thing, library.OF_ITERABLES):
+        if is_among(thing, library.OF_ITERABLES):
             return library.OF_ITERABLES[thing]
         if isinstance(thing, functools.partial):
             options = {key: self.convert(value) for key, value in thing.keywords.items()}
             return functools.partial(self.convert(thing.func), *self.convert(thing.args), **options)
-        if isinstance(thing, types.MethodType) and _is_users(_unwrapped(thing.__func__)):
+        if isinstance(thing, types.MethodType) and is_users(unwrapped(thing.__func__)):
             return functools.partial(self.convert(thing.__func__), self.convert(thing.__self__))
-        if _is_users(function := _unwrapped(thing)):
+        if is_users(function := unwrapped(thing)):
             return self._checked(function)
         if isinstance(thing, type):
             if issubclass(thing, tuple) and hasattr(thing, "_make"):
                 return self._record_type(thing)
-            if _is_plain_dataclass(thing):
+            if is_plain_dataclass(thing):
                 return functools.partial(self._make_local, thing)
-        elif _is_users(call := inspect.getattr_static(type(thing), "__call__", None)):
+        elif is_users(call := inspect.getattr_static(type(thing), "__call__", None)):
             return functools.partial(self.convert(call), self.convert(thing))
         return functools.partial(self._call_foreign, thing)
 
@@ -300,15 +270,17 @@ class Sandbox:
         known to be pure, and its result is a constant of the trace.
         """
         name = getattr(function, "__name__", type(function).__name__)
-        home = _home(function)
+        home = home_of(function)
         if home.startswith(tuple(f"{module}." for module in CHANCE)) or name == "rvs":
             self.recording.refuse(Impure(f"{name} gives another answer each time"))
         pure = home.startswith(tuple(f"{module}." for module in library.PURE_MODULES))
-        if not (pure or _among(function, TRANSLATED) or _among(function, library.PURE_BUILTINS)):
+        if not (
+            pure or is_among(function, TRANSLATED) or is_among(function, library.PURE_BUILTINS)
+        ):
             self.recording.refuse(ConcretisationError(f"it calls {name}, which is not translated"))
         if uses := _varying([operands, options]):
             reason = f"{name} is not among the functions that can be bounded"
-            if _among(function, TRANSLATED):
+            if is_among(function, TRANSLATED):
                 reason = f"{name} is not translated with these arguments"
                 ours = TRANSLATED[function]
                 if any(library.symbols_in(operands)) and _takes(
@@ -324,7 +296,7 @@ class Sandbox:
         try:
             found = function(*map(_seen_through, operands), **_seen_through(options))
         except OverflowError:
-            if not _among(function, _OVERFLOWING):
+            if not is_among(function, _OVERFLOWING):
                 raise
             with np.errstate(all="ignore"):
                 return float(_OVERFLOWING[function](*map(float, operands)))
@@ -352,14 +324,6 @@ def _takes(function: Any, count: int, keywords: tuple[str, ...]) -> bool:
     return True
 
 
-def _among(thing: Any, known: Any) -> bool:
-    """Whether a callable is in a set or a dictionary of them."""
-    try:
-        return callable(thing) and thing in known
-    except TypeError:  # it has no hash
-        return False
-
-
 def _same(now: Any, then: Any) -> bool:
     """Whether a name that is read again still has its value. Methods are made anew at each reading,
     so they are compared by equality.
@@ -367,31 +331,6 @@ def _same(now: Any, then: Any) -> bool:
     methods = (types.MethodType, types.BuiltinMethodType)
     compared = type(now) is type(then) and isinstance(now, (int, float, str, tuple, *methods))
     return now is then or (compared and bool(now == then))
-
-
-def _is_users(thing: Any) -> bool:
-    """Whether it is a Python function that comes from no well-known library."""
-    if not isinstance(thing, types.FunctionType):
-        return False
-    home = str(thing.__globals__.get("__name__")).partition(".")[0]
-    return home not in FOREIGN and not home.startswith("namedtuple_")
-
-
-def _unwrapped(thing: Any) -> Any:
-    """The function behind Numba's wrapper or an ``lru_cache``, neither of which changes a value."""
-    if type(thing).__module__.startswith("numba."):
-        return getattr(thing, "py_func", thing)
-    return thing.__wrapped__ if type(thing).__name__ == "_lru_cache_wrapper" else thing
-
-
-def _home(function: Any) -> str:
-    """The name of a function's module, with a dot after it."""
-    owner = getattr(function, "__self__", None)
-    if isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
-        return "numpy."
-    if owner is not None and not isinstance(owner, types.ModuleType):
-        return f"{(owner if isinstance(owner, type) else type(owner)).__module__}."
-    return f"{getattr(function, '__module__', None) or type(function).__module__}."
 
 
 def _varying(value: Any) -> int:
@@ -404,7 +343,7 @@ def _varying(value: Any) -> int:
         made = dataclasses.is_dataclass(thing := value._thing) and not isinstance(thing, type)
         fields = [getattr(thing, field.name) for field in dataclasses.fields(thing)] if made else []
         return union(library.symbols_in(fields))
-    if isinstance(value, (*PLAIN, enum.Enum, type)) or _among(value, library.TRANSPARENT):
+    if isinstance(value, (*PLAIN, enum.Enum, type)) or is_among(value, library.TRANSPARENT):
         return 0
     if isinstance(value, np.ndarray) and value.dtype != object:
         return 0

@@ -6,6 +6,7 @@ stage's first setup may lie before time 0.
 
 import dataclasses
 import math
+import sys
 from collections.abc import Sequence
 
 from lotbench.modelling.arrays import TOLERANCE
@@ -14,6 +15,9 @@ from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward, pa
 from lotbench.modelling.sizing import NO_DUE_DATE, UNDEFINED
 from lotbench.rules.form import Form
 from lotbench.rules.rule import Batch, Rule, Step
+
+MOST_ROUNDING = 1e-8
+"""The share of a plan's value that may be lost in rounding, for a claim still to be made."""
 
 
 def operations_of(form: Form, batches: Sequence[Batch]) -> list[Batch]:
@@ -63,6 +67,20 @@ def measure(rule: Rule, batches: Sequence[Batch]) -> tuple[float, float, float]:
     costs = sum(step.cost for route in steps for step in route)
     value = costs + form.flow_time_weight * flow_time
     return (value, max(starts), excess) if math.isfinite(value) else (0.0, 0.0, UNDEFINED)
+
+
+def doubt_of_precision(rule: Rule, batches: Sequence[Batch]) -> str | None:
+    """Times count back from the last due date, so those of a far earlier one lose digits."""
+    form = rule.plan_form
+    total_lead = math.fsum(each.parts * (form.due_date - each.due_date) for each in form.deliveries)
+    rounding = form.flow_time_weight * total_lead * sys.float_info.epsilon
+    if rounding and 0 < measure(rule, batches)[0] < rounding / MOST_ROUNDING:
+        first = form.deliveries[0].due_date
+        return (
+            f"the due dates {first:g} and {form.due_date:g} are so far apart that the flow times "
+            "lose digits in rounding; move the later ones nearer"
+        )
+    return None
 
 
 def schedule(rule: Rule, batches: Sequence[Batch]) -> Schedule:

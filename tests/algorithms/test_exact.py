@@ -21,7 +21,10 @@ def test_the_known_optima_are_proved(case):
 
 
 @pytest.mark.parametrize("case", CASES["best_known"])
-def test_the_best_known_values_are_matched_and_not_called_optimal(case):
+def test_the_best_known_values_are_matched_and_not_called_optimal(case, monkeypatch):
+    """The finer grids and the search in spare time are left out. They would take minutes."""
+    monkeypatch.setattr("lotbench.algorithms.exact.plans.PATIENCE", 0)
+    monkeypatch.setattr("lotbench.algorithms.exact.flow_shop.method.FINER", ())
     result = lotbench.solve(case["instance"], "exact", seconds=300)
     assert result.status == "feasible"
     assert 0.9 * result.flow_time < result.lower_bound < result.flow_time

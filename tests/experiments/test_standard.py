@@ -13,11 +13,11 @@ from scipy import stats
 
 import lotbench
 from lotbench import registry
-from lotbench.experiments import standard
 from lotbench.experiments.campaign import read_campaign
 from lotbench.experiments.run_list import RunList
 from lotbench.experiments.runner import count_finished
 from lotbench.experiments.store import archives, database
+from lotbench.experiments.suites import class_of, suite_of
 from lotbench.files import instances
 from tests.support import ROOT, near, write_campaign
 
@@ -41,19 +41,19 @@ def archived():
 @pytest.fixture(scope="module")
 def timed_runs():
     runs = lotbench.open_results(archives.BUNDLED_TIMED).frame()
-    return runs[runs.instance.map(standard.suite_of) == "timed"]
+    return runs[runs.instance.map(suite_of) == "timed"]
 
 
 def test_the_timed_suite_is_frozen():
     keys = repr([(i.name, i.content_key) for i in TIMED.instances])
     assert hashlib.sha256(keys.encode()).hexdigest()[:16] == "55dd1a40108ef191"
     assert (TIMED.seeds, TIMED.options.cpu_seconds) == ([0, 1], 2)
-    assert list(Counter(standard.class_of(i.name) for i in TIMED.instances).values()) == [8] * 6
+    assert list(Counter(class_of(i.name) for i in TIMED.instances).values()) == [8] * 6
 
 
 def test_every_timed_instance_has_a_bound_and_every_class_leaves_room(timed_runs):
     assert (timed_runs.lower_bound > 0).all()
-    classes = timed_runs.instance.map(standard.class_of)
+    classes = timed_runs.instance.map(class_of)
     means = timed_runs.groupby([classes, "algorithm"]).gap_percent.mean()
     assert means.groupby("instance").min().min() >= 0.2
 
@@ -75,7 +75,7 @@ def test_the_suite_is_frozen():
     keys = repr([(i.name, i.content_key) for i in SUITE.instances])
     assert hashlib.sha256(keys.encode()).hexdigest()[:16] == "13210d11984250cc"
     assert (SUITE.seeds, SUITE.options.evaluations) == ([0, 1, 2], 10_000)
-    assert set(Counter(standard.class_of(i.name) for i in SUITE.instances).values()) == {6}
+    assert set(Counter(class_of(i.name) for i in SUITE.instances).values()) == {6}
     assert {i.model for i in SUITE.instances} == {
         m.name for m in registry.shared().models.values() if m.built_in
     } - {"multi-stage"}
@@ -83,7 +83,7 @@ def test_the_suite_is_frozen():
 
 def test_it_leaves_room_and_is_mostly_closed(archived):
     runs = archived.frame()
-    runs["class"] = runs.instance.map(standard.class_of)
+    runs["class"] = runs.instance.map(class_of)
     means = runs.groupby(["class", "algorithm"]).gap_percent.agg(
         lambda gaps: gaps.mean(skipna=False)
     )

@@ -289,3 +289,11 @@ def test_due_dates_so_far_apart_that_rounding_would_swamp_the_flow_time_are_refu
     orders = [{"item": "a", "quantity": 1, "due_date": date} for date in (1, 1e15)]
     with pytest.raises(lotbench.InputError, match="too far apart"):
         lotbench.load({"model": "multi-stage", "items": items, "orders": orders})
+
+
+@pytest.mark.parametrize("last, status", [(1e3, "optimal"), (1e13, "feasible")])
+def test_no_claim_is_made_where_a_users_due_dates_lose_digits(last, status):
+    kind = rule(learning, deliveries=lambda i: [(50, 3), (last, 3)])
+    result = lotbench.solve(kind(line(due_date=last)), "exact")
+    assert (result.status, "so far apart" in result.message) == (status, status != "optimal")
+    assert (result.lower_bound is None) == (status != "optimal")

@@ -72,7 +72,7 @@ def test_no_plan_lies_below_the_bound(name, tight, poor_start, monkeypatch):
     monkeypatch.setattr(method, "FINEST", 1)
     monkeypatch.setattr(method, "FIRST_PAIRS", 3000)
     monkeypatch.setattr("lotbench.algorithms.exact.real_sizes.multipliers.MOST_CUTS", 15)
-    result = lotbench.solve(kind(instance), "exact")
+    result = lotbench.solve(kind(instance), "exact", cpu_seconds=1.5)
     rng = np.random.default_rng(1)
     plans = [timed(kind, instance, random_real_plan(kind, instance, rng)) for _ in range(300)]
     least = min([searched.flow_time, *(plan[0] for plan in plans if plan and plan[1] >= 0)])

@@ -114,47 +114,19 @@ def _lend_algorithm(
     archive: str,
     session: int,
 ) -> None:
-    """Copy one algorithm of an archive, with those of its runs that have the campaign's instances,
-    budget and seeds.
-    """
-    label = algorithm["label"]
-    names = {task.scoring_key: task.instance for task in run_list.tasks}
-    present = target.execute("SELECT label, fingerprint, parameters FROM algorithms").fetchall()
-    is_program = algorithm["kind"] == "program"
-    # Equal fingerprints of two programs show equal code only if the campaign has identified it.
-    identified = {v.label for v in run_list.campaign.variants if not is_unidentified(v.algorithm)}
-    same_code = [tuple(row[1:]) for row in present if not is_program or row[0] in identified]
-    if (algorithm["fingerprint"], algorithm["parameters"]) in same_code:
+    """Copy one algorithm of an archive with its comparable runs, unless the store has it."""
+    if _has_same_code(target, run_list, algorithm):
         return
-    if label in {row[0] for row in present} or archive == BUNDLED_NAME:
+    label = algorithm["label"]
+    is_taken = target.execute("SELECT 1 FROM algorithms WHERE label = ?", (label,)).fetchone()
+    if is_taken or archive == BUNDLED_NAME:
         algorithm["label"] = f"{label} ({archive})"
-    rows = source.execute(
-        "SELECT basis, seed, key, budget FROM slots JOIN runs USING (key) "
-        "JOIN instances ON instances.name = instance WHERE algorithm = ? GROUP BY basis, seed",
-        (label,),
-    ).fetchall()
-    shared = [row for row in rows if row["basis"] in names]
-    theirs = json.loads(
-        source.execute("SELECT campaign FROM sessions ORDER BY id DESC").fetchone()[0]
-    )
-    ours = run_list.options
-    same_time = theirs.get("cpu_seconds") == ours.cpu_seconds and (
-        theirs.get("calibrated", False) == ours.calibrated
-    )
-    alike = [
-        row
-        for row in shared
-        if same_time
-        and row["budget"] in (None, run_list.options.budget_for(names[row["basis"]]))
-        and row["seed"] in (None, *run_list.campaign.seeds)
-    ]
-    if not alike or len(alike) < len(shared):
-        why = "have another budget or seed" if shared else "are on other instances"
-        left = len(shared or rows) - len(alike)
-        _log.warning("%s: %d runs of %s are left out, since they %s.", archive, left, label, why)
-    if alike:
+    instances = {task.scoring_key: task.instance for task in run_list.tasks}
+    rows = _comparable_runs(source, run_list, label, archive)
+    if rows:
         insert(target, "algorithms", [algorithm])
-    for row in alike:
+    is_program = algorithm["kind"] == "program"
+    for row in rows:
         # A program's runs get keys of their own, so that they cannot pass for another's.
         key = digest(archive, row["key"]) if is_program else row["key"]
         if is_program or not target.execute("SELECT 1 FROM runs WHERE key = ?", (key,)).fetchone():
@@ -162,8 +134,54 @@ def _lend_algorithm(
             _copy(source, target, row["key"], archive, session, changes)
         target.execute(
             "INSERT INTO slots SELECT min(coalesce(min(id), 0), 0) - 1, ?, ?, ?, ?, ? FROM slots",
-            (names[row["basis"]].name, algorithm["label"], row["seed"], key, row["budget"]),
+            (instances[row["basis"]].name, algorithm["label"], row["seed"], key, row["budget"]),
         )
+
+
+def _has_same_code(
+    target: sqlite3.Connection, run_list: RunList, algorithm: dict[str, Any]
+) -> bool:
+    """Whether the store has this algorithm with these parameters, under any label."""
+    same = target.execute(
+        "SELECT label FROM algorithms WHERE fingerprint IS ? AND parameters IS ?",
+        (algorithm["fingerprint"], algorithm["parameters"]),
+    ).fetchall()
+    if algorithm["kind"] != "program":
+        return bool(same)
+    # Equal fingerprints of two programs show equal code only if the campaign has identified it.
+    identified = {v.label for v in run_list.campaign.variants if not is_unidentified(v.algorithm)}
+    return any(row["label"] in identified for row in same)
+
+
+def _comparable_runs(
+    source: sqlite3.Connection, run_list: RunList, label: str, archive: str
+) -> list[sqlite3.Row]:
+    """An algorithm's runs with the campaign's instances, budget and seeds. Those that are left out
+    are announced.
+    """
+    instances = {task.scoring_key: task.instance for task in run_list.tasks}
+    rows = source.execute(
+        "SELECT basis, seed, key, budget FROM slots JOIN runs USING (key) "
+        "JOIN instances ON instances.name = instance WHERE algorithm = ? GROUP BY basis, seed",
+        (label,),
+    ).fetchall()
+    shared = [row for row in rows if row["basis"] in instances]
+    [last_campaign] = source.execute("SELECT campaign FROM sessions ORDER BY id DESC").fetchone()
+    theirs = json.loads(last_campaign)
+    ours = run_list.options
+    their_time = theirs.get("cpu_seconds"), theirs.get("calibrated", False)
+    alike = [
+        row
+        for row in shared
+        if their_time == (ours.cpu_seconds, ours.calibrated)
+        and row["budget"] in (None, ours.budget_for(instances[row["basis"]]))
+        and row["seed"] in (None, *run_list.campaign.seeds)
+    ]
+    if not alike or len(alike) < len(shared):
+        why = "have another budget or seed" if shared else "are on other instances"
+        left = len(shared or rows) - len(alike)
+        _log.warning("%s: %d runs of %s are left out, since they %s.", archive, left, label, why)
+    return alike
 
 
 def _copy(

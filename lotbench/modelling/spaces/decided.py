@@ -223,9 +223,8 @@ class DecidedSizes(PlanSpace):
         return self.decode(self.encode(plans)) if shape.bounded else plans
 
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
-        if (
-            batches := int(np.count_nonzero(plans[:, 1::2], axis=1).max(initial=0))
-        ) > self.width // 2:
+        batches = int(np.count_nonzero(plans[:, 1::2], axis=1).max(initial=0))
+        if batches > self.width // 2:
             raise InputError(f"a plan of {batches} batches exceeds max_batches = {self.width // 2}")
         draws = np.column_stack([rng.random((len(plans), DRAWS)), moves])
         return self.routines["mutate"].over_rows(plans, draws, self.width)
@@ -241,9 +240,8 @@ class DecidedSizes(PlanSpace):
         counts = np.count_nonzero(plans[:, 1::2], axis=1)
         labels = plans[:, ::2].astype(np.int64)
         chosen = np.count_nonzero(labels % self._shape.choices, axis=1)
-        return (counts * self.width + chosen) * len(self.demands) + self._shape.item_of[
-            labels[np.arange(len(plans)), counts - 1]
-        ]
+        last_items = self._shape.item_of[labels[np.arange(len(plans)), counts - 1]]
+        return (counts * self.width + chosen) * len(self.demands) + last_items
 
     @functools.cached_property
     def count(self) -> int:

@@ -15,8 +15,9 @@ Read in this order:
 1. ``methods`` chooses what to run, and ``refinement`` drives it and reports to the Run. A rule with
    stages or deliveries is first made additive, in ``formulations``.
 2. ``layout`` has the shared types, and ``diagram`` the diagram with its shortest paths.
-3. ``any_rule`` repeats the passes. ``layers`` builds one layer, and ``splitting`` forms its nodes.
-   ``guide`` and ``sensitivity`` only tune how finely; no bound rests on them.
+3. ``any_rule`` repeats the passes. ``layers`` builds one layer in the ``buffers``, and
+   ``splitting`` forms its nodes. ``guide`` and ``sensitivity`` only tune how finely; no bound rests
+   on them.
 4. ``items``, with ``item_multipliers`` and ``item_beam``, adds several items, and ``machines`` adds
    machines side by side.
 5. ``coarse`` has bounds for more parts than a diagram can hold, ``labelling`` proves rules that run

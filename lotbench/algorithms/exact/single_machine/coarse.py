@@ -148,6 +148,22 @@ def _widen(box: Floats, outputs: Floats, states: int) -> None:
         box[states + state] = max(box[states + state], outputs[STATE + states + state])
 
 
+@helper
+@inlined
+def _relax(
+    values: Floats, last_batches: Ints, multipliers: Floats, layer: int, batch: tuple[int, int],
+    cost: float, span: float,
+) -> None:  # fmt: skip
+    """Under each multiplier, keep a batch into this layer if it ends the cheapest path so far."""
+    label, size = batch
+    for place in range(len(multipliers)):
+        value = values[layer - size, place] + cost + multipliers[place] * span
+        if value < values[layer, place]:
+            values[layer, place] = value
+            last_batches[layer, place, 0] = label
+            last_batches[layer, place, 1] = size
+
+
 @kernel
 def _forward_pass(
     dynamics: Dynamics,
@@ -190,20 +206,17 @@ def _forward_pass(
                 interval_interpreter.run(workspace, count)
                 work += LANES * workspace.path_counts[0]
                 for done in range(start, start + count):
-                    for outcome in range(
-                        workspace.path_counts[done - start] if spans[done] < math.inf else 0
-                    ):
+                    if spans[done] == math.inf:  # no partial plan ends there
+                        continue
+                    for outcome in range(workspace.path_counts[done - start]):
                         outputs = workspace.out[done - start, outcome]
                         cost, span = arc_weights(dynamics.weights, outputs, done, layer, False)
-                        if outputs[LIMIT] <= MOST_LIMIT and spans[done] + span <= longest:
-                            spans[layer] = min(spans[layer], spans[done] + span)
-                            for p in range(len(multipliers)):
-                                value = values[done, p] + cost + multipliers[p] * span
-                                if value < values[layer, p]:
-                                    values[layer, p] = value
-                                    last_batches[layer, p, 0] = dynamics.labels[label]
-                                    last_batches[layer, p, 1] = layer - done
-                            _widen(boxes[layer], outputs, states)
+                        if not (outputs[LIMIT] <= MOST_LIMIT and spans[done] + span <= longest):
+                            continue
+                        spans[layer] = min(spans[layer], spans[done] + span)
+                        batch = dynamics.labels[label], layer - done
+                        _relax(values, last_batches, multipliers, layer, batch, cost, span)
+                        _widen(boxes[layer], outputs, states)
         interval_interpreter.prepare(
             dynamics.program, workspace, boxes[layer : layer + 1], (float(layer), float(layer))
         )

@@ -15,7 +15,14 @@ import numpy as np
 
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine import layers
-from lotbench.algorithms.exact.single_machine.layers import Buffers
+from lotbench.algorithms.exact.single_machine.buffers import (
+    LINKS,
+    MOST_IN_LAYER,
+    MOST_LINKS,
+    NO_LINK,
+    Buffers,
+    buffers_for,
+)
 from lotbench.algorithms.exact.single_machine.layout import (
     ANY_LABEL,
     FLOW,
@@ -29,7 +36,7 @@ from lotbench.algorithms.exact.single_machine.layout import (
     Labels,
     Path,
 )
-from lotbench.algorithms.exact.single_machine.splitting import ENDS, Fineness, Pieces
+from lotbench.algorithms.exact.single_machine.splitting import Fineness
 from lotbench.jit import kernel
 from lotbench.jit.routines import Packed
 from lotbench.modelling.arrays import Floats
@@ -38,12 +45,6 @@ from lotbench.rules.program import Program
 
 MOST_ARCS = 40_000_000
 """An arc takes 22 bytes."""
-MOST_NODES = 1_500_000
-MOST_BATCHES = 30_000_000
-"""The most nodes times labels."""
-MOST_LINKS = 12_000_000
-MOST_IN_LAYER = 50_000
-MOST_ARRIVALS = 1_500_000
 
 
 @dataclass
@@ -84,9 +85,7 @@ class Diagram:
             for layer in range(count)
         ]
         boxes = np.repeat([[-np.inf, np.inf]] * count, dynamics.program.states, axis=1)
-        return cls(
-            dynamics, list(range(count + 1)), arcs, everything, boxes, _buffers_for(dynamics)
-        )
+        return cls(dynamics, list(range(count + 1)), arcs, everything, boxes, buffers_for(dynamics))
 
     @property
     def size(self) -> int:
@@ -173,9 +172,7 @@ class Diagram:
         count = firsts[-1]
         ends = 2 * self.dynamics.program.states
         kept = buffers.nodes.layers[:count].copy(), buffers.nodes.boxes[:count, :ends].copy()
-        return Diagram(
-            self.dynamics, firsts, arcs, *kept, self.buffers, int(buffers.counts[layers.LINKS])
-        )
+        return Diagram(self.dynamics, firsts, arcs, *kept, self.buffers, int(buffers.counts[LINKS]))
 
     def _emptied_buffers(self) -> Buffers:
         """The buffers with only the first node in them, linked to this diagram's first node."""
@@ -190,55 +187,8 @@ class Diagram:
         nodes.tried[:: len(nodes.layers)] = 0
         buffers.links.reach[1] = 0.0
         buffers.links.nodes[1] = 0
-        buffers.links.following[1] = layers.NO_LINK
+        buffers.links.following[1] = NO_LINK
         return buffers
-
-
-def _buffers_for(dynamics: Dynamics) -> Buffers:
-    """Buffers for the largest diagram that is allowed. Pages that are never touched take no
-    memory.
-    """
-    nodes = min(MOST_NODES, MOST_BATCHES // len(dynamics.labels))
-    most = MOST_ARRIVALS
-    many = 4 * MOST_ARRIVALS
-    columns = ENDS + 2 * dynamics.program.states
-    pieces = MOST_IN_LAYER
-
-    def indices(*shape: int) -> Indices:
-        return np.empty(shape, np.int32)
-
-    def batches() -> tuple[Indices, Labels, Floats, Floats]:
-        return indices(most), np.empty(most, np.int16), np.empty(most), np.empty(most)
-
-    boxes = np.empty((nodes, interval_interpreter.box_width(dynamics.program)))
-    return Buffers(
-        layers.Nodes(
-            indices(nodes), boxes, indices(nodes * len(dynamics.labels), 3), indices(nodes)
-        ),
-        layers.Links(
-            np.empty((MOST_LINKS, 3)),
-            indices(MOST_LINKS),
-            indices(MOST_LINKS),
-            indices(MOST_LINKS),
-            indices(0),
-        ),
-        np.zeros(2, np.int64),
-        layers.Candidates(
-            indices(many), indices(many), np.empty(many, np.int16), indices(many), indices(many)
-        ),
-        layers.Arrivals(np.empty((most, columns)), *batches(), indices(most), indices(most)),
-        layers.Passages(np.empty((most, 3)), indices(most), indices(most)),
-        Pieces(
-            indices(pieces),
-            indices(pieces),
-            indices(pieces),
-            np.empty(pieces),
-            np.empty(pieces),
-            np.empty((pieces, columns)),
-        ),
-        Arcs(np.empty(most, np.int64), *batches()),
-        interval_interpreter.workspace_for(dynamics.program),
-    )
 
 
 def first_box(dynamics: Dynamics) -> Floats:

@@ -52,6 +52,7 @@ class CostToGo(NamedTuple):
     fresh_arcs: Indices
     """By node and item, the same two where a series of that item starts at the node."""
     entered: Labels
+    """By node and item, 1 if some arc into the node is a batch of that item."""
     columns: Ints
     demands: Ints
     last: int
@@ -93,21 +94,8 @@ class ItemRelaxation:
         ``cost_to_go``.
         """
         batches = self.batches
-        cost_to_go = self.cost_to_go
-        _look_back(batches, multipliers[:-1], multipliers[-1], cost_to_go)
-        taken = []
-        item = int(cost_to_go.fresh[0].argmin())
-        arc = cost_to_go.fresh_arcs[0, item]
-        room = self.demands[item]
-        least = cost_to_go.fresh[0, item]
-        while math.isfinite(least):
-            room = (
-                room if batches.items[arc] == item else self.demands[batches.items[arc]]
-            ) - batches.sizes[arc]
-            taken.append(arc)
-            if (node := self._targets[arc]) >= cost_to_go.last:
-                break
-            arc = cost_to_go.arcs[node, cost_to_go.columns[item := batches.items[arc]] + room]
+        _look_back(batches, multipliers[:-1], multipliers[-1], self.cost_to_go)
+        taken = self._best_arcs()
         cost = batches.costs[taken].sum()
         span = batches.spans[taken].sum()
         path = self.diagram.path([0, *self._targets[taken]], batches.labels[taken], cost, span)
@@ -117,6 +105,23 @@ class ItemRelaxation:
         )
         rounding = 1e-13 * (np.abs(multipliers[:-1]) @ self.demands + multipliers[-1] * span)
         return (cost + multipliers @ slope - rounding if taken else math.inf), path, slope
+
+    def _best_arcs(self) -> list[int]:
+        """The arcs of the path that ``cost_to_go`` has found best; none if there is no path."""
+        batches = self.batches
+        cost_to_go = self.cost_to_go
+        item = int(cost_to_go.fresh[0].argmin())
+        if not math.isfinite(cost_to_go.fresh[0, item]):
+            return []
+        taken = [cost_to_go.fresh_arcs[0, item]]
+        room = self.demands[item]  # the parts that the present series of one item may still have
+        while (node := self._targets[taken[-1]]) < cost_to_go.last:
+            if batches.items[taken[-1]] != item:
+                item = batches.items[taken[-1]]
+                room = self.demands[item]
+            room -= batches.sizes[taken[-1]]
+            taken.append(cost_to_go.arcs[node, cost_to_go.columns[item] + room])
+        return taken
 
     def improve(self, multipliers: Floats, target: float, stop: Callable[[], bool]) -> Floats:
         """Better multipliers, by Kelley's cutting planes within a trust region around the best so
@@ -192,7 +197,11 @@ def _finish(cost_to_go: CostToGo, node: int) -> None:
 def _look_back(
     batches: Batches, item_multipliers: Floats, multiplier: float, cost_to_go: CostToGo
 ) -> None:
-    """The backward pass that fills ``cost_to_go``."""
+    """The backward pass that fills ``cost_to_go``.
+
+    Each arc either starts a series of its item, which may then have the item's whole demand, or
+    goes on with the series that its source was entered with, which must have room for its size.
+    """
     values = cost_to_go.values
     fresh = cost_to_go.fresh
     for node in range(len(values)):

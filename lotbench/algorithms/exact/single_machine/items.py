@@ -77,9 +77,8 @@ class _ItemBounder:
             return self.run.done
 
         relaxation = ItemRelaxation(diagram, self.demands, goal.longest)
-        if (
-            not self.few and len(diagram.layers) > self.nodes
-        ):  # filtering alone leaves the multipliers good
+        # Filtering alone leaves the multipliers good, so only new nodes call for new ones.
+        if not self.few and len(diagram.layers) > self.nodes:
             self.nodes = len(diagram.layers)
             self.multipliers = relaxation.improve(self.multipliers, goal.target(), stop)
         self.few = False

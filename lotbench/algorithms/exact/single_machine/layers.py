@@ -18,6 +18,20 @@ filter never drops it.
 import math
 from typing import NamedTuple
 
+from lotbench.algorithms.exact.single_machine.buffers import (
+    FIRST,
+    LAYER,
+    LINKS,
+    NO_LINK,
+    NODES,
+    STOP,
+    Arrivals,
+    Buffers,
+    Candidates,
+    Links,
+    Nodes,
+    Passages,
+)
 from lotbench.algorithms.exact.single_machine.layout import (
     ANY_LABEL,
     FLOW,
@@ -28,14 +42,12 @@ from lotbench.algorithms.exact.single_machine.layout import (
     Cutoffs,
     Dynamics,
     Indices,
-    Labels,
     arc_weights,
 )
 from lotbench.algorithms.exact.single_machine.splitting import (
     ENDS,
     THROUGH,
     Fineness,
-    Pieces,
     cut_up,
 )
 from lotbench.jit import helper, inlined, kernel
@@ -46,88 +58,9 @@ from lotbench.rules import interval_interpreter
 from lotbench.rules.formulas import LIMIT, STATE
 from lotbench.rules.interval_interpreter import LANES, Workspace
 
-NO_ROOM, NO_LINK = -1, 0
-NODES, LINKS = range(2)
-LAYER, FIRST, STOP = range(3)
+NO_ROOM = -1
 Sums = tuple[float, float, float]
 """A cost, a Lagrangian cost and a span."""
-
-
-class Nodes(NamedTuple):
-    """The nodes of the new diagram."""
-
-    layers: Indices
-    boxes: Floats
-    tried: Indices
-    """By node and label: the last LAYER to which that batch was tried, and the FIRST and the STOP
-    of its arrivals there. Many links share a batch, and it is run only once.
-    """
-    last_link: Indices
-    """By node, the link that was made last for it."""
-
-
-class Links(NamedTuple):
-    """The links, chained by old node. ``reach`` holds the least sums of their partial plans."""
-
-    reach: Floats
-    nodes: Indices
-    parents: Indices
-    """The new node, and the old."""
-    following: Indices
-    """The old node's next link."""
-    heads: Indices
-    """By old node, its first."""
-
-
-class Arrivals(NamedTuple):
-    """The batches that end in the layer being built."""
-
-    rows: Floats
-    """Their sums and next boxes, in the form that ``splitting`` takes."""
-    sources: Indices
-    labels: Labels
-    costs: Floats
-    spans: Floats
-    homes: Indices
-    """The new node that each leads into."""
-    order: Indices
-    """For each of ``rows``, which arrival it is, since splitting reorders them."""
-
-
-class Candidates(NamedTuple):
-    """Pairs of a link and an old arc that pass the filter, in the order of the old node that they
-    lead into.
-    """
-
-    links: Indices
-    arcs: Indices
-    labels: Labels
-    parents: Indices
-    batches: Indices
-    """The batches that they need, each once, as label x the room for nodes + node."""
-
-
-class Passages(NamedTuple):
-    """For each passage: the sums with which it arrives, its arrival, and its old node."""
-
-    reach: Floats
-    arrivals: Indices
-    parents: Indices
-
-
-class Buffers(NamedTuple):
-    """All memory for building diagrams. It is allocated once, and reused in every pass."""
-
-    nodes: Nodes
-    links: Links
-    counts: Ints
-    """Of the NODES and of the LINKS."""
-    candidates: Candidates
-    arrivals: Arrivals
-    passages: Passages
-    pieces: Pieces
-    made: Arcs
-    workspace: Workspace
 
 
 class Old(NamedTuple):

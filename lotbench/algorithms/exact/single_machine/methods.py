@@ -237,9 +237,8 @@ def deterioration(run: Run) -> None:
     run.submit([constants.parts])  # one batch has neither setups nor wear, so no plan is shorter
     if math.isinf(run.best_flow_time):
         return certify_late(run, constants.parts * constants.first)
-    run.certify(
-        constants.first * constants.parts**2 / 2
-    )  # no wear, no setups, and batches as small as may be
+    # A first bound has no wear, no setups, and batches as small as may be.
+    run.certify(constants.first * constants.parts**2 / 2)
     if (reason := untested_python()) and (constants.published or not run.problem.integer_sizes):
         run.note = f"the rule cannot be run on intervals: {reason}"
         return plans.search(run, share=1.0)

@@ -31,11 +31,13 @@ class Pieces(NamedTuple):
     """Each piece's rows among the arrivals."""
     columns: Indices
     fences: Floats
-    """How it would be cut next: by which column, and at which value."""
+    """How it would be cut next: by which column, and at which value, its *fence*."""
     losses: Floats
     """As multiples of the tolerance."""
     corners: Floats
-    """The least of each of its arrivals' columns."""
+    """The least of each of its arrivals' columns: its cheapest sums, and the hull of their
+    boxes.
+    """
 
 
 class Fineness(NamedTuple):
@@ -76,60 +78,80 @@ def _assess(arrivals: Floats, fineness: Fineness, layer: int, pieces: Pieces, pi
     The loss is what its best arrival would cost with its own state, by the sensitivities, less what
     the cheapest costs with the hull's.
     """
-    start = pieces.starts[piece]
-    stop = pieces.stops[piece]
-    ends = len(fineness.reach)
+    rows = arrivals[pieces.starts[piece] : pieces.stops[piece]]
     corner = pieces.corners[piece]
-    best = start
-    longest = 0.0
-    for column in range(len(corner)):
-        corner[column] = arrivals[start, column]
-    for row in range(start, stop):
-        if arrivals[row, LAGRANGIAN] < corner[LAGRANGIAN]:
-            best = row
-        longest = max(longest, arrivals[row, SPAN])
-        for column in range(len(corner)):
-            value = arrivals[row, column]
-            least = corner[column]
-            corner[column] = value if value < least else least
+    cheapest, longest = _take_minima(rows, corner)
     for mode in fineness.modes:
-        for row in range(start, stop):
-            if arrivals[row, ENDS + mode] > corner[ENDS + mode]:
+        for row in range(len(rows)):
+            if rows[row, ENDS + mode] > corner[ENDS + mode]:
                 pieces.columns[piece] = ENDS + mode
-                pieces.fences[piece] = arrivals[row, ENDS + mode]
+                pieces.fences[piece] = rows[row, ENDS + mode]
                 pieces.losses[piece] = math.inf
                 return
-    honest = math.inf
-    for row in range(start, stop):
-        value = arrivals[row, LAGRANGIAN]
-        if value >= honest:
-            continue
-        for end in range(ends):
-            behind = arrivals[row, ENDS + end] - corner[ENDS + end]
-            if behind > 0:
-                value += fineness.sensitivity[layer, end] * min(behind, fineness.reach[end])
-        honest = min(honest, value)
-    loss = honest - corner[LAGRANGIAN]
-    by = SPAN
+
+    sensitivity = fineness.sensitivity[layer]
+    loss = _least_with_own_state(rows, corner, sensitivity, fineness.reach) - corner[LAGRANGIAN]
+
+    # The cut parts the cheapest arrival from the end of the hull that flatters it most.
+    column = SPAN
     fence = 0.0
     most = 0.0
-    for end in range(ends):
-        own = arrivals[best, ENDS + end]
+    for end in range(len(sensitivity)):
+        own = rows[cheapest, ENDS + end]
         least = corner[ENDS + end]
         lag = min(own - least, fineness.reach[end]) if own > least else 0.0
-        if fineness.sensitivity[layer, end] * lag > most:
-            most = fineness.sensitivity[layer, end] * lag
-            by = ENDS + end
+        if sensitivity[end] * lag > most:
+            most = sensitivity[end] * lag
+            column = ENDS + end
             fence = _round_between(own - lag, own)
+
     # Where the due date binds, a cheap partial plan and a short one must not pass for one.
     if fineness.by_span * (longest - corner[SPAN]) > loss:
         loss = fineness.by_span * (longest - corner[SPAN])
-        by = SPAN
+        column = SPAN
         fence = (longest + corner[SPAN]) / 2
     tolerance = fineness.tolerance + fineness.grading * max(corner[THROUGH] - fineness.least, 0.0)
     pieces.losses[piece] = loss / tolerance
-    pieces.columns[piece] = by
+    pieces.columns[piece] = column
     pieces.fences[piece] = fence
+
+
+@helper
+def _take_minima(rows: Floats, corner: Floats) -> tuple[int, float]:
+    """Write each column's minimum into ``corner``. Return the row with the least Lagrangian cost,
+    and the longest span."""
+    cheapest = 0
+    longest = 0.0
+    for column in range(len(corner)):
+        corner[column] = rows[0, column]
+    for row in range(len(rows)):
+        if rows[row, LAGRANGIAN] < corner[LAGRANGIAN]:
+            cheapest = row
+        longest = max(longest, rows[row, SPAN])
+        for column in range(len(corner)):
+            value = rows[row, column]
+            least = corner[column]
+            corner[column] = value if value < least else least
+    return cheapest, longest
+
+
+@helper
+def _least_with_own_state(
+    rows: Floats, corner: Floats, sensitivity: Floats, reach: Floats
+) -> float:
+    """The least Lagrangian cost of an arrival, if each pays for how far its own box lies behind
+    the hull's."""
+    least = math.inf
+    for row in range(len(rows)):
+        value = rows[row, LAGRANGIAN]
+        if value >= least:
+            continue
+        for end in range(len(reach)):
+            behind = rows[row, ENDS + end] - corner[ENDS + end]
+            if behind > 0:
+                value += sensitivity[end] * min(behind, reach[end])
+        least = min(least, value)
+    return least
 
 
 @helper

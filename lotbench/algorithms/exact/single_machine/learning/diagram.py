@@ -10,7 +10,15 @@ import numpy as np
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine.layout import Cutoffs, Path
 from lotbench.algorithms.exact.single_machine.learning import diagram_kernels as kernels
-from lotbench.algorithms.exact.single_machine.learning.diagram_kernels import Costs, Nodes
+from lotbench.algorithms.exact.single_machine.learning.diagram_kernels import (
+    COST_ON,
+    NEXT_NODE,
+    OWN_LAYER,
+    SPAN_ON,
+    WEIGHTED_ON,
+    Costs,
+    Nodes,
+)
 from lotbench.algorithms.exact.single_machine.learning.dynamics import LearningDynamics
 from lotbench.modelling.arrays import Floats, Ints
 
@@ -49,18 +57,20 @@ class Diagram:
         least such sum from there on.
         """
         paths = np.full((len(self.marks), 6), np.inf)
-        paths[:, :2] = self.marks[:, :2]
-        paths[self.firsts[-2] :, 2:5] = 0.0
+        paths[:, :WEIGHTED_ON] = self.marks[:, :WEIGHTED_ON]
+        paths[self.firsts[-2] :, WEIGHTED_ON:NEXT_NODE] = 0.0
         for layer in range(self.dynamics.layers, 0, -1):
             kernels.relax(
                 self.costs, by_cost, by_span, layer, self.firsts[layer], *self.arcs[layer], paths
             )
         node = 0
         sizes = []
-        while paths[node, 5] < np.inf:
-            node, before = int(paths[node, 5]), node
-            sizes.append(int(paths[node, 1] - paths[before, 1]))
-        return Path(paths[0, 3], paths[0, 4], sizes, [0] * len(sizes)), paths[:, 2].copy()
+        while paths[node, NEXT_NODE] < np.inf:
+            following = int(paths[node, NEXT_NODE])
+            sizes.append(int(paths[following, OWN_LAYER] - paths[node, OWN_LAYER]))
+            node = following
+        path = Path(paths[0, COST_ON], paths[0, SPAN_ON], sizes, [0] * len(sizes))
+        return path, paths[:, WEIGHTED_ON].copy()
 
     def refined(
         self, ahead: Floats, cutoffs: Cutoffs, fineness: Floats, stop: Callable[[], bool]

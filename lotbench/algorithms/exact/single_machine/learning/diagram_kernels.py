@@ -6,22 +6,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.algorithms.exact.single_machine.layout import Cutoffs
-from lotbench.jit import helper, kernel, owns_arrays
+from lotbench.jit import helper, inlined, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 
 Nodes = NDArray[np.int32]
 
-# A node is one row of numbers. The first four are a box around the states that it stands for:
-# the time per part, and whatever else the model remembers. Then come the least flow time,
-# Lagrangian
-# flow time, span and number of batches with which it is reached, its layer, and two columns for the
-# model's own use.
+# A node is one row of numbers. The first four are a box around the states that it stands for: the
+# time per part, and the sum of s / T. Then come the least flow time, Lagrangian flow time, span and
+# number of batches with which it is reached, its layer, and the forgetting powers at its corners.
 TIME_LOW, TIME_HIGH, MEMORY_LOW, MEMORY_HIGH, FLOW, LAGRANGIAN, SPAN, COUNT = range(8)
 LAYER, OWN_LOW, OWN_HIGH, COLUMNS = range(8, 12)
 BY_TIME, BY_MEMORY, BY_SPAN, BY_COUNT = range(4)
 PIECES = 2
 COUNTS = 100
 """The most pieces when a layer's only node is cut by the number of batches."""
+OWN_TIME, OWN_LAYER, WEIGHTED_ON, COST_ON, SPAN_ON, NEXT_NODE = range(6)
+"""The columns of the backward pass: a node's time per part and its layer; and of its best path to
+the end, the weighted sum, the cost, the span and the next node.
+"""
 
 
 class Costs(NamedTuple):
@@ -147,73 +149,113 @@ def split(
     low = np.empty(4)
     high = np.empty(4)
     fences = np.empty(COUNTS)
-    sizes = np.zeros(COUNTS, np.int64)
-    place = np.zeros(COUNTS, np.int64)
+    arcs_into = np.zeros(COUNTS, np.int64)
+    node_of = np.zeros(COUNTS, np.int64)
+    next_source = np.zeros(COUNTS, np.int64)
     made = 0
     for old in range(len(groups) - 1):
-        for axis in range(4):
-            low[axis] = np.inf
-            high[axis] = 0.0
-        for a in range(groups[old], groups[old + 1]):
-            if images[a, TIME_LOW] < np.inf:
-                node = found[a]
-                cost, span = arc(costs, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
-                reach[a, 0] = nodes[node, FLOW] + cost
-                reach[a, 1] = nodes[node, LAGRANGIAN] + cost + multiplier * span
-                reach[a, 2] = nodes[node, SPAN] + span
-                reach[a, 3] = nodes[node, COUNT] + 1
-                for axis in range(4):
-                    value = position(axis, images, reach, a)
-                    low[axis] = min(low[axis], value)
-                    high[axis] = max(high[axis], value)
-                high[BY_TIME] = max(high[BY_TIME], images[a, TIME_HIGH])
+        arcs = groups[old], groups[old + 1]
+        _reach_and_extent(costs, multiplier, layer, arcs, found, images, nodes, reach, low, high)
         axis = BY_TIME
         pieces = 0
         if high[BY_TIME] > 0:
             axis, pieces = set_fences(low, high, fineness, fences)
+        _deal_out(arcs, images, reach, axis, fences[:pieces], pieces_of, arcs_into)
+
         for piece in range(pieces):
-            sizes[piece] = 0
-        for a in range(groups[old], groups[old + 1]):
-            lowest = 0
-            highest = -1
-            if images[a, TIME_LOW] < np.inf:
-                value = position(axis, images, reach, a)
-                while lowest + 1 < pieces and fences[lowest + 1] <= value:
-                    lowest += 1
-                highest = lowest
-                value = images[a, TIME_HIGH] if axis == BY_TIME else value
-                while highest + 1 < pieces and fences[highest + 1] <= value:
-                    highest += 1
-            pieces_of[a, 0] = lowest
-            pieces_of[a, 1] = highest + 1
-            for piece in range(lowest, highest + 1):
-                sizes[piece] += 1
-        for piece in range(pieces):
-            if sizes[piece]:
-                node = first + made
-                for column in range(LAYER):
-                    nodes[node, column] = np.inf
-                nodes[node, TIME_HIGH] = nodes[node, MEMORY_HIGH] = 0.0
-                nodes[node, LAYER] = layer
-                place[piece] = offsets[made]
-                offsets[made + 1] = offsets[made] + sizes[piece]
-                sizes[piece] = node
+            if arcs_into[piece]:
+                node_of[piece] = first + made
+                _begin_node(nodes[first + made], layer)
+                next_source[piece] = offsets[made]
+                offsets[made + 1] = offsets[made] + arcs_into[piece]
                 made += 1
         for a in range(groups[old], groups[old + 1]):
             for piece in range(pieces_of[a, 0], pieces_of[a, 1]):
-                node = sizes[piece]
-                sources[place[piece]] = found[a]
-                place[piece] += 1
+                sources[next_source[piece]] = found[a]
+                next_source[piece] += 1
                 shortest = fences[piece] if piece > pieces_of[a, 0] else images[a, TIME_LOW]
                 longest = fences[piece + 1] if piece + 1 < pieces_of[a, 1] else images[a, TIME_HIGH]
-                nodes[node, TIME_LOW] = min(nodes[node, TIME_LOW], shortest)
-                nodes[node, TIME_HIGH] = max(nodes[node, TIME_HIGH], longest)
-                nodes[node, MEMORY_LOW] = min(nodes[node, MEMORY_LOW], images[a, MEMORY_LOW])
-                nodes[node, MEMORY_HIGH] = max(nodes[node, MEMORY_HIGH], images[a, MEMORY_HIGH])
-                for column in range(4):
-                    nodes[node, FLOW + column] = min(nodes[node, FLOW + column], reach[a, column])
+                _take_in(nodes, node_of[piece], shortest, longest, images, reach, a)
         children[old + 1] = first + made
     return offsets[: made + 1].copy(), sources[: offsets[made]].copy()
+
+
+@helper
+@inlined
+def _reach_and_extent(
+    costs: Costs, multiplier: float, layer: int, arcs: tuple[int, int], found: Nodes,
+    images: Floats, nodes: Floats, reach: Floats, low: Floats, high: Floats,
+) -> None:  # fmt: skip
+    """Fill in the sums with which each live arc arrives, and how far the arcs spread by axis."""
+    for axis in range(4):
+        low[axis] = np.inf
+        high[axis] = 0.0
+    for a in range(arcs[0], arcs[1]):
+        if not images[a, TIME_LOW] < np.inf:
+            continue
+        node = found[a]
+        cost, span = arc(costs, nodes[node, TIME_LOW], nodes[node, LAYER], layer)
+        reach[a, 0] = nodes[node, FLOW] + cost
+        reach[a, 1] = nodes[node, LAGRANGIAN] + cost + multiplier * span
+        reach[a, BY_SPAN] = nodes[node, SPAN] + span
+        reach[a, BY_COUNT] = nodes[node, COUNT] + 1
+        for axis in range(4):
+            value = position(axis, images, reach, a)
+            low[axis] = min(low[axis], value)
+            high[axis] = max(high[axis], value)
+        high[BY_TIME] = max(high[BY_TIME], images[a, TIME_HIGH])
+
+
+@helper
+@inlined
+def _deal_out(
+    arcs: tuple[int, int], images: Floats, reach: Floats, axis: int, fences: Floats,
+    pieces_of: Ints, arcs_into: Ints,
+) -> None:  # fmt: skip
+    """Fill in the first and the stop of the pieces that each arc leads into, and count the arcs
+    into each piece. A piece begins at its fence."""
+    for piece in range(len(fences)):
+        arcs_into[piece] = 0
+    for a in range(arcs[0], arcs[1]):
+        lowest = 0
+        highest = -1
+        if images[a, TIME_LOW] < np.inf:
+            value = position(axis, images, reach, a)
+            while lowest + 1 < len(fences) and fences[lowest + 1] <= value:
+                lowest += 1
+            highest = lowest
+            value = images[a, TIME_HIGH] if axis == BY_TIME else value
+            while highest + 1 < len(fences) and fences[highest + 1] <= value:
+                highest += 1
+        pieces_of[a, 0] = lowest
+        pieces_of[a, 1] = highest + 1
+        for piece in range(lowest, highest + 1):
+            arcs_into[piece] += 1
+
+
+@helper
+@inlined
+def _begin_node(node: Floats, layer: int) -> None:
+    """A node with an empty box, which no arc has reached yet."""
+    for column in range(LAYER):
+        node[column] = np.inf
+    node[TIME_HIGH] = 0.0
+    node[MEMORY_HIGH] = 0.0
+    node[LAYER] = layer
+
+
+@helper
+@inlined
+def _take_in(
+    nodes: Floats, node: int, shortest: float, longest: float, images: Floats, reach: Floats, a: int
+) -> None:
+    """Widen a node's box to hold the arc's image between two times, and keep the least sums."""
+    nodes[node, TIME_LOW] = min(nodes[node, TIME_LOW], shortest)
+    nodes[node, TIME_HIGH] = max(nodes[node, TIME_HIGH], longest)
+    nodes[node, MEMORY_LOW] = min(nodes[node, MEMORY_LOW], images[a, MEMORY_LOW])
+    nodes[node, MEMORY_HIGH] = max(nodes[node, MEMORY_HIGH], images[a, MEMORY_HIGH])
+    for column in range(4):
+        nodes[node, FLOW + column] = min(nodes[node, FLOW + column], reach[a, column])
 
 
 @kernel
@@ -221,20 +263,17 @@ def relax(
     costs: Costs, by_cost: float, by_span: float, layer: int, first: int,
     offsets: Ints, sources: Nodes, paths: Floats,
 ) -> None:  # fmt: skip
-    """One layer of the backward pass for the weighted sum of cost and span.
-
-    A row of ``paths`` holds a node's time and layer, then its best way on: the sum, the cost, the
-    span and the next node.
-    """
+    """One layer of the backward pass for the weighted sum of cost and span."""
     for index in range(len(offsets) - 1):
         target = first + index
-        if paths[target, 2] == np.inf:
+        if paths[target, WEIGHTED_ON] == np.inf:
             continue
         for a in range(offsets[index], offsets[index + 1]):
             node = sources[a]
-            cost, span = arc(costs, paths[node, 0], paths[node, 1], layer)
-            total = paths[target, 2] + by_cost * cost + by_span * span
-            if total < paths[node, 2]:
-                paths[node, 2] = total
-                paths[node, 5] = target
-                paths[node, 3], paths[node, 4] = paths[target, 3] + cost, paths[target, 4] + span
+            cost, span = arc(costs, paths[node, OWN_TIME], paths[node, OWN_LAYER], layer)
+            total = paths[target, WEIGHTED_ON] + by_cost * cost + by_span * span
+            if total < paths[node, WEIGHTED_ON]:
+                paths[node, WEIGHTED_ON] = total
+                paths[node, COST_ON] = paths[target, COST_ON] + cost
+                paths[node, SPAN_ON] = paths[target, SPAN_ON] + span
+                paths[node, NEXT_NODE] = target

@@ -1,41 +1,19 @@
-"""A frozen suite as a campaign for a user's algorithms, and plans that beat its records."""
+"""The campaign behind ``rank``: a frozen suite with a user's algorithms added."""
 
-import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from lotbench import registry
-from lotbench.errors import Faults, InputError, InternalError
+from lotbench.errors import Faults, InputError
 from lotbench.experiments.campaign import Campaign, read_campaign, read_variants
 from lotbench.experiments.parameter_grids import Variant
 from lotbench.experiments.run_list import RunList
-from lotbench.experiments.solve import evaluate
-from lotbench.experiments.store.packing import as_json
-from lotbench.experiments.store.reader import Contents
-from lotbench.files.instances import bundled, bundled_campaigns, bundled_references, read_instances
+from lotbench.experiments.suites import suite_of
+from lotbench.files.instances import bundled, bundled_campaigns
 from lotbench.files.text import plain, read_document
-from lotbench.files.writers import write_file
-from lotbench.modelling.instance import content_key_of
 from lotbench.plugins import with_plugins
-from lotbench.running.result import AGREEMENT
 from lotbench.wording import natural
-
-MEMBER = re.compile(r"((?:standard|timed)(?:-train)?)-(.+)-\d+")
-"""The name of an instance of a suite, with the suite and the class."""
-
-
-def suite_of(instance: str) -> str | None:
-    """The suite that a bundled instance belongs to, such as ``timed-train``, or None."""
-    found = MEMBER.fullmatch(instance)
-    return found[1] if found and instance in bundled() else None
-
-
-def class_of(instance: str) -> str:
-    found = MEMBER.fullmatch(instance)
-    return found[2] if found else instance
 
 
 def campaign_for(
@@ -102,39 +80,3 @@ def _variants_of(
                 "score on this suite; rank it with --suite timed"
             )
     return variants
-
-
-class Record(NamedTuple):
-    instance: str
-    algorithm: str
-    value: float
-    before: float
-    file: Path
-
-
-def save_records(contents: Contents) -> Iterator[Record]:
-    """Each plan that beats a bundled best known one, checked anew and saved beside the store."""
-    for name, subject in contents.subjects.items():
-        stored = bundled_references().get(content_key_of(subject.data))
-        if not stored or subject.known.best >= stored["flow_time"] * (1 - AGREEMENT):
-            continue
-        known = registry.shared(installed=False)
-        runs = contents.runs
-        best = runs[(runs.instance == name) & (runs.flow_time == subject.known.best)]
-        if best.empty or not known.model(subject.model).built_in:
-            continue
-        run = best.iloc[0]
-        [schedule] = contents.schedules([run.key])
-        checked = schedule and evaluate(read_instances(subject.data, known)[0], schedule)
-        if subject.data.get("variant") == "published" and schedule:  # it has a formula of its own
-            checked = evaluate(subject.data, [batch.size for batch in schedule.batches])
-        if not checked or not math.isclose(
-            checked.flow_time or 0, run.flow_time, rel_tol=AGREEMENT
-        ):
-            raise InternalError(
-                f"{run.algorithm} has {run.flow_time!r} on {name}, which its plan does not bear out"
-            )
-        found = {"instance": stored["name"], "algorithm": run.algorithm}
-        file = contents.folder / "records" / f"{stored['name']}.json"
-        write_file(file, as_json(checked.to_dict() | found))
-        yield Record(name, run.algorithm, run.flow_time, stored["flow_time"], file)
