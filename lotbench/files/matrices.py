@@ -77,24 +77,25 @@ def _labelled_block(sheet: Sheet, known_names: Sequence[Sequence[str]]) -> Block
     blocks = [
         block
         for top in range(min(len(sheet.rows), SEARCHED))
-        for side in {*range(min(len(sheet.rows[top][1]), SEARCHED)), *_last_columns(sheet, top)}
-        if (block := _block_at(sheet, top, side)) and _has_labels(sheet, block, known_names)
+        for side, beside in _places_of_labels(len(sheet.rows[top][1]))
+        if (block := _block_at(sheet, top, side, beside)) and _has_labels(sheet, block, known_names)
     ]
     return max(blocks, key=lambda block: len(block.rows), default=None)
 
 
-def _last_columns(sheet: Sheet, top: int) -> list[int]:
-    """Where labels would stand on the right of a matrix: in its head's last column, or the next."""
-    width = len(sheet.rows[top][1])
-    return [width - 1, width]
+def _places_of_labels(width: int) -> list[tuple[int, slice]]:
+    """Each column that may hold the rows' labels, with the columns where the entries then are.
+
+    On the right, the labels may stand beyond the head, which is ``width`` cells wide.
+    """
+    left = [(side, slice(side + 1, None)) for side in range(min(width, SEARCHED))]
+    right = [(side, slice(0, side)) for side in range(max(width - SEARCHED, 1), width + 1)]
+    return left + right
 
 
-def _block_at(sheet: Sheet, top: int, side: int) -> Block | None:
+def _block_at(sheet: Sheet, top: int, side: int, beside: slice) -> Block | None:
     head = sheet.rows[top]
     heads = [fold(_label(cell)) if cell is not None else None for cell in head[1]]
-    is_on_the_right = side >= len(heads) - 1
-    first = 0 if is_on_the_right else side + 1
-    beside = slice(first, side if is_on_the_right else None)
     rows: list[Row] = []
     columns: list[int] = []
     for row in sheet.rows[top + 1 :]:
@@ -104,7 +105,7 @@ def _block_at(sheet: Sheet, top: int, side: int) -> Block | None:
             continue
         if cell is None or heads[beside].count(label) != 1 or TOTAL.fullmatch(label):
             break
-        if (column := heads.index(label, first)) in columns:
+        if (column := heads.index(label, beside.start)) in columns:
             break
         rows.append(row)
         columns.append(column)

@@ -63,7 +63,8 @@ class MultiStageInstance(lotbench.Instance):
         stages = len(self.items[0].processing_times)
         for number, item in enumerate(self.items, 1):
             faults += [
-                f"items[{number}].{key} = {show(times)}: must have {stages} times, one per stage"
+                f"items[{number}].{key} = {show(times)}: must have one time per stage, and "
+                f"items[1].processing_times has {stages}"
                 for key in ("processing_times", "setup_times")
                 if len(times := getattr(item, key)) != stages
             ]

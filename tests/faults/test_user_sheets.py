@@ -71,6 +71,7 @@ MATRICES = {
     "row of units": ",A,B,C\n,min,min,min\nA,0,20,45\nB,55,0,12\nC,21,57,0",
     "labels on the right": "A,B,C\n0,20,45,A\n55,0,12,B\n21,57,0,C",
     "a corner on the right": "B,A,C,to/from\n55,0,21,A\n0,20,57,B\n12,45,0,C",
+    "labels and notes on the right": "A,B,C,,Notes\n0,20,45,A,ask\n55,0,12,B\n21,57,0,C,new",
     "bare": "Changeovers\n,20,45\n55,,12\n21,57,",
     "bare with notes": "0,20,45,ask\n55,0,12\n21,57,0",
 }
