@@ -9,18 +9,16 @@ from pathlib import Path
 from harness import finish, report
 
 import lotbench
-from lotbench.experiments.suites import class_of
 
 SEARCHERS = [
     "memetic", "ga", "de", "pso", "es", "cmaes", "brkga",
     "deap-ga", "deap-mu-plus-lambda", "random", "annealing", "late-acceptance", "vns", "tabu",
 ]  # fmt: skip
-BUILT_IN = ["annealing", "late-acceptance", "vns", "tabu"]
 RIVALS = [
-    {"name": "climber"},
-    {"name": "threshold", "first": [1e-5, 1e-4, 1e-3]},
-    {"name": "record-to-record", "deviation": [1e-5, 1e-4]},
-    {"name": "restarted-annealing", "restarts": 1, "hot": [1e-5, 1e-4, 1e-3]},
+    *({"name": name} for name in ("annealing", "late-acceptance", "vns", "tabu", "climber")),
+    *({"name": "threshold", "first": first} for first in (1e-5, 1e-4, 1e-3)),
+    *({"name": "record-to-record", "deviation": deviation} for deviation in (1e-5, 1e-4)),
+    *({"name": "restarted-annealing", "restarts": 1, "hot": hot} for hot in (1e-5, 1e-4, 1e-3)),
 ]
 HARD = ("items", "wide-oven", "long-oven")
 
@@ -78,25 +76,34 @@ def measure(name: str, made, algorithms: list[str]) -> None:
             report(f"{name}, {model}, against {others.idxmin()}", ours.mean(), others.min(), False)
 
 
-def against_the_rivals() -> None:
-    """By the anytime score in each hard class of ``standard``.
-
-    A rival gets the best of its settings for each class, chosen after the fact. That is more than
-    tuning could give it.
-    """
+def scores_in(name: str, algorithms: list, seeds: int):
+    """The mean anytime scores in one class of ``standard``."""
     campaign = {
-        "instances": [f"standard-{name}-*" for name in HARD],
-        "algorithms": ["memetic", *BUILT_IN, *RIVALS],
+        "instances": [f"standard-{name}-*"],
+        "algorithms": algorithms,
         "plugins": [Path(__file__).with_name("rivals.py")],
-        "seeds": 3,
+        "seeds": seeds,
         "evaluations": 10_000,
     }
     runs = lotbench.run_campaign(campaign, "results/rivals").frame()
-    scores = runs.groupby(["algorithm", runs.instance.map(class_of)]).anytime_score.mean().unstack()
-    print(scores.round(3).to_string())
-    for name, own in scores.items():
-        others = own.drop("memetic")
-        report(f"{name}, score against {others.idxmax()}", own["memetic"], others.max(), True)
+    return runs.groupby("algorithm").anytime_score.mean()
+
+
+def against_the_rivals() -> None:
+    """By the anytime score in each hard class of ``standard``.
+
+    The best rival of each class is chosen after the fact, with its best setting. That is more than
+    tuning could give it. The suite's three seeds leave a score uncertain by up to 0.03, so that
+    rival then meets ``memetic`` over twenty.
+    """
+    rivals = {" ".join(map(str, rival.values())): rival for rival in RIVALS}
+    entries = {label: rival | {"label": label} for label, rival in rivals.items()}
+    for name in HARD:
+        scores = scores_in(name, ["memetic", *entries.values()], 3)
+        best = scores.drop("memetic").idxmax()
+        detail = f"with three seeds, {scores['memetic']:.3f} against {scores[best]:.3f}"
+        scores = scores_in(name, ["memetic", entries[best]], 20)
+        report(f"{name}, score against {best}", scores["memetic"], scores[best], True, detail)
 
 
 if __name__ == "__main__":

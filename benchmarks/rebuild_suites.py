@@ -1,13 +1,14 @@
 """Rebuilds the bundled suites and their references: ``make suites``.
 
 Its arguments are the seconds of ``exact`` for each instance, a glob for the instances, and the
-seconds of each search, as in ``rebuild_suites.py 60 'timed-*' memetic=20 annealing=20 onward=20``.
-The last goes on from the best plan. A stored plan, bound or proof is kept unless a better one is
+seconds of each search, as in ``rebuild_suites.py 60 'timed-*' memetic=20 onward=20 specialist=20``.
+The last two go on from the best plan. A stored plan, bound or proof is kept unless a better one is
 found. Released instances never change. To use several cores, start it with several globs.
 """
 
 import json
 import math
+import secrets
 import sys
 import tempfile
 from fnmatch import fnmatch
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
+from specialists import HEAT
 
 import lotbench
 from lotbench.algorithms.evolutionary import memetic
@@ -96,7 +98,7 @@ def onward(run: lotbench.Run, plan: list[float]) -> None:
 
 
 def reference(
-    instance: lotbench.Instance, stored: dict | None, seconds: float, searches: dict
+    instance: lotbench.Instance, stored: dict | None, seconds: float, searches: list[list[str]]
 ) -> dict:
     """What ``exact`` finds. Without a proof, long searches may add a better plan."""
     found = stored or {"name": instance.name, "status": "", "flow_time": math.inf, "lower_bound": 0}
@@ -111,11 +113,12 @@ def reference(
 
     if seconds and found["status"] != "optimal":
         take(lotbench.solve(instance, "exact", seconds=seconds))
-    for name, time in searches.items():
-        if found["status"] != "optimal":
-            given = {"plan": found["plan"]} if name == "onward" else {}
-            seed = 1000 + int(found["flow_time"]) % 1000  # no archived seed, and new after a gain
-            take(lotbench.solve(instance, name, seed=seed, cpu_seconds=time, **given))
+    for name, time in searches:
+        if found["status"] == "optimal" or (name == "specialist" and instance.model not in HEAT):
+            continue
+        given = {"plan": found["plan"]} if name in ("onward", "specialist") else {}
+        seed = 1000 + secrets.randbelow(10**6)  # never that of an archived run, or of the last try
+        take(lotbench.solve(instance, name, seed=seed, cpu_seconds=float(time), **given))
     print(*(found[key] for key in ("name", "status", "flow_time", "lower_bound")), flush=True)
     return found
 
@@ -146,8 +149,7 @@ def main(seconds: str = "60", only: str = "*", *timed: str) -> None:
     listed = [data for file in files for data in json.loads(file.read_text())]
     instances = [lotbench.load(data) for data in listed if fnmatch(data["name"], only)]
     stored = json.loads((DATA / "references.json").read_text())
-    pairs = (text.split("=") for text in timed or ["memetic=20", "annealing=20", "onward=20"])
-    searches = {name: float(time) for name, time in pairs}
+    searches = [text.split("=") for text in timed or ["memetic=20", "onward=20", "specialist=20"]]
     for instance in instances:
         key = instance.content_key
         save(key, reference(instance, stored.get(key), float(seconds), searches))

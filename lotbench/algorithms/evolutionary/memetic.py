@@ -1,5 +1,6 @@
 """The searcher to beat: a population of local optima."""
 
+import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -20,13 +21,15 @@ holds.
 """
 FIRST_PATIENCE = 30
 """The fruitless tries, for each entry, after which the best start is left for the race."""
-CYCLE, CYCLE_GROWTH = 6, 3.0
-"""The evaluations for each entry that a long plan is first annealed with, and how later cycles
-grow.
+CYCLE, SHORTEST_CYCLE, CYCLE_GROWTH = 6, 1000, 3.0
+"""The evaluations for each entry that a long plan is first annealed with, the fewest in all, and
+how later cycles grow.
 """
-WARM, HOT = 0.1, 0.02
-"""First temperatures, as shares of the fitness for each entry of a plan."""
-WARMING = 0.5
+WARM, HOT = 0.1, 0.001
+"""First temperatures, as shares of the fitness. That of a short plan is divided by its entries, and
+that of a long one by their square root.
+"""
+WARMING = 0.4
 """A longer cycle starts hotter, by this power of its length."""
 
 
@@ -44,7 +47,7 @@ class Parts(NamedTuple):
 WHOLE = Parts()
 
 
-@algorithm("memetic", kind="own", version="4")
+@algorithm("memetic", kind="own", version="5")
 def memetic(
     run: Run,
     pop_size: Annotated[int, Range(2, 1000)] = 16,
@@ -116,22 +119,25 @@ def _anneal_in_cycles(climber: Climber, best: Floats, least: float, parts: Parts
     """For a long plan. Each cycle is longer and hotter than the last, so that there is a good plan
     early, and a better one late. Two results go wrong in different places, so they are crossed."""
     length = climber.length_of(best)
-    cycle = float(CYCLE * length)
+    first_cycle = float(max(CYCLE * length, SHORTEST_CYCLE))
+    cycle = first_cycle
     while (left := 1 - climber.used) > 0:
         share = cycle / climber.allowance
         if share * (1 + CYCLE_GROWTH / 2) > left:
             share = left
-        heat = HOT / length * (share * climber.allowance / (CYCLE * length)) ** WARMING
+        heat = HOT / math.sqrt(length) * (share * climber.allowance / first_cycle) ** WARMING
         plan = best.copy()
         fitness = climber.climb(plan, least, share, heat=heat)
         before = best
-        best, least = plan, fitness
+        best = plan
+        least = fitness
         if parts.crossover and climber.used < 1:
             pairs = (np.tile(each, (4 * LITTER, 1)) for each in (plan, before))
             children = climber.space.cross(climber.run.rng, *pairs)
             scores = climber.run.evaluate_plans(children)
             if scores.min() < least:
-                best, least = children[scores.argmin()], scores.min()
+                best = children[scores.argmin()]
+                least = scores.min()
         cycle *= CYCLE_GROWTH
 
 
