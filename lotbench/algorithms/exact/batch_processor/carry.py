@@ -23,6 +23,8 @@ MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
 QUICK = 300_000
 """The fillings to try, after which a proof without the Lagrangian bound is given up."""
+ENTRIES_PER_SECOND = 50_000_000
+"""A low estimate of how many fillings times items are tried in a second."""
 RESTARTS, LAST_RESTARTS = 3, 20
 """How many searches for a plan to run: before multipliers are sought, and after a proof is given
 up.
@@ -74,15 +76,18 @@ def prove(run: Run) -> None:
     )
     if reason := _overload(run.problem):
         run.certify(math.inf, reason + _advice(run, "would be enough"))
+    note = run.note
     with run.share_of_time(0.25):
         if _widen(run, QUICK):
             return
+    run.note = note  # why the quick attempt failed no longer matters
     decomposition = _decompose(run) if math.isfinite(run.best_flow_time) else None
     if not _widen(run, math.inf, decomposition) and not run.done:
         run.note = run.note or "the proof would not fit in memory"
         with suppress(OutOfBudget):
             for _ in range(LAST_RESTARTS):
-                plans.search(run, share=1.0)
+                if not run.done:
+                    plans.search(run, share=1.0)
 
 
 def _widen(run: Run, effort: float, decomposition: lagrangian.Decomposition | None = None) -> bool:
@@ -114,13 +119,15 @@ def _decompose(run: Run) -> lagrangian.Decomposition | None:
                 plans.search(run, share=share)
     if run.done or run.best_plan is None or not lagrangian.fits(constants):
         return None
+    before = run.elapsed
     decomposition = lagrangian.Decomposition(constants, run.best_plan)
     begun = run.elapsed
-    allowed = 0.7 * ((run.seconds or math.inf) - begun)
-    rounds = int(np.clip(SUBGRADIENT_WORK / lagrangian.work(constants), *ROUNDS))
-    decomposition.improve(
-        rounds, lambda: 1.0 if run.done else (run.elapsed - begun) / max(allowed, 1e-9)
-    )
+    left = (run.seconds or math.inf) - begun
+    # Improving ends with up to two more bounds like the first, and neither can be cut short.
+    allowed = min(0.7 * left, left - 2.5 * (begun - before))
+    if allowed > 0:
+        rounds = int(np.clip(SUBGRADIENT_WORK / lagrangian.work(constants), *ROUNDS))
+        decomposition.improve(rounds, lambda: 1.0 if run.done else (run.elapsed - begun) / allowed)
     run.certify(min(decomposition.bound, run.best_flow_time))
     return decomposition
 
@@ -192,6 +199,7 @@ def _expand(
         while 0 <= start < len(costs):
             if run.done:
                 return None
+            patterns = _most_patterns(run, carried.shape[1])
             start, count, tried = kernels.expand(
                 run.problem.constants,
                 h,
@@ -204,14 +212,23 @@ def _expand(
                 values,
                 parents,
                 count,
+                patterns,
             )
             run.submit(examined=tried)
         if start >= 0:
             return states[:count], values[:count], parents[:count]
+        if count < room and patterns < kernels.MOST_PATTERNS:
+            run.note = "an interval has more fillings than the time allows to try"
         if count < room or room == most:
             break
         room = min(4 * room, most)
     return None
+
+
+def _most_patterns(run: Run, items: int) -> int:
+    """The kernel cannot look at the clock within one state, so its work is capped by the time."""
+    affordable = ((run.seconds or math.inf) - run.elapsed) * ENTRIES_PER_SECOND / items
+    return int(min(max(affordable, 2 * kernels.CHUNK), kernels.MOST_PATTERNS))
 
 
 def _trace_back(constants: Constants, layers_so_far: list[tuple[Ints, Ints]], state: int) -> Floats:

@@ -17,13 +17,14 @@ SAFE = 1 + 1e-12
 @owns_arrays
 def expand(
     constants: Constants, h: int, only_full: bool, carried: Ints, costs: Floats, start: int,
-    table: Ints, states: Ints, values: Floats, parents: Ints, count: int,
+    table: Ints, states: Ints, values: Floats, parents: Ints, count: int, most_patterns: int,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Fill interval h in every way, for the states from ``start`` on, until some work is done.
 
     New states go into ``states``, found again through the hash ``table``. Returns the next state to
-    expand (-1 if out of room), the number of new states, and the number of fillings tried. With
-    ``only_full``, a filling that leaves room for another useful batch is passed over.
+    expand (-1 if out of room or past ``most_patterns``), the number of new states, and the number
+    of fillings tried. With ``only_full``, a filling that leaves room for another useful batch is
+    passed over.
     """
     items = len(constants.slots)
     capacity = constants.capacity
@@ -82,7 +83,7 @@ def expand(
                 changed -= 1
             if changed < 0:
                 break
-            if work > MOST_PATTERNS:
+            if work > most_patterns:
                 return -1, count, tried
             counts[changed] -= 1
             room[changed + 1] = room[changed] - counts[changed] * slots[changed]

@@ -41,6 +41,12 @@ MOST_LABELS = 20_000_000
 MOST_COUNT = 250
 FINEST = 22
 """The most times that a cell is halved."""
+COUNT_UNITS = (3, 12)
+"""What the shortest setup adds to a count, where setups differ. Plans with equal counts share their
+multipliers, so a finer count gives a higher bound, for more work.
+"""
+FAR = 1 - 2e-3
+"""A bound below this share of the best plan is worth another try with a finer count."""
 
 
 @dataclass(frozen=True, order=True)
@@ -72,15 +78,22 @@ def certify(run: Run) -> None:
     if builder.is_blind:
         run.note = "with real sizes, the bound takes the most favourable state for every batch"
     with run.share_of_time(0.85):
-        _BranchAndBound(run, builder).solve()
+        for units in COUNT_UNITS:
+            search = _BranchAndBound(run, builder, units)
+            search.solve()
+            is_far = (run.lower_bound or 0.0) < FAR * run.best_flow_time < math.inf
+            setups_differ = search.steps.max() > 1
+            if run.done or not (is_far and setups_differ):
+                break
     return None
 
 
 class _BranchAndBound:
     """Always works on the branch with the lowest bound, which is the bound for the whole."""
 
-    def __init__(self, run: Run, builder: Builder) -> None:
+    def __init__(self, run: Run, builder: Builder, units: int) -> None:
         self.run = run
+        self.units = units
         self.builder = builder
         self.form = form = builder.form
         longest = math.inf if form.due_date == NO_DUE_DATE else run.problem.longest_span
@@ -141,6 +154,8 @@ class _BranchAndBound:
         if count is None:
             return paths.Counting(np.zeros(len(network.pairs), np.int64), 0, 0)
         steps = self.steps[network.pairs[:, LABEL], network.pairs[:, MODE]]
+        # A first setup takes no time, so it does not count.
+        steps[network.cells.pieces[network.pairs[:, SOURCE]] < 0] = 0
         return paths.Counting(steps, min(count + 1, self.top), count)
 
     def _work_on(self, branch: Branch) -> list[Branch]:
@@ -183,9 +198,9 @@ class _BranchAndBound:
         setups = np.zeros(self.steps.shape)
         np.maximum.at(setups, kinds, network.affine[is_later, :, SETUP, MIDDLE].mean(axis=1))
         known = setups[setups > 0]
-        fineness = 1 if not len(known) or known.max() < 1.1 * known.min() else 3
+        fineness = 1 if not len(known) or known.max() < 1.1 * known.min() else self.units
         unit = known.min(initial=math.inf) / fineness
-        self.steps = np.rint(setups / unit).clip(1, 20).astype(np.int64)
+        self.steps = np.rint(setups / unit).clip(1, 7 * self.units).astype(np.int64)
         self.steps[IDLE] = 0
         self.top = min(2 * int(self.steps[path[:, LABEL], path[:, MODE]].sum()) + 4, MOST_COUNT)
         costs = self.relaxation.costs(network, branch.multipliers)
