@@ -20,7 +20,7 @@ def runnable(page):
 
 
 def marked(page):
-    is_slow = page.name in ("study.md", "campaigns.md", "reports.md")
+    is_slow = page.name in ("study.md", "campaigns.md", "reports.md", "own-models.md", "api.md")
     return pytest.param(page, marks=[pytest.mark.slow] * is_slow)
 
 

@@ -97,7 +97,9 @@ def test_what_a_script_defines_runs_in_parallel_and_is_known_by_its_code(tmp_pat
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(path, marks=[pytest.mark.slow] * path.stem.startswith("with_"))
+        pytest.param(
+            path, marks=[pytest.mark.slow] * path.stem.startswith(("with_", "own_", "my_"))
+        )
         for path in sorted(EXAMPLES.glob("*.py"))
     ],
     ids=lambda path: path.name,

@@ -21,6 +21,7 @@ def test_the_known_optima_are_proved(case):
 
 
 @pytest.mark.parametrize("case", CASES["best_known"])
+@pytest.mark.slow
 def test_the_best_known_values_are_matched_and_not_called_optimal(case, monkeypatch):
     """The finer grids and the search in spare time are left out. They would take minutes."""
     monkeypatch.setattr("lotbench.algorithms.exact.plans.PATIENCE", 0)

@@ -130,7 +130,10 @@ def test_the_bundled_campaigns_cover_the_bundled_instances():
     assert sorted(names) == sorted(bundled())
 
 
-@pytest.mark.parametrize("name", bundled())
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("many-items" in name)) for name in bundled()],
+)
 def test_a_bundled_value_is_that_of_its_plan(name):
     instance = lotbench.load(name)
     stored = bundled_references()[instance.content_key]

@@ -19,7 +19,11 @@ FAULTS = {
 INSTANCE = small("learning")
 
 
-@pytest.fixture(scope="module", params=[1, 2], ids=["one job without fork", "two jobs"])
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(1, marks=pytest.mark.slow), 2],
+    ids=["one job without fork", "two jobs"],
+)
 def survived(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
     campaign = write_campaign(

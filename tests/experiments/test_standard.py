@@ -211,6 +211,7 @@ def test_one_verdict_marks_a_reader_and_a_baseline_outlives_the_loss_of_its_name
     assert verdict[:40] in cli("export", "results/rank-vns", "--format", "latex").out
 
 
+@pytest.mark.slow
 def test_settings_are_ranked_by_time_on_the_training_instances(cli, tmp_path):
     (tmp_path / "mine.py").write_text(READER)
     arguments = "--suite", "timed", "--train", "--set", "count=[1,50]", "--json", "--no-report"

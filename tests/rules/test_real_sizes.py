@@ -61,7 +61,7 @@ def tightened(kind, instance):
     return instance.replace(due_date=instance.due_date - (best + latest) / 2 + 1e-6)
 
 
-@pytest.mark.parametrize("tight", [False, True])
+@pytest.mark.parametrize("tight", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize("name", RULES)
 def test_no_plan_lies_below_the_bound(name, tight, poor_start, monkeypatch):
     """The method is kept from finding a good plan, which would cap its bound."""

@@ -84,7 +84,9 @@ def _certify_by_fluid(run: Run, formulation: Formulation) -> None:
     checked, weights = formulation[:2]
     form = checked.rule.form
     machines = [any_rule.dynamics_of(checked, weights, m) for m in range(form.machines)]
-    blocks = int(np.clip(800 * (run.seconds or math.inf) / len(form.labels), 8, coarse.BLOCKS))
+    # The bound cannot be cut short, so it is coarser where little time is left.
+    left = (run.seconds or math.inf) - run.elapsed
+    blocks = int(np.clip(800 * left / len(form.labels), 8, coarse.BLOCKS))
     _certify(run, coarse.fluid_bound(machines, form.demands, blocks))
 
 
