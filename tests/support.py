@@ -37,6 +37,11 @@ def needs(program):
     return pytest.mark.skipif(missing, reason=f"{program} is not installed")
 
 
+def seeds(few, many):
+    """``make test`` takes the first few, and ``make test-all`` takes all."""
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= few)) for seed in range(many)]
+
+
 def small(model, seed=0, **options):
     return lotbench.generate(model, seed=seed, **SHAPES[model] | options)
 

@@ -70,6 +70,8 @@ class RunList:
                     self.skipped.append((instance.name, variant.label, reason))
                 else:
                     self.pairings.append(self._pair(task, variant))
+        self.by_scoring_key = {task.scoring_key: task.instance for task in self.tasks}
+        """The instances, by the key under which a store knows them."""
 
     def _pair(self, task: Task, variant: Variant) -> Pairing:
         packed_entry = self.packed_entries[variant.label]

@@ -41,6 +41,10 @@ class Block(NamedTuple):
     side: int = 0
     """The column of labels down the side."""
 
+    @property
+    def has_labels_on_right(self) -> bool:
+        return self.side > self.columns[0]
+
 
 def read_matrix(sheet: Sheet, known_names: Sequence[Sequence[str]] = ()) -> Matrix:
     """``known_names`` are those of the instance's lists of records, which the labels may be."""
@@ -121,7 +125,7 @@ def _has_labels(sheet: Sheet, block: Block, known_names: Sequence[Sequence[str]]
     if has_text and not _all_dashes(block.labels):
         return True
     corner = _at(block.head[1], block.side)
-    if block.side > block.columns[0]:  # on the right, a bare matrix has a number in the corner
+    if block.has_labels_on_right:  # there, a bare matrix has a number in the corner
         return not _is_number(sheet, corner) and len(block.rows) > 1
     if _is_number(sheet, corner) or any(_is_number(sheet, c) for c in block.head[1][: block.side]):
         return False
@@ -211,7 +215,7 @@ def _pass_over_the_rest(sheet: Sheet, block: Block) -> Iterator[Caption]:
 
 def _is_over(block: Block, column: int) -> bool:
     """Whether a title in this column stands over the entries, and not over the rows' labels."""
-    return column < block.side if block.side > block.columns[0] else column > block.side
+    return column < block.side if block.has_labels_on_right else column > block.side
 
 
 def _unit(sheet: Sheet, texts: list[str]) -> str:

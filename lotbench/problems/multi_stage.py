@@ -17,7 +17,8 @@ from lotbench.modelling.sizing import regular_plans
 PER_STAGE: Any = Field(min_length=1, max_length=limits.MACHINES)
 WIDEST = 1e7
 """Times count back from the last due date, so rounding would swamp those of a date that is more
-than so many processing times earlier.
+than so many processing times earlier. Such an instance is refused. A user's rule has no processing
+time to measure by, so it is judged by its best plan instead, in ``timing.doubt_of_precision``.
 """
 
 

@@ -43,7 +43,8 @@ all rules.
 - Tracing: ``tracing``, which runs the rule in a ``sandbox`` on ``symbols``. Those write to a
   ``recording`` of ``formulas``. ``arithmetic``, ``library`` and ``numpy_library`` translate each
   operator and function, and ``bytecode`` refuses what a symbol could not imitate. ``origins`` tells
-  the user's code from a library's.
+  the user's code from a library's. The rule sees objects through ``views``, and reaches libraries
+  through ``foreign_calls``.
 - Improving the formulas: ``tabulating``, ``hoisting`` and the ``mean_value`` form.
 - Programs: ``assembly`` writes a ``program`` of ``operations``; ``translation`` drives all this.
 - Running them: ``float_interpreter`` under the ``evaluator`` or ``line_evaluator``, and

@@ -30,7 +30,7 @@ FOREIGN = {*sys.stdlib_module_names, "numpy", "scipy", "pydantic", "pandas"}
 """Packages whose functions are not the user's, and so are never traced into."""
 
 
-def is_users(thing: Any) -> bool:
+def is_users_function(thing: Any) -> bool:
     """Whether it is a Python function that comes from no well-known library."""
     if not isinstance(thing, types.FunctionType):
         return False

@@ -20,7 +20,7 @@ def place_in(code: CodeType, line: int | None) -> str:
 def place_of(frame: FrameType | None) -> str:
     """The innermost line of the user's rule that is running, seen from a frame of ours."""
     while frame and frame.f_code.co_name != "outputs_of":
-        if _is_users(frame):
+        if _is_users_frame(frame):
             return place_in(frame.f_code, frame.f_lineno)
         frame = frame.f_back
     return ""
@@ -28,11 +28,11 @@ def place_of(frame: FrameType | None) -> str:
 
 def explain(error: BaseException) -> str:
     """An error's type and text, after the user's line that raised it."""
-    own = [each for each in traceback.walk_tb(error.__traceback__) if _is_users(each[0])]
+    own = [each for each in traceback.walk_tb(error.__traceback__) if _is_users_frame(each[0])]
     reason = f"{type(error).__name__}: {error}".removesuffix(": ")
     return f"{place_in(own[-1][0].f_code, own[-1][1])}: {reason}" if own else reason
 
 
-def _is_users(frame: FrameType) -> bool:
+def _is_users_frame(frame: FrameType) -> bool:
     library = str(frame.f_globals.get("__name__")).partition(".")[0] in LIBRARIES
     return not library and not frame.f_code.co_filename.startswith(FRAMEWORK)

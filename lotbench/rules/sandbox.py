@@ -8,103 +8,26 @@ faithfully is refused. All reads are noted, to tell later whether the trace stil
 This guards against mistakes, and is no protection from hostile code.
 """
 
-import dataclasses
 import enum
 import functools
 import inspect
-import math
 import types
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from lotbench.rules import bytecode, containers, library, numpy_library
+from lotbench.rules import bytecode, containers, library
+from lotbench.rules.foreign_calls import call_foreign, inputs_behind
 from lotbench.rules.origins import (
-    CHANCE,
     PLAIN,
-    home_of,
     is_among,
     is_plain_dataclass,
-    is_users,
+    is_users_function,
     unwrapped,
 )
-from lotbench.rules.recording import ConcretisationError, Impure, Recording, union
-from lotbench.rules.symbols import Symbol
-from lotbench.rules.vectors import Vector
-
-TRANSLATED = library.OF_NUMBERS | numpy_library.FUNCTIONS
-
-
-class View:
-    """The stand-in for an object, a class, a module or a function. Its attributes are stand-ins
-    too, and cannot be set.
-    """
-
-    __slots__ = ("_call", "_sandbox", "_thing")
-
-    def __init__(self, sandbox: "Sandbox", thing: Any) -> None:
-        for name, value in (("_sandbox", sandbox), ("_thing", thing), ("_call", None)):
-            object.__setattr__(self, name, value)
-
-    def __getattr__(self, name: str) -> Any:
-        return self._sandbox.attribute(self._thing, name)
-
-    def __setattr__(self, name: str, _: Any = None) -> None:
-        self._sandbox.recording.refuse(Impure(f"it changes {name}, which outlives the step"))
-
-    __delattr__ = __setattr__
-
-    def __call__(self, *operands: Any, **options: Any) -> Any:
-        if self._call is None:
-            object.__setattr__(self, "_call", self._sandbox.callable_for(self._thing))
-        return self._call(*operands, **options)
-
-
-def _special(name: str) -> Any:
-    """A special method of ``View``, such as ``__len__``. It works only where the user's own class
-    defines it.
-    """
-
-    def method(view: View, *operands: Any) -> Any:
-        sandbox = view._sandbox
-        thing = view._thing
-        if isinstance(own := getattr(type(thing), name, None), types.FunctionType):
-            return sandbox.convert(own)(view, *operands)
-        if name == "__bool__" and not hasattr(thing, "__len__") and own is None:
-            return True
-        sandbox.recording.refuse(
-            ConcretisationError(f"it uses a {type(thing).__name__} in an unknown way")
-        )
-
-    return method
-
-
-for _name in "bool len iter next getitem setitem contains eq lt le gt ge float str format".split():  # noqa: SIM905
-    setattr(View, f"__{_name}__", _special(f"__{_name}__"))
-View.__hash__ = _special("__hash__")  # type: ignore[method-assign]
-
-
-class Local(View):
-    """A dataclass object that the rule has made in this step. It may change, since it ends with
-    the step, and its fields hold symbols as they are."""
-
-    __slots__ = ()
-
-    def __getattr__(self, name: str) -> Any:
-        if name in _fields_of(self._thing):
-            return getattr(self._thing, name)
-        return self._sandbox.attribute(self._thing, name)
-
-    def __setattr__(self, name: str, value: Any = None) -> None:
-        if name not in _fields_of(self._thing):
-            reason = f"it sets {name}, which is no field of {type(self._thing).__name__}"
-            self._sandbox.recording.refuse(ConcretisationError(reason))
-        setattr(self._thing, name, value)
-
-
-def _fields_of(record: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(record)]
+from lotbench.rules.recording import ConcretisationError, Impure, Recording
+from lotbench.rules.views import Local, View
 
 
 class _Globals(dict[str, Any]):
@@ -158,7 +81,7 @@ class Sandbox:
         """The stand-in for an attribute. A property of the user's is traced like any method."""
         if (key := (id(thing), name)) not in self._known:
             found = inspect.getattr_static(type(thing), name, None)
-            if isinstance(found, property) and is_users(found.fget):
+            if isinstance(found, property) and is_users_function(found.fget):
                 return self.convert(found.fget)(self.convert(thing))
             self._known[key] = thing, self.read(lambda: getattr(thing, name))
         return self._known[key][1]
@@ -166,7 +89,7 @@ class Sandbox:
     def convert(self, value: Any) -> Any:
         """The stand-in for a value. One object always gets the same stand-in."""
         if isinstance(value, enum.Enum):  # as itself, so that it compares as it should
-            if any(map(is_users, vars(type(value)).values())):
+            if any(map(is_users_function, vars(type(value)).values())):
                 self.recording.refuse(
                     ConcretisationError(f"{type(value).__name__} is an enum with methods")
                 )
@@ -202,11 +125,13 @@ class Sandbox:
         if (key := (kind,)) not in self._known:
             own: dict[str, Any] = {"__getitem__": containers.Tuple.__getitem__}
             for name, member in inspect.getmembers_static(kind):
-                if isinstance(member, property) and is_users(member.fget):
+                if isinstance(member, property) and is_users_function(member.fget):
                     own[name] = property(self.convert(member.fget))
-                elif isinstance(member, staticmethod | classmethod) and is_users(member.__func__):
+                elif isinstance(member, staticmethod | classmethod) and is_users_function(
+                    member.__func__
+                ):
                     own[name] = self.attribute(kind, name)
-                elif is_users(member):
+                elif is_users_function(member):
                     own[name] = _as_method(self.convert(member))
             self._known[key] = kind, type(kind.__name__, (kind,), own)
         return self._known[key][1]
@@ -218,18 +143,18 @@ class Sandbox:
         if isinstance(thing, functools.partial):
             options = {key: self.convert(value) for key, value in thing.keywords.items()}
             return functools.partial(self.convert(thing.func), *self.convert(thing.args), **options)
-        if isinstance(thing, types.MethodType) and is_users(unwrapped(thing.__func__)):
+        if isinstance(thing, types.MethodType) and is_users_function(unwrapped(thing.__func__)):
             return functools.partial(self.convert(thing.__func__), self.convert(thing.__self__))
-        if is_users(function := unwrapped(thing)):
+        if is_users_function(function := unwrapped(thing)):
             return self._checked(function)
         if isinstance(thing, type):
             if issubclass(thing, tuple) and hasattr(thing, "_make"):
                 return self._record_type(thing)
             if is_plain_dataclass(thing):
                 return functools.partial(self._make_local, thing)
-        elif is_users(call := inspect.getattr_static(type(thing), "__call__", None)):
+        elif is_users_function(call := inspect.getattr_static(type(thing), "__call__", None)):
             return functools.partial(self.convert(call), self.convert(thing))
-        return functools.partial(self._call_foreign, thing)
+        return functools.partial(call_foreign, self, thing)
 
     def _make_local(self, kind: type, *operands: Any, **options: Any) -> Local:
         made = kind(*operands, **options)
@@ -257,71 +182,15 @@ class Sandbox:
         def on_numbers_only(*operands: Any, **options: Any) -> Any:
             if finding.impure:
                 self.recording.refuse(Impure(finding.cause, place=finding.place))
-            if uses := _varying([operands, options]):
+            if uses := inputs_behind([operands, options]):
                 self.recording.refuse(ConcretisationError(finding.cause, uses, finding.place))
             return copy(*operands, **options)
 
         return on_numbers_only
 
-    def _call_foreign(self, function: Any, *operands: Any, **options: Any) -> Any:
-        """Call a function that is not the user's.
-
-        On symbols, only its translation may run. On plain numbers it is simply called, if it is
-        known to be pure, and its result is a constant of the trace.
-        """
-        name = getattr(function, "__name__", type(function).__name__)
-        home = home_of(function)
-        if home.startswith(tuple(f"{module}." for module in CHANCE)) or name == "rvs":
-            self.recording.refuse(Impure(f"{name} gives another answer each time"))
-        pure = home.startswith(tuple(f"{module}." for module in library.PURE_MODULES))
-        if not (
-            pure or is_among(function, TRANSLATED) or is_among(function, library.PURE_BUILTINS)
-        ):
-            self.recording.refuse(ConcretisationError(f"it calls {name}, which is not translated"))
-        if uses := _varying([operands, options]):
-            reason = f"{name} is not among the functions that can be bounded"
-            if is_among(function, TRANSLATED):
-                reason = f"{name} is not translated with these arguments"
-                ours = TRANSLATED[function]
-                if any(library.symbols_in(operands)) and _takes(
-                    ours, len(operands), tuple(options)
-                ):
-                    try:
-                        return ours(*operands, **options)
-                    except library.Untranslated as why:
-                        reason += f": {why}" if str(why) else ""
-            self.recording.refuse(ConcretisationError(reason, uses))
-        if function is type and not all(isinstance(x, (*PLAIN, View)) for x in operands):
-            self.recording.refuse(ConcretisationError("it asks for the type of a container"))
-        try:
-            found = function(*map(_seen_through, operands), **_seen_through(options))
-        except OverflowError:
-            if not is_among(function, _OVERFLOWING):
-                raise
-            with np.errstate(all="ignore"):
-                return float(_OVERFLOWING[function](*map(float, operands)))
-        fresh = isinstance(found, np.ndarray | list | tuple) or hasattr(found, "__next__")
-        return found if fresh else self.convert(found)
-
-
-_OVERFLOWING: dict[Any, Any] = {math.pow: np.power} | {
-    getattr(math, name): getattr(np, name) for name in ("exp", "exp2", "expm1", "sinh", "cosh")
-}
-"""An overflow is infinity."""
-
 
 def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands, **options: function(*operands, **options)
-
-
-@functools.cache
-def _takes(function: Any, count: int, keywords: tuple[str, ...]) -> bool:
-    """Whether a function accepts so many positional arguments and these keywords."""
-    try:
-        inspect.signature(function).bind(*range(count), **dict.fromkeys(keywords))
-    except TypeError:
-        return False
-    return True
 
 
 def _same(now: Any, then: Any) -> bool:
@@ -331,31 +200,3 @@ def _same(now: Any, then: Any) -> bool:
     methods = (types.MethodType, types.BuiltinMethodType)
     compared = type(now) is type(then) and isinstance(now, (int, float, str, tuple, *methods))
     return now is then or (compared and bool(now == then))
-
-
-def _varying(value: Any) -> int:
-    """A bit for each input that anything in the value depends on. What cannot be looked into, such
-    as a generator, may depend on all.
-    """
-    if type(value) is Symbol:
-        return value.uses or -1
-    if isinstance(value, View):
-        made = dataclasses.is_dataclass(thing := value._thing) and not isinstance(thing, type)
-        fields = [getattr(thing, field.name) for field in dataclasses.fields(thing)] if made else []
-        return union(library.symbols_in(fields))
-    if isinstance(value, (*PLAIN, enum.Enum, type)) or is_among(value, library.TRANSPARENT):
-        return 0
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return 0
-    if isinstance(value, list | tuple | set | dict | Vector):
-        return union(map(_varying, value.values() if isinstance(value, dict) else value))
-    return -1
-
-
-def _seen_through(value: Any) -> Any:
-    """The real objects behind any views, for a function that is not the user's."""
-    if type(value) is dict:
-        return {key: _seen_through(entry) for key, entry in value.items()}
-    if type(value) is tuple:
-        return tuple(map(_seen_through, value))
-    return value._thing if isinstance(value, View) else value

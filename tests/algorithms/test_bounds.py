@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 
 import lotbench
+from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry, lagrangian, subproblems
 from lotbench.algorithms.exact.flow_shop import arcs, batches, grid, method, shares
-from lotbench.algorithms.exact.single_machine import methods, wear_grid
+from lotbench.algorithms.exact.single_machine import formulations, methods, wear_grid
 from lotbench.algorithms.exact.single_machine.layout import arc_weights
 from lotbench.algorithms.exact.single_machine.learning import bounds, forward_pass
 from lotbench.problems import learning
 from lotbench.problems.flow_shop.evaluator import Constants
 from lotbench.running.run import Run
-from tests.support import DATA, near, small
+from tests.support import DATA, near, seeds, small
 
 SHOPS = DATA / "flow-shop"
 VARIANTS = ["physical", "published"]
@@ -27,7 +28,7 @@ def best_value(instance):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_every_bound_on_a_wear_grid_lies_below_a_real_plan(seed, variant):
     instance = lotbench.generate(
         "deterioration", seed=seed, parts=30, variant=variant, tight=seed % 2 == 1
@@ -64,7 +65,7 @@ def test_without_wear_the_grid_stays_below_the_closed_form(cells):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", seeds(7, 8))
 def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, variant):
     instance = lotbench.generate(
         "flow-shop", seed=seed, parts=20, machines=1 + seed % 4, variant=variant, tight=seed > 5
@@ -83,7 +84,7 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     assert min(found) > 0.5 * value
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, 60))
 def test_the_experience_on_a_grid_is_never_below_the_real_plans(seed):
     """The true experience is from the model's recurrence; some batches are smaller than a cell."""
     rng = np.random.default_rng(seed)
@@ -141,7 +142,7 @@ def test_one_plain_machine_stays_below_the_closed_form(cells):
     assert 0 < grid.Grid(problem, cells, False, charging, never).prune(9e3).bound <= 6690.286
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, 24))
 def test_the_search_on_the_flow_shops_graph_equals_enumeration(poor_start, monkeypatch, seed):
     monkeypatch.setattr(method, "FEW_PARTS", 0)
     options = {"machines": 2 + seed % 3, "variant": VARIANTS[seed % 2], "tight": seed % 4 > 1}
@@ -171,7 +172,7 @@ def test_a_claim_names_the_timing_rule_and_evaluate_notes_a_departure(cli, name,
     assert (done.status, "timing rule" in done.out + done.err) == (0, True)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, 40))
 def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
     instance = lotbench.generate(
         "learning", seed=seed, parts=(14, 60)[seed % 2], tight=seed % 4 > 1
@@ -190,15 +191,15 @@ def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
     assert path.cost > 0.99 * truth.flow_time or seed % 4 > 1
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(6, 12))
 def test_every_history_lies_in_some_node_of_a_sweep(seed):
     problem = lotbench.generate("learning", seed=seed, parts=40).problem(max_batches=40)
-    k, plans = problem.constants, problem.space.sketch(np.random.default_rng(seed), 60)
-    worst = plans[problem.measure(plans)[0].argmax()]
+    k, shapes = problem.constants, problem.space.sketch(np.random.default_rng(seed), 60)
+    worst = shapes[problem.measure(shapes)[0].argmax()]
     nodes, firsts = forward_pass.ForwardPass(
         problem, problem.space.trim(worst), (30, 12), never
     ).nodes(0.0)
-    for plan, times in zip(plans, problem.unit_times(plans)):
+    for plan, times in zip(shapes, problem.unit_times(shapes)):
         done, cost, lost = 0, 0.0, 0.0
         for size, time in zip(problem.space.trim(plan), times):
             power, lost = learning.forgetting_power(k, time, lost), lost + k.setup / time
@@ -244,7 +245,7 @@ def oven(seed):
     return lotbench.BatchProcessorInstance(capacity=rng.integers(2, 8), items=items, orders=orders)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, 24))
 def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, poor_start, seed):
     instance = oven(seed)
     truth = lotbench.solve(instance, "exhaustive")
@@ -258,7 +259,7 @@ def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, po
     assert (result.status, result.flow_time) == ("optimal", near(truth.flow_time))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_narrow_tables_bound_every_larger_carry(seed, width):
     """For any prices, also ones that reward carrying everything."""
@@ -307,3 +308,26 @@ def test_a_real_plan_costs_at_least_its_roundings_on_average_less_the_constant(
         size = 10 * place / cells
         room.append(lotbench.evaluate(problem, [size, 10 - size]).flow_time - (averaged - offset))
     assert 0 <= min(room) < 0.2
+
+
+def test_an_oven_with_more_fillings_than_time_gets_no_proof_and_says_why(monkeypatch):
+    monkeypatch.setattr(carry, "ENTRIES_PER_SECOND", 0)
+    run = Run(lotbench.load("timed-wide-oven-1").problem(), seconds=1e6)
+    assert carry._backward_pass(run, 64) is None
+    assert (run.lower_bound, "more fillings than the time allows" in run.note) == (None, True)
+
+
+def test_no_search_for_a_plan_begins_once_the_time_is_up(monkeypatch):
+    monkeypatch.setattr(plans.memetic, "search", lambda *_: pytest.fail("it searched"))
+    run = Run(small("batch-processor").problem(), seconds=1e-9)
+    plans.search(run)
+    assert run.best_plan is not None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_no_time_left_the_fluid_bound_is_coarser_and_still_valid(seed):
+    problem = lotbench.generate("multi-item", seed=seed, items=3, parts=20).problem()
+    late, early = Run(problem, seconds=1e-9), Run(problem)
+    for run in (late, early):
+        methods._certify_by_fluid(run, formulations.as_written(problem.checked_rule))
+    assert 0 < late.lower_bound < early.lower_bound <= lotbench.solve(problem, "exact").flow_time

@@ -8,6 +8,7 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.es import ES
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.algorithms.soo.nonconvex.pso import PSO
+from pymoo.core.population import Population
 from pymoo.optimize import minimize
 
 import lotbench
@@ -36,7 +37,10 @@ BY_HAND = {
     ),
     "de": ({"pop_size": 20, "CR": 0.2}, lambda first: DE(20, sampling=first.vectors(20))),
     "pso": ({}, lambda first: PSO(sampling=first.vectors(25))),
-    "es": ({"pop_size": 5, "sigma": 1}, lambda first: ES(pop_size=5, sampling=first.vectors(5))),
+    "es": (
+        {"pop_size": 5, "sigma": 1},
+        lambda first: operators.VectorisedES(1, pop_size=5, sampling=first.vectors(5)),
+    ),
     "cmaes": ({}, cmaes),
     "brkga": (
         {"n_elites": 5, "n_offsprings": 20, "n_mutants": 5},
@@ -48,9 +52,8 @@ BY_HAND = {
 @pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("name", BY_HAND)
 def test_ours_is_no_worse_than_minimize_with_restarts(name, tight):
-    """With the same seeds and starts the two are the same search.
-
-    But our CMA-ES sees violations, and our ES draws its random numbers in another order.
+    """With the same seeds and starts the two are the same search, but that our CMA-ES sees
+    violations.
     """
     problem, (given, build) = small("learning", 3, parts=40, tight=tight).problem(), BY_HAND[name]
     run = lotbench.Run(problem, budget=1500)
@@ -59,7 +62,35 @@ def test_ours_is_no_worse_than_minimize_with_restarts(name, tight):
         while True:
             minimize(run.problem, build(first), seed=int(run.rng.integers(1, 2**31)))
     ours = lotbench.solve(problem, name, evaluations=1500, **given).flow_time
-    assert ours <= run.best_flow_time * (1.01 if name in ("cmaes", "es") else 1)
+    assert ours <= run.best_flow_time * (1.01 if name == "cmaes" and tight else 1)
+
+
+def test_our_es_breeds_as_pymoos_does():
+    """It draws its random numbers in another order, so only the distributions can agree."""
+    problem = small("learning", parts=40).problem()
+    rng = np.random.default_rng(0)
+    parents = rng.uniform(0.3, 0.7, (5, problem.n_var))
+    steps = np.geomspace(0.002, 0.05, 5)[:, None] * np.ones(problem.n_var)
+
+    def breed(searcher):
+        searcher.setup(problem, seed=1)
+        searcher.pop = Population.new(X=parents, sigma=steps)
+        litters = [searcher._infill() for _ in range(40)]
+        return (np.array([litter.get(key) for litter in litters]) for key in ("X", "sigma"))
+
+    ours, our_steps = breed(operators.VectorisedES(1, pop_size=5))
+    theirs, their_steps = breed(ES(pop_size=5))
+    np.testing.assert_allclose(ours[:, :4], theirs[:, :4])  # the differential steps
+    for parent in range(5):
+        children = slice(parent + 5, None, 5)
+        for our, their in [
+            (np.log(our_steps[:, children]), np.log(their_steps[:, children])),
+            (
+                np.log(abs(ours[:, children] - parents[parent])),
+                np.log(abs(theirs[:, children] - parents[parent])),
+            ),
+        ]:
+            assert (our.mean(), our.std()) == pytest.approx((their.mean(), their.std()), abs=0.08)
 
 
 def test_cmaes_finds_a_plan_where_few_are_feasible():
@@ -105,8 +136,8 @@ def test_only_keywords_that_have_an_effect_are_taken():
     instance = small("learning", parts=60)
     with pytest.raises(lotbench.InputError, match="unknown parameter 'f'"):
         lotbench.solve(instance, "own-de", f=0.9)
-    own, again, other = (
-        lotbench.solve(instance, "own-de", evaluations=200, F=F).trace[-1][::2]
-        for F in (0.9, 0.9, 0.5)
-    )
-    assert own == again != other
+    run = lotbench.Run(instance.problem(), budget=200)
+    with contextlib.suppress(OutOfBudget):
+        minimize(run.problem, DE(pop_size=10, F=0.9), seed=int(run.rng.integers(1, 2**31)))
+    given, other = (lotbench.solve(instance, "own-de", evaluations=200, F=F) for F in (0.9, 0.5))
+    assert run.best_flow_time == given.flow_time != other.flow_time

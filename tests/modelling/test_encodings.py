@@ -42,9 +42,15 @@ def test_every_move_gives_a_plan_that_survives_encoding(instance, seed):
     moved = space.mutate(rng, space.sample(rng, len(moves)), moves)
     plans = np.vstack([moved, space.cross(rng, moved, space.sketch(rng, len(moves)))])
     if space.continuous and (items := len(space.demands)) > 1:
-        # A move may give one item more batches than a vector has places for it.
+        # A move may give one item more batches than a vector has places for it. The vector must
+        # then still be a plan that meets every demand.
         counts = [((plans[:, ::2] == g) & (plans[:, 1::2] > 0)).sum(axis=1) for g in range(items)]
-        plans = plans[np.max(counts, axis=0) <= space.width // 2 // items]
+        fits = np.max(counts, axis=0) <= space.width // 2 // items
+        for plan in plans[~fits]:
+            labels, sizes = problem.decode(problem.encode(plan)).reshape(-1, 2).T
+            made = np.bincount(labels.astype(int), sizes, items)
+            np.testing.assert_allclose(made, space.demands)
+        plans = plans[fits]
     np.testing.assert_allclose(problem.decode(problem.encode(plans)), plans, atol=1e-9)
 
 

@@ -64,6 +64,16 @@ def tightened(kind, instance):
 @pytest.mark.parametrize("tight", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize("name", RULES)
 def test_no_plan_lies_below_the_bound(name, tight, poor_start, monkeypatch):
+    check_bound(name, tight, monkeypatch)
+
+
+@pytest.mark.parametrize("name", ["choices", "line: last item"])
+def test_nor_where_setups_are_counted_finely(name, poor_start, monkeypatch):
+    monkeypatch.setattr(method, "COUNT_UNITS", method.COUNT_UNITS[-1:])
+    check_bound(name, True, monkeypatch)
+
+
+def check_bound(name, tight, monkeypatch):
     """The method is kept from finding a good plan, which would cap its bound."""
     kind = RULES[name]
     instance = tightened(kind, real_line(kind)) if tight else real_line(kind)

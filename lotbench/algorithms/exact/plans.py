@@ -20,6 +20,11 @@ NEAR = 1 - 1e-4
 """A bound above this share of the best plan leaves too little to search for."""
 
 
+def seconds_left(run: Run) -> float:
+    """Until the time limit, or the end of the present share of it. Infinity if there is none."""
+    return (run.seconds or math.inf) - run.elapsed
+
+
 def sketch(run: Run) -> None:
     """Hand in the best of some plans of regular shapes, even if the time is up."""
     shapes = run.problem.space.sketch(run.rng, min(SEARCH, 1000, 10**6 // run.problem.space.width))
@@ -31,7 +36,8 @@ def search(run: Run, evaluations: int = SEARCH, share: float = 0.5) -> None:
     if run.best_plan is None:
         run.submit(run.problem.space.sketch(run.rng, 1)[0])
     with run.share_of_time(share):
-        memetic.search(run, max(min(evaluations, SEARCH), 1))
+        if not run.done:  # or it would still draw its starting plans, which can take long
+            memetic.search(run, max(min(evaluations, SEARCH), 1))
 
 
 def improve(run: Run, plans: Sequence[Sequence[float]], evaluations: int = 1000) -> None:

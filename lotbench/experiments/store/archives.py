@@ -121,7 +121,6 @@ def _lend_algorithm(
     is_taken = target.execute("SELECT 1 FROM algorithms WHERE label = ?", (label,)).fetchone()
     if is_taken or archive == BUNDLED_NAME:
         algorithm["label"] = f"{label} ({archive})"
-    instances = {task.scoring_key: task.instance for task in run_list.tasks}
     rows = _comparable_runs(source, run_list, label, archive)
     if rows:
         insert(target, "algorithms", [algorithm])
@@ -132,9 +131,10 @@ def _lend_algorithm(
         if is_program or not target.execute("SELECT 1 FROM runs WHERE key = ?", (key,)).fetchone():
             changes = {"key": key, "lineage": key} if is_program else {}
             _copy(source, target, row["key"], archive, session, changes)
+        instance = run_list.by_scoring_key[row["basis"]]
         target.execute(
             "INSERT INTO slots SELECT min(coalesce(min(id), 0), 0) - 1, ?, ?, ?, ?, ? FROM slots",
-            (instances[row["basis"]].name, algorithm["label"], row["seed"], key, row["budget"]),
+            (instance.name, algorithm["label"], row["seed"], key, row["budget"]),
         )
 
 
@@ -159,7 +159,7 @@ def _comparable_runs(
     """An algorithm's runs with the campaign's instances, budget and seeds. Those that are left out
     are announced.
     """
-    instances = {task.scoring_key: task.instance for task in run_list.tasks}
+    instances = run_list.by_scoring_key
     rows = source.execute(
         "SELECT basis, seed, key, budget FROM slots JOIN runs USING (key) "
         "JOIN instances ON instances.name = instance WHERE algorithm = ? GROUP BY basis, seed",

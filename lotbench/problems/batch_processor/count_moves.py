@@ -188,10 +188,9 @@ def rebuild(oven: Constants, plan: Floats, last: int, draws: Floats) -> None:
                 misses += 1
                 if left > 0 and trial[item] < pool[item] and oven.slots[item] <= room:
                     step = 1.0
-                    if pool[item] - trial[item] > 4 * items:  # so that the work stays bounded
-                        step += min(pool[item] - trial[item], room / oven.slots[item]) // (
-                            4 * items
-                        )
+                    in_pool = pool[item] - trial[item]
+                    if in_pool > 4 * items:  # several at once, so that the work stays bounded
+                        step += min(in_pool, room / oven.slots[item]) // (4 * items)
                     trial[item] = trial[item] + step
                     room = room - step * oven.slots[item]
                     misses = 0

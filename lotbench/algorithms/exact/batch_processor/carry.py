@@ -5,7 +5,6 @@ earlier, and keeps the least cost of getting there.
 """
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 from lotbench.registry import proof
-from lotbench.running.run import OutOfBudget, Run
+from lotbench.running.run import Run
 
 MOST_NUMBERS = 100_000_000
 """In all the states kept, which is 800 MB."""
@@ -84,10 +83,8 @@ def prove(run: Run) -> None:
     decomposition = _decompose(run) if math.isfinite(run.best_flow_time) else None
     if not _widen(run, math.inf, decomposition) and not run.done:
         run.note = run.note or "the proof would not fit in memory"
-        with suppress(OutOfBudget):
-            for _ in range(LAST_RESTARTS):
-                if not run.done:
-                    plans.search(run, share=1.0)
+        for _ in range(LAST_RESTARTS):
+            plans.search(run, share=1.0)
 
 
 def _widen(run: Run, effort: float, decomposition: lagrangian.Decomposition | None = None) -> bool:
@@ -115,14 +112,13 @@ def _decompose(run: Run) -> lagrangian.Decomposition | None:
     share = 0.25 if lagrangian.fits(constants) else 0.6
     with run.share_of_time(share):
         for _ in range(RESTARTS):
-            if not run.done:
-                plans.search(run, share=share)
+            plans.search(run, share=share)
     if run.done or run.best_plan is None or not lagrangian.fits(constants):
         return None
     before = run.elapsed
     decomposition = lagrangian.Decomposition(constants, run.best_plan)
     begun = run.elapsed
-    left = (run.seconds or math.inf) - begun
+    left = plans.seconds_left(run)
     # Improving ends with up to two more bounds like the first, and neither can be cut short.
     allowed = min(0.7 * left, left - 2.5 * (begun - before))
     if allowed > 0:
@@ -199,7 +195,7 @@ def _expand(
         while 0 <= start < len(costs):
             if run.done:
                 return None
-            patterns = _most_patterns(run, carried.shape[1])
+            most_fillings = _most_fillings(run, carried.shape[1])
             start, count, tried = kernels.expand(
                 run.problem.constants,
                 h,
@@ -212,12 +208,12 @@ def _expand(
                 values,
                 parents,
                 count,
-                patterns,
+                most_fillings,
             )
             run.submit(examined=tried)
         if start >= 0:
             return states[:count], values[:count], parents[:count]
-        if count < room and patterns < kernels.MOST_PATTERNS:
+        if count < room and most_fillings < kernels.MOST_FILLINGS:
             run.note = "an interval has more fillings than the time allows to try"
         if count < room or room == most:
             break
@@ -225,10 +221,10 @@ def _expand(
     return None
 
 
-def _most_patterns(run: Run, items: int) -> int:
+def _most_fillings(run: Run, items: int) -> int:
     """The kernel cannot look at the clock within one state, so its work is capped by the time."""
-    affordable = ((run.seconds or math.inf) - run.elapsed) * ENTRIES_PER_SECOND / items
-    return int(min(max(affordable, 2 * kernels.CHUNK), kernels.MOST_PATTERNS))
+    affordable = plans.seconds_left(run) * ENTRIES_PER_SECOND / items
+    return int(min(max(affordable, 2 * kernels.CHUNK), kernels.MOST_FILLINGS))
 
 
 def _trace_back(constants: Constants, layers_so_far: list[tuple[Ints, Ints]], state: int) -> Floats:

@@ -6,7 +6,7 @@ from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, interval_cost
 
-MOST_PATTERNS = 5_000_000
+MOST_FILLINGS = 5_000_000
 """For one state. With many items an interval can be filled in more ways than time allows."""
 CHUNK = 200_000
 SAFE = 1 + 1e-12
@@ -17,12 +17,12 @@ SAFE = 1 + 1e-12
 @owns_arrays
 def expand(
     constants: Constants, h: int, only_full: bool, carried: Ints, costs: Floats, start: int,
-    table: Ints, states: Ints, values: Floats, parents: Ints, count: int, most_patterns: int,
+    table: Ints, states: Ints, values: Floats, parents: Ints, count: int, most_fillings: int,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Fill interval h in every way, for the states from ``start`` on, until some work is done.
 
     New states go into ``states``, found again through the hash ``table``. Returns the next state to
-    expand (-1 if out of room or past ``most_patterns``), the number of new states, and the number
+    expand (-1 if out of room or past ``most_fillings``), the number of new states, and the number
     of fillings tried. With ``only_full``, a filling that leaves room for another useful batch is
     passed over.
     """
@@ -83,7 +83,7 @@ def expand(
                 changed -= 1
             if changed < 0:
                 break
-            if work > most_patterns:
+            if work > most_fillings:
                 return -1, count, tried
             counts[changed] -= 1
             room[changed + 1] = room[changed] - counts[changed] * slots[changed]

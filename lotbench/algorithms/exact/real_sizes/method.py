@@ -45,6 +45,8 @@ COUNT_UNITS = (3, 12)
 """What the shortest setup adds to a count, where setups differ. Plans with equal counts share their
 multipliers, so a finer count gives a higher bound, for more work.
 """
+LONGEST_SETUP = 7
+"""A setup counts as at most so many of the shortest, which keeps the counts few."""
 FAR = 1 - 2e-3
 """A bound below this share of the best plan is worth another try with a finer count."""
 
@@ -200,7 +202,7 @@ class _BranchAndBound:
         known = setups[setups > 0]
         fineness = 1 if not len(known) or known.max() < 1.1 * known.min() else self.units
         unit = known.min(initial=math.inf) / fineness
-        self.steps = np.rint(setups / unit).clip(1, 7 * self.units).astype(np.int64)
+        self.steps = np.rint(setups / unit).clip(1, LONGEST_SETUP * self.units).astype(np.int64)
         self.steps[IDLE] = 0
         self.top = min(2 * int(self.steps[path[:, LABEL], path[:, MODE]].sum()) + 4, MOST_COUNT)
         costs = self.relaxation.costs(network, branch.multipliers)

@@ -44,6 +44,9 @@ MOST_FOR_LEARNING = 2_500
 of batches.
 """
 MOST_FOR_FORWARD_PASS = 20_000
+BLOCKS_PER_SECOND = 800
+"""A low estimate of how many blocks times labels the fluid bound gets through in a second."""
+FEWEST_BLOCKS = 8
 
 
 def _on_the_diagram(run: Run, formulation: Formulation) -> None:
@@ -85,8 +88,8 @@ def _certify_by_fluid(run: Run, formulation: Formulation) -> None:
     form = checked.rule.form
     machines = [any_rule.dynamics_of(checked, weights, m) for m in range(form.machines)]
     # The bound cannot be cut short, so it is coarser where little time is left.
-    left = (run.seconds or math.inf) - run.elapsed
-    blocks = int(np.clip(800 * left / len(form.labels), 8, coarse.BLOCKS))
+    affordable = BLOCKS_PER_SECOND * plans.seconds_left(run) / len(form.labels)
+    blocks = int(np.clip(affordable, FEWEST_BLOCKS, coarse.BLOCKS))
     _certify(run, coarse.fluid_bound(machines, form.demands, blocks))
 
 
@@ -158,7 +161,7 @@ def _line(run: Run) -> None:
     if _is_settled(run):
         return None
     run.note = f"there is no proof at this size, because {formulation.why_relaxed}"
-    if estimated_seconds(run.problem) < (run.seconds or math.inf) - run.elapsed:
+    if estimated_seconds(run.problem) < plans.seconds_left(run):
         enumeration.enumerate_all(run)
         if _is_settled(run) and math.isfinite(run.best_flow_time):
             run.note = ""
