@@ -45,7 +45,7 @@ constraints:
 	mv build/constraints.txt constraints.txt
 
 performance: $(VENV)/.developing
-	missed=0; for name in speed calls start quality campaigns studies proofs overheads races suites; do \
+	missed=0; for name in speed calls start releases quality campaigns studies proofs overheads races suites; do \
 		$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 suites: $(VENV)/.installed

@@ -15,6 +15,7 @@ import lotbench
 
 PLANS = 200
 EVALUATIONS = 20_000
+CALLERS = ("from-python", "from-numba")
 TARGETS = {"from-python": 3, "from-numba": 15, "annealing": 10, "memetic": 6}
 
 
@@ -61,7 +62,7 @@ def compare(instance, name: str, plans: np.ndarray, baseline) -> None:
     listed = [np.trim_zeros(plan, "b").tolist() for plan in plans]
     if instance.model == "batch-processor":
         listed = plans.tolist()
-    given = {"plans": listed} if name.startswith("from") else {}
+    given = {"plans": listed} if name in CALLERS else {}
     limits = {"evaluations": EVALUATIONS, "seconds": 600}
     entry = {"name": name, "label": name} | {key: [value] for key, value in given.items()}
     campaign = {"instances": [instance], "algorithms": [entry], "reference_seconds": 0} | limits

@@ -1,11 +1,19 @@
-"""What the benchmarks share: timing, peak memory, and the line that compares with a target."""
+"""What the benchmarks share: timing, peak memory, earlier releases, and the line that compares with
+a target.
+"""
 
+import compileall
 import json
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
+ROOT = Path(__file__).parents[1]
+LAST_RELEASE = "353477a"
+FIRST_SEED = 7000
+"""Apart from the seeds on which the methods were tuned."""
 SHAPES = {
     "learning": {"parts": 200},
     "deterioration": {"parts": 200},
@@ -39,6 +47,15 @@ def in_new_process(code: str) -> dict:
         command, input=(code + ending).encode(), stdout=subprocess.PIPE, check=True
     )
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def unpack(release: str, folder: Path) -> Path:
+    """A release's source. Both it and today's get their bytecode, as an installed package has."""
+    archive = subprocess.check_output(["git", "archive", release, "lotbench", "examples"], cwd=ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    for source in (folder, ROOT):
+        compileall.compile_dir(source / "lotbench", quiet=1)
+    return folder
 
 
 def report(what: str, value: float, target: float, at_least: bool, detail: str = "") -> None:

@@ -11,12 +11,10 @@ from pathlib import Path
 import decisions  # noqa: F401
 import lines  # noqa: F401
 import rules  # noqa: F401 (registers the step rules)
-from harness import finish, in_new_process, report
+from harness import FIRST_SEED, finish, in_new_process, report
 
 import lotbench
 
-FIRST_SEED = 7000
-"""Apart from the seeds on which the methods were tuned."""
 WHOLE, PUBLISHED = {"integer_sizes": True}, {"variant": "published"}
 RULES = ("learning-again", "wear-again", "by-position", "overhaul", "within-batch")
 CHANGEOVERS = {"changeovers": True}

@@ -1,6 +1,5 @@
 """The first minutes, side by side with earlier releases, which are taken from git."""
 
-import compileall
 import os
 import subprocess
 import sys
@@ -8,9 +7,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import finish, report
+from harness import ROOT, finish, report, unpack
 
-ROOT, RELEASE = Path(__file__).parents[1], "526ea76"
+RELEASE = "526ea76"
 STEPS = {  # the command, its cache, and the target as a share of the release's time
     "first solve": ("solve medium-learning-5", "one", 0.5),
     "papers, cold": ("run papers --out {}/cold", "two", 0.5),
@@ -26,15 +25,6 @@ def timed(source: Path, scratch: Path, command: str, cache: str) -> float:
     line = [sys.executable, "-m", "lotbench", *words]
     subprocess.run(line, cwd=source, env=settings, check=True, capture_output=True)
     return time.perf_counter() - started
-
-
-def unpack(release: str, folder: Path) -> Path:
-    """A release's source. Both it and today's get their bytecode, as an installed package has."""
-    archive = subprocess.check_output(["git", "archive", release, "lotbench", "examples"], cwd=ROOT)
-    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-    for source in (folder, ROOT):
-        compileall.compile_dir(source / "lotbench", quiet=1)
-    return folder
 
 
 def first_rule() -> None:

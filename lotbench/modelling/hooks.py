@@ -13,7 +13,7 @@ import inspect
 import itertools
 import linecache
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from types import CodeType
 from typing import Any, NamedTuple
 
@@ -75,6 +75,16 @@ class Hook(NamedTuple):
         arguments = [model if name is MODEL else values[name] for name in self.by_position]
         keywords = {key: values[name] for key, name in self.by_keyword if name in values}
         return getattr(model, self.name)(*arguments, **keywords)
+
+    def caller(self, names: tuple[str, ...], fixed: Mapping[str, Any]) -> Callable[..., Any]:
+        """A quicker ``call``, for a hook that is called for every batch. It takes the model and
+        then the values with these ``names``. All other values are ``fixed``.
+        """
+        if self.by_position != names or any(name in names for _, name in self.by_keyword):
+            return lambda model, *values: self.call(model, {**dict(zip(names, values)), **fixed})
+        method = self.name
+        keywords = {key: fixed[name] for key, name in self.by_keyword if name in fixed}
+        return lambda model, *values: getattr(model, method)(*values, **keywords)
 
     def gets(self, value: str) -> bool:
         return value in self.by_position or any(name == value for _, name in self.by_keyword)

@@ -116,7 +116,8 @@ class SizingProblem(Problem):
     def compute(self, plans: Floats) -> Scores:
         flow_time, span, *others = self._measured(plans)
         constraints = np.empty((len(plans), self.n_ieq_constr))
-        constraints[:, 0] = (span - self.longest_span) / self.deadline.due_date
+        due_date, longest_span = self.deadline
+        constraints[:, 0] = (span - longest_span) / due_date
         for column, values in enumerate(others, 1):
             constraints[:, column] = values
         return Scores(flow_time, constraints)

@@ -28,12 +28,15 @@ CALLBACK_ERROR = 1e-13
 @helper
 @inlined
 def of_finite(op: int, a: Interval, b: Interval) -> Interval:
-    """``+ - * /``, a comparison, ``min`` or ``max``, without a branch on the values.
+    """``+ - * /``, a comparison, ``abs``, ``min`` or ``max``, without a branch on the values.
 
     It is valid only if all four ends are finite, neither value can be NaN, and no divisor can be 0.
     """
     if op == ops.SUBTRACT:
         return a[0] - b[1], a[1] - b[0]
+    if op == ops.ABSOLUTE:
+        nearest = ops.quick(ops.MAX, a[0], -a[1])
+        return ops.quick(ops.MAX, 0.0, nearest), ops.quick(ops.MAX, -a[0], a[1])
     if op == ops.LESS or op == ops.LESS_EQUAL:
         return ops.quick(op, a[1], b[0]), ops.quick(op, a[0], b[1])
     if op == ops.EQUAL:
@@ -86,6 +89,7 @@ def quick(
 
 
 @helper
+@inlined
 def slow(
     op: int, strict: bool, a: Interval, b: Interval, a_nan: bool, b_nan: bool, numbers: Floats
 ) -> tuple[Interval, bool]:
@@ -167,6 +171,7 @@ def _by_callback(op: int, a: Interval, b: Interval, plain: Interval, numbers: Fl
 
 
 @helper
+@inlined
 def _of_numbers(op: int, a: Interval, b: Interval, numbers: Floats) -> tuple[Interval, bool]:
     """The result for arguments that are not NaN, and whether it can be NaN all the same."""
     if op >= ops.FIRST_MONOTONE:

@@ -206,6 +206,7 @@ def _execute(program: Program, registers: Floats, at: int, first: int, stop: int
             and _on_finite(ops.LESS_EQUAL, registers, a, b, target, first, stop)
         )
         or (op == ops.EQUAL and _on_finite(ops.EQUAL, registers, a, b, target, first, stop))
+        or (op == ops.ABSOLUTE and _on_finite(ops.ABSOLUTE, registers, a, b, target, first, stop))
         or (op == ops.MIN and _on_finite(ops.MIN, registers, a, b, target, first, stop))
         or (op == ops.MAX and _on_finite(ops.MAX, registers, a, b, target, first, stop))
     ):

@@ -3,14 +3,14 @@
 import functools
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lotbench.errors import InputError, show
 from lotbench.modelling.arrays import TOLERANCE
-from lotbench.modelling.hooks import STEP_HOOKS
+from lotbench.modelling.hooks import STEP_HOOKS, Hook
 from lotbench.rules import operations as ops
 from lotbench.rules.arithmetic import extreme
 from lotbench.rules.form import Form, read_form
@@ -64,6 +64,8 @@ class Rule:
         self.plan_form = read_form(model, self.hooks, instance)
         self.form = self.plan_form.by_operation()
         self._arguments = _arguments_by_label(self.plan_form)
+        self._steps = self._callers(self.hooks.step)
+        self._limits = self._callers(self.hooks.limits)
         self.starts = self.read_starts()
         """By machine."""
         self._whole = [all(isinstance(x, int) for x in column) for column in zip(*self.starts)]
@@ -72,6 +74,11 @@ class Rule:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Rule, (self.model, self.instance)
+
+    def _callers(self, hook: Hook) -> list[Callable[..., Any]]:
+        """By label, what calls the hook with that label's decisions."""
+        names = STEP_HOOKS[hook.name].parameters
+        return [hook.caller(names, arguments) for arguments in self._arguments]
 
     def read_starts(self) -> list[State]:
         """By machine, the state before its first batch."""
@@ -142,8 +149,7 @@ class Rule:
         self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
     ) -> tuple[Any, Any, Any, Sequence[Any]]:
         """The largest limit, the setup, the duration and the next state."""
-        values = {"instance": instance, "state": state, "size": size, "done": done}
-        found = self.hooks.step.call(model, values | self._arguments[label])
+        found = self._steps[label](model, instance, state, size, done)
         fault = (
             "step must return the setup, the duration, and a tuple for the next state that is as "
             "long as start's"
@@ -155,8 +161,7 @@ class Rule:
 
     def largest_limit(self, model: Any, instance: Any, state: Any, label: int) -> Any:
         """The largest of the numbers that ``limits`` gives before a batch; NaN if any is."""
-        values = {"instance": instance, "state": state}
-        found = self.hooks.limits.call(model, values | self._arguments[label])
+        found = self._limits[label](model, instance, state)
         self._numbers(found, None, "limits must return a tuple of numbers")
         return functools.reduce(_larger, map(_real, found)) if found else NO_LIMIT
 

@@ -22,6 +22,8 @@ MOST_ROUNDING = 1e-8
 
 def operations_of(form: Form, batches: Sequence[Batch]) -> list[Batch]:
     """The batches' operations, each with its own label, in the order in which the rule is run."""
+    if not form.stages:
+        return list(batches)
     return [(each, size) for label, size in batches for each in form.operations(label)]
 
 

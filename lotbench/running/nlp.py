@@ -138,6 +138,8 @@ def sizing_of(run: Run, plan: Floats) -> Sizing:
 
 def _meeting_demands(sizing: Sizing, sizes: Floats) -> Floats:
     """Rows of sizes, scaled so that each demand is met."""
+    if len(sizing.demands) == 1:  # the usual case, which SLSQP asks for at every point
+        return sizes * (sizing.demands[0] / sizes.sum(axis=1, keepdims=True))
     scaled = np.empty_like(sizes)
     for item in np.unique(sizing.items):
         own = sizes[:, sizing.items == item]

@@ -26,7 +26,7 @@ def solvable(problem: Problem) -> str | None:
     return "it has no bounds for this model, and the plans cannot be enumerated"
 
 
-@algorithm("exact", kind="exact", supports=solvable, version="5", deterministic=True)
+@algorithm("exact", kind="exact", supports=solvable, version="6", deterministic=True)
 def exact(run: Run) -> None:
     """Proves the optimum, or gives its best plan and a valid lower bound when time is up."""
     run.rng = np.random.default_rng(0)  # the search for good plans must not vary with the seed

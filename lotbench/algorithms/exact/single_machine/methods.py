@@ -61,7 +61,8 @@ def _on_the_diagram(run: Run, formulation: Formulation) -> None:
     mixed = len(form.demands) > 1
     needs_plan = mixed and not items.are_few(form.demands)
     if needs_plan and not several:  # it may take long to the first diagram's bound
-        plans.search(run, share=0.3)
+        # Where a proof can follow, it finds the best plan sooner than a long search would.
+        plans.search(run, plans.SEARCH if formulation.why_relaxed else 100 * form.parts, share=0.3)
         _certify_by_fluid(run, formulation)
     elif form.parts > FORWARD_PASS_FIRST or (several and mixed):
         _certify_by_forward_pass(run, formulation)
