@@ -1,5 +1,6 @@
 """How each algorithm is drawn. Any twelve differ in colour, in marker, and mostly in their line."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -45,7 +46,9 @@ def looks_for(labels: list[str], algorithms: Mapping[str, Mapping[str, Any]]) ->
     """In the order of the labels, which does not affect them."""
     own = {label for label in labels if algorithms[label].get("plugin")}
     places = {label: USUAL.index(label) + 1 for label in labels if label in USUAL}
-    free = (place for place in range(len(labels) + len(USUAL) + 1) if place not in places.values())
+    # Black is given out only once, so that the user's first algorithm stands out in any crowd.
+    later = (place for place in itertools.count(1) if place % len(COLOURS))
+    free = (place for place in itertools.chain([0], later) if place not in places.values())
     for label in sorted(set(labels) - places.keys(), key=lambda label: (label not in own, label)):
         places[label] = next(free)
 

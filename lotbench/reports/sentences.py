@@ -46,7 +46,7 @@ def caveats(block: Block) -> list[str]:
         s.note.partition("\n")[0] for s in block.subjects if s.note and not s.claimed_by
     )
     return [
-        f"On {plural(n, 'instance')}, of the reference: {note}."
+        f"Note on the reference of {plural(n, 'instance')}: {note}."
         for note, n in counts.most_common(3)
     ]
 

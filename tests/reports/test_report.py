@@ -218,3 +218,10 @@ def test_twelve_algorithms_differ_on_white_and_in_grey_and_the_users_stands_out(
         luminance = ((red_green_blue + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722]
         assert 1.05 / (luminance + 0.05) >= 3
     assert max(chosen, key=lambda label: chosen[label].line()["lw"]) == "mine"
+
+
+def test_only_the_users_algorithm_is_black_however_many_there_are():
+    labels = [*looks.USUAL, *(f"rival-{number}" for number in range(20)), "mine"]
+    chosen = looks.looks_for(labels, {label: {"plugin": label == "mine"} for label in labels})
+    assert [label for label, look in chosen.items() if look.colour == "#000000"] == ["mine"]
+    assert len({(look.colour, look.marker) for look in chosen.values()}) == len(labels)
