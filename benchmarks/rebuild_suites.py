@@ -101,7 +101,8 @@ def reference(
     instance: lotbench.Instance, stored: dict | None, seconds: float, searches: list[list[str]]
 ) -> dict:
     """What ``exact`` finds. Without a proof, long searches may add a better plan."""
-    found = stored or {"name": instance.name, "status": "", "flow_time": math.inf, "lower_bound": 0}
+    unsolved = {"status": "", "flow_time": math.inf, "lower_bound": 0}
+    found = stored or {"name": instance.name, "parts": instance.size} | unsolved
 
     def take(result: lotbench.Result) -> None:
         if (result.flow_time or math.inf) < found["flow_time"]:

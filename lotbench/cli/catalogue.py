@@ -48,23 +48,18 @@ def _algorithms(known: "Registry") -> Iterator[list[str]]:
 
 
 def _instances(known: "Registry") -> Iterator[list[str]]:
+    """From the raw data, since validating every instance would double the command's time."""
     from lotbench.files.instances import bundled, bundled_references
 
+    references = {stored["name"]: stored for stored in bundled_references().values()}
     yield ["instance", "model", "variant", "parts", "value", "reference", "bound"]
-    for data in bundled().values():
+    for name, data in bundled().items():
         if not known.model(data["model"]).built_in:  # a plug-in has kept the name
             continue
-        instance = known.model(data["model"]).instance_type(**data)
-        stored = bundled_references()[instance.content_key]
+        stored = references[name]
         kind = "optimal" if stored["status"] == "optimal" else "best-known"
         values = f"{stored['flow_time']:.3f}", kind, f"{stored['lower_bound']:.3f}"
-        yield [
-            instance.name,
-            instance.model,
-            getattr(instance, "variant", ""),
-            str(instance.size),
-            *values,
-        ]
+        yield [name, data["model"], data.get("variant", ""), str(stored["parts"]), *values]
 
 
 def _campaigns(_: "Registry") -> Iterator[list[str]]:

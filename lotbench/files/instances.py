@@ -115,7 +115,7 @@ def bundled() -> dict[str, dict[str, Any]]:
 
 @functools.cache
 def bundled_references() -> dict[str, dict[str, Any]]:
-    """Their best plans and bounds, by content, so that an edited instance has none."""
+    """Their sizes, best plans and bounds, by content, so that an edited instance has none."""
     return json.loads((DATA / "references.json").read_bytes())
 
 

@@ -137,6 +137,7 @@ def test_the_bundled_campaigns_cover_the_bundled_instances():
 def test_a_bundled_value_is_that_of_its_plan(name):
     instance = lotbench.load(name)
     stored = bundled_references()[instance.content_key]
+    assert (stored["name"], stored["parts"]) == (name, instance.size)
     assert lotbench.evaluate(instance, stored["plan"]).flow_time == pytest.approx(
         stored["flow_time"], 1e-10
     )
