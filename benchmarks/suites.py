@@ -11,6 +11,7 @@ import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatch
 
 from harness import finish, report
 
@@ -19,16 +20,10 @@ from lotbench.files.instances import bundled_campaigns, bundled_references
 
 GLOBS = [word for word in sys.argv[1:] if "-" in word]
 CHECKS = [word for word in sys.argv[1:] if "-" not in word] or ["idle", "busy", "records", "exact"]
-STRONG = ["memetic", "annealing", "late-acceptance", "vns", "tabu"]
 
 
-def suite(name: str, algorithms: list[str]) -> dict:
+def suite(name: str) -> dict:
     campaign = tomllib.loads(bundled_campaigns()[name].read_text())
-    campaign["algorithms"] = [
-        entry
-        for entry in campaign["algorithms"]
-        if (entry if isinstance(entry, str) else entry["name"]) in algorithms
-    ]
     if GLOBS:
         campaign["instances"] = [glob for glob in GLOBS if glob.startswith(name)]
     return campaign
@@ -51,7 +46,7 @@ def loaded(processes: int) -> Iterator[None]:
 
 
 def fresh_against_archived(state: str, processes: int) -> None:
-    campaign = suite("timed", ["memetic"])
+    campaign = suite("timed") | {"algorithms": ["memetic"]}
     archived = frame(campaign).anytime_score.mean()
     with loaded(processes):
         fresh = frame(campaign, fresh=True, jobs=1).anytime_score.mean()
@@ -60,13 +55,21 @@ def fresh_against_archived(state: str, processes: int) -> None:
 
 
 def records(name: str) -> None:
-    """With ten times the budget, and a seed that found none of the best known plans."""
-    campaign = suite(name, STRONG) | {"seeds": [77]}
-    if not campaign["instances"]:
+    """Every baseline on the open instances, with ten times the budget, and a seed that found none
+    of the best known plans.
+    """
+    campaign = suite(name)
+    best = {
+        entry["name"]: entry["flow_time"]
+        for entry in bundled_references().values()
+        if entry["status"] != "optimal"
+        and "-train-" not in entry["name"]
+        and any(fnmatch(entry["name"], glob) for glob in campaign["instances"])
+    }
+    if not best:
         return
     key = "cpu_seconds" if name == "timed" else "evaluations"
-    runs = frame(campaign | {key: 10 * campaign[key]})
-    best = {entry["name"]: entry["flow_time"] for entry in bundled_references().values()}
+    runs = frame(campaign | {"instances": list(best), "seeds": [77], key: 10 * campaign[key]})
     beaten = runs[runs.flow_time < runs.instance.map(best) * (1 - 1e-9)]
     detail = f"of {len(runs)} runs {sorted(set(beaten.instance))}"
     report(f"{name}: records with ten times the budget", len(beaten), 0, False, detail)

@@ -189,9 +189,9 @@ def _others_beaten(finding: Finding, tests: Tests, first: str, others: list[str]
     ]
     fair = [name for name in beaten if finding.equal_budgets(first, name)]
     unfair = [f"{name} ({efforts(finding, first, name)})" for name in beaten if name not in fair]
-    said = [f"It is significantly better than {listed(fair)}."] if fair else []
+    said = [f"{first} is significantly better than {listed(fair)}."] if fair else []
     if unfair:
-        said.append(f"At unequal budgets, it is significantly better than {listed(unfair)}.")
+        said.append(f"At unequal budgets, {first} is significantly better than {listed(unfair)}.")
     return said
 
 

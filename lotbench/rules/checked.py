@@ -38,10 +38,13 @@ class CheckedRule:
         impurity: Why it is known not to depend on its arguments alone, if it is.
     """
 
-    def __init__(self, rule: Rule, warns: bool = True) -> None:
-        """``warns`` is false for a rule that is derived from one which has its own warnings."""
+    def __init__(self, rule: Rule, warns: bool = True, translates: bool = True) -> None:
+        """``warns`` is false for a rule that is derived from one which has its own warnings.
+        ``translates`` is false where no program will be run, so that nothing need be compiled.
+        """
         self.rule = rule
         self._warns = warns
+        self._translates = translates
         self.obstacle: str | None = None
         self.impurity: str | None = None
         self.translation: Translation | None = None
@@ -50,13 +53,13 @@ class CheckedRule:
         with untimed():
             self._walks = list(audit.walks(self.rule))
             try:
-                self.translation = Translation(self.rule)
+                self.translation = Translation(self.rule) if translates else None
             except Obstacle as obstacle:
                 self._give_up(str(obstacle), obstacle.impure)
             self._compare(audit.fanned_out(self.rule, self._walks, GLANCE))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CheckedRule, (self.rule, self._warns)
+        return CheckedRule, (self.rule, self._warns, self._translates)
 
     def __deepcopy__(self, _: Any) -> "CheckedRule":
         return self

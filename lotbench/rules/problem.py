@@ -169,6 +169,8 @@ class StepProblem(StepRule, SizingProblem):
 
     @classmethod
     def name_of_objective(cls) -> str | None:
+        if getattr(cls, "objective", None) is None:  # every run asks, and reading the hooks is slow
+            return None
         return read_hooks(cls).objective
 
     @classmethod

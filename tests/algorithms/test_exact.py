@@ -146,3 +146,9 @@ def test_rounding_beside_a_huge_setup_does_not_raise_the_bound(setup):
         lotbench.BatchProcessorInstance(capacity=2, items=items, orders=orders), "exact"
     )
     assert (result.status, result.flow_time) == ("optimal", 2e-6)
+
+
+def test_the_proof_for_learning_translates_no_rule(monkeypatch):
+    """Its diagram is written by hand, and a translation would add seconds to a first solve."""
+    monkeypatch.delattr("lotbench.rules.checked.Translation")
+    assert lotbench.solve("medium-learning-1", "exact").status == "optimal"

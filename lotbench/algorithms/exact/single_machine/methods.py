@@ -30,7 +30,9 @@ from lotbench.problems.learning import LearningProblem
 from lotbench.problems.learning_wear import LearningWearProblem
 from lotbench.registry import proof
 from lotbench.rules.bytecode import untested_python
+from lotbench.rules.checked import CheckedRule
 from lotbench.rules.problem import StepProblem, batches_of
+from lotbench.rules.rule import Rule
 from lotbench.running.run import Run
 
 MOST_PARTS = 6_000
@@ -218,15 +220,17 @@ def _without_forgetting(problem: LearningProblem) -> float:
 def learning(run: Run) -> None:
     run.certify(_without_forgetting(run.problem))
     parts = run.problem.instance.parts
-    formulation = formulations.as_written(run.problem.checked_rule)
     if parts > MOST_FOR_FORWARD_PASS:
-        return _on_the_diagram(run, formulation)
+        return _on_the_diagram(run, formulations.as_written(run.problem.checked_rule))
     if parts <= MOST_FOR_LEARNING:
+        # This model's diagram has the steps written by hand, and runs no program.
+        rule = Rule(type(run.problem), run.problem.instance)
+        formulation = formulations.as_written(CheckedRule(rule, translates=False))
         refinement.prove(run, for_learning.bounds, formulation, by_span=for_learning.bounds)
     else:
         plans.search(run, share=0.3)
         if math.isinf(run.best_flow_time):  # a forward pass needs a feasible plan
-            return _on_the_diagram(run, formulation)
+            return _on_the_diagram(run, formulations.as_written(run.problem.checked_rule))
     return for_learning.certify_by_forward_passes(run)
 
 
