@@ -6,8 +6,10 @@ raises for ever. Here each entry is one file, named by all that it depends on, w
 """
 
 import hashlib
+import itertools
 import os
 import pickle
+import secrets
 import sys
 import tempfile
 import threading
@@ -17,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, serialize
+from numba.core import bytecode, caching, serialize
 
 from lotbench.errors import InputError
 
@@ -39,6 +41,18 @@ def require(holder: Any, *names: str) -> None:
             raise unknown_numba(
                 f"{getattr(holder, '__name__', type(holder).__name__)} has no {name}"
             )
+
+
+def name_symbols_uniquely() -> None:
+    """Keep the machine code of this process from sharing a symbol's name with that of any other.
+
+    Numba names a function's symbol by its qualified name, its argument types, and a serial number
+    that starts at 1 in each process. Two closures of one function, such as ``run.done`` and
+    ``run.progress``, differ only in that number. Cached code from one process could then be linked
+    to the wrong closure in another. So each process counts from a random number of its own.
+    """
+    require(bytecode.FunctionIdentity, "_unique_ids")
+    bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
 
 
 class CodeCache(caching.FunctionCache):

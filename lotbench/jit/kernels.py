@@ -126,6 +126,11 @@ def load_numba() -> Any:
     from numba.core import event
 
     import lotbench.jit.addresses  # noqa: F401 (it registers the compiled forms of memory.py)
+    from lotbench.jit.code_cache import name_symbols_uniquely
+
+    name_symbols_uniquely()
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=name_symbols_uniquely)
 
     class StopClock(event.Listener):
         """It pauses the garbage collector too, which would take a tenth of the compiler's time."""

@@ -1,4 +1,6 @@
 import contextlib
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -167,3 +169,38 @@ def test_real_sizes_that_nearly_add_up_are_rescaled():
     assert lotbench.evaluate(run.model, rough).status == "feasible"
     with pytest.raises(lotbench.InputError, match="must add up"):
         run.evaluate_sizes(sizes * (1 + 2e-6))
+
+
+READER = """
+import sys
+import numba
+import lotbench
+
+@numba.njit(cache=True)
+def done(run):
+    return run.done
+
+@numba.njit(cache=True)
+def progress(run):
+    return run.progress
+
+@lotbench.algorithm("reader")
+def reader(run):
+    run.evaluate(run.rng.random((3, run.problem.n_var)))
+    print([globals()[name](run.compiled) for name in sys.argv[1:]])
+
+lotbench.solve("small-learning-1", "reader", evaluations=10)
+"""
+
+
+def test_cached_code_is_not_linked_to_what_another_process_compiled(tmp_path):
+    """Each process compiles one reading first, so Numba would give both symbols the same name."""
+    script = tmp_path / "reader.py"
+    script.write_text(READER)
+
+    def readings(*names):
+        return subprocess.check_output([sys.executable, script, *names], text=True).strip()
+
+    assert readings() == "[]"  # the next two then find lotbench's own code in the cache
+    assert readings("done") == "[False]"
+    assert readings("progress", "done") == "[0.3, False]"
