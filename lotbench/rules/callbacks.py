@@ -9,6 +9,7 @@ those, a program calls back into Python. That is slower, but exact.
 import ctypes
 import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,9 @@ import numpy as np
 
 from lotbench.rules import operations as ops
 
-SAMPLES = 400
+SAMPLES = 50_000
+"""With AVX-512, NumPy's ``log2`` differs from the C library's on only one argument in 1,000. So
+many samples miss that with a chance below 1e-20, and take some hundredths of a second."""
 
 _OF_NUMPY: dict[int, Any] = {
     **{op: getattr(np, name) for name, op in ops.FUNCTIONS.items() if hasattr(np, name)},
@@ -33,8 +36,7 @@ _CALLED_BACK = _OF_NUMPY | {ops.HYPOT: math.hypot, ops.GAMMA: math.gamma}
 def as_numpy_computes(op: int) -> int:
     """The operation that gives NumPy's result here: ``op`` itself, or ``op`` by callback.
 
-    A vectorised version differs from the C library's on a good share of all arguments, so a sample
-    tells the two apart.
+    A large sample of arguments tells a vectorised version from the C library's.
     """
     rng = np.random.default_rng(0)
     low, high = ops.domain(op)
@@ -43,7 +45,7 @@ def as_numpy_computes(op: int) -> int:
         arguments.insert(0, rng.uniform(0.01, 100, SAMPLES).tolist())
     numpys = map(_OF_NUMPY[op], *arguments)
     plain = map(_OF_THE_C_LIBRARY[op], *arguments)
-    return op if list(numpys) == list(plain) else op + ops.BY_CALLBACK
+    return op if all(map(operator.eq, numpys, plain)) else op + ops.BY_CALLBACK
 
 
 @ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_double, ctypes.c_double)

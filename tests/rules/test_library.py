@@ -8,7 +8,7 @@ import struct
 import numpy as np
 import pytest
 
-from lotbench.rules import audit, float_interpreter, library, numpy_library
+from lotbench.rules import audit, callbacks, float_interpreter, library, numpy_library, operations
 from lotbench.rules.formulas import FIRST_STATE, STATE
 from lotbench.rules.rule import Rule
 from lotbench.rules.translation import Translation
@@ -134,6 +134,17 @@ def test_a_translated_function_gives_pythons_bits_and_fails_where_python_does(na
     assert endings.count(float_interpreter.UNKNOWN) < len(points) * (
         0.6 if "gamma" in name else 0.2
     )
+
+
+@pytest.mark.parametrize("name", ["log", "log2", "tan", "arctan", "sin", "cos"])
+def test_numpys_version_is_called_back_however_rarely_it_differs(name):
+    """With AVX-512, the first four differ from the C library's on under 1% of the arguments."""
+    points = np.random.default_rng(1).lognormal(0, 2, 50_000).tolist()
+    of_numpy = getattr(np, name)
+    of_math = getattr(math, name.replace("arc", "a"))
+    differs = any(of_numpy(x) != of_math(x) for x in points)
+    op = operations.FUNCTIONS[name]
+    assert (callbacks.as_numpy_computes(op) != op) == differs
 
 
 def escapes(function, seed, boxes=60):
