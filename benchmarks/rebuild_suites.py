@@ -101,8 +101,13 @@ def reference(
     instance: lotbench.Instance, stored: dict | None, seconds: float, searches: list[list[str]]
 ) -> dict:
     """What ``exact`` finds. Without a proof, long searches may add a better plan."""
-    unsolved = {"status": "", "flow_time": math.inf, "lower_bound": 0}
-    found = stored or {"name": instance.name, "parts": instance.size} | unsolved
+    found = stored or {
+        "name": instance.name,
+        "parts": instance.size,
+        "status": "",
+        "flow_time": math.inf,
+        "lower_bound": 0,
+    }
 
     def take(result: lotbench.Result) -> None:
         if (result.flow_time or math.inf) < found["flow_time"]:

@@ -11,11 +11,11 @@ import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from fnmatch import fnmatch
 
 from harness import finish, report
 
 import lotbench
+from lotbench.experiments.campaign import read_campaign
 from lotbench.files.instances import bundled_campaigns, bundled_references
 
 GLOBS = [word for word in sys.argv[1:] if "-" in word]
@@ -55,17 +55,12 @@ def fresh_against_archived(state: str, processes: int) -> None:
 
 
 def records(name: str) -> None:
-    """Every baseline on the open instances, with ten times the budget, and a seed that found none
-    of the best known plans.
-    """
+    """Every baseline on the open instances, with ten times the budget and a seed of its own."""
     campaign = suite(name)
-    best = {
-        entry["name"]: entry["flow_time"]
-        for entry in bundled_references().values()
-        if entry["status"] != "optimal"
-        and "-train-" not in entry["name"]
-        and any(fnmatch(entry["name"], glob) for glob in campaign["instances"])
-    }
+    if not campaign["instances"]:
+        return
+    stored = [bundled_references()[each.content_key] for each in read_campaign(campaign).instances]
+    best = {entry["name"]: entry["flow_time"] for entry in stored if entry["status"] != "optimal"}
     if not best:
         return
     key = "cpu_seconds" if name == "timed" else "evaluations"

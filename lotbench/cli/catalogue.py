@@ -48,7 +48,7 @@ def _algorithms(known: "Registry") -> Iterator[list[str]]:
 
 
 def _instances(known: "Registry") -> Iterator[list[str]]:
-    """From the raw data, since validating every instance would double the command's time."""
+    """The rows come from raw data, as validating each instance would double the command's time."""
     from lotbench.files.instances import bundled, bundled_references
 
     references = {stored["name"]: stored for stored in bundled_references().values()}

@@ -18,8 +18,8 @@ import numpy as np
 from lotbench.rules import operations as ops
 
 SAMPLES = 50_000
-"""With AVX-512, NumPy's ``log2`` differs from the C library's on only one argument in 1,000. So
-many samples miss that with a chance below 1e-20, and take some hundredths of a second."""
+"""With AVX-512, NumPy's ``log2`` differs from the C library's on only one argument in 1,000. A
+sample of this size misses that with a chance below 1e-20, and takes some hundredths of a second."""
 
 _OF_NUMPY: dict[int, Any] = {
     **{op: getattr(np, name) for name, op in ops.FUNCTIONS.items() if hasattr(np, name)},

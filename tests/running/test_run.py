@@ -194,7 +194,9 @@ lotbench.solve("small-learning-1", "reader", evaluations=10)
 
 
 def test_cached_code_is_not_linked_to_what_another_process_compiled(tmp_path):
-    """Each process compiles one reading first, so Numba would give both symbols the same name."""
+    """One process compiles ``run.done`` first and another ``run.progress``, so by default Numba
+    would give both symbols the same serial number.
+    """
     script = tmp_path / "reader.py"
     script.write_text(READER)
 
