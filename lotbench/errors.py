@@ -42,6 +42,10 @@ class Unsupported(InputError):
         return str(self.faults[0]) if self.faults else "its author rules it out"
 
 
+class UnsoundClock(InputError):
+    """This machine's times cannot be trusted, so a campaign that compares them must stop."""
+
+
 class InternalError(RuntimeError):
     """Two figures that must agree do not, so neither may be published."""
 

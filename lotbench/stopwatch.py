@@ -1,4 +1,6 @@
-"""A clock that stands still while Python imports and Numba compiles."""
+"""A clock that stands still while Python imports and Numba compiles. Its processor time also leaves
+out the work that lotbench does to watch a run.
+"""
 
 import builtins
 import ctypes
@@ -20,8 +22,8 @@ class _Clock:
     def __init__(self) -> None:
         self.state = (ctypes.c_double * 3)(math.inf, 0.0, os.getpid())
         """Compiled code reads it too: the time at which it stands, the time lost, the process."""
-        self.on_change: Callable[[bool], None] | None = None
-        """Told True when the clock stops and False when it runs again."""
+        self.on_change: Callable[[bool, float], None] | None = None
+        """Told whether the clock stands, and the processor seconds that it has left out so far."""
         self._depth = 0
         self._processor_lost = 0.0
         self._processor_stands_at = math.inf
@@ -40,8 +42,7 @@ class _Clock:
             if self._depth == 1:
                 self.state[STANDS_AT] = self.now()
                 self._processor_stands_at = self.processor_time()
-                if self.on_change:
-                    self.on_change(True)
+                self._announce()
 
     def resume(self) -> None:
         with self._lock:
@@ -51,8 +52,18 @@ class _Clock:
                 self.state[STANDS_AT] = math.inf
                 self._processor_lost = time.process_time() - self._processor_stands_at
                 self._processor_stands_at = math.inf
-                if self.on_change:
-                    self.on_change(False)
+                self._announce()
+
+    def leave_out(self, processor_seconds: float) -> None:
+        """Charge these seconds to no run. While the clock stands, they are left out anyway."""
+        with self._lock:
+            if self._depth == 0:
+                self._processor_lost += processor_seconds
+                self._announce()
+
+    def _announce(self) -> None:
+        if self.on_change:
+            self.on_change(self._depth > 0, self._processor_lost)
 
     def after_fork(self) -> None:
         self.state[PROCESS] = os.getpid()
@@ -72,6 +83,29 @@ def untimed() -> Iterator[None]:
         yield
     finally:
         clock.resume()
+
+
+_watcher = threading.local()
+
+
+@contextmanager
+def uncharged() -> Iterator[None]:
+    """Charge no run for the processor time that this thread uses in the block.
+
+    Unlike ``untimed``, it lets the run's other threads and processes go on at their own cost.
+    """
+    if getattr(_watcher, "is_within", False):
+        yield
+        return
+    _watcher.is_within = True
+    started = time.thread_time()
+    lost_before = clock.state[LOST]
+    try:
+        yield
+    finally:
+        _watcher.is_within = False
+        if clock.state[LOST] == lost_before:  # or the clock has stood, and left that time out
+            clock.leave_out(time.thread_time() - started)
 
 
 @contextmanager

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lotbench.analysis import statistics
+from lotbench.analysis.anytime import primal_integrals, shares_before_first_plan
 from lotbench.analysis.comparison import Block
 from lotbench.analysis.study import Study
 from lotbench.experiments.suites import class_of, suite_of
+from lotbench.running.calibration import is_possible
 
 DIGITS = 9
 RESAMPLES = 1000
@@ -26,6 +28,9 @@ class Ranking:
     """By algorithm, best first:
 
     - ``place`` and ``score``, with ``best_place`` and ``worst_place`` of 95% of the resamples;
+    - ``primal_integral``, which is averaged as the score is;
+    - ``first_plan``, the mean share of the budget that a run had spent before its first feasible
+      plan, and the number of runs ``without_plan`` that did not fail;
     - ``gap_place``, by the mean rank of the final gaps;
     - the mean ``evaluations`` and ``seconds`` of a run, and the runs that ``failed``;
     - ``reads_instance``, which is NaN if the release that made the runs did not watch;
@@ -44,6 +49,11 @@ class Ranking:
     @property
     def is_unsteady(self) -> bool:
         return self.paces is not None and self.paces[2] > STEADY * self.paces[0]
+
+    @property
+    def impossible_pace(self) -> float | None:
+        """A stored run's pace that cannot be true. Releases up to 0.4.0 did not stop for one."""
+        return next((pace for pace in self.study.runs.pace.dropna() if not is_possible(pace)), None)
 
     @property
     def needed(self) -> int:
@@ -103,7 +113,13 @@ def _standings(study: Study, runs: pd.DataFrame, scores: pd.DataFrame) -> pd.Dat
     by_gap = Block(study, list(scores.columns), list(scores.index)).mean_ranks
     reads = by_algorithm.reads_instance.max()
     is_watched = runs.reads_instance.notna() | runs.failed
+    integrals = primal_integrals(study.runs, study.traces, study.effort).loc[runs.index]
+    by_instance = integrals.groupby([runs.algorithm, runs.instance]).mean()
+    first_plans = shares_before_first_plan(study.runs, study.traces, study.effort).loc[runs.index]
     table = means.to_frame("score").assign(
+        primal_integral=by_instance.groupby("algorithm").mean(),
+        first_plan=first_plans.groupby(runs.algorithm).mean(),
+        without_plan=(first_plans.isna() & ~runs.failed).groupby(runs.algorithm).sum(),
         place=means.rank(ascending=False, method="min").astype(int),
         gap_place=by_gap.rank(method="min").astype(int),
         evaluations=by_algorithm.evaluations.mean(),

@@ -11,8 +11,10 @@ import pandas as pd
 from lotbench.analysis.anytime import Effort, anytime_scores
 from lotbench.errors import InputError, show, unknown
 from lotbench.experiments.store.reader import Contents, Subject
+from lotbench.experiments.suites import bundled_value
 from lotbench.fields import Evaluations, checked
-from lotbench.modelling.arrays import TOLERANCE
+from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.running.processor_time import CUT_SHORT
 from lotbench.running.result import FAILURES
 from lotbench.wording import level
 
@@ -31,12 +33,22 @@ def gaps(flow_time: Any, reference: Any) -> Any:
     )
 
 
+def _excess(values: Floats, yardsticks: Floats) -> Floats:
+    """Like ``gaps``, but negative for a plan below its yardstick."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        below = 100 * (values / yardsticks - 1)
+    return np.where(values < yardsticks * (1 - TOLERANCE), below, gaps(values, yardsticks))
+
+
 class Study:
     """Attributes:
     runs: ``COLUMNS``, and ``budget``, ``failed``, ``observation`` and ``gap``. The last is the gap
         of a run that ended properly with a plan, and NaN for any other. ``timed_elsewhere`` marks
         an archived run whose seconds cannot be set beside those of this machine.
-    traces: Every improvement, with its ``gap``; ``run`` is an index of ``runs``.
+        ``cut_short`` marks one that the wall clock ended before its budget of processor time.
+    traces: Every improvement, with its ``gap``; ``run`` is an index of ``runs``. Its ``excess`` is
+        the percentage by which it lies above the *yardstick*, from which scores are measured. That
+        is the reference, but on a suite it is the bundled plan, which no run can move.
     """
 
     def __init__(
@@ -69,9 +81,16 @@ class Study:
         runs["archived"] = runs.archive.notna() if "archive" in runs else False
         runs["timed_elsewhere"] = runs.archived & (not contents.campaign.get("calibrated"))
         runs["failed"] = runs.status.isin(FAILURES)
+        runs["cut_short"] = runs.message.astype(str).str.startswith(CUT_SHORT)
         runs["gap"] = runs.gap_percent.mask(runs.failed)
         reference = runs.reference.reindex(traces.run).to_numpy()
-        self.traces = traces.assign(gap=gaps(traces.flow_time.to_numpy(), reference))
+        bundled = {name: bundled_value(name, s.data) for name, s in self.subjects.items()}
+        yardsticks = runs.instance.map(bundled).astype(float).fillna(runs.reference)
+        values = traces.flow_time.to_numpy()
+        self.traces = traces.assign(
+            gap=gaps(values, reference),
+            excess=_excess(values, yardsticks.reindex(traces.run).to_numpy()),
+        )
         counted = runs.algorithm.isin(self.counted) & runs.reference.notna()
         runs["anytime_score"] = anytime_scores(runs, self.traces, self.effort).where(counted)
         self.runs = runs

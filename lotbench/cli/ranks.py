@@ -77,6 +77,8 @@ def rank(
         runner.run(campaign, out, jobs, None, retry_failed, progress, fresh)
     study = open_study(out)
     found = rankings(study)
+    for reason in filter(None, map(shown.why_void, found)):
+        raise InputError(f"{out}: {reason}")
     try:
         if json:
             print(jsonlib.dumps([shown.as_data(each) for each in found]))

@@ -2,8 +2,9 @@
 
 import os
 import random
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -22,7 +23,7 @@ from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.schedule import Schedule
 from lotbench.running import parameters
-from lotbench.running.calibration import measure_pace
+from lotbench.running.processor_time import loses_time_of_children
 from lotbench.running.result import Result, checked_answer, conclude
 from lotbench.running.run import OutOfBudget, Run
 from lotbench.stopwatch import untimed, untimed_imports
@@ -30,6 +31,9 @@ from lotbench.stopwatch import untimed, untimed_imports
 DEFAULT_EVALUATIONS = 20_000
 DEFAULT_SECONDS = 60.0
 """For published and exact algorithms outside a campaign, which have no other limit."""
+WALL_SECONDS, WALL_FACTOR = 600.0, 10
+"""A run with a budget of processor time may wait for so many seconds, or for so many times that
+budget if that is longer."""
 
 Source = Instance | Problem | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -67,7 +71,8 @@ def solve(
         evaluations: A searcher's budget.
         seconds: The time limit; by default none for searchers and 60 for the others.
         cpu_seconds: A budget of processor time, in place of ``evaluations``. If the algorithm has
-            a parameter of this name, it goes there instead.
+            a parameter of this name, it goes there instead. All threads of this process spend
+            it, so only one thread at a time may have such a run.
         parameters: The algorithm's own.
 
     Returns:
@@ -197,6 +202,8 @@ def settings_for(
     if cpu_seconds is not None:
         cpu_seconds = checked("cpu_seconds", cpu_seconds, Seconds)
         budget = unreachable_budget(cpu_seconds)
+        if seconds is None:
+            seconds = min(max(WALL_SECONDS, WALL_FACTOR * cpu_seconds), limits.SECONDS)
     elif seconds is None and not algorithm.budgeted:
         seconds = DEFAULT_SECONDS
     return Settings(
@@ -213,25 +220,56 @@ def execute(
     algorithm: registry.Algorithm,
     settings: Settings,
     file: Path | None = None,
+    pace: float | None = None,
 ) -> Result:
     """Run an algorithm on a problem, and check its answer. ``file`` is where the run's ledger is
-    kept.
+    kept. ``pace`` is this machine's, if the settings are calibrated.
     """
     if reason := algorithm.refusal(problem):
         raise Unsupported(f"{algorithm.name} does not take this instance: {reason}")
-    with untimed():
-        values = parameters.validate(algorithm, dict(settings.parameters))
-        if not interpreted():
-            load_numba()
-        pace = measure_pace() if settings.calibrated else None
-    with _global_seeds(settings.seed), untimed_imports():
-        run = Run(
-            problem, settings.seed, settings.evaluations, settings.seconds,
-            cpu_seconds=settings.cpu_seconds, pace=pace or 1.0, file=file,
-        )  # fmt: skip
-        with charging(run), suppress(OutOfBudget):
-            algorithm.function(run, **values)
-        return replace(conclude(run, algorithm.name, algorithm.deterministic), pace=pace)
+    # A run that another run pays for is part of that one's work.
+    needs_own_time = settings.cpu_seconds and problem.paying_run is None
+    with _sole_use_of_processor_time() if needs_own_time else nullcontext():
+        with untimed():
+            values = parameters.validate(algorithm, dict(settings.parameters))
+            if not interpreted():
+                load_numba()
+        with _global_seeds(settings.seed), untimed_imports():
+            run = Run(
+                problem, settings.seed, settings.evaluations, settings.seconds,
+                cpu_seconds=settings.cpu_seconds, pace=pace or 1.0, file=file,
+            )  # fmt: skip
+            try:
+                with charging(run), suppress(OutOfBudget):
+                    algorithm.function(run, **values)
+            except BaseException:
+                run.close()  # so that the ledger of a failed run holds its time
+                raise
+            result = conclude(run, algorithm.name, algorithm.deterministic)
+    if settings.cpu_seconds and not algorithm.built_in and loses_time_of_children():
+        raise InputError(
+            f"{algorithm.name} ran with SIGCHLD ignored, and the system then discards the "
+            "processor time of child processes; under cpu_seconds, leave that signal as it is"
+        )
+    return replace(result, pace=pace)
+
+
+_processor_time = threading.RLock()
+
+
+@contextmanager
+def _sole_use_of_processor_time() -> Iterator[None]:
+    """Refuse a second thread's run, since the two would be charged for each other's work."""
+    if not _processor_time.acquire(blocking=False):
+        raise InputError(
+            "cpu_seconds: another thread has a run with a budget of processor time, and each would "
+            "be charged for both. Run them in turn, or in processes of their own, as run_campaign "
+            "does"
+        )
+    try:
+        yield
+    finally:
+        _processor_time.release()
 
 
 @contextmanager

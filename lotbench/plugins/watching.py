@@ -14,13 +14,20 @@ PROGRAMS = "<other programs>"
 """Noted in place of a file, where a job starts something whose sources cannot be known."""
 LOADING = {"exec", "open", "import", "ctypes.dlopen"}
 STARTING = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.exec"}
-EVENTS = LOADING | STARTING
+HOOKING = "sys.addaudithook"
+EVENTS = LOADING | STARTING | {HOOKING}
 ONLY_READING = ("linecache", "tokenize", "inspect", "numba", "lotbench")
 """Modules that open a source file only to show or inspect it."""
 Note = Callable[[str, str], None]
 
 _notes: list[Note] = []
 _seen: set[str] = set()
+_foreign_hooks = 0
+
+
+def foreign_audit_hooks() -> int:
+    """How many audit hooks the watched jobs have installed. Python keeps no public list of them."""
+    return _foreign_hooks
 
 
 @contextmanager
@@ -49,6 +56,10 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
     """
     if event not in EVENTS or not _notes:
         return
+    if event == HOOKING:
+        global _foreign_hooks
+        _foreign_hooks += 1
+        return
     caller = sys._getframe().f_back
     if event in STARTING:
         while caller and _home(caller) in ("subprocess", "os"):
@@ -57,12 +68,7 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
             _seen.add(PROGRAMS)
             _notes[0](PROGRAMS, "")
         return
-    path = (
-        getattr(arguments[0], "co_filename", None)
-        if event == "exec"
-        else arguments[event == "import"]
-    )
-    path = os.fsdecode(path) if isinstance(path, str | os.PathLike) else ""
+    path = _path_in(event, arguments)
     if path in _seen:
         return
     if event == "open" and not (
@@ -76,6 +82,17 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
     if os.path.isfile(path) and is_own(real := os.path.realpath(path)):
         with suppress(OSError), open(path, "rb") as file:
             _notes[0](real, digest_of(file.read()))
+
+
+def _path_in(event: str, arguments: tuple[Any, ...]) -> str:
+    """The file that an event loads, or nothing if it names none."""
+    if event == "exec":
+        path = getattr(arguments[0], "co_filename", None)
+    elif event == "import":
+        _module, path = arguments[:2]
+    else:
+        path = arguments[0]
+    return os.fsdecode(path) if isinstance(path, str | os.PathLike) else ""
 
 
 def _home(frame: FrameType) -> str:

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from lotbench import __version__
+from lotbench.analysis.anytime import LARGEST_GAP
 from lotbench.analysis.ranking import Ranking
 from lotbench.reports import sentences
 from lotbench.reports.grid import Cell, Grid
@@ -15,8 +17,17 @@ METHOD = (
     "by the final gaps alone. A lead is significant if p < 0.05 in Wilcoxon's test on the "
     "instances' scores, with Holm's correction unless it is a lead over every rival."
 )
+YARDSTICK = (
+    f"Scores are measured against the best plans that lotbench {__version__} bundles, whatever the "
+    "runs find. A later release may bundle better ones."
+)
+INTEGRAL = (
+    "The primal integral is the mean over the budget of the gap to those plans, in % and at most "
+    f"{LARGEST_GAP:g}. Lower is better, and a better plan than theirs counts as negative."
+)
+LATE_SHARE = 0.1
+"""The verdict points out first plans that take more than this share of the budget."""
 READS, UNWATCHED = "*", "?"
-HEADER = ("place", "range", "algorithm", "score", "by gap", "evaluations", "seconds", "significant")
 
 
 def tables(found: Ranking) -> list[Grid]:
@@ -24,26 +35,33 @@ def tables(found: Ranking) -> list[Grid]:
 
 
 def _places(found: Ranking) -> Grid:
-    rows = []
-    for row in found.table.itertuples():
-        places = sentences.span(row.best_place, row.worst_place).replace(" to ", "-")
-        side = "ahead" if row.lead > 0 else "behind"
-        rows.append(
-            [
-                Cell(str(row.place), order=row.place),
-                Cell(places, order=row.best_place + row.worst_place),
-                _name(found, row),
-                Cell(f"{row.score:.3f}", order=row.score),
-                Cell(str(row.gap_place), order=row.gap_place),
-                Cell(f"{row.evaluations:,.0f}", order=row.evaluations),
-                Cell("-")
-                if math.isnan(row.seconds)
-                else Cell(f"{row.seconds:.3f}", order=row.seconds),
-                Cell("" if row.Index == found.label else side if row.significant else "no"),
-            ]
-        )
+    by_name = [_standing(found, row) for row in found.table.itertuples()]
+    header = list(by_name[0])
+    rows = [list(cells.values()) for cells in by_name]
+    texts = header.index("algorithm"), header.index("significant")
     title = f"{_scope(found)}: places, with the mean evaluations and seconds of a run"
-    return Grid(f"rank {found.label}", title, list(HEADER), rows, (2, 7), _notes(found))
+    return Grid(f"rank {found.label}", title, header, rows, texts, _notes(found))
+
+
+def _standing(found: Ranking, row: Any) -> dict[str, Cell]:
+    """One algorithm's cells, by the names of their columns."""
+    places = sentences.span(row.best_place, row.worst_place).replace(" to ", "-")
+    side = "ahead" if row.lead > 0 else "behind"
+    seconds = Cell(f"{row.seconds:.3f}", order=row.seconds)
+    cells = {
+        "place": Cell(str(row.place), order=row.place),
+        "range": Cell(places, order=row.best_place + row.worst_place),
+        "algorithm": _name(found, row),
+        "score": Cell(f"{row.score:.3f}", order=row.score),
+        "primal integral": Cell(percent(row.primal_integral), order=row.primal_integral),
+        "by gap": Cell(str(row.gap_place), order=row.gap_place),
+        "evaluations": Cell(f"{row.evaluations:,.0f}", order=row.evaluations),
+        "seconds": Cell("-") if math.isnan(row.seconds) else seconds,
+        "significant": Cell("" if row.Index == found.label else side if row.significant else "no"),
+    }
+    if not found.study.cpu_seconds:
+        del cells["primal integral"]
+    return cells
 
 
 def _scope(found: Ranking) -> str:
@@ -62,7 +80,9 @@ def _name(found: Ranking, row: Any) -> Cell:
 
 def _notes(found: Ranking) -> list[str]:
     table = found.table
-    notes = [METHOD]
+    notes = [METHOD, YARDSTICK]
+    if found.study.cpu_seconds:
+        notes.append(INTEGRAL)
     if (table.reads_instance > 0).any():
         notes.append(f"{READS} Reads the instance, so it can work without evaluating.")
     if table.reads_instance.isna().any():
@@ -102,12 +122,33 @@ def _gaps_by_class(found: Ranking) -> Grid:
     return Grid(f"rank {found.label} gaps", title, header, rows, notes=notes)
 
 
+def why_void(found: Ranking) -> str | None:
+    """Why the stored runs give no valid place, if they do not."""
+    if found.impossible_pace is None:
+        return None
+    return (
+        f"A stored run was made at a pace of {found.impossible_pace:.3g}, which cannot be true, so "
+        "these places are void. Rank again into a new folder."
+    )
+
+
 def verdict(found: Ranking) -> str:
+    if reason := why_void(found):
+        return reason
     table = found.table
     own = table.loc[found.label]
     said = [f"{found.label} takes place {own.place} of {len(table)}.", _significance(found)]
     if own.failed:
         said.append(f"{plural(own.failed, 'run')} of its failed, and scored 0.")
+    if own.without_plan:
+        said.append(f"{plural(own.without_plan, 'run')} of its found no plan, and scored 0.")
+    if own.first_plan > LATE_SHARE:
+        said.append(
+            f"Its first plan came late, after {own.first_plan:.0%} of the budget on average, and "
+            "all before a first feasible plan scores 0."
+        )
+    if cut_short := sentences.cut_short(found.study):
+        said.append(cut_short)
     readers = list(table.index[table.reads_instance > 0])
     if readers and not found.study.cpu_seconds:
         reads, whose = ("reads", "its") if len(readers) == 1 else ("read", "their")
@@ -141,12 +182,14 @@ def _significance(found: Ranking) -> str:
 
 def as_data(found: Ranking) -> dict[str, Any]:
     def entry(row: Any) -> dict[str, Any]:
+        by_time = {"primal_integral": row.primal_integral} if found.study.cpu_seconds else {}
         return {
             "algorithm": row.Index,
             "place": row.place,
             "place_range": [row.best_place, row.worst_place],
             "place_by_final_gap": row.gap_place,
             "anytime_score": row.score,
+            **by_time,
             "evaluations": float(row.evaluations),
             "seconds": _number(row.seconds),
             "reads_instance": None if math.isnan(row.reads_instance) else bool(row.reads_instance),
@@ -166,6 +209,7 @@ def as_data(found: Ranking) -> dict[str, Any]:
         "algorithm": found.label,
         "place": int(found.table.place[found.label]),
         "suite": found.suite,
+        "release": __version__,
         "instances": found.instances,
         "verdict": verdict(found),
         "calibration": calibration,

@@ -10,6 +10,7 @@ from lotbench.analysis.significance import LEAST_OBSERVATIONS, Tests
 from lotbench.analysis.statistics import ALPHA
 from lotbench.analysis.study import Study
 from lotbench.experiments.store.reader import Subject
+from lotbench.running.processor_time import CUT_SHORT
 from lotbench.wording import listed, percent, plural, rounded_up
 
 
@@ -242,6 +243,7 @@ def count_of_runs(study: Study) -> str:
     for count, what in (
         (0 if study.cpu_seconds else found.out_of_time, "stopped at the time limit"),
         (found.cut_off, "cut off by the budget"),
+        (int(study.runs.cut_short.sum()), CUT_SHORT),
         (int(study.runs.archived.sum()), "from an archive"),
         (study.contents.missing, "still to run"),
     ):
@@ -250,7 +252,29 @@ def count_of_runs(study: Study) -> str:
     text = f"{plural(found.runs, 'run')}: {', '.join(said)}"
     if skipped := sum(skip.algorithm in study.algorithms for skip in study.contents.skipped):
         text += f"; {plural(skipped, 'unsupported pairing')} skipped"
-    return f"{text}."
+    return f"{text}. {cut_short(study)}".rstrip()
+
+
+def cut_short(study: Study) -> str:
+    """Which runs got less than their budget of processor time, or nothing if none did."""
+    runs = study.runs[study.runs.cut_short]
+    if runs.empty:
+        return ""
+    names = [
+        f"{algorithm} on {instance}{_seeds(own.seed.dropna().tolist())}"
+        for (algorithm, instance), own in runs.groupby(["algorithm", "instance"], sort=False)
+    ]
+    return (
+        f"The wall clock cut short {listed(names, 10)}. Such runs got as little as "
+        f"{runs.seconds.min():.2f} of their {study.cpu_seconds or 0:g} s of processor time, so the "
+        "comparison is not fair to them; raise seconds, or run fewer jobs at once."
+    )
+
+
+def _seeds(seeds: list[int]) -> str:
+    if not seeds:
+        return ""
+    return f" ({'seed' if len(seeds) == 1 else 'seeds'} {', '.join(map(str, seeds))})"
 
 
 def schedule_title(best: Best) -> str:

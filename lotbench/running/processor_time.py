@@ -2,63 +2,147 @@
 
 import math
 import os
+import signal
+import threading
+import time
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from lotbench.running.ledger.layout import Header
-from lotbench.stopwatch import clock
+from lotbench.stopwatch import clock, uncharged
+
+if TYPE_CHECKING:
+    import psutil
 
 LOOK = 0.004
 """The seconds between two readings, in which the stopwatch stands in for the processor time."""
 RECOUNT = 0.1
 """The seconds between two searches for child processes, which take milliseconds."""
+LATE = 1.1
+"""A first plan, and whatever an exact method hands in, counts up to this multiple of the budget."""
+CUT_SHORT = "cut short by the wall clock"
+"""In the message of a run that met its limit of ``seconds`` before it had used its budget. Stored
+runs are recognised by these words, so they must not change."""
 
 
 class Meter:
-    """Keeps a ledger's time at the processor time that its run has used."""
+    """Keeps a ledger's time at the processor time that its run has used.
+
+    Between two readings the stopwatch estimates that time. The estimate may be too high by
+    ``LOOK``. The time then stands still until the processor has caught up, and never goes back.
+
+    Attributes:
+        is_cut_short: Whether the limit of wall-clock time has ended the run before its budget.
+    """
 
     def __init__(self, header: Header, pace: float, wall_seconds: float | None) -> None:
         """``pace`` is what one second here counts for. ``wall_seconds`` still limits the run."""
+        self.is_cut_short = False
         self._header = header
-        self._children: list[Any] = []
-        self._recount_at = -math.inf
+        self._budget = float(header.seconds)
+        self._wall_seconds = wall_seconds or math.inf
+        self._deadline = clock.now() + self._wall_seconds
+        self._look_every = min(LOOK, self._budget / pace / 200)
+        self._descendants = Descendants(os.getpid())
+        self._reading = threading.Lock()
         self._used = 0.0
-        self._before = clock.processor_time() + self._of_children()
-        self._deadline = clock.now() + (wall_seconds or math.inf)
-        self._look_every = min(LOOK, header.seconds / 200)
+        self._before = self._total()
+        header.most = 0.0
         header.pace = pace
+        header.origin = self._before
         header.read_clock = True
         self.read()
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the budget was used up so long ago that nothing counts any more."""
+        self.read_if_due()
+        return self._used * self._header.pace > LATE * self._budget
 
     def read_if_due(self) -> None:
         if clock.now() >= self._header.next_look:
             self.read()
 
     def read(self) -> None:
-        header = self._header
-        used = clock.processor_time() + self._of_children() - self._before
-        self._used = max(self._used, used)  # a child may end unseen
-        now = clock.now()
-        header.started = now - self._used
-        header.next_look = now + self._look_every
-        if now >= self._deadline:
-            header.seconds = min(header.seconds, self._used * header.pace)
+        """Correct the ledger's time. If another thread is doing so, that reading will do."""
+        if self._reading.acquire(blocking=False):
+            try:
+                self._correct()
+            finally:
+                self._reading.release()
 
-    def _of_children(self) -> float:
-        """The processor seconds of all descendants, whether they live or have been waited for."""
+    def close(self) -> float:
+        """Stop the run's time for good, and return it."""
+        header = self._header
+        if header.origin < math.inf:
+            self.read()
+            header.most = header.least
+            header.origin = math.inf
+        return float(header.least * header.pace)
+
+    def remark(self) -> str:
+        """What the result must say of its time, if anything."""
+        if not self.is_cut_short:
+            return ""
+        used = self._header.least * self._header.pace
+        return (
+            f"{CUT_SHORT}: seconds = {self._wall_seconds:g} had passed after {used:.2f} of "
+            f"cpu_seconds = {self._budget:g}"
+        )
+
+    def _correct(self) -> None:
+        header = self._header
+        if header.origin == math.inf:
+            return
+        self._used = max(self._used, self._total() - self._before)  # a child may end unseen
+        now = clock.now()
+        shown = min(header.most, now - header.started)
+        # Other threads read these fields meanwhile. In this order, none sees the time go back.
+        header.least = max(header.least, shown, self._used)
+        header.started = now - self._used
+        header.most = self._used + self._look_every
+        header.next_look = now + self._look_every
+        counted = header.least * header.pace
+        if now >= self._deadline and counted < header.seconds:
+            self.is_cut_short = True
+            header.seconds = max(counted, math.ulp(1.0))  # progress divides by it
+
+    def _total(self) -> float:
+        """The processor seconds of this process, and of all that it has started."""
+        of_living = 0.0
         ended = os.times()
-        total = ended.children_user + ended.children_system
-        if not _may_have_children():
-            return total
+        if _may_have_children():
+            with uncharged():
+                of_living = self._descendants.processor_time()
+        return clock.processor_time() + ended.children_user + ended.children_system + of_living
+
+
+class Descendants:
+    """The living processes below one process."""
+
+    def __init__(self, process: int) -> None:
+        self._process = process
+        self._members: list[psutil.Process] = []
+        self._recount_at = -math.inf
+
+    def processor_time(self) -> float:
+        """Their processor seconds, with those of the children that they have waited for."""
         import psutil
 
-        if clock.now() >= self._recount_at:
-            self._recount_at = clock.now() + RECOUNT
-            self._children = psutil.Process().children(recursive=True)
-        for child in self._children:
+        if time.monotonic() >= self._recount_at:
+            self._recount_at = time.monotonic() + RECOUNT
             with suppress(psutil.Error):
-                total += sum(child.cpu_times()[:4])
+                self._members = psutil.Process(self._process).children(recursive=True)
+        total = 0.0
+        for member in self._members:
+            with suppress(psutil.Error):
+                total += sum(member.cpu_times()[:4])
         return total
+
+
+def loses_time_of_children() -> bool:
+    """Whether the system discards the time of children that end. It does if SIGCHLD is ignored."""
+    return hasattr(signal, "SIGCHLD") and signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN
 
 
 def _may_have_children() -> bool:

@@ -123,6 +123,9 @@ def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str
 def conclude(run: Run, algorithm: str, deterministic: bool) -> Result:
     reads_instance = run.reads_instance  # before the checker reads it
     result = replace(_result_of(run, algorithm, deterministic), reads_instance=reads_instance)
+    if result.out_of_time and run.remark_on_time:
+        message = "; ".join(filter(None, [run.remark_on_time, result.message]))
+        result = replace(result, message=message)
     return with_caveat(run.model, result)
 
 

@@ -29,8 +29,6 @@ SLICE = 50_000
 """The entries of plans that are scored between two looks at the clock."""
 STARTS, BLOCK, MOST_STARTS = 200, 50, 1_000_000
 """Starting plans are drawn in blocks, each of which covers all numbers of batches."""
-LATE = 1.1
-"""Under a budget of processor time, a first plan is taken up to this multiple of it."""
 GRACE = 0.5
 """For so many seconds after the end, other threads get infinity in place of an exception."""
 
@@ -303,11 +301,14 @@ class Run:
         """For exact methods: hand in a plan, and count those examined in their own code.
 
         Args:
-            plan: The best one found. It is scored like any other, even when the time is up.
+            plan: The best one found. It is scored like any other, even when the time is up. Under
+                a budget of processor time, it must come within a tenth more than that budget.
             examined: How many plans the method has looked at since its last call.
         """
         self._require_unbudgeted("submit")
         self._require_own_process()
+        if self._refuses_as_late():
+            return
         self._count(examined - (plan is not None))
         if plan is not None:
             self._record(self._model.space.read(plan)[0][:1])
@@ -322,6 +323,8 @@ class Run:
         self._require_unbudgeted("certify")
         if math.isnan(lower_bound):
             raise InputError("a lower bound must not be NaN")
+        if self._refuses_as_late():
+            return
         self.lower_bound = max(float(lower_bound), self.lower_bound or 0.0)
         self.note = note or self.note
 
@@ -353,7 +356,7 @@ class Run:
             share: That part of the time limit, from 0 to 1, counted from the start of the run.
         """
         seconds = self.seconds or math.inf
-        self._header.seconds = seconds * share
+        self._header.seconds = seconds * min(share, 1.0)
         try:
             with suppress(OutOfBudget):
                 yield
@@ -369,9 +372,13 @@ class Run:
         self._header.budget = self._header.evaluations
         self.ledger.count(0)  # waits for an entry that is being made
         if self._meter:
-            self._meter.read()
-            return elapsed(self._header)
+            return self._meter.close()
         return float(min(clock.now(), self._ended_at) - self._header.started)
+
+    @property
+    def remark_on_time(self) -> str:
+        """What the result must say if the run did not get its whole budget of processor time."""
+        return self._meter.remark() if self._meter else ""
 
     def __deepcopy__(self, memo: Any = None) -> "Run":
         return self  # pymoo copies algorithms with their problem; the count must stay one
@@ -407,11 +414,19 @@ class Run:
         if clock.now() > self._ended_at + GRACE:
             raise OutOfBudgetInThread
 
+    def _refuses_as_late(self) -> bool:
+        """A plan that comes late is better than none, unless time is what is compared."""
+        if not (self._meter and self._meter.is_late):
+            return False
+        self._header.out_of_time = True
+        self._refuse()
+        return True
+
     def _allowed(self, wanted: int) -> int:
         self._require_own_process()
-        # A first plan that comes late is better than none, unless time is what is compared.
-        is_far_too_late = self._meter and self.elapsed > LATE * self._header.seconds
-        if (self.evaluations or is_far_too_late) and self.done:
+        if self._refuses_as_late():
+            return 0
+        if self.evaluations and self.done:
             self._refuse()
             return 0
         return int(min(wanted, self._header.budget - self._header.evaluations))

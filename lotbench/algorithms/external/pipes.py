@@ -11,6 +11,7 @@ import psutil
 
 from lotbench.algorithms.external.diagnoses import explain_failed_start, why_it_cannot_start
 from lotbench.errors import RunFailed
+from lotbench.stopwatch import uncharged
 
 POLL = 0.05
 ENDED = b"\0the program has ended\0\n"
@@ -20,11 +21,13 @@ since a process that the program has left behind may hold it open."""
 
 class Pipes:
     """A watcher thread ends the program as soon as ``overdue``, given its process id, says so.
+    The run is not charged for that watching, nor for starting and ending the program.
 
     Attributes:
         killed: Whether the watcher has ended it.
     """
 
+    @uncharged()
     def __init__(self, command: list[str], folder: str, overdue: Callable[[int], bool]) -> None:
         self._others = psutil.Process().children(recursive=True)
         if cause := why_it_cannot_start(command[0], folder):
@@ -89,6 +92,7 @@ class Pipes:
         else:
             self._backlog.put(b"")
 
+    @uncharged()
     def close(self) -> None:
         self._kill()
         self.end_input()
@@ -118,10 +122,11 @@ class Pipes:
         os.close(self._writing)
 
     def _watch(self, overdue: Callable[[int], bool]) -> None:
-        while not self._ended.wait(POLL):
-            if overdue(self.process.pid):
-                self.killed = True
-                self._kill()
+        while not self._ended.is_set():
+            with uncharged():
+                if not self._ended.wait(POLL) and overdue(self.process.pid):
+                    self.killed = True
+                    self._kill()
 
     def _kill(self) -> None:
         if not self._ended.is_set():
@@ -129,6 +134,7 @@ class Pipes:
                 _end(psutil.Process(self.process.pid).children(recursive=True))
             self.process.kill()
 
+    @uncharged()
     def _kill_heirs(self) -> None:
         """End what the program left behind. Only on Linux has the worker adopted it."""
         _end([p for p in psutil.Process().children(recursive=True) if p not in self._others])

@@ -7,8 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-RUN, TIMED, CHILDREN = range(3)
-"""The counters: the run's number, whether its clock goes, and whether it has left processes."""
+RUN, TIMED, LEFT_OUT, LEFTOVERS = range(4)
+"""The counters: the run's number, whether its clock goes, the nanoseconds of processor time that
+the clock has left out, and whether the run has left anything behind in the worker."""
+COUNTER_BYTES = 4 * 8
 LOG_BYTES = 32_000
 """Of each end of a run's output."""
 LOG_FILE_BYTES = 10_000_000
@@ -21,10 +23,10 @@ class Journal:
         self.log = folder / "log"
         self._folder = folder
         if create:
-            (folder / "counters").write_bytes(bytes(24))
+            (folder / "counters").write_bytes(bytes(COUNTER_BYTES))
             self.log.touch()
         with open(folder / "counters", "r+b") as file:
-            self._memory = mmap.mmap(file.fileno(), 24)
+            self._memory = mmap.mmap(file.fileno(), COUNTER_BYTES)
         self.counters = memoryview(self._memory).cast("q")
 
         self._shared_log: BinaryIO | None = None
@@ -42,7 +44,9 @@ class Journal:
 
     # The worker's side.
 
-    def clock_stopped(self, stopped: bool) -> None:
+    def note_clock(self, stopped: bool, left_out: float) -> None:
+        """The time comes first, so that it is up to date whenever the clock is seen to go."""
+        self.counters[LEFT_OUT] = round(left_out * 1e9)
         self.counters[TIMED] = not stopped
 
     def note_source(self, path: str, digest: str) -> None:

@@ -15,7 +15,7 @@ from lotbench.errors import InputError
 from lotbench.experiments.fingerprints import built_in_code
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job, Outcome
-from lotbench.experiments.isolation.journal import CHILDREN
+from lotbench.experiments.isolation.journal import LEFTOVERS
 from lotbench.experiments.isolation.supervisor import DETACHED, Worker
 from lotbench.running.ledger.memory import read_salvage
 from lotbench.running.result import FAILURES, Result
@@ -72,19 +72,10 @@ class Pool:
             journal = worker.journal
             log = journal.output()
             loaded = journal.sources()
-            # What a run has left running ends with its worker.
-            reusable = not (journal.counters[CHILDREN] or result.message.startswith("MemoryError"))
+            # What a run has left behind ends with its worker.
+            reusable = not (journal.counters[LEFTOVERS] or result.message.startswith("MemoryError"))
             if result.status in (*FAILURES, "skipped"):
-                evaluations, read_clock, plan, trace = read_salvage(journal.ledger)
-                result = dataclasses.replace(
-                    result,
-                    evaluations=evaluations,
-                    read_clock=read_clock or result.status == "timeout",
-                    seconds=max([worker.elapsed, *(point.seconds for point in trace[-1:])]),
-                    plan=plan,
-                    trace=trace,
-                    out_of_time=result.status == "timeout",
-                )
+                result = _with_ledger(result, job, worker)
         finally:
             self._give_back(worker, reusable)
         if result.status in FAILURES and result.plan:
@@ -150,3 +141,24 @@ class Pool:
         assert self._janitor and self._janitor.stdin
         with suppress(OSError, ValueError):  # it has gone with the pool
             self._janitor.stdin.write(f"{line}\n".encode())
+
+
+def _with_ledger(failed: Result, job: Job, worker: Worker) -> Result:
+    """A failed result with what its ledger shows. Its time is of the kind that its budget is."""
+    salvage = read_salvage(worker.journal.ledger)
+    times = [point.seconds for point in salvage.trace[-1:]]
+    if not job.settings.cpu_seconds:
+        times.append(worker.elapsed)
+    else:
+        times.append(salvage.processor_time)
+        if not worker.alive:  # it could not take a last reading of its own
+            times.append(worker.processor_time)
+    return dataclasses.replace(
+        failed,
+        evaluations=salvage.evaluations,
+        read_clock=salvage.read_clock or failed.status == "timeout",
+        seconds=max(times),
+        plan=salvage.plan,
+        trace=salvage.trace,
+        out_of_time=failed.status == "timeout",
+    )

@@ -1,6 +1,7 @@
 """Starts one worker and watches it: its clock, its memory and its life."""
 
 import json
+import math
 import os
 import pickle
 import queue
@@ -22,12 +23,15 @@ from lotbench.algorithms.external.protocol import FLUSH
 from lotbench.errors import InputError, warn_once
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job
-from lotbench.experiments.isolation.journal import TIMED, Journal
+from lotbench.experiments.isolation.journal import LEFT_OUT, TIMED, Journal
 from lotbench.jit import cache_folder
-from lotbench.running.ledger.memory import has_idle_program
+from lotbench.running.ledger.memory import read_header
+from lotbench.running.processor_time import Descendants
 from lotbench.running.result import Result
 
 POLL = 0.02
+OVERSTAY = 1.1
+"""A run is killed at this multiple of its limit, with the job's grace on top."""
 LONGEST_STALL = 900.0
 """The seconds that one run may spend on imports and compilation, which its clock leaves out."""
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
@@ -54,6 +58,8 @@ class Worker:
         self.journal = Journal(folder, create=True)
         self.elapsed = 0.0
         """Of the last run, as far as polling can tell."""
+        self.processor_time = 0.0
+        """Likewise, if that run had a budget of processor time."""
         environment = os.environ | {f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS}
         environment |= {
             "VECLIB_MAXIMUM_THREADS": "1",
@@ -123,8 +129,11 @@ class Worker:
         and memory count only while the run's clock goes.
         """
         seconds = job.settings.seconds
-        deadline = float("inf") if seconds is None else 1.1 * seconds + job.grace
-        self.elapsed = stalled = grown = 0.0
+        cpu_seconds = job.settings.cpu_seconds
+        deadline = OVERSTAY * (seconds or math.inf) + job.grace
+        processor_deadline = OVERSTAY * (cpu_seconds or math.inf) + job.grace
+        descendants = Descendants(self.environment["process"])
+        self.elapsed = self.processor_time = stalled = grown = 0.0
         then = time.monotonic()
         was_timed = False
         held = self._megabytes(job)
@@ -146,11 +155,9 @@ class Worker:
             was_timed = bool(timed)
             held = holds
             self.journal.cap_log()
-            if (
-                self.elapsed > IDLE_SECONDS
-                and job.algorithm
-                and has_idle_program(self.journal.ledger)
-            ):
+            if cpu_seconds:
+                self._read_processor_time(descendants)
+            if self.elapsed > IDLE_SECONDS and job.algorithm and self._has_idle_program():
                 warn_once(
                     f"{job.algorithm.name} has sent nothing for {IDLE_SECONDS:g} s, and is not "
                     f"computing. {FLUSH}"
@@ -159,8 +166,28 @@ class Worker:
                 return self._end("crashed", f"killed for passing memory_mb = {job.memory_mb:g}")
             if self.elapsed > deadline:
                 return self._end("timeout", f"killed for running on past seconds = {seconds:g}")
+            if self.processor_time > processor_deadline:
+                cause = f"killed for running on past cpu_seconds = {cpu_seconds:g}"
+                return self._end("timeout", cause)
             if stalled > LONGEST_STALL:
                 return self._end("timeout", f"killed after {stalled:.0f} s of loading or compiling")
+
+    def _has_idle_program(self) -> bool:
+        header = read_header(self.journal.ledger)
+        return bool(header and header.idle_program)
+
+    def _read_processor_time(self, descendants: Descendants) -> None:
+        """Measure the run from outside, since one that is stuck never reads its own clock."""
+        header = read_header(self.journal.ledger)
+        if header is None:
+            return
+        with suppress(psutil.Error):
+            total = sum(psutil.Process(self.environment["process"]).cpu_times()[:4])
+            total += descendants.processor_time()
+            # Only now: if the clock goes, then every pause so far is among the time left out.
+            if self.journal.counters[TIMED]:
+                used = total - self.journal.counters[LEFT_OUT] / 1e9 - header.origin
+                self.processor_time = max(self.processor_time, used * header.pace)
 
     def _megabytes(self, job: Job) -> float:
         with suppress(psutil.Error):

@@ -16,10 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from lotbench.errors import InputError, InternalError, RunFailed, Unsupported
+from lotbench.errors import InputError, InternalError, RunFailed, UnsoundClock, Unsupported
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.isolation.job import Job, LoadedPlugin
-from lotbench.experiments.isolation.journal import CHILDREN, Journal
+from lotbench.experiments.isolation.journal import LEFTOVERS, Journal
+from lotbench.experiments.isolation.leftovers import ProcessState
 from lotbench.experiments.solve import execute, score_plan
 from lotbench.jit import PACKAGE
 from lotbench.modelling.charging import reserve
@@ -27,6 +28,7 @@ from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.plugins import scopes
 from lotbench.plugins.watching import watching
+from lotbench.running.calibration import measure_pace
 from lotbench.running.result import Result
 from lotbench.stopwatch import clock, untimed
 
@@ -46,7 +48,7 @@ def main(folder: str) -> None:
     journal = Journal(Path(folder))
     home = os.getcwd()
     streams = (sys.stdout, sys.stderr)
-    clock.on_change = journal.clock_stopped
+    clock.on_change = journal.note_clock
     me = os.getpid()
     loaded = 0
     answer: object = {"process": me, **describe_environment()}
@@ -66,9 +68,12 @@ def main(folder: str) -> None:
                 loaded = len(sys.modules)
             with suppress(OSError):
                 os.chdir(home)
+            before = None if job.built_in else ProcessState()
         with np.errstate():
             answer = _answer(job, journal)
-        journal.counters[CHILDREN] = os.getpid() == me and _has_children()
+        if before and os.getpid() == me:
+            before.restore_variables()
+            journal.counters[LEFTOVERS] = before.has_changed()
     os._exit(0)
 
 
@@ -77,6 +82,8 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
     try:
         with ExitStack() as stack:
             with untimed():
+                # Before any of the user's code, which could slow the workload and so gain time.
+                pace = measure_pace() if job.settings.calibrated else None
                 if not job.built_in:
                     stack.callback(scopes.close_all)
                     stack.enter_context(watching(journal.note_source))
@@ -86,9 +93,11 @@ def _answer(job: Job, journal: Journal) -> Result | Exception:
                 if algorithm is None:
                     return score_plan(problem, np.array(job.plan, dtype=float))
                 reserve(problem.content_key)
-            return execute(problem, algorithm, job.settings, journal.ledger)
+            return execute(problem, algorithm, job.settings, journal.ledger, pace)
     except Unsupported as refusal:
         return Result("skipped", message=refusal.reason)
+    except UnsoundClock as error:
+        return error
     except RunFailed as failure:
         return Result(failure.status, message=str(failure))
     except BaseException as error:
@@ -111,17 +120,13 @@ def _open(job: Job, stack: ExitStack) -> tuple[Any, Any]:
 
 
 def _adopt_orphans() -> None:
-    """On Linux, what a run starts stays below this process even if its parent ends."""
+    """Keep track of what a run starts. On Linux, it stays below this process even if its parent
+    ends.
+    """
+    if hasattr(signal, "SIGCHLD"):
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # the caller may have had it ignored
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-
-
-def _has_children() -> bool:
-    with suppress(ChildProcessError, AttributeError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
-        return True
-    return False
 
 
 def _problem(instance: Instance, max_batches: int | None) -> Problem:

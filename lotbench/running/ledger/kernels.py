@@ -37,7 +37,8 @@ def header_at(address: int) -> Any:
 
 @helper
 def elapsed(header: Any) -> float:
-    return (now(header) - header.started) * header.pace
+    estimate = min(header.most, now(header) - header.started)
+    return max(estimate, header.least) * header.pace
 
 
 @helper

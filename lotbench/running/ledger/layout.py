@@ -11,7 +11,10 @@ WHOLE = (
     "score", "model", "decode", "check", "mutate", "decode_data", "check_data", "mutate_data",
     "next_float", "generator", "n_var", "width", "draws", "moves",
 )  # fmt: skip
-REAL = ("started", "seconds", "pace", "next_look", "ceiling", "best_fitness", "to_trace")
+REAL = (
+    "started", "least", "most", "origin", "seconds", "pace", "next_look",
+    "ceiling", "best_fitness", "to_trace",
+)  # fmt: skip
 
 
 class Header(ctypes.Structure):
@@ -22,9 +25,11 @@ class Header(ctypes.Structure):
     next point. ``read_clock`` notes that the algorithm has looked at the time, so that its result
     may depend on the time limit.
 
-    The run's time is (the stopwatch - ``started``) x ``pace``. Under a budget of processor time,
-    Python corrects ``started`` whenever the stopwatch has passed ``next_look``, which is otherwise
-    infinite.
+    The run's time is the stopwatch less ``started``, kept between ``least`` and ``most``, times
+    ``pace``. Under a budget of processor time, Python corrects those three whenever the stopwatch
+    has passed ``next_look``. ``origin`` is then the processor time that had been used before the
+    run, for a supervisor that measures it from outside. Otherwise ``most``, ``next_look`` and
+    ``origin`` are infinite.
     """
 
     _fields_ = [

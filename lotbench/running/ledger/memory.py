@@ -1,7 +1,6 @@
 """The Python side of a ledger: its memory, which may be a file that outlives the process."""
 
 import ctypes
-import itertools
 import math
 import mmap
 import os
@@ -59,7 +58,8 @@ class Ledger:
         header.on_disk = bool(self._file)
         header.budget = UNLIMITED if budget is None else min(budget, UNLIMITED)
         header.ceiling = header.to_trace = ceiling
-        header.best_fitness = header.seconds = header.next_look = math.inf
+        header.best_fitness = header.seconds = math.inf
+        header.most = header.next_look = header.origin = math.inf
         header.pace = 1.0
         for field, value in (clock_fields() | {"process": os.getpid()}).items():
             setattr(header, field, value)
@@ -130,6 +130,8 @@ class Salvage(NamedTuple):
     read_clock: bool = True
     plan: tuple[float, ...] = ()
     trace: tuple[TracePoint, ...] = ()
+    processor_time: float = 0.0
+    """Under a budget of processor time, the run's time at its last reading."""
 
 
 def read_salvage(file: Path) -> Salvage:
@@ -139,18 +141,20 @@ def read_salvage(file: Path) -> Salvage:
         header = Header.from_buffer_copy(data)
     except (OSError, ValueError):
         return Salvage()
-    salvage = Salvage(header.evaluations, bool(header.read_clock or header.out_of_time))
+    read_clock = bool(header.read_clock or header.out_of_time)
+    salvage = Salvage(header.evaluations, read_clock, processor_time=header.least * header.pace)
     if not header.on_disk or not (trace := _trace(header, _body_in(data))):
         return salvage
     plan = _best_plan(header, _body_in(data))
     return salvage._replace(plan=() if plan is None else tuple(plan.tolist()), trace=trace)
 
 
-def has_idle_program(file: Path) -> bool:
-    """Whether the run that keeps this file is waiting for a program that does nothing."""
+def read_header(file: Path) -> Header | None:
+    """A copy of the header of a run that is going on in another process, if it has begun."""
     with suppress(OSError, ValueError), open(file, "rb") as opened:
-        return bool(Header.from_buffer_copy(opened.read(HEADER_BYTES)).idle_program)
-    return False
+        header = Header.from_buffer_copy(opened.read(HEADER_BYTES))
+        return header if header.started else None
+    return None
 
 
 def _body_in(memory: Any) -> Floats:
@@ -170,5 +174,4 @@ def _trace(header: Header, body: Floats) -> tuple[TracePoint, ...]:
     points = [point for point in body[: header.traced, TRACE:].tolist() if point[0] < found_at]
     points.append([found_at, seconds, fitness])
     counts, times, values = zip(*points)
-    # Processor time is estimated between two readings, and so may be set back a little.
-    return tuple(map(TracePoint, map(int, counts), itertools.accumulate(times, max), values))
+    return tuple(map(TracePoint, map(int, counts), times, values))
