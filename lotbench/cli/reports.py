@@ -64,6 +64,7 @@ def export(
         evaluations: Read the runs at this smaller budget, from their traces.
     """
     from lotbench.analysis.factors import chosen_keys
+    from lotbench.files.suffixes import require_latex
     from lotbench.files.writers import csv_text, write_file, write_table
     from lotbench.reports.sentences import budget_notes
 
@@ -87,6 +88,7 @@ def export(
         from lotbench.reports.exports.latex import as_latex
 
         if out:
+            require_latex(out)
             write_file(out, as_latex(study, fields(by)))
         else:
             sys.stdout.buffer.write(as_latex(study, fields(by)).encode())

@@ -2,9 +2,9 @@
 
 import json as jsonlib
 from collections.abc import Sequence
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from lotbench.modelling.schedule import Schedule
     from lotbench.registry import Algorithm, Registry
     from lotbench.running.result import Result
+
+FEWEST_DIGITS, EXACT_DIGITS = 8, 17
+"""Real sizes are printed with so many significant digits. The second keeps every float as it is."""
 
 
 def solve(
@@ -57,7 +60,7 @@ def solve(
     from lotbench.experiments import solve as library
     from lotbench.jit import interpreting
 
-    known, data = prepare(instance, row, plugin, plot)
+    known, data = prepare(instance, row, plugin, plot, csv)
     model = known.model(data.model)
     with ExitStack() as stack:
         worker = None
@@ -120,7 +123,7 @@ def evaluate(
 
     if (sizes is None) == (plan is None):
         raise InputError("give either --sizes, as in --sizes 2,3, or --plan FILE")
-    problem = prepare(instance, row, plugin, plot)[1].problem()
+    problem = prepare(instance, row, plugin, plot, csv)[1].problem()
     if plan is None and not isinstance(problem.space, SizeSpace):
         raise InputError(
             f"{instance}: sizes alone are no plan for this model; give --plan FILE, "
@@ -132,11 +135,14 @@ def evaluate(
 
 
 def prepare(
-    source: str, row: str | None, plugins: tuple[Path, ...], plot: Path | None
+    source: str, row: str | None, plugins: tuple[Path, ...], plot: Path | None, csv: Path | None
 ) -> tuple["Registry", "Instance"]:
     from lotbench.files.instances import pick, read_instances
+    from lotbench.files.suffixes import require_table
     from lotbench.plugins import with_plugins
 
+    if csv:
+        require_table(csv)
     if plot:
         from lotbench.reports.style import format_of
 
@@ -171,7 +177,7 @@ def _present(
         if json:
             print(jsonlib.dumps(result.to_dict() | variant, default=str))
         else:
-            _print(title, result)
+            _print(title, result, _digits_for_sizes(problem, result))
     if result.message:
         say(result.message.rstrip())
     if result.schedule is None and (plot or csv):
@@ -179,7 +185,25 @@ def _present(
     return 0 if result.status in ("optimal", "feasible") else 1
 
 
-def _print(title: str, result: "Result") -> None:
+def _digits_for_sizes(problem: "Problem", result: "Result") -> int:
+    """The fewest digits with which the printed sizes give the printed value.
+
+    An optimum with real sizes often lies on a limit, which rounding would pass.
+    """
+    from lotbench.experiments.solve import evaluate as score
+
+    space: Any = problem.space
+    if not (result.plan and space.continuous):
+        return FEWEST_DIGITS
+    for digits in range(FEWEST_DIGITS, EXACT_DIGITS):
+        with suppress(InputError):
+            again = score(problem, [float(f"{number:.{digits}g}") for number in result.plan])
+            if again.flow_time and f"{again.flow_time:.10g}" == f"{result.flow_time:.10g}":
+                return digits
+    return EXACT_DIGITS
+
+
+def _print(title: str, result: "Result", digits: int) -> None:
     print(title)
     for name, value in result.terms.items():
         print(f"  {name.replace('_', ' ')}: {value:.10g}")
@@ -197,7 +221,7 @@ def _print(title: str, result: "Result") -> None:
         return
     rows = []
     for number, batch in enumerate(schedule.batches, 1):
-        size = str(int(batch.size)) if batch.size == int(batch.size) else f"{batch.size:.8g}"
+        size = str(int(batch.size)) if batch.size == int(batch.size) else f"{batch.size:.{digits}g}"
         about = [str(number), str(batch.item), str(batch.choice), size]
         for machine, operation in batch.route():
             rows.append([*about, machine, *(f"{time:.4f}" for time in operation)])

@@ -49,7 +49,7 @@ def sweep(
     from lotbench.running.result import FAILURES
     from lotbench.sensitivity import Sweep
 
-    known, base = prepare(instance, row, plugin, plot)
+    known, base = prepare(instance, row, plugin, plot, csv)
     if len(levels := dict(map(_levels, vary))) < len(vary):
         raise InputError(f"--vary {show(vary[-1])}: that field is varied twice")
     with progress_bar() as progress:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.jit import PACKAGE
+from lotbench.modelling.hook_callers import is_named_only_in_text
 from lotbench.plugins.ownership import is_local, is_own_module
 from lotbench.registry import Entry, Model
 
@@ -25,6 +26,8 @@ _MOVED = {
     "lotbench.experiments.solve": "lotbench.algorithms.solve",
 }
 """The names under which stored digests know these modules."""
+_ONCE_JUDGED_BY_TEXT = ("stages", "deliveries", "cost", "limits")
+"""In release 0.4.0, a comment that named one of these hooks could switch it off."""
 
 
 def digest(*parts: object) -> str:
@@ -64,6 +67,8 @@ def fingerprint(entry: Entry) -> str:
         problem_type = entry.instance_type.problem_type
         if hasattr(problem_type, "was_misread") and problem_type.was_misread():
             code = digest(code, "all hooks honoured")
+        if any(is_named_only_in_text(problem_type, name) for name in _ONCE_JUDGED_BY_TEXT):
+            code = digest(code, "hooks judged by code")
     return digest(entry.name, code, entry.version, RUN_VERSION)
 
 

@@ -21,10 +21,11 @@ from lotbench.modelling.arrays import Floats, Plan
 from lotbench.modelling.charging import charging
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
+from lotbench.modelling.rounding import row_as_meant
 from lotbench.modelling.schedule import Schedule
 from lotbench.running import parameters
 from lotbench.running.processor_time import loses_time_of_children
-from lotbench.running.result import Result, checked_answer, conclude
+from lotbench.running.result import Result, checked_answer, conclude, with_doubts
 from lotbench.running.run import OutOfBudget, Run
 from lotbench.stopwatch import untimed, untimed_imports
 
@@ -108,7 +109,8 @@ def evaluate(instance: Source, plan: Plan | Schedule) -> Result:
     Args:
         instance: Whatever ``solve`` takes.
         plan: Numbers, such as sizes in processing order; or a ``Schedule``, whose times are
-            then checked as they are.
+            then checked as they are. Real sizes with up to ten digits count as rounded: those that
+            fill a delivery to within 1e-6 are rescaled to fill it exactly.
 
     Returns:
         A result that is ``feasible``, or ``infeasible`` with the broken rules in its message.
@@ -119,12 +121,9 @@ def evaluate(instance: Source, plan: Plan | Schedule) -> Result:
         10.35
     """
     problem = as_problem(instance)
-    if not isinstance(plan, Schedule):
-        rows, single = problem.plan_rows(plan)
-        if not single:
-            raise InputError(f"evaluate takes one plan, not {len(rows)}")
-        return score_plan(problem, rows[0])
-    return _judge(problem, plan, refused=False)
+    if isinstance(plan, Schedule):
+        return with_doubts(problem, _judge(problem, plan, refused=False))
+    return with_doubts(problem, score_plan(problem, row_as_meant(problem, plan)))
 
 
 def score_plan(problem: Problem, plan: Floats) -> Result:

@@ -1,4 +1,6 @@
-"""Reads a user's own plan: a table of batches, or what ``solve`` wrote as CSV or JSON."""
+"""Reads a user's own plan: a table of batches, what ``solve`` wrote as CSV or JSON, or a list as in
+the line protocol.
+"""
 
 import math
 import re
@@ -8,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from lotbench import limits
-from lotbench.errors import Faults, InputError, show
+from lotbench.errors import Faults, InputError, show, warn_once
 from lotbench.fields import DueDate, ItemName, Range
 from lotbench.files import notices, sheets, tables
 from lotbench.files.columns import Columns
@@ -18,9 +20,13 @@ from lotbench.files.records import Placed, Reading
 from lotbench.files.text import fold, pairs_of, read_document
 from lotbench.modelling.instance import Record
 from lotbench.modelling.problem import Problem
+from lotbench.modelling.rounding import row_as_meant
 from lotbench.modelling.schedule import Batch, Operation, Schedule
 from lotbench.modelling.shop import ShopProblem
 from lotbench.modelling.sizing import SizingProblem
+
+PRINTED_TIME, PRINTED_SHARE = 1e-4, 1e-8
+"""Times that are so close, absolutely or relatively, differ only by having been printed."""
 
 Time = Annotated[float, Range(-limits.LATEST_DUE_DATE, limits.LATEST_DUE_DATE)]
 
@@ -67,7 +73,10 @@ def read_plan(path: Path, problem: Problem) -> list[float] | Schedule:
     faults = Faults()
     rows = []
     with notices.gathering(path):
-        for record in _records(path, faults):
+        records = _records(path, faults)
+        if records and all(pairs_of(record.value) is None for record in records):
+            return _as_in_line_protocol(path, problem, [record.value for record in records])
+        for record in records:
             with faults.collect():
                 rows.append((record.place, Reading(record.place).build(PlannedBatch, record.value)))
     if not rows and not faults.found:
@@ -80,8 +89,66 @@ def read_plan(path: Path, problem: Problem) -> list[float] | Schedule:
     )
     batches = _batches(rows, model)
     with faults.collect(f"{path}: "):
-        return _plan(problem, batches, model)
+        plan = _plan(problem, batches, model)
+        if not isinstance(plan, Schedule):
+            _point_out_other_times(path, problem, plan, batches)
+        return plan
     raise InputError(*faults.found)
+
+
+def _as_in_line_protocol(path: Path, problem: Problem, entries: list[Any]) -> list[Any]:
+    """A list of sizes, of pairs of a label and a size, or of the rows of an oven's table."""
+    try:
+        rows, single = problem.plan_rows(entries)
+    except InputError as error:
+        raise InputError(*(f"{path}: {fault}" for fault in error.faults)) from None
+    if len(rows) != 1:
+        raise InputError(f"{path}: must hold one plan, not {len(rows)}")
+    return entries if single else list(rows[0])
+
+
+def _point_out_other_times(
+    path: Path, problem: Problem, plan: list[float], batches: list[Batch]
+) -> None:
+    """Give a notice if the file has times other than those that the model gives its plan.
+
+    Such times cannot be refused, since they may be left over from before the sizes were edited.
+    """
+    own = problem.schedule(problem.space.trim(row_as_meant(problem, plan)))
+
+    def machine(batch: Batch) -> str:
+        return (batch.machine or "").casefold()
+
+    numbered = sorted(enumerate(batches, 1), key=lambda pair: machine(pair[1]))
+    pairs = sorted(zip(numbered, sorted(own.batches, key=machine)), key=lambda pair: pair[0][0])
+    for (number, given), twin in pairs:
+        if difference := _first_difference(given, twin, own.due_for(twin)):
+            warn_once(
+                f"{path}: its times were not used. This model sets every operation as late as it "
+                f"can be, and the result is for those times. The first to differ is batch "
+                f"{number}'s {difference}."
+            )
+            return
+
+
+def _first_difference(given: Batch, twin: Batch, due_date: float) -> str | None:
+    """A time of the file's batch that its twin on the model's schedule does not have."""
+    times = [
+        entry
+        for theirs, ours in zip(given.operations, twin.operations)
+        for entry in zip(Operation._fields, theirs, ours)
+    ]
+    if len(given.operations) == 1:  # one row for the whole batch, which ends on the last stage
+        ends = given.end, twin.end
+        if math.isclose(*ends, rel_tol=PRINTED_SHARE, abs_tol=PRINTED_TIME):
+            times = [entry for entry in times if entry[0] != "end"]
+    if given.due_date is not None:
+        times.append(("due_date", given.due_date, due_date))
+    for name, theirs, ours in times:
+        is_same = math.isclose(theirs, ours, rel_tol=PRINTED_SHARE, abs_tol=PRINTED_TIME)
+        if not (is_same or math.isnan(theirs)):
+            return f"{name}, which is {theirs:.10g} in the file and {ours:.10g} in the result"
+    return None
 
 
 def _batches(rows: Planned, model: Schedule) -> list[Batch]:
@@ -135,7 +202,9 @@ def _plan(problem: Problem, batches: list[Batch], model: Schedule) -> list[float
         len(b.operations) == model.machines and not np.isnan(b.operations).any() for b in batches
     )
     if hasattr(space, "plan_from"):
-        return list(space.read(space.plan_from(batches))[0][0])
+        plan: list[float] = list(space.plan_from(batches))
+        space.read(plan)  # which refuses a bad one while the file's name is known
+        return plan
     if isinstance(problem, SizingProblem):
         sizes = space.read([batch.size for batch in batches])[0][0]
         own = problem.schedule(sizes).batches
@@ -145,7 +214,7 @@ def _plan(problem: Problem, batches: list[Batch], model: Schedule) -> list[float
             same = chosen and np.allclose(
                 [b.operations for b in own], [b.operations for b in batches], 1e-12
             )
-            return given if chosen and not same else list(sizes)
+            return given if chosen and not same else [batch.size for batch in batches]
     if isinstance(problem, ShopProblem) and type(problem).check is ShopProblem.check:
         raise InputError(
             f"{type(space).__name__} cannot tell a plan from its batches; give it plan_from"

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 from lotbench.errors import InputError
 from lotbench.files.numbers import THREE_DIGITS
 from lotbench.files.records import lists_of_names
+from lotbench.files.suffixes import require_table
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
 
@@ -46,8 +48,16 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def file_stem(name: str) -> str:
-    """A name made safe for a file on any system."""
+    """A name made safe for a file on any system. A letter that this locale cannot have in a file's
+    name is spelt by its number.
+    """
+    encoding = sys.getfilesystemencoding()
+    name = re.sub(r"\w", lambda letter: _spelt(letter[0], encoding), name)
     return re.sub(r"[^\w.=-]+", "_", name).strip(".-").encode()[:120].decode(errors="ignore") or "_"
+
+
+def _spelt(letter: str, encoding: str) -> str:
+    return letter.encode(encoding, errors="backslashreplace").decode(encoding)
 
 
 def as_text(cell: Any) -> Any:
@@ -70,9 +80,8 @@ def csv_text(rows: Iterable[Sequence[Any]], separator: str = ",") -> str:
 
 def write_table(path: Path, rows: Table, title: str) -> None:
     """As a workbook, as tab-separated text or as CSV, by the suffix."""
+    require_table(path)
     suffix = path.suffix.lower()
-    if suffix in (".xls", ".xlsm", ".xlsb", ".ods"):
-        raise InputError(f"{path}: a table is written as .csv, .tsv or .xlsx")
     if suffix == ".xlsx":
         write_file(path, _workbook({title: rows}))
     elif suffix in (".tsv", ".tab"):

@@ -14,6 +14,15 @@ IMPORT = re.compile(rb"^from lotbench\.([\w.]+) import (\([^)]*|.*)", re.M)
 COMPILED = re.compile(
     rb"^@(helper|kernel|routine|intrinsic|owns_arrays|inlined)|^import numba", re.M
 )
+FOLDER, READ_ONLY_FOLDER = "LOTBENCH_CACHE", "LOTBENCH_READ_ONLY_CACHE"
+"""Environment variables. The second is only for workers, which share their parent's folders."""
+
+
+@functools.cache
+def _wanted_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get(FOLDER) or user_cache_path("lotbench")).absolute()
 
 
 @functools.cache
@@ -21,9 +30,7 @@ def cache_folder() -> Path:
     """The folder for compiled code: ``LOTBENCH_CACHE``, or else the user's cache folder, or a
     temporary one if that cannot be written.
     """
-    from platformdirs import user_cache_path
-
-    folder = Path(os.environ.get("LOTBENCH_CACHE") or user_cache_path("lotbench")).absolute()
+    folder = _wanted_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -31,6 +38,25 @@ def cache_folder() -> Path:
         folder = Path(tempfile.mkdtemp(prefix="lotbench-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
+
+
+def read_only_folder() -> Path | None:
+    """The cache that a temporary one stands in for, if any. What it holds is still read."""
+    if cache_folder() != _wanted_folder():
+        return _wanted_folder()
+    return Path(given) if (given := os.environ.get(READ_ONLY_FOLDER)) else None
+
+
+def places_to_read(path: Path) -> list[Path]:
+    """A file or folder of the cache, and its counterpart in a cache that is read-only."""
+    if (other := read_only_folder()) and path.is_relative_to(cache_folder()):
+        return [path, other / path.relative_to(cache_folder())]
+    return [path]
+
+
+def cache_variables() -> dict[str, str]:
+    """The environment in which another process uses the same folders."""
+    return {FOLDER: str(cache_folder()), READ_ONLY_FOLDER: str(read_only_folder() or "")}
 
 
 def kernel_folder() -> Path:

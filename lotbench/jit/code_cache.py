@@ -22,6 +22,7 @@ import numba
 from numba.core import bytecode, caching, serialize
 
 from lotbench.errors import InputError
+from lotbench.jit.cache import places_to_read
 
 _lock = threading.Lock()
 
@@ -102,7 +103,8 @@ class _Files:
         and the processor.
         """
         self.asked += 1
-        if not (path := self._path(key)).is_file():
+        path = next(filter(os.path.isfile, places_to_read(self._path(key))), None)
+        if path is None:
             return None
         data = path.read_bytes()
         checksum = data[:32]

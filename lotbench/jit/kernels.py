@@ -12,11 +12,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from lotbench.jit.cache import code_digest, kernel_folder
+from lotbench.jit.cache import code_digest, kernel_folder, places_to_read, read_only_folder
 from lotbench.jit.marks import Function, array_owners, inlined_helpers, new_helpers
 from lotbench.stopwatch import clock, untimed
 
 COMPILING = "Compiling with Numba. This happens once, and is not charged to any run."
+COMPILING_AGAIN = (
+    "Compiling with Numba. The cache %s cannot be written, so this happens every time; set "
+    "LOTBENCH_CACHE to a folder that can."
+)
 
 _log = logging.getLogger("lotbench")
 _lock = threading.RLock()
@@ -169,7 +173,10 @@ def load_numba() -> Any:
 
 @functools.cache
 def announce_compiling() -> None:
-    _log.info(COMPILING)
+    if folder := read_only_folder():
+        _log.info(COMPILING_AGAIN, folder)
+    else:
+        _log.info(COMPILING)
 
 
 def has_compiled() -> bool:
@@ -181,5 +188,5 @@ def announce_if_cold() -> None:
     """Say that compiling will take a while, if the cache is empty. It is for a process whose
     workers compile, since their messages are not shown.
     """
-    if not any(kernel_folder().rglob("*.nbc")):
+    if not any(any(folder.rglob("*.nbc")) for folder in places_to_read(kernel_folder())):
         announce_compiling()

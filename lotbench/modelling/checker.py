@@ -36,18 +36,34 @@ def time_rounding(schedule: Schedule) -> float:
 
 
 def time_tolerance(schedule: Schedule) -> float:
-    span = schedule.due_dates[-1] - schedule.start
-    return 1.001 * TOLERANCE * abs(span) + time_rounding(schedule)
+    """How far a start may lie before 0. With one due date, it is the tolerance of every time."""
+    return _tolerance(schedule.due_dates[0] - schedule.start, time_rounding(schedule))
+
+
+def time_tolerances(schedule: Schedule) -> list[float]:
+    """By batch, how far its times may be off. Each is judged among the batches of its own due date,
+    so that a distant date does not loosen the rules for a near one.
+    """
+    dates = [schedule.due_for(batch) for batch in schedule.batches]
+    first_starts: dict[float, float] = {}
+    for date, batch in zip(dates, schedule.batches):
+        first_starts[date] = min(first_starts.get(date, math.inf), batch.start)
+    rounding = time_rounding(schedule)
+    return [_tolerance(date - first_starts[date], rounding) for date in dates]
+
+
+def _tolerance(span: float, rounding: float) -> float:
+    return 1.001 * TOLERANCE * abs(span) + rounding
 
 
 def check_timeline(schedule: Schedule, setups: Sequence[Sequence[float]]) -> list[str]:
     """What breaks the rules of any shop. ``setups[j][m]`` is batch j's setup on machine m."""
-    slack = time_tolerance(schedule)
     violations = []
-    if schedule.start < -slack:
+    if schedule.start < -time_tolerance(schedule):
         violations.append(f"the first batch starts at {schedule.start:.10g}, before 0")
     free: dict[str, float] = {}
-    for number, (batch, needed) in enumerate(zip(schedule.batches, setups), 1):
+    rows = zip(schedule.batches, setups, time_tolerances(schedule))
+    for number, (batch, needed, slack) in enumerate(rows, 1):
         arrived = -math.inf
         for setup, (machine, operation) in zip(needed, batch.route()):
             if operation.start - setup < free.get(machine, -math.inf) - slack:

@@ -8,16 +8,17 @@ There is one exception. A model that was written before a hook existed may have 
 name for its own use. Such a method gets a warning, and the model keeps working.
 """
 
-import dis
 import inspect
-import itertools
-import linecache
-import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from types import CodeType
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, warn_once
+from lotbench.modelling.hook_callers import (
+    attributes_read,
+    is_called_by_model,
+    is_called_nearby,
+    leave_in_doubt,
+)
 
 DECISIONS = {"machine": "machines", "item": "items", "choice": "choices"}
 """Each decision that a batch can have, and the hook that names its values."""
@@ -180,7 +181,7 @@ def _takes_self(model: type, name: str, parameters: list[inspect.Parameter]) -> 
         if parameter.default is parameter.empty and parameter.name not in offered.extras
     ]
     is_extra = "instance" in others or len(others) == len(offered.parameters)
-    read = _attributes_read(function.__code__, ["self"])
+    read = attributes_read(function.__code__, ["self"])
     if "instance" in read or (is_extra and not all(hasattr(model, each) for each in read)):
         raise misfit(model, name, "it is called on the class, and so gets no self")
     return is_extra
@@ -209,24 +210,6 @@ def takes_instance(model: type, name: str) -> bool:
         return False
 
 
-def is_called_by_model(model: type, name: str) -> bool:
-    """Whether another of the model's methods uses this one, as it would a helper of its own."""
-    holders = ["self", "cls", *(base.__name__ for base in model.__mro__)]
-    return any(
-        name in _attributes_read(code, holders)
-        for method, code in _users_methods(model)
-        if method != name
-    )
-
-
-def is_called_nearby(model: type, name: str) -> bool:
-    """Whether the model, or other code in its file such as a heuristic, uses this method."""
-    use = re.compile(rf"\b(problem|{re.escape(model.__name__)})\.{name}\b")
-    files = {code.co_filename for _, code in _users_methods(model)}
-    in_files = any(use.search("".join(linecache.getlines(file))) for file in files)
-    return in_files or is_called_by_model(model, name)
-
-
 def pass_over(model: type, name: str, reason: str) -> None:
     """Warn that a method is taken to be for the model's own use."""
     warn_once(f"{model.__name__}.{name} is not used as a hook: {reason}")
@@ -241,12 +224,15 @@ def refuse_step_hooks(model: type, but: Collection[str] = ()) -> None:
             continue
         reason = "it is a hook of lotbench.StepProblem, which this class is not"
         is_surely_meant = name not in TIMING_HOOKS and _is_written_as_hook(model, name)
-        if is_surely_meant and not is_called_nearby(model, name):
+        if is_surely_meant and is_called_nearby(model, name):
+            leave_in_doubt(model, name, reason, "write the model as a StepProblem")
+        elif is_surely_meant:
             raise InputError(
                 f"{model.__name__}.{name} would be ignored: {reason}. Write the model as a "
                 "StepProblem, or rename the method if it is for your own use"
             )
-        pass_over(model, name, reason)
+        else:
+            pass_over(model, name, reason)
 
 
 def _is_written_as_hook(model: type, name: str) -> bool:
@@ -259,30 +245,3 @@ def _is_written_as_hook(model: type, name: str) -> bool:
     is_static = isinstance(inspect.getattr_static(model, name), staticmethod)
     names_instance = bool(own) and own[0].name == "instance"
     return (is_static or names_instance) and len(own) >= len(wanted) and all(map(hook.gets, wanted))
-
-
-def _users_methods(model: type) -> Iterator[tuple[str, CodeType]]:
-    for base in model.__mro__:
-        if base.__module__.partition(".")[0] in ("lotbench", "pymoo"):
-            continue
-        for name, member in vars(base).items():
-            for way_in in ("__func__", "fget", "func", "__wrapped__"):
-                if inspect.isfunction(inner := getattr(member, way_in, None)):
-                    member = inner
-            if inspect.isfunction(member):
-                yield name, member.__code__
-
-
-def _attributes_read(code: CodeType, holders: Collection[str]) -> set[str]:
-    """Each ``b`` for which the code, or a function within it, has ``a.b`` with a holder ``a``."""
-    found = set()
-    for before, instruction in itertools.pairwise(dis.get_instructions(code)):
-        # Newer Pythons load two local names with one instruction.
-        loaded = before.argval[-1] if before.opname.count("FAST") == 2 else before.argval
-        is_name = before.opname != "LOAD_ATTR" and isinstance(loaded, str)
-        if instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and is_name and loaded in holders:
-            found.add(instruction.argval)
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            found |= _attributes_read(inner, holders)
-    return found

@@ -11,11 +11,12 @@ import numpy as np
 
 from lotbench.errors import InputError, show
 from lotbench.modelling.arrays import TOLERANCE, Floats
-from lotbench.modelling.checker import Verdict, check_timeline, time_rounding, time_tolerance
-from lotbench.modelling.hooks import is_called_nearby, parameters_of, pass_over, refuse_step_hooks
+from lotbench.modelling.checker import Verdict, check_timeline, time_rounding, time_tolerances
+from lotbench.modelling.hook_callers import is_called_nearby, leave_in_doubt
+from lotbench.modelling.hooks import parameters_of, pass_over, refuse_step_hooks
 from lotbench.modelling.problem import Problem, Scores, ceiling_over
 from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward, pack_from_zero
-from lotbench.modelling.sizing import NO_DUE_DATE
+from lotbench.modelling.sizing import NO_DUE_DATE, longest_span_for
 from lotbench.modelling.spaces.decoded import Space
 from lotbench.modelling.spaces.labelled import ItemSizes, MachineSizes
 from lotbench.modelling.spaces.permutations import Permutations
@@ -123,7 +124,13 @@ class ShopProblem(Problem):
             return False
         if parameters[0].name == "schedule":
             return True
-        return parameters[0].name not in ("plan", "instance") and not is_called_nearby(cls, name)
+        if parameters[0].name in ("plan", "instance"):
+            return False
+        if not is_called_nearby(cls, name):
+            return True
+        if name == "limits" or isinstance(getattr(cls, "objective", None), str):
+            leave_in_doubt(cls, name, "other code calls it", "call its parameter schedule")
+        return False
 
     def _can_tell_plan_from(self, schedule: Schedule) -> bool:
         """It cannot if ``work`` leaves out a name that the space needs, such as the item's."""
@@ -158,14 +165,19 @@ class ShopProblem(Problem):
     def compute(self, plans: Floats) -> Scores:
         horizon = self._horizon
         if not (self.extra_constraints or self._objective):
-            found = np.array([_flow_time_and_span(self._work(plan), horizon) for plan in plans])
-            return Scores(found[:, 0], found[:, 1:] / horizon - 1 - TOLERANCE)
-        rows = [
-            [self._own_value(s), -s.start / horizon, *self._own_limits(s)]
-            for s in map(self.schedule, plans)
-        ]
+            rows: list[Sequence[float]]
+            rows = [_flow_time_and_lateness(self._work(plan), horizon) for plan in plans]
+        else:
+            rows = [self._measures_of(self.schedule(plan)) for plan in plans]
         found = np.array(rows, dtype=float)
-        return Scores(found[:, 0], found[:, 1:] - TOLERANCE)
+        return Scores(found[:, 0], found[:, 1:])
+
+    def _measures_of(self, schedule: Schedule) -> Sequence[float]:
+        """A schedule's value, and then its constraints with their tolerances."""
+        allowance = _allowance(schedule.due_dates[0], self._horizon)
+        lateness = -schedule.start / self._horizon - allowance
+        limits = (excess - TOLERANCE for excess in self._own_limits(schedule))
+        return [self._own_value(schedule), lateness, *limits]
 
     def schedule(self, plan: Floats) -> Schedule:
         if self._horizon == NO_DUE_DATE:
@@ -183,9 +195,10 @@ class ShopProblem(Problem):
             for b, twin in zip(_by_machine(schedule), expected)
         }
         violations = check_timeline(schedule, [setups[id(batch)] for batch in schedule.batches])
+        slacks = dict(zip(map(id, schedule.batches), time_tolerances(schedule)))
         for batch, twin in zip(_by_machine(schedule), expected):
             took, needs = ([o.end - o.start for o in b.operations] for b in (batch, twin))
-            same = len(took) == len(needs) and np.allclose(took, needs, 0, time_tolerance(schedule))
+            same = len(took) == len(needs) and np.allclose(took, needs, 0, slacks[id(batch)])
             if not same or not math.isclose(batch.size, twin.size):
                 violations.append(
                     f"the batch at {batch.start:.10g} should be {twin.size:g} parts in {needs}"
@@ -230,8 +243,18 @@ class ShopProblem(Problem):
         return work
 
 
-def _flow_time_and_span(work: Sequence[Work], horizon: float) -> tuple[float, float]:
-    """What ``leads`` would give, without its lists, for lines that share no machine or date."""
+def _allowance(first_due_date: float, horizon: float) -> float:
+    """How far a start may lie before 0, as a share of the horizon."""
+    if first_due_date >= horizon or horizon == NO_DUE_DATE:
+        return TOLERANCE
+    return longest_span_for(first_due_date, horizon) / horizon - 1
+
+
+def _flow_time_and_lateness(work: Sequence[Work], horizon: float) -> tuple[float, float]:
+    """The flow time, and the constraint that the start does not lie before 0.
+
+    For lines that share no machine or date, this is what ``leads`` would give, without its lists.
+    """
     taken: dict[Any, Any] = {}
     flow_time = span = 0.0
     size: Any
@@ -261,8 +284,9 @@ def _flow_time_and_span(work: Sequence[Work], horizon: float) -> tuple[float, fl
         starts = [route[0][1] for route in leads(work, horizon)]
         dues = (0.0 if job.due_date is None else horizon - job.due_date for job in reversed(work))
         waits = (job.size * (start - due) for job, start, due in zip(reversed(work), starts, dues))
-        return sum(waits), max(starts)
-    return flow_time, span
+        first_due_date = min(horizon if job.due_date is None else job.due_date for job in work)
+        return sum(waits), max(starts) / horizon - 1 - _allowance(first_due_date, horizon)
+    return flow_time, span / horizon - 1 - TOLERANCE
 
 
 def _by_machine(schedule: Schedule) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from abc import abstractmethod
 from typing import Annotated, Any, NamedTuple, TypeVar
 
@@ -34,7 +35,8 @@ Sized = TypeVar("Sized", bound=Instance)
 UNDEFINED = 1e6
 """The violation of a plan for which a model has no value. Its flow time is given as 0."""
 
-
+SPAN_ROUNDING = 8 * sys.float_info.epsilon
+"""Half of what the checker allows for rounding, so that it accepts whatever an evaluator does."""
 NO_DUE_DATE = 1e100
 """Stands in where an instance has none. Infinity would give NaN under a multiplier of 0."""
 
@@ -42,6 +44,17 @@ NO_DUE_DATE = 1e100
 def due_date_of(instance: Any) -> float:
     due_date = getattr(instance, "due_date", None)
     return NO_DUE_DATE if due_date is None else float(due_date)
+
+
+def longest_span_for(first_due_date: float, last_due_date: float) -> float:
+    """How long before the last due date a plan may start.
+
+    The first batches serve the first date, so their start is judged against that one. Spans count
+    back from the last date, and carry its rounding error.
+    """
+    if first_due_date == last_due_date:
+        return last_due_date * (1 + TOLERANCE)
+    return last_due_date + max(TOLERANCE * first_due_date, SPAN_ROUNDING * last_due_date)
 
 
 class Deadline(NamedTuple):
@@ -80,12 +93,14 @@ class SizingProblem(Problem):
         self.integer_sizes: bool = getattr(instance, "integer_sizes", True)
         self.prepare()
         most = instance.parts if self.integer_sizes else limits.BATCHES
+        cap_was_given = max_batches is not None
         if max_batches is None:
             max_batches = max(1, min(self.default_max_batches(), most, limits.MAX_BATCHES))
         else:
             allowed = Annotated[int, Range(1, limits.BATCHES)]
             max_batches = min(checked("max_batches", max_batches, allowed), most)
         space = SizeSpace(instance.parts, max_batches, self.integer_sizes, self._allowed_sizes)
+        space.cap_was_given = cap_was_given and max_batches < most
         self.max_batches: int = space.width
         ceiling = 2 * instance.parts * self.deadline.due_date
         super().__init__(instance, space, 1 + self.extra_constraints, ceiling)
@@ -136,8 +151,10 @@ class SizingProblem(Problem):
 
     @property
     def longest_span(self) -> float:
-        """The longest span of a feasible plan: the due date, with the tolerance of 1e-9."""
-        return self._last_due_date() * (1 + TOLERANCE)
+        """The longest span of a feasible plan: the last due date, with a tolerance of 1e-9 of the
+        first.
+        """
+        return longest_span_for(self._first_due_date(), self._last_due_date())
 
     @property
     def deadline(self) -> Deadline:
@@ -146,6 +163,9 @@ class SizingProblem(Problem):
 
     def _last_due_date(self) -> float:
         return due_date_of(self.instance)
+
+    def _first_due_date(self) -> float:
+        return self._last_due_date()
 
     @classmethod
     def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:

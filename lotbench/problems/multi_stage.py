@@ -76,7 +76,12 @@ class MultiStageInstance(lotbench.Instance):
         ]
         if not 0 < (parts := sum(order.quantity for order in self.orders)) <= limits.PARTS:
             faults.append(f"orders: {parts:,} parts in all; there must be 1 to {limits.PARTS:,}")
-        dates = [order.due_date for order in self.orders]
+        if (operations := len(self.items) * stages) > limits.COMBINATIONS:
+            faults.append(
+                f"items: {len(self.items)} items on {stages} stages are {operations:,} operations; "
+                f"the limit is {limits.COMBINATIONS:,}"
+            )
+        dates = [order.due_date for order in self.orders if order.quantity] or [0.0]
         quickest = min(sum(item.processing_times) for item in self.items)
         if max(dates) - min(dates) > WIDEST * quickest:
             faults.append(

@@ -15,6 +15,7 @@ from lotbench.analysis import factors
 from lotbench.analysis.findings import Finding, failures, findings
 from lotbench.analysis.ranking import rankings
 from lotbench.analysis.study import Study
+from lotbench.files.suffixes import require_page
 from lotbench.files.writers import write_file
 from lotbench.reports import figures, ranking, records, sentences, style, tables
 from lotbench.reports.looks import MARKERS
@@ -32,6 +33,7 @@ GLYPHS = dict(
 
 
 def write_report(study: Study, path: Path, by: Sequence[str] = ()) -> Path:
+    require_page(path)
     with style.drawing():
         sections = [_section(finding) for finding in findings(study, by)]
     environment = jinja2.Environment(

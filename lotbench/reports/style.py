@@ -16,6 +16,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from lotbench.errors import InputError
 from lotbench.files.writers import write_file
+from lotbench.reports.fonts import provide_letters
 
 FORMATS = ("svg", "pdf", "png")
 WIDTH = 9.0
@@ -94,7 +95,11 @@ def _ticks(axis: Any, places: list[float]) -> None:
 def render(figure: Figure, kind: str) -> bytes:
     data = io.BytesIO()
     blank = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate",), "png": ()}
-    figure.savefig(data, format=kind, metadata=dict.fromkeys(blank[kind]))
+    fonts = [] if kind == "svg" else provide_letters(figure)  # a browser finds its own
+    # Only TrueType outlines can be embedded in a PDF as they are.
+    is_true_type = all(font.suffix.lower() == ".ttf" for font in fonts)
+    with matplotlib.rc_context({} if is_true_type else {"pdf.fonttype": 3}):
+        figure.savefig(data, format=kind, metadata=dict.fromkeys(blank[kind]))
     return data.getvalue()
 
 

@@ -52,7 +52,8 @@ def _probe(rule: Rule, state: State, size: float, done: float, label: int) -> Pr
     if not rule.form.whole:
         size = float(size)
         done = float(done)
-    return Probe(state, size, done, label, rule.run(state, size, done, label))
+    is_guess = len(rule.form.demands) > 1  # probes may make more of an item than its demand
+    return Probe(state, size, done, label, rule.run(state, size, done, label, is_guess))
 
 
 def walks(rule: Rule, count: int = 6) -> Iterator[Probe]:
@@ -147,7 +148,7 @@ def impurity(rule: Rule, probes: Sequence[Probe]) -> str | None:
         except (ConcretisationError, Exception):  # it says nothing of purity
             continue
     for state, size, done, label, step in again:
-        if repr(rule.run(state, size, done, label)) != repr(step):
+        if repr(_probe(rule, state, size, done, label).step) != repr(step):
             return f"{_place(rule)}: it gives two answers for the same arguments"
     return None
 

@@ -11,7 +11,7 @@ from lotbench.modelling.checker import (
     Verdict,
     check_timeline,
     time_rounding,
-    time_tolerance,
+    time_tolerances,
     wrong_total,
 )
 from lotbench.modelling.deliveries import flow_time_of
@@ -33,7 +33,8 @@ def check(rule: Rule, schedule: Schedule, batches: Sequence[Batch]) -> Verdict:
         served = list(zip(schedule.batches, shares_of(form, batches)))
         flow_time = math.fsum(flow_time_of(shares, batch.start) for batch, shares in served)
         dated = (dataclasses.replace(batch, due_date=shares[0][0]) for batch, shares in served)
-        schedule = dataclasses.replace(schedule, batches=tuple(dated))
+        dates = sorted({each.due_date for each in form.deliveries})
+        schedule = Schedule(tuple(dated), tuple(dates))
     violations += check_timeline(schedule, [[step.setup for step in route] for route in steps])
     violations += wrong_total(schedule, form.parts) or _wrong_items(form, batches)
     violations += _wrong_operations(form, schedule, steps)
@@ -72,9 +73,9 @@ def _wrong_items(form: Form, batches: Sequence[Batch]) -> list[str]:
 
 
 def _wrong_operations(form: Form, schedule: Schedule, steps: list[list[Step]]) -> Iterator[str]:
-    slack = time_tolerance(schedule)
     places = [f" on stage {stage}" for stage in form.stages] or [""]
-    for number, (batch, route) in enumerate(zip(schedule.batches, steps), 1):
+    rows = zip(schedule.batches, steps, time_tolerances(schedule))
+    for number, (batch, route, slack) in enumerate(rows, 1):
         if len(batch.operations) != len(route):
             yield f"batch {number} has {len(batch.operations)} operations, not {len(route)}"
         for operation, step, place in zip(batch.operations, route, places):

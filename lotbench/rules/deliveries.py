@@ -10,7 +10,8 @@ from lotbench import limits
 from lotbench.errors import InputError, show, unknown
 from lotbench.fields import DueDate, checked
 from lotbench.modelling.deliveries import Delivery
-from lotbench.modelling.hooks import Hook, is_called_nearby, pass_over
+from lotbench.modelling.hook_callers import is_called_nearby, leave_in_doubt
+from lotbench.modelling.hooks import Hook, pass_over
 
 ROWS = (list, tuple, np.ndarray)
 
@@ -26,7 +27,7 @@ def read_deliveries(
         return ()
     may_be_own = hasattr(instance, "due_date")
     if may_be_own and is_called_nearby(model, hook.name):
-        pass_over(model, hook.name, "other code calls it, and the instance has a due_date")
+        leave_in_doubt(model, hook.name, "other code calls it, and the instance has a due_date")
         return ()
     returned = hook.call(model, {"instance": instance})
     entries = list(returned) if hasattr(returned, "__iter__") else []

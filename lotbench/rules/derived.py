@@ -9,7 +9,7 @@ from lotbench.modelling.deliveries import Delivery, Steps
 from lotbench.rules import operations as ops
 from lotbench.rules.form import Form
 from lotbench.rules.recording import REAL, lift
-from lotbench.rules.rule import Rule, State
+from lotbench.rules.rule import Rule, State, Step
 from lotbench.rules.symbols import Symbol
 
 
@@ -49,6 +49,12 @@ class DerivedRule(Rule, ABC):
         self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
     ) -> Outputs:
         """One step. The model and the instance are the user's, or their stand-ins."""
+
+    def run(
+        self, state: State, size: float, done: float, label: int = 0, is_guess: bool = True
+    ) -> Step | None:
+        """Every batch is a guess, since this rule also has states that no real plan has."""
+        return super().run(state, size, done, label, is_guess=True)
 
     def outputs_of(
         self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int

@@ -20,8 +20,6 @@ from lotbench.modelling.sizing import due_date_of
 from lotbench.rules.deliveries import read_deliveries, verify_totals
 from lotbench.rules.hooks import Hooks
 
-MOST_LABELS = 2_000
-
 SizeRange = tuple[Any, Any]
 """The least and the most parts in a batch. They are ints where sizes are whole."""
 
@@ -172,10 +170,11 @@ def read_form(model: Any, hooks: Hooks, instance: Any) -> Form:
             names[decision] = [str(name) for name in values]
     count = math.prod(map(len, names.values()))
     stages = tuple(names.pop("stage", ()))
-    if count > MOST_LABELS:
+    if count > limits.COMBINATIONS:
         what = "decisions and stages" if stages else "decisions"
         raise InputError(
-            f"{model.__name__}: its {what} combine in {count:,} ways; the limit is {MOST_LABELS:,}"
+            f"{model.__name__}: on {getattr(instance, 'name', '') or 'this instance'}, its {what} "
+            f"combine in {count:,} ways; the limit is {limits.COMBINATIONS:,}"
         )
 
     deliveries = read_deliveries(model, hooks.deliveries, instance, names.get("item"))

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from lotbench.errors import InputError, warn_once
+from lotbench.modelling.hook_callers import is_called_by_model, is_called_nearby, leave_in_doubt
 from lotbench.modelling.hooks import (
     DECISIONS,
     NAMED,
@@ -12,8 +13,6 @@ from lotbench.modelling.hooks import (
     Hook,
     Misfit,
     bind,
-    is_called_by_model,
-    is_called_nearby,
     is_users,
     misfit,
     parameters_of,
@@ -99,7 +98,7 @@ def _flow_time_weight(model: type) -> Hook | None:
     if (hook := _optional(model, "flow_time_weight")) is None:
         return None
     if is_called_by_model(model, hook.name):
-        pass_over(model, hook.name, "the model calls it itself, so it would count twice")
+        leave_in_doubt(model, hook.name, "the model calls it itself, so it would count twice")
     elif _objective_name(model) is None:
         pass_over(model, hook.name, 'set objective to a name, as in objective = "total cost"')
     else:
@@ -178,7 +177,8 @@ def _decision(model: type, decision: str, bound: list[Hook]) -> Hook | None:
     if not takes_instance(model, name):
         reason = f"it must be @staticmethod def {name}(instance)"
     elif not is_named and is_used_otherwise(model, name):
-        reason = f"the model calls it itself; to make it a hook, let step ask for {decision}"
+        leave_in_doubt(model, name, "other code calls it", f"let step ask for {decision}")
+        return None
     elif decision == "choice" and not any(hook.gets(decision) for hook in bound):
         reason = "no method asks for choice, so all choices would be alike"
     else:

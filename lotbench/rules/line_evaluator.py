@@ -1,8 +1,8 @@
 """The evaluator of a compiled rule with stages or deliveries.
 
-It takes two passes over a plan. The forward pass runs the rule for each operation, since states and
-the parts done count from the first batch. The backward pass then sets each operation as late as it
-can be. Times in it are *leads*: how long before the last due date something happens.
+The forward pass over a plan runs the rule for each operation, since states and the parts done count
+from the first batch. Each batch then gets its due date, and the backward pass sets each operation
+as late as it can be. Times in it are *leads*: how long before the last due date something happens.
 """
 
 import math
@@ -19,8 +19,12 @@ from lotbench.rules.formulas import COST, DURATION, FIRST_STATE, LIMIT, SETUP, S
 from lotbench.rules.program import Program
 from lotbench.rules.translation import Translation
 
-THRESHOLD, LEAD = range(2)
-"""The columns of ``Line.dates``: the parts of its item that serve a date, and that date's lead."""
+THRESHOLD, TOTAL, LEAD = range(3)
+"""The columns of ``Line.dates``: the parts of its item from which a date counts as served, those
+that are due by then, and that date's lead."""
+MADE, DATE = range(2)
+"""The columns of what is known of each item during a pass: its parts made so far, and the row of
+``Line.dates`` that it serves next."""
 
 
 class Line(NamedTuple):
@@ -53,13 +57,14 @@ def model_of(translation: Translation, deadline: Deadline) -> Line:
     deliveries = form.deliveries or [
         Delivery(form.due_date, item, parts) for item, parts in enumerate(form.demands)
     ]
-    dates: list[tuple[float, float]] = []
+    dates: list[tuple[float, float, float]] = []
     first_dates = []
     for item in range(len(form.demands)):
         steps = Steps.of(deliveries, item)
         thresholds = [*steps.thresholds(form.whole)[:-1], math.inf]
         first_dates.append(len(dates))
-        dates += zip(thresholds, (form.due_date - date for date in steps.dates or [form.due_date]))
+        leads = [form.due_date - date for date in steps.dates or [form.due_date]]
+        dates += zip(thresholds, steps.totals or [0], leads)
     return Line(
         program=translation.float_program,
         starts=translation.starts,
@@ -68,7 +73,7 @@ def model_of(translation: Translation, deadline: Deadline) -> Line:
         item_of=np.array([label.get("item", 0) for label in rule.form.labels]),
         ranges=translation.ranges,
         labelled=bool(form.names),
-        dates=np.array(dates),
+        dates=np.array(dates, dtype=float),
         first_dates=np.array(first_dates),
         total_lead=math.fsum(each.parts * (form.due_date - each.due_date) for each in deliveries),
         flow_time_weight=form.flow_time_weight,
@@ -90,14 +95,15 @@ def score(line: Line, plan: Floats, _: Floats, out: Floats) -> float:
     stages = line.operations.shape[1]
     times = np.empty((count, 2 * stages + 1))
     by_machine = np.empty((len(line.starts), 1 + line.program.states))
-    made = np.zeros(len(line.first_dates))
+    by_item = np.zeros((len(line.first_dates), 2))
     registers = float_interpreter.registers_for(line.program, 1)
-    value, excess = _forward(line, plan, times, by_machine, made, registers)
+    value, excess = _forward(line, plan, times, by_machine, registers)
     span = 0.0
     if 0 <= value < math.inf:
+        lead_of_dates = _assign_dates(line, plan, times, by_item)
         total, span = _backward(line, plan, times, by_machine)
         if line.flow_time_weight:
-            value += line.flow_time_weight * max(total - line.total_lead, 0.0)
+            value += line.flow_time_weight * max(total - lead_of_dates, 0.0)
     if not (0 <= value < math.inf and span < math.inf):
         value = 0.0 if value >= 0 else math.nan
         span = 0.0
@@ -119,13 +125,13 @@ def _batch(line: Line, plan: Floats, j: int) -> tuple[int, float]:
 @helper
 @inlined
 def _forward(
-    line: Line, plan: Floats, times: Floats, by_machine: Floats, made: Floats, registers: Floats
+    line: Line, plan: Floats, times: Floats, by_machine: Floats, registers: Floats
 ) -> tuple[float, float]:
     """Run the rule for every operation. Return the sum of its own costs, and the largest limit.
 
     The sum is infinite if a batch is infeasible, and NaN if only Python can tell. A batch's row of
-    ``times`` gets each stage's setup and duration, and then the lead of its due date. A row of
-    ``by_machine`` holds a stage's parts done and its state.
+    ``times`` gets each stage's setup and duration. A row of ``by_machine`` holds a stage's parts
+    done and its state.
     """
     program = line.program
     outputs = program.outputs
@@ -141,13 +147,6 @@ def _forward(
         first = line.operations[label, 0]
         if not line.ranges[first, 0] <= size <= line.ranges[first, 1]:
             return math.inf, UNDEFINED
-        item = line.item_of[first]
-        date = line.first_dates[item]
-        while made[item] >= line.dates[date, THRESHOLD]:
-            date += 1
-        made[item] += size
-        times[j, 2 * stages] = line.dates[date, LEAD]
-
         first_machine = line.machine_of[first]
         done = by_machine[first_machine, 0]
         by_machine[first_machine, 0] = done + size
@@ -174,6 +173,38 @@ def _forward(
             for state in range(program.states):
                 by_machine[machine, 1 + state] = registers[outputs[listed + STATE + state], 0]
     return costs, min(largest - TOLERANCE, UNDEFINED)
+
+
+@helper
+@inlined
+def _assign_dates(line: Line, plan: Floats, times: Floats, by_item: Floats) -> float:
+    """Write the lead of each batch's due date into the last column of ``times``. Return the sum,
+    over all parts of the plan, of the lead of the date that they go to.
+
+    With real sizes, a delivery counts as served when it lacks a crumb. That crumb then goes to the
+    next date, and the last date takes any difference from the demand. The checker does the same.
+    """
+    dates = line.dates
+    column = times.shape[1] - 1
+    for item in range(len(by_item)):
+        by_item[item, DATE] = line.first_dates[item]
+    shift = 0.0
+    for j in range(len(times)):
+        label, size = _batch(line, plan, j)
+        item = line.item_of[line.operations[label, 0]]
+        made = by_item[item, MADE]
+        date = int(by_item[item, DATE])
+        while made >= dates[date, THRESHOLD]:
+            crumb = max(dates[date, TOTAL] - made, 0.0)
+            shift += crumb * (dates[date + 1, LEAD] - dates[date, LEAD])
+            date += 1
+        by_item[item, MADE] = made + size
+        by_item[item, DATE] = date
+        times[j, column] = dates[date, LEAD]
+    for item in range(len(by_item)):
+        last = line.first_dates[item + 1] - 1 if item + 1 < len(by_item) else len(dates) - 1
+        shift += (by_item[item, MADE] - dates[last, TOTAL]) * dates[last, LEAD]
+    return line.total_lead + shift
 
 
 @helper

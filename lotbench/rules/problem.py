@@ -232,6 +232,10 @@ class StepProblem(StepRule, SizingProblem):
             return super()._last_due_date()
         return self.rule.plan_form.due_date
 
+    def _first_due_date(self) -> float:
+        deliveries = self.rule.plan_form.deliveries if hasattr(self, "_checked_rule") else ()
+        return deliveries[0].due_date if deliveries else self._last_due_date()
+
     def _compile(self) -> None:
         self._checked_rule = CheckedRule(Rule(type(self), self.instance))
         self._routine: tuple[Deadline, Routine] | None = None
@@ -252,7 +256,9 @@ class StepProblem(StepRule, SizingProblem):
         items = len(form.demands)
         if max_batches is not None:
             most = checked("max_batches", max_batches, Annotated[int, Range(1, limits.BATCHES)])
-            return _space(form, -(-most // items))
+            space = _space(form, -(-most // items))
+            space.cap_was_given = True
+            return space
         dates = len({each.due_date for each in form.deliveries})
         cap = limits.MAX_BATCHES // items
         if form.whole:

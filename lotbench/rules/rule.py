@@ -92,9 +92,14 @@ class Rule:
             raise InputError(f"{self.name}: start must be equally long for all machines")
         return starts
 
-    def run(self, state: State, size: float, done: float, label: int = 0) -> Step | None:
+    def run(
+        self, state: State, size: float, done: float, label: int = 0, is_guess: bool = False
+    ) -> Step | None:
         """Run the rule for one batch. None means that it is infeasible: the rule raised an error,
         or gave a time that is negative, infinite or NaN.
+
+        ``is_guess`` says that perhaps no plan has this batch in this state. A cost that is negative
+        or undefined is then no fault of the model, and gives None too.
         """
         with np.errstate(all="ignore"):
             try:
@@ -118,7 +123,8 @@ class Rule:
                 return None
             cost = 0.0
             if self.form.objective:
-                cost = self._cost(state, setup, duration, size, done, label, limit > TOLERANCE)
+                is_excused = is_guess or limit > TOLERANCE
+                cost = self._cost(state, setup, duration, size, done, label, is_excused)
             value = cost
             if weight := self.form.flow_time_weight:
                 value += weight * (duration * (done + size) + counted * done)
@@ -127,7 +133,7 @@ class Rule:
         shown = setup if 0 <= setup < math.inf else 0.0
         return Step(limit, shown, duration, cost, value, duration + counted, following)
 
-    def walk(self, batches: Iterable[Batch]) -> list[Step]:
+    def walk(self, batches: Iterable[Batch], is_guess: bool = False) -> list[Step]:
         """The steps of a plan's batches in order, up to the first that is infeasible."""
         steps = []
         form = self.form
@@ -136,7 +142,7 @@ class Rule:
         for label, size in batches:
             size = int(size) if form.whole else size
             machine = form.labels[label].get("machine", 0)
-            if (step := self.run(states[machine], size, dones[machine], label)) is None:
+            if (step := self.run(states[machine], size, dones[machine], label, is_guess)) is None:
                 break
             steps.append(step)
             states[machine] = step.state
@@ -210,12 +216,12 @@ class Rule:
 
     def _cost(
         self, state: State, setup: float, duration: float, size: Any, done: Any, label: int,
-        beyond: bool,
+        is_excused: bool,
     ) -> float:  # fmt: skip
         """The batch's cost, where infinity forbids the batch.
 
-        A cost that is negative or undefined is an error in the model, unless the batch is
-        ``beyond`` a limit anyway.
+        A cost that is negative or undefined is an error in the model, unless the batch
+        ``is_excused`` because no feasible plan need have it.
         """
         try:
             cost = float(
@@ -226,7 +232,7 @@ class Rule:
             raise
         except Exception as error:
             fault = explain(error)
-        if fault and not beyond:
+        if fault and not is_excused:
             names = {**self.plan_form.names, "stage": self.plan_form.stages}
             arguments = self._arguments[label].items()
             about = "".join(f", {key} {show(names[key][value])}" for key, value in arguments)

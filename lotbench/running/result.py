@@ -7,6 +7,7 @@ from typing import Any
 from lotbench.errors import InputError, InternalError, show
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import Verdict
+from lotbench.modelling.hook_callers import doubts_about
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.schedule import Schedule
 from lotbench.running.ledger.memory import TracePoint
@@ -123,15 +124,23 @@ def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str
 def conclude(run: Run, algorithm: str, deterministic: bool) -> Result:
     reads_instance = run.reads_instance  # before the checker reads it
     result = replace(_result_of(run, algorithm, deterministic), reads_instance=reads_instance)
-    if result.out_of_time and run.remark_on_time:
-        message = "; ".join(filter(None, [run.remark_on_time, result.message]))
-        result = replace(result, message=message)
+    if result.out_of_time:
+        result = replace(result, message=_joined(run.remark_on_time, result.message))
     return with_caveat(run.model, result)
 
 
 def with_caveat(problem: Problem, result: Result) -> Result:
     caveat = problem.caveat(result.status in ("optimal", "infeasible"))
-    return replace(result, message="; ".join(filter(None, [result.message, caveat])))
+    return with_doubts(problem, replace(result, message=_joined(result.message, caveat)))
+
+
+def with_doubts(problem: Problem, result: Result) -> Result:
+    """The result, with a word on each method of its model that may have been meant as a hook."""
+    return replace(result, message=_joined(result.message, *doubts_about(type(problem))))
+
+
+def _joined(*remarks: str) -> str:
+    return "; ".join(filter(None, remarks))
 
 
 def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
@@ -172,16 +181,16 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
             f"{algorithm} claims a bound of {bound!r} but has a plan of {flow_time!r}"
         )
     answer = checked_answer(run.model, plan, flow_time)
-    remarks = [fields["message"], answer["message"], _about_the_cap(run, plan)]
-    fields |= answer | {"message": "; ".join(filter(None, remarks))}
-    fields["trace"] = run.ledger.trace()
-    if bound is not None and bound >= flow_time * (1 - TOLERANCE):
+    is_proved = bound is not None and bound >= flow_time * (1 - TOLERANCE)
+    message = _joined(fields["message"], answer["message"], _about_the_cap(run, plan, is_proved))
+    fields |= answer | {"message": message, "trace": run.ledger.trace()}
+    if is_proved:
         fields["out_of_time"] = False
         return Result("optimal", lower_bound=flow_time, **fields)
     return Result("feasible", lower_bound=bound, **fields)
 
 
-def _about_the_cap(run: Run, plan: Floats) -> str:
+def _about_the_cap(run: Run, plan: Floats, is_proved: bool) -> str:
     """``max_batches`` caps the searchers' encoding, and is no constraint. Say where that shows."""
     space: Any = run.model.space
     if not hasattr(space, "room_for"):
@@ -190,8 +199,14 @@ def _about_the_cap(run: Run, plan: Floats) -> str:
     advice = "max_batches limits only their encoding, and is no constraint of the model"
     if batches > cap:
         return f"this plan has {batches} batches, beyond the searchers' cap of {cap}: {advice}"
-    is_searcher = run.budget is not None
-    if is_searcher and batches == cap and getattr(space, "cap_was_given", False):
+    if is_proved or not getattr(space, "cap_was_given", False):
+        return ""
+    if run.budget is None and run.lower_bound is not None:
+        return (
+            f"the search for plans did not go beyond the searchers' cap of {cap} batches, so one "
+            f"with more may be better, though any bound holds for all: {advice}"
+        )
+    if batches == cap:
         return f"this plan is at the searchers' cap of {cap} batches: {advice}"
     return ""
 

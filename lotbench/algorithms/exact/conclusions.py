@@ -29,11 +29,12 @@ def certify_late(run: Run, span: float, shortest: bool = True) -> None:
     if math.isinf(span) and shortest:
         return run.certify(math.inf, "every plan breaks a constraint other than the due date")
     if getattr(run.problem.space, "deliveries", ()):
+        reason = "no plan meets the due dates from time 0"
+        if math.isinf(span):
+            return run.certify(math.inf, f"{reason} within the model's other constraints")
         verdict = "is the least that would work" if shortest else "would work"
-        advice = f"; putting off every one by {round_up(span - due_date)} {verdict}"
-        return run.certify(
-            math.inf, f"no plan meets the due dates from time 0{advice if span < math.inf else ''}"
-        )
+        delay = round_up(span - due_date)
+        return run.certify(math.inf, f"{reason}; putting off every one by {delay} {verdict}")
     advice = ""
     if shortest:
         advice = f"; the earliest due date that would work is {round_up(span)}"

@@ -92,10 +92,12 @@ class StallDetector:
         self._sampled_at = self._active_at = time.monotonic()
         self._processor_time = 0.0
 
-    def observe(self, process: int, lines: int) -> None:
-        """``lines`` is how many the program has sent so far."""
+    def observe(self, process: int, lines: int, is_owed_an_answer: bool) -> None:
+        """``lines`` is how many the program has sent so far. It is right to wait for an answer that
+        it is owed, however long that takes to work out.
+        """
         now = time.monotonic()
-        if lines != self._lines:
+        if lines != self._lines or is_owed_an_answer:
             self._lines = lines
             self._sampled_at = self._active_at = now
         if now - self._sampled_at < SAMPLE_SECONDS:

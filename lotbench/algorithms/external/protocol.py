@@ -70,6 +70,8 @@ class _Conversation:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.last = b""
+        self._answered = self.last
+        """The same object as ``last``, except while that line is being scored."""
         self.deadline = (run.seconds or math.inf) + GRACE
         parts = sum(getattr(run.problem.space, "demands", [10**5]))
         self.longest = 10_000 + 100 * max(run.problem.n_var, min(parts, 10**5))
@@ -77,7 +79,7 @@ class _Conversation:
 
     def is_overdue(self, process: int) -> bool:
         """Whether the program must be ended. The watcher's thread asks this many times a second."""
-        self.stall.observe(process, self.run.evaluations)
+        self.stall.observe(process, self.run.evaluations, self.last is not self._answered)
         if self.stall.is_idle:
             self.run.ledger.header.idle_program = True
         return self.stall.is_deadlock or self.run.elapsed > self.deadline
@@ -107,6 +109,7 @@ class _Conversation:
                 raise self._refusal("it does not end")
             try:
                 send(b"%r\n" % score(numbers))
+                self._answered = line
             except InputError as error:
                 if self.run.done:
                     return True
@@ -129,8 +132,9 @@ class _Conversation:
         self.deadline = min(self.deadline, self.run.elapsed + GRACE)
         pipes.send(b"done\n")
         pipes.end_input()
+        self._answered = self.last
         while line := pipes.read_line(self.longest):
-            self.last = line
+            self.last = self._answered = line
 
     def _refusal(self, reason: str) -> RunFailed:
         number = self.run.evaluations + 1

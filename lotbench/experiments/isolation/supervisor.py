@@ -24,7 +24,7 @@ from lotbench.errors import InputError, warn_once
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job
 from lotbench.experiments.isolation.journal import LEFT_OUT, TIMED, Journal
-from lotbench.jit import cache_folder
+from lotbench.jit.cache import cache_variables
 from lotbench.running.ledger.memory import read_header
 from lotbench.running.processor_time import Descendants
 from lotbench.running.result import Result
@@ -66,7 +66,7 @@ class Worker:
             "PYTHONHASHSEED": "0",  # the order of a set of names must not vary between workers
             "PYTHONIOENCODING": "utf-8:replace",
             janitor.MARK: self.mark,
-            "LOTBENCH_CACHE": str(cache_folder()),
+            **cache_variables(),
         }
         path = json.dumps([os.path.abspath(entry) for entry in sys.path])
         self.process = subprocess.Popen(

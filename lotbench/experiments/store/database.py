@@ -1,10 +1,12 @@
 """The SQLite file of a campaign: its format, and opening it without harm."""
 
+import errno
 import os
 import shutil
 import sqlite3
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path, PurePath
@@ -18,6 +20,11 @@ FILE = "results.sqlite"
 CHECKPOINT_SECONDS = 1.0
 READER_MILLISECONDS = 3_000
 """How long a campaign that has ended waits for a reader of its earlier state."""
+NO_LOCKS = (
+    "its file system has no locks, which the store needs; use a local folder, and copy the results "
+    "to or from there"
+)
+LOCKS_MISSING = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 class _Shared(sqlite3.Connection):
@@ -103,16 +110,19 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
     lock = FileLock(folder / ".lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        with warnings.catch_warnings():
+            # Without locks, filelock warns and makes do with a plain file. SQLite will say so.
+            warnings.simplefilter("ignore")
+            lock.acquire()
     except Timeout:
         raise InputError(f"{folder}: another lotbench process is using this folder") from None
     except NotImplementedError:
-        raise InputError(
-            f"{folder}: its file system has no locks, which the store needs; "
-            "run into a local folder, and copy that afterwards"
-        ) from None
+        raise InputError(f"{folder}: {NO_LOCKS}") from None
     except OSError as error:
-        raise InputError(f"{folder}: cannot hold results: {error.strerror}") from None
+        cause = (
+            NO_LOCKS if error.errno in LOCKS_MISSING else f"cannot hold results: {error.strerror}"
+        )
+        raise InputError(f"{folder}: {cause}") from None
     try:
         with (
             _explained(path),
@@ -191,12 +201,16 @@ def _explained(path: Path) -> Iterator[None]:
         yield
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorname", "")
-        if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+        if code.startswith("SQLITE_IOERR") and code.endswith("LOCK"):
+            advice = NO_LOCKS
+        elif code.startswith("SQLITE_BUSY"):  # SQLite reports ENOLCK in this way too
+            advice = "cannot be locked. Either another program holds it, or " + NO_LOCKS
+        elif code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
             advice = (
                 f"the disk is full or failing ({error}). The runs saved so far are safe; "
                 "make room, and the same command goes on from them"
             )
-        elif code.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_BUSY", "SQLITE_PERM")):
+        elif code.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
             advice = f"cannot be used: {error}"
         else:
             advice = (

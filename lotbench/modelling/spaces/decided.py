@@ -40,6 +40,8 @@ class DecidedSizes(PlanSpace):
     """Plans whose batches have a label and a size."""
 
     draws = DRAWS
+    cap_was_given = False
+    """Whether the user has set ``max_batches``."""
     deliveries: Sequence[Delivery] = ()
     """If there are several due dates, most sketches cut their batches there."""
 

@@ -33,6 +33,8 @@ class SizeSpace(PlanSpace):
     moves: tuple[str, ...] = size_moves.MOVES
     basic_moves = size_moves.BASIC_MOVES
     draws = size_moves.DRAWS
+    cap_was_given = False
+    """Whether the user has set ``max_batches``."""
     deliveries: Sequence[Delivery] = ()
     """If there are several due dates, most sketches cut their batches there."""
 

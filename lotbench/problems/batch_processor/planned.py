@@ -1,9 +1,10 @@
 """A user's table of batches as a schedule of the batch processor."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from lotbench.errors import Faults, unknown
+from lotbench.errors import Faults, unknown, warn_once
 from lotbench.modelling.schedule import Batch, Operation, Schedule
 from lotbench.problems.batch_processor.instance import BatchProcessorInstance, Item
 
@@ -31,6 +32,7 @@ def as_schedule(
             )
         else:
             entries.append((when, items[name], int(batch.size)))
+            _point_out_unused_end(place, batch, items[name])
     faults.raise_any()
     entries.sort(key=lambda entry: entry[0])
     if not timed:
@@ -44,6 +46,20 @@ def as_schedule(
         for start, item, size in entries
     )
     return Schedule(tuple(laid_out), dates)
+
+
+def _point_out_unused_end(place: str, batch: Any, item: Item) -> None:
+    """A batch is placed by its start or its due date, so its end is never read."""
+    if batch.end is None:
+        return
+    if batch.start is None:
+        warn_once(f"{place}: end = {batch.end:.10g} is not used; to place a batch, give its start.")
+        return
+    end = batch.start + item.processing_time
+    if not math.isclose(batch.end, end, rel_tol=1e-8, abs_tol=2e-4):  # both may have been printed
+        warn_once(
+            f"{place}: end = {batch.end:.10g} is not used; by its start, it ends at {end:.10g}."
+        )
 
 
 def pack(batches: Iterable[tuple[float, Item, int]], due_dates: tuple[float, ...]) -> Schedule:

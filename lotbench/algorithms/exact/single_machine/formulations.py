@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from lotbench import limits
 from lotbench.algorithms.exact.single_machine.layout import FLOW_TIME, OWN_COST, Weights
 from lotbench.rules.chains import ChainRule
 from lotbench.rules.checked import CheckedRule
-from lotbench.rules.form import MOST_LABELS, Form
+from lotbench.rules.form import Form
 from lotbench.rules.modes import MOST_MODES, Mode, modes_of
 from lotbench.rules.reversal import ReversedRule
 from lotbench.rules.rule import Batch, Rule
@@ -74,7 +75,7 @@ def of_line(checked: CheckedRule, bottleneck: int) -> Formulation:
             reason = "lines side by side cannot be run backward, since their shares are not known"
         elif modes is None and not checked.translation:
             reason = f"the rule runs in plain Python: {checked.obstacle}"
-        elif modes is None or len(modes) * len(form.labels) > MOST_LABELS:
+        elif modes is None or len(modes) * len(form.labels) > limits.COMBINATIONS:
             reason = (
                 "stages and deliveries are timed backward, while the rule's state runs forward and "
                 f"takes more than {MOST_MODES} values"

@@ -44,7 +44,7 @@ class Sensitivity:
         limit.
         """
         dynamics = self._dynamics
-        steps = self._rule.walk(path.batches)
+        steps = self._rule.walk(path.batches, is_guess=True)
         # Where the true times run away from the path's, they say nothing of any good plan.
         sane = int(np.searchsorted(np.cumsum([step.span for step in steps]), RUNAWAY * path.span))
         if sane < len(steps):
