@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LAST_RELEASE = "353477a"
+LAST_RELEASE = "76e4c8c"
 FIRST_SEED = 7000
 """Apart from the seeds on which the methods were tuned."""
 SHAPES = {

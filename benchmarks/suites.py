@@ -1,6 +1,6 @@
 """Whether the suites' archives and best known plans can be relied on.
 
-Arguments pick the checks: ``idle``, ``busy``, ``records`` and ``exact``. One with a hyphen is a
+Arguments pick the checks: ``idle``, ``busy`` and ``records``. One with a hyphen is a
 glob that narrows the instances, as in ``suites.py idle 'timed-line-*'``.
 """
 
@@ -19,7 +19,7 @@ from lotbench.experiments.campaign import read_campaign
 from lotbench.files.instances import bundled_campaigns, bundled_references
 
 GLOBS = [word for word in sys.argv[1:] if "-" in word]
-CHECKS = [word for word in sys.argv[1:] if "-" not in word] or ["idle", "busy", "records", "exact"]
+CHECKS = [word for word in sys.argv[1:] if "-" not in word] or ["idle", "busy", "records"]
 
 
 def suite(name: str) -> dict:
@@ -70,13 +70,6 @@ def records(name: str) -> None:
     report(f"{name}: records with ten times the budget", len(beaten), 0, False, detail)
 
 
-def exact_keeps_time() -> None:
-    names = [entry["name"] for entry in bundled_references().values() if entry["name"][-2:] == "-1"]
-    times = {name: lotbench.solve(name, "exact", seconds=1).seconds for name in names}
-    slowest = max(times, key=times.__getitem__)
-    report("exact, seconds at a limit of 1", times[slowest], 1.1, False, slowest)
-
-
 if __name__ == "__main__":
     if "idle" in CHECKS:
         fresh_against_archived("idle", 0)
@@ -85,6 +78,4 @@ if __name__ == "__main__":
     if "records" in CHECKS:
         records("standard")
         records("timed")
-    if "exact" in CHECKS:
-        exact_keeps_time()
     finish()

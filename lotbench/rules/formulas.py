@@ -82,13 +82,16 @@ class Formulas:
         return self._known[key]
 
     def table(self, entries: Sequence[float] | Floats) -> int:
-        """Store the entries among the numbers, after their count. Return the constant that says
-        where they lie.
+        """Store the entries among the numbers, after their count. Before that stands a 1 if they
+        are monotone. Return the constant that says where the count lies.
         """
         key = np.asarray(entries, dtype=float).tobytes()
         if key not in self._known:
+            values = np.frombuffer(key)
+            is_monotone = (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all()
+            self.numbers.append(float(is_monotone))
             place = len(self.numbers)
-            self.numbers += [float(len(entries)), *np.frombuffer(key).tolist()]
+            self.numbers += [float(len(entries)), *values.tolist()]
             self._known[key] = self.constant(float(place))
         return self._known[key]
 

@@ -205,7 +205,9 @@ def looked_up(numbers: Floats, table: int, a: Interval) -> tuple[Interval, bool]
     may_be_nan = False
     first = min(a[0], last) if a[0] > 0 else 0.0
     final = min(a[1], last) if a[1] > 0 else 0.0
-    for place in range(int(first), int(final) + 1):
+    is_monotone = numbers[table - 1] > 0  # then the two ends are enough
+    stride = max(int(final) - int(first), 1) if is_monotone else 1
+    for place in range(int(first), int(final) + 1, stride):
         value = numbers[table + 1 + place]
         low = value if value < low else low
         high = value if value > high else high

@@ -1,12 +1,14 @@
 """The searcher to beat: a population of local optima."""
 
 import math
+from collections.abc import Iterable
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from lotbench.algorithms.evolutionary.climbing import kick
 from lotbench.algorithms.evolutionary.local_search import LONG, POLISHED_BATCHES, Climber
+from lotbench.algorithms.evolutionary.starting import sketches_in_blocks
 from lotbench.fields import Range
 from lotbench.modelling.arrays import Floats
 from lotbench.registry import algorithm
@@ -66,9 +68,14 @@ def memetic(
 def search(run: Run, evaluations: int, parts: Parts = WHOLE, starts: Floats | None = None) -> None:
     """Spend ``evaluations``, or the rest of the run. Without ``starts``, it draws its own."""
     climber = Climber(run, evaluations, parts.polish)
-    if starts is None:
-        starts = _newcomers(climber, parts, min(max(evaluations // 25, parts.pop_size), 1000))
-    plans, fitness = select(climber, starts, run.evaluate_plans(starts), parts.pop_size)
+    count = min(max(evaluations // 25, parts.pop_size), 1000)
+    if starts is not None:
+        blocks: Iterable[Floats] = [starts]
+    elif parts.sketches:
+        blocks = sketches_in_blocks(run, count)
+    else:
+        blocks = [_newcomers(climber, parts, count)]
+    plans, fitness = _best_of(climber, blocks, parts.pop_size)
 
     if parts.local_search:
         fitness[0] = climber.descend(plans[0], fitness[0], PROBE)
@@ -90,6 +97,13 @@ def search(run: Run, evaluations: int, parts: Parts = WHOLE, starts: Floats | No
                 score = climber.climb(child, score, 1 / 6, heat=heat, most=climber.spent // 10)
             score = climber.descend(child, score, 1 / 6)
         plans, fitness = _joined(climber, child, score, plans, fitness, parts)
+
+
+def _best_of(climber: Climber, blocks: Iterable[Floats], count: int) -> tuple[Floats, Floats]:
+    """Score the plans block by block, and keep the best of each niche."""
+    scored = (select(climber, block, climber.run.evaluate_plans(block), count) for block in blocks)
+    plans, fitness = map(np.concatenate, zip(*scored))
+    return select(climber, plans, fitness, count)
 
 
 def _mature(

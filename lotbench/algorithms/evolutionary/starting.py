@@ -3,10 +3,20 @@
 So none can score below ``starts``, which does nothing else.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lotbench.modelling.arrays import Floats
-from lotbench.running.run import Run
+from lotbench.running.run import SLICE, Run
+
+
+def sketches_in_blocks(run: Run, count: int) -> Iterator[Floats]:
+    """Plans of regular shapes. Long ones come a few at a time, so that the clock can be read."""
+    space = run.problem.space
+    block = max(2 * SLICE // space.width, 1)
+    for drawn in range(0, count, block):
+        yield np.asarray(space.sketch(run.rng, min(block, count - drawn)), dtype=float)
 
 
 def scored_starts(run: Run) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lotbench.algorithms.evolutionary import memetic
 from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
+from lotbench.algorithms.evolutionary.starting import sketches_in_blocks
 from lotbench.running.nlp import Programme, sizing_of
 from lotbench.running.run import OutOfBudget, Run
 
@@ -18,6 +19,8 @@ SEARCH = 100_000
 PATIENCE = 2
 NEAR = 1 - 1e-4
 """A bound above this share of the best plan leaves too little to search for."""
+OVERTIME = 0.03
+"""The share of the time limit by which the last step of a bound may overrun it."""
 
 
 def seconds_left(run: Run) -> float:
@@ -25,10 +28,21 @@ def seconds_left(run: Run) -> float:
     return (run.seconds or math.inf) - run.elapsed
 
 
+def seconds_with_overtime(run: Run) -> float:
+    """The time left for work that gives a bound only once it is finished."""
+    return seconds_left(run) + OVERTIME * (run.seconds or 0.0)
+
+
 def sketch(run: Run) -> None:
-    """Hand in the best of some plans of regular shapes, even if the time is up."""
-    shapes = run.problem.space.sketch(run.rng, min(SEARCH, 1000, 10**6 // run.problem.space.width))
-    run.submit(shapes[run.model.fitness(run.model.compute(shapes)).argmin()], len(shapes))
+    """Hand in the best of some plans of regular shapes. The first few are tried even if the time
+    is up.
+    """
+    count = min(1000, 10**6 // run.problem.space.width)
+    with run.share_of_time(0.1):
+        for shapes in sketches_in_blocks(run, max(count, 1)):
+            run.submit(shapes[run.model.fitness(run.model.compute(shapes)).argmin()], len(shapes))
+            if run.done:
+                break
 
 
 def search(run: Run, evaluations: int = SEARCH, share: float = 0.5) -> None:
@@ -59,7 +73,7 @@ def spend_spare_time(run: Run) -> None:
             before = run.best_flow_time
             if (run.lower_bound or 0.0) >= NEAR * before:
                 return
-            starts = run.problem.space.sketch(run.rng, 50)
+            starts = next(sketches_in_blocks(run, 50))
             if len(run.best_plan) <= starts.shape[1]:
                 starts[0] = np.pad(run.best_plan, (0, starts.shape[1] - len(run.best_plan)))
             memetic.search(run, evaluations, starts=starts)

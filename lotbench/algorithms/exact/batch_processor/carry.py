@@ -5,6 +5,7 @@ earlier, and keeps the least cost of getting there.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry_kernels as kernels
 from lotbench.algorithms.exact.batch_processor import lagrangian
 from lotbench.algorithms.exact.conclusions import round_up
+from lotbench.algorithms.exact.signals import Stopped
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
@@ -24,6 +26,10 @@ QUICK = 300_000
 """The fillings to try, after which a proof without the Lagrangian bound is given up."""
 ENTRIES_PER_SECOND = 50_000_000
 """A low estimate of how many fillings times items are tried in a second."""
+SORTED_AS_ONE = 10
+"""With so many items, sorting a filling's batches takes as long as all else that is done for it."""
+CHUNK_SECONDS = 0.02
+"""The time between two looks at the clock."""
 RESTARTS, LAST_RESTARTS = 3, 20
 """How many searches for a plan to run: before multipliers are sought, and after a proof is given
 up.
@@ -115,11 +121,19 @@ def _decompose(run: Run) -> lagrangian.Decomposition | None:
             plans.search(run, share=share)
     if run.done or run.best_plan is None or not lagrangian.fits(constants):
         return None
+    with suppress(Stopped):
+        return _seek_multipliers(run, run.best_plan)
+    return None
+
+
+def _seek_multipliers(run: Run, plan: Floats) -> lagrangian.Decomposition:
+    constants = run.problem.constants
     before = run.elapsed
-    decomposition = lagrangian.Decomposition(constants, run.best_plan)
+    decomposition = lagrangian.Decomposition(constants, plan, lambda: run.done)
+    run.certify(min(decomposition.bound, run.best_flow_time))
     begun = run.elapsed
     left = plans.seconds_left(run)
-    # Improving ends with up to two more bounds like the first, and neither can be cut short.
+    # Improving ends with up to two more bounds like the first, and time is kept for them.
     allowed = min(0.7 * left, left - 2.5 * (begun - before))
     if allowed > 0:
         rounds = int(np.clip(SUBGRADIENT_WORK / lagrangian.work(constants), *ROUNDS))
@@ -209,6 +223,7 @@ def _expand(
                 parents,
                 count,
                 most_fillings,
+                _fillings_in(CHUNK_SECONDS, carried.shape[1]),
             )
             run.submit(examined=tried)
         if start >= 0:
@@ -223,8 +238,13 @@ def _expand(
 
 def _most_fillings(run: Run, items: int) -> int:
     """The kernel cannot look at the clock within one state, so its work is capped by the time."""
-    affordable = plans.seconds_left(run) * ENTRIES_PER_SECOND / items
-    return int(min(max(affordable, 2 * kernels.CHUNK), kernels.MOST_FILLINGS))
+    return _fillings_in(max(plans.seconds_left(run) / 2, 2 * CHUNK_SECONDS), items)
+
+
+def _fillings_in(seconds: float, items: int) -> int:
+    """A filling's batches are sorted, which takes most of its time where the items are many."""
+    entries = items * (1 + items / SORTED_AS_ONE)
+    return int(np.clip(seconds * ENTRIES_PER_SECOND / entries, 1, kernels.MOST_FILLINGS))
 
 
 def _trace_back(constants: Constants, layers_so_far: list[tuple[Ints, Ints]], state: int) -> Floats:

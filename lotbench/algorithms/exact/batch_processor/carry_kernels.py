@@ -8,7 +8,6 @@ from lotbench.problems.batch_processor.evaluator import Constants, batches_for, 
 
 MOST_FILLINGS = 5_000_000
 """For one state. With many items an interval can be filled in more ways than time allows."""
-CHUNK = 200_000
 SAFE = 1 + 1e-12
 """Where large terms cancel, this keeps their rounding from raising the bound."""
 
@@ -18,8 +17,10 @@ SAFE = 1 + 1e-12
 def expand(
     constants: Constants, h: int, only_full: bool, carried: Ints, costs: Floats, start: int,
     table: Ints, states: Ints, values: Floats, parents: Ints, count: int, most_fillings: int,
+    chunk: int,
 ) -> tuple[int, int, int]:  # fmt: skip
-    """Fill interval h in every way, for the states from ``start`` on, until some work is done.
+    """Fill interval h in every way, for the states from ``start`` on, until ``chunk`` fillings are
+    tried.
 
     New states go into ``states``, found again through the hash ``table``. Returns the next state to
     expand (-1 if out of room or past ``most_fillings``), the number of new states, and the number
@@ -39,7 +40,7 @@ def expand(
     work = 0
     tried = 0
     for state in range(start, len(costs)):
-        if work > CHUNK:
+        if work > chunk:
             return state, count, tried
         for g in range(items):
             needed[g] = batches_for(carried[state, g] + constants.demand[h, g], capacity)

@@ -14,6 +14,7 @@ import numpy as np
 from lotbench.algorithms.exact.batch_processor import subproblems as kernels
 from lotbench.algorithms.exact.batch_processor.subgradient import Steps
 from lotbench.algorithms.exact.batch_processor.subproblems import FULL, Carries
+from lotbench.algorithms.exact.signals import Stopped
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for
 
@@ -23,6 +24,8 @@ MOST_KEPT = 30_000_000
 FIRST_WIDTH = 3
 CELLS = (500, 500, 500, 1500, 6000)
 """For an interval's time, in each fifth of the search. A bound always has the last."""
+CELLS_AT_A_TIME = 10_000_000
+"""The cells of knapsack tables that are filled between two looks at the clock."""
 
 
 def _counts(constants: Constants) -> int:
@@ -66,8 +69,12 @@ class Decomposition:
     is quick but proves nothing. The bound then comes from wider tables, which cover every carry.
     """
 
-    def __init__(self, constants: Constants, plan: Floats) -> None:
+    def __init__(
+        self, constants: Constants, plan: Floats, stop: Callable[[], bool] = lambda: False
+    ) -> None:
+        """Any method raises ``Stopped`` soon after ``stop`` is true. Only ``bound`` then holds."""
         self.constants = constants
+        self._stop = stop
         (intervals, items) = constants.demand.shape
         counts = np.arange(float(_counts(constants)))
         self._batches = np.append(np.ones(FULL), counts)
@@ -109,6 +116,8 @@ class Decomposition:
         total = 0.0
         room = MOST_KEPT // len(self._carries)
         for item, carries in enumerate(self._carries):
+            if self._stop():
+                raise Stopped
             shape = carries.remainders.shape
             most = carries.most[0] + 1
             wanted = min(self._widths[item] * (4 if bounding else 1), most)
@@ -124,9 +133,15 @@ class Decomposition:
 
     def _fill(self, multipliers: Floats, cells: int, rounding: float, taken: Floats) -> None:
         costs = np.empty((len(self._order) + 1, 1 + cells))
-        kernels.fill_intervals(
-            self.constants, multipliers, self._order, rounding, costs, self.fills, taken
-        )
+        step = max(CELLS_AT_A_TIME // costs.size, 1)
+        for first in range(1, len(self.fills), step):
+            if self._stop():
+                raise Stopped
+            intervals = (first, min(first + step, len(self.fills)))
+            kernels.fill_intervals(
+                self.constants, intervals, multipliers, self._order, rounding, costs, self.fills,
+                taken,
+            )  # fmt: skip
 
     def _bound_at(self, multipliers: Floats) -> float:
         """The valid bound at these multipliers. It leaves the tables for ``to_go`` filled."""

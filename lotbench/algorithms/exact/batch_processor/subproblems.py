@@ -227,6 +227,7 @@ def _whole(times: Floats) -> bool:
 @kernel
 def fill_intervals(
     constants: Constants,
+    intervals: tuple[int, int],
     multipliers: Floats,
     order: Ints,
     rounding: float,
@@ -234,14 +235,14 @@ def fill_intervals(
     fills: Floats,
     taken: Floats,
 ) -> None:
-    """A knapsack for each interval, whose best filling comes off ``taken``.
+    """A knapsack for each interval in a range, whose best filling comes off ``taken``.
 
     ``order`` lists the kinds, item x (FULL + 1) + size, from the interval's end backward. ``costs``
     is working space, and an interval's time is counted in at most as many cells as it has columns.
     ``rounding`` is added to a run's cells before they are rounded down; only 0 gives a bound.
     """
     most = costs.shape[1] - 1
-    for h in range(1, len(constants.demand)):
+    for h in range(intervals[0], intervals[1]):
         unit = (
             1.0
             if most / 200 <= constants.room[h] <= most and _whole(constants.slots)

@@ -23,6 +23,7 @@ from lotbench.algorithms.exact.real_sizes.cells import (
 )
 from lotbench.algorithms.exact.real_sizes.lagrangian import SETUP, SIDES, Relaxation
 from lotbench.algorithms.exact.real_sizes.multipliers import CuttingPlanes
+from lotbench.algorithms.exact.signals import Stopped
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.modelling.sizing import NO_DUE_DATE
 from lotbench.rules.slopes import MIDDLE
@@ -34,6 +35,8 @@ CLOSE_ENOUGH = 1 - 2e-5
 """No bound above this share of the best plan is sought."""
 SAFE = 1 - 1e-7
 """Lowers a bound by more than rounding, and the tolerance of a plan's sum, can raise it."""
+SHARE = 0.85
+"""The share of the time for the bound. A step that is under way may go on into the rest."""
 PIECES = 16
 FIRST_PAIRS, MOST_PAIRS = 40_000, 600_000
 """The second is for one stage. With more, there is room for fewer."""
@@ -79,7 +82,7 @@ def certify(run: Run) -> None:
         builder = Builder(checked)
     if builder.is_blind:
         run.note = "with real sizes, the bound takes the most favourable state for every batch"
-    with run.share_of_time(0.85):
+    with run.share_of_time(SHARE), suppress(Stopped):
         for units in COUNT_UNITS:
             search = _BranchAndBound(run, builder, units)
             search.solve()
@@ -136,6 +139,9 @@ class _BranchAndBound:
             run.certify(SAFE * bound)
         return None
 
+    def _is_overdue(self) -> bool:
+        return self.run.elapsed > (self.run.seconds or math.inf) / SHARE
+
     def _first_multipliers(self) -> Floats:
         """All chains go along one stage: the busiest in the best plan."""
         relaxation = self.relaxation
@@ -168,7 +174,7 @@ class _BranchAndBound:
 
         def oracle(multipliers: Floats) -> tuple[float, Floats]:
             costs = relaxation.costs(network, multipliers)
-            labels = paths.forward(network, costs, counting, self.modes)
+            labels = paths.forward(network, costs, counting, self.modes, self._is_overdue)
             cost, arcs = paths.best_path(network, labels, counting.wanted)
             return cost + relaxation.offset(multipliers), relaxation.subgradient(network, arcs)
 
@@ -177,13 +183,13 @@ class _BranchAndBound:
         )
         costs = relaxation.costs(network, multipliers)
         offset = relaxation.offset(multipliers)
-        labels = paths.forward(network, costs, counting, self.modes)
+        labels = paths.forward(network, costs, counting, self.modes, self._is_overdue)
         cost, arcs = paths.best_path(network, labels, counting.wanted)
         if (bound := max(cost + offset, branch.bound)) >= self.cutoff:
             return []
         self._polish(network, arcs)
         # Some path of a plan's own cells costs no more than the plan, so a better plan stays whole.
-        through = paths.least_through(network, costs, counting, labels) + offset
+        through = paths.least_through(network, costs, counting, labels, self._is_overdue) + offset
         kept = network.only(np.flatnonzero(through < self.cutoff))
         depth = branch.depth + branch.is_bounded
         bounded = Branch(bound, kept, multipliers, radius, branch.count, depth, True)
@@ -206,7 +212,9 @@ class _BranchAndBound:
         self.steps[IDLE] = 0
         self.top = min(2 * int(self.steps[path[:, LABEL], path[:, MODE]].sum()) + 4, MOST_COUNT)
         costs = self.relaxation.costs(network, branch.multipliers)
-        labels = paths.forward(network, costs, self._counting(network, self.top), self.modes)
+        labels = paths.forward(
+            network, costs, self._counting(network, self.top), self.modes, self._is_overdue
+        )
         bounds = labels.costs[-1].min(axis=(0, 1)) + self.relaxation.offset(branch.multipliers)
         return [
             replace(branch, bound=max(bound, branch.bound), count=count, is_bounded=False)

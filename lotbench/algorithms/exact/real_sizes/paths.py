@@ -7,16 +7,20 @@ are alike, so bounding each count by itself avoids that.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.algorithms.exact.real_sizes.cells import MODE, NEXT_MODE, SOURCE, TARGET, Network
+from lotbench.algorithms.exact.signals import Stopped
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
 
 BACKWARD = 2
 """The corner from a cell's high end to its low end. Within one cell, no batch can take it."""
+CHUNK = 1_000_000
+"""The pairs times counts that are relaxed between two looks at the clock."""
 
 
 class Counting(NamedTuple):
@@ -36,12 +40,18 @@ class Labels(NamedTuple):
     """The last arc of the best path, as (pair x 4 + corner) x (top + 1) + the count before it."""
 
 
-def forward(network: Network, costs: Floats, counting: Counting, modes: int) -> Labels:
-    """The least cost from the start to every node."""
+def forward(
+    network: Network, costs: Floats, counting: Counting, modes: int, stop: Callable[[], bool]
+) -> Labels:
+    """The least cost from the start to every node. Raises ``Stopped`` once ``stop`` is true."""
     shape = len(network.cells.low), 2, modes, counting.top + 1
     labels = Labels(np.full(shape, math.inf), np.full(shape, -1))
     labels.costs[0, 0, :, 0] = 0.0  # only the first mode has pairs from there
-    _forward(network.pairs, costs, counting, labels)
+    row = 0
+    while row < len(costs):
+        if stop():
+            raise Stopped
+        row = _forward(network.pairs, costs, counting, labels, row)
     return labels
 
 
@@ -60,12 +70,18 @@ def best_path(network: Network, labels: Labels, count: int) -> tuple[float, Ints
     return float(at_end.min()), np.array(arcs[::-1], dtype=np.int64).reshape(-1, 2)
 
 
-def least_through(network: Network, costs: Floats, counting: Counting, labels: Labels) -> Floats:
+def least_through(
+    network: Network, costs: Floats, counting: Counting, labels: Labels, stop: Callable[[], bool]
+) -> Floats:
     """By pair, the least cost of a path through it that has the wanted count."""
     ahead = np.full(labels.costs.shape, math.inf)
     ahead[-1, :, :, counting.wanted] = 0.0
     through = np.full(len(costs), math.inf)
-    _backward(network.pairs, costs, counting, labels.costs, ahead, through)
+    row = len(costs)
+    while row:
+        if stop():
+            raise Stopped
+        row = _backward(network.pairs, costs, counting, labels.costs, ahead, through, row)
     return through
 
 
@@ -78,12 +94,13 @@ def _is_lower(value: float, old: float) -> bool:
 
 
 @kernel
-def _forward(pairs: Ints, costs: Floats, counting: Counting, labels: Labels) -> None:
-    """The pairs within a cell come first among those from it. They are repeated until they
-    settle.
+def _forward(pairs: Ints, costs: Floats, counting: Counting, labels: Labels, first: int) -> int:
+    """Go on from the pair ``first`` for a while, and return the next.
+
+    The pairs within a cell come first among those from it. They are repeated until they settle.
     """
-    start = 0
-    while start < len(pairs):
+    start = first
+    while start < len(pairs) and (start - first) * (counting.top + 1) < CHUNK:
         source = pairs[start, SOURCE]
         row = start
         has_changed = True
@@ -97,6 +114,7 @@ def _forward(pairs: Ints, costs: Floats, counting: Counting, labels: Labels) -> 
             _look_ahead(pairs, costs, counting, labels, row)
             row += 1
         start = row
+    return start
 
 
 @helper
@@ -131,11 +149,14 @@ def _arc_cost(costs: Floats, row: int, corner: int, is_inner: bool) -> float:
 
 @kernel
 def _backward(
-    pairs: Ints, costs: Floats, counting: Counting, behind: Floats, ahead: Floats, through: Floats
-) -> None:
-    """Cell by cell from the end. The pairs within a cell are again repeated until they settle."""
-    stop = len(pairs)
-    while stop:
+    pairs: Ints, costs: Floats, counting: Counting, behind: Floats, ahead: Floats, through: Floats,
+    last: int,
+) -> int:  # fmt: skip
+    """Go back from before the pair ``last`` for a while, and return where that ends. The pairs
+    within a cell are again repeated until they settle.
+    """
+    stop = last
+    while stop and (last - stop) * (counting.top + 1) < CHUNK:
         source = pairs[stop - 1, SOURCE]
         start = stop - 1
         while start and pairs[start - 1, SOURCE] == source:
@@ -152,6 +173,7 @@ def _backward(
                     has_changed |= changes
             end = last_inner if has_changed else start
         stop = start
+    return stop
 
 
 @helper

@@ -7,6 +7,7 @@ parts, and gives each part the least share that it could have.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,15 @@ from lotbench.modelling.arrays import Floats, Ints
 from lotbench.rules import interval_interpreter
 from lotbench.rules.formulas import LIMIT, STATE
 from lotbench.rules.interval_interpreter import LANES, Workspace
-from lotbench.stopwatch import untimed
+from lotbench.stopwatch import clock, untimed
 
 CHUNK = 1_000_000
 """The instructions, run on all lanes, between two looks at the clock."""
+LONE_RUN = 10
+"""What an instruction counts for when it is prepared and run for one batch alone."""
 BLOCKS, ROUNDS, PATIENCE = 64, 200, 4
+SHARE_OF_TIME = 0.5
+"""The fluid bound is made so coarse that it takes about this share of the time left."""
 SAFE = 1 - 1e-12
 """Lowers a bound by more than its rounding error."""
 
@@ -77,16 +82,26 @@ def forward_pass(
 
 
 def fluid_bound(
-    machines: Sequence[Dynamics], demands: Sequence[int], blocks: int = BLOCKS
+    machines: Sequence[Dynamics], demands: Sequence[int], seconds_left: Callable[[], float]
 ) -> float:
     """Each part takes some place on some machine, no two the same, and has at least its share.
 
     With several items that is a transportation problem. Any multipliers of the demands give a bound
     on it, and the best are the duals of its linear programme.
+
+    The places are taken in blocks, which are fewer where little time is left.
+
+    Raises:
+        Stopped: If the time ends first.
     """
     parts = sum(demands)
+    finders = [_Shares(each, len(demands), seconds_left) for each in machines]
+    boxes = [finder.box_of_all_states() for finder in finders]
+    seconds_for_a_block = sum(finder.seconds_for_a_block for finder in finders)
+    affordable = SHARE_OF_TIME * seconds_left() / max(seconds_for_a_block, 1e-9)
+    blocks = int(np.clip(affordable, 1, BLOCKS))
     edges = np.unique(np.linspace(0, parts, blocks + 1).astype(np.int64))
-    shares = np.concatenate([_least_shares(each, edges, len(demands)) for each in machines])
+    shares = np.concatenate([finder.least(edges, box) for finder, box in zip(finders, boxes)])
     places = np.tile(np.diff(edges), len(machines))
     multipliers = np.zeros(len(demands))
     if len(demands) > 1 and np.isfinite(shares).any():
@@ -104,39 +119,68 @@ def fluid_bound(
     return float(by_place[:parts].sum() + multipliers @ demands - rounding)
 
 
-def _least_shares(dynamics: Dynamics, edges: Ints, items: int) -> Floats:
-    """By block of parts between two edges, and by item, the least share that one such part can have
-    of its batch's cost.
+class _Shares:
+    """Finds the least share that a part can have of its batch's cost, on one machine."""
 
-    That needs one box that holds every state which can arise. It is found as in abstract
-    interpretation: by widening until nothing can leave the box, and then narrowing again.
-    """
-    sizes = np.unique(np.geomspace(1, dynamics.most.max() + 1, 160).round().astype(np.int64))
-    workspace = interval_interpreter.workspace_for(dynamics.program)
-    box = first_box(dynamics)
-    states = dynamics.program.states
-    for turn in range(ROUNDS):  # until the box holds every state that can follow one of its own
-        wider = box.copy()
-        _shares(dynamics, workspace, sizes, edges[[0, -1]], box[None], wider, np.empty((1, items)))
-        if not (moved := wider[: 2 * states] != box[: 2 * states]).any():
-            break
-        if turn >= PATIENCE:
-            floor = np.where(wider[:states] >= 0, 0.0, -np.inf)
-            wider[: 2 * states][moved] = np.append(floor, np.full(states, np.inf))[moved]
-        box = wider
-    else:
-        return np.zeros((len(edges) - 1, items))
-    for _ in range(PATIENCE):  # what follows such a box, with the start, is one too
-        narrower = first_box(dynamics)
-        _shares(
-            dynamics, workspace, sizes, edges[[0, -1]], box[None], narrower, np.empty((1, items))
-        )
-        if (narrower[: 2 * states] == box[: 2 * states]).all():
-            break
-        box = narrower
-    shares = np.empty((len(edges) - 1, items))
-    _shares(dynamics, workspace, sizes, edges, box[None], box.copy(), shares)
-    return shares * SAFE
+    def __init__(self, dynamics: Dynamics, items: int, seconds_left: Callable[[], float]) -> None:
+        self._dynamics = dynamics
+        self._items = items
+        self._seconds_left = seconds_left
+        buckets = np.geomspace(1, dynamics.most.max() + 1, 160)
+        self._sizes = np.unique(buckets.round().astype(np.int64))
+        self._workspace = interval_interpreter.workspace_for(dynamics.program)
+        self.seconds_for_a_block = math.inf
+
+    def box_of_all_states(self) -> Floats | None:
+        """One box that holds every state which can arise, or None if none was found.
+
+        It is found as in abstract interpretation: by widening until nothing can leave the box, and
+        then narrowing again.
+        """
+        box = first_box(self._dynamics)
+        states = self._dynamics.program.states
+        for turn in range(ROUNDS):
+            wider = self._following(box, box.copy())
+            if not (moved := wider[: 2 * states] != box[: 2 * states]).any():
+                break
+            if turn >= PATIENCE:
+                floor = np.where(wider[:states] >= 0, 0.0, -np.inf)
+                wider[: 2 * states][moved] = np.append(floor, np.full(states, np.inf))[moved]
+            box = wider
+        else:
+            return None
+        for _ in range(PATIENCE):  # what follows such a box, with the start, is one too
+            narrower = self._following(box, first_box(self._dynamics))
+            if (narrower[: 2 * states] == box[: 2 * states]).all():
+                break
+            box = narrower
+        return box
+
+    def least(self, edges: Ints, box: Floats | None) -> Floats:
+        """The least shares, by block of parts between two edges and by item."""
+        if box is None:
+            return np.zeros((len(edges) - 1, self._items))
+        blocks = (self._in_block(low, high, box, box.copy()) for low, high in pairwise(edges))
+        return np.array(list(blocks)) * SAFE
+
+    def _following(self, box: Floats, wider: Floats) -> Floats:
+        """Widen a box to hold every state that can follow one in ``box``."""
+        before = clock.now()
+        self._in_block(0, self._dynamics.parts, box, wider)
+        self.seconds_for_a_block = min(self.seconds_for_a_block, clock.now() - before)
+        return wider
+
+    def _in_block(self, low: int, high: int, box: Floats, wider: Floats) -> Floats:
+        shares = np.full(self._items, math.inf)
+        label = 0
+        while label < len(self._dynamics.labels):
+            if self._seconds_left() <= 0:
+                raise Stopped
+            block = (int(low), int(high))
+            label = _shares(
+                self._dynamics, self._workspace, self._sizes, block, label, box[None], wider, shares
+            )
+        return shares
 
 
 @helper
@@ -228,44 +272,46 @@ def _shares(
     dynamics: Dynamics,
     workspace: Workspace,
     sizes: Ints,
-    edges: Ints,
+    block: tuple[int, int],
+    first: int,
     box: Floats,
     wider: Floats,
     shares: Floats,
-) -> None:
-    """For each block of parts between two ``edges``, and each item, the least cost per part of any
-    batch that covers one of them. ``wider`` is widened to hold every next state.
+) -> int:
+    """Lower each item's share to the least cost per part of any batch that covers a part of the
+    block. ``wider`` is widened to hold every next state.
+
+    It takes the labels from ``first`` on for a while, and returns the next.
     """
-    for block in range(len(shares)):
-        for item in range(shares.shape[1]):
-            shares[block, item] = math.inf
+    low, high = block
+    work = 0
+    for label in range(first, len(dynamics.labels)):
+        if work > CHUNK:
+            return label
         for bucket in range(len(sizes) - 1):
-            for label in range(len(dynamics.labels)):
-                least = max(sizes[bucket], dynamics.least[label])
-                most = min(sizes[bucket + 1] - 1, dynamics.most[label])
-                done = (
-                    max(edges[block] + 1.0 - most, 0.0),
-                    min(edges[block + 1] - 1.0, dynamics.parts - least),
-                )
-                if least > most or done[0] > done[1]:
-                    continue
-                interval_interpreter.prepare(dynamics.program, workspace, box, done)
-                interval_interpreter.set_batch(
-                    dynamics.program,
-                    workspace,
-                    0,
-                    box[0],
-                    (float(least), float(most)),
-                    done,
-                    dynamics.labels[label],
-                )
-                interval_interpreter.run(workspace, 1)
-                end = max(done[0] + least, edges[block] + 1.0)
-                for outcome in range(workspace.path_counts[0]):
-                    if workspace.out[0, outcome, LIMIT] <= MOST_LIMIT:
-                        cost = arc_weights(
-                            dynamics.weights, workspace.out[0, outcome], done[0], end, False
-                        )[0]
-                        item = dynamics.item_of[label]
-                        shares[block, item] = min(shares[block, item], cost / most)
-                        _widen(wider, workspace.out[0, outcome], dynamics.program.states)
+            least = max(sizes[bucket], dynamics.least[label])
+            most = min(sizes[bucket + 1] - 1, dynamics.most[label])
+            done = (max(low + 1.0 - most, 0.0), min(high - 1.0, dynamics.parts - least))
+            if least > most or done[0] > done[1]:
+                continue
+            work += LONE_RUN * dynamics.program.registers
+            interval_interpreter.prepare(dynamics.program, workspace, box, done)
+            interval_interpreter.set_batch(
+                dynamics.program,
+                workspace,
+                0,
+                box[0],
+                (float(least), float(most)),
+                done,
+                dynamics.labels[label],
+            )
+            interval_interpreter.run(workspace, 1)
+            end = max(done[0] + least, low + 1.0)
+            for outcome in range(workspace.path_counts[0]):
+                outputs = workspace.out[0, outcome]
+                if outputs[LIMIT] <= MOST_LIMIT:
+                    cost = arc_weights(dynamics.weights, outputs, done[0], end, False)[0]
+                    item = dynamics.item_of[label]
+                    shares[item] = min(shares[item], cost / most)
+                    _widen(wider, outputs, dynamics.program.states)
+    return len(dynamics.labels)

@@ -12,7 +12,12 @@ from lotbench.rules.form import Form
 from lotbench.rules.modes import MOST_MODES, Mode, modes_of
 from lotbench.rules.reversal import ReversedRule
 from lotbench.rules.rule import Batch, Rule
+from lotbench.rules.timing import steps_of
 from lotbench.stopwatch import untimed
+
+BOTTLENECKS_TRIED = 5
+MOST_OPERATIONS = 600
+"""The bottleneck is chosen by so many operations at the start of a plan, as Python is slow."""
 
 
 class Formulation(NamedTuple):
@@ -56,11 +61,22 @@ def known_modes(checked: CheckedRule) -> list[Mode] | None:
 
 
 def busiest_stage(rule: Rule, good_plan: Sequence[Batch]) -> int:
-    """The stage along which the chains of a good plan are longest."""
+    """The stage along which the chains of a good plan are longest.
+
+    Each stage that is tried costs a walk through all of them, so only those with most work are.
+    """
     stages = range(rule.plan_form.stage_count)
-    walks = (ChainRule(rule, stage, stages).walk(good_plan) for stage in stages)
-    values = [math.fsum(step.value for step in steps) for steps in walks]
-    return max(stages, key=values.__getitem__)
+    good_plan = good_plan[: max(MOST_OPERATIONS // len(stages), 1)]
+    routes = steps_of(rule, good_plan)
+
+    def work_on(stage: int) -> float:
+        return math.fsum(route[stage].span for route in routes)
+
+    def chains_along(stage: int) -> float:
+        return math.fsum(step.value for step in ChainRule(rule, stage, stages).walk(good_plan))
+
+    candidates = sorted(stages, key=work_on, reverse=True)[:BOTTLENECKS_TRIED]
+    return max(sorted(candidates), key=chains_along)
 
 
 def of_line(checked: CheckedRule, bottleneck: int) -> Formulation:

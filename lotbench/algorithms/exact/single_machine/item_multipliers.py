@@ -15,15 +15,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.signals import TooLarge
+from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine.diagram import Diagram
 from lotbench.algorithms.exact.single_machine.layout import Indices, Labels, Path
 from lotbench.jit import helper, kernel
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.stopwatch import untimed
+from lotbench.stopwatch import clock, untimed
 
 MOST_ENTRIES = 60_000_000
 MOST_CUTS = 300
+CHUNK = 20_000_000
+"""The entries of the cost to go that are tried between two looks at the clock."""
 
 
 class Batches(NamedTuple):
@@ -64,7 +66,11 @@ class ItemRelaxation:
     span's.
     """
 
-    def __init__(self, diagram: Diagram, demands: Ints, longest: float) -> None:
+    def __init__(
+        self, diagram: Diagram, demands: Ints, longest: float, is_overdue: Callable[[], bool]
+    ) -> None:
+        """Once ``is_overdue`` is true, the methods raise ``Stopped``."""
+        self._is_overdue = is_overdue
         self.diagram = diagram
         self.demands = demands
         self.longest = longest
@@ -94,7 +100,11 @@ class ItemRelaxation:
         ``cost_to_go``.
         """
         batches = self.batches
-        _look_back(batches, multipliers[:-1], multipliers[-1], self.cost_to_go)
+        node = len(self.cost_to_go.values) - 1
+        while node > 0:
+            if self._is_overdue():
+                raise Stopped
+            node = _look_back(batches, multipliers[:-1], multipliers[-1], self.cost_to_go, node)
         taken = self._best_arcs()
         cost = batches.costs[taken].sum()
         span = batches.spans[taken].sum()
@@ -123,14 +133,18 @@ class ItemRelaxation:
             taken.append(cost_to_go.arcs[node, cost_to_go.columns[item] + room])
         return taken
 
-    def improve(self, multipliers: Floats, target: float, stop: Callable[[], bool]) -> Floats:
+    def improve(
+        self, multipliers: Floats, target: float, seconds_left: Callable[[], float]
+    ) -> Floats:
         """Better multipliers, by Kelley's cutting planes within a trust region around the best so
-        far.
+        far. It leaves time to solve the relaxation once more.
         """
         with untimed():
             from scipy.optimize import linprog
 
+        before = clock.now()
         best, path, slope = self.solve(multipliers)
+        reserve = 2 * (clock.now() - before)
         if math.isinf(best):
             return multipliers
         scale = min(target, 2 * path.cost) or 1.0
@@ -156,7 +170,7 @@ class ItemRelaxation:
                 heights,
                 bounds=[*box, (None, None)],
             )
-            if best >= target or stop() or not found.success:
+            if best >= target or seconds_left() <= reserve or not found.success:
                 break
             hope = -found.fun * scale - best
             if hope < 1e-7 * scale + 0.01 * min(target - best, 0.02 * scale) * min(radius * 20, 1):
@@ -195,16 +209,17 @@ def _finish(cost_to_go: CostToGo, node: int) -> None:
 
 @kernel
 def _look_back(
-    batches: Batches, item_multipliers: Floats, multiplier: float, cost_to_go: CostToGo
-) -> None:
-    """The backward pass that fills ``cost_to_go``.
+    batches: Batches, item_multipliers: Floats, multiplier: float, cost_to_go: CostToGo, start: int
+) -> int:
+    """The backward pass that fills ``cost_to_go``. It goes from the node ``start`` for a while, and
+    returns the next one.
 
     Each arc either starts a series of its item, which may then have the item's whole demand, or
     goes on with the series that its source was entered with, which must have room for its size.
     """
     values = cost_to_go.values
     fresh = cost_to_go.fresh
-    for node in range(len(values)):
+    for node in range(len(values) if start == len(values) - 1 else 0):
         for item in range(len(item_multipliers)):
             fresh[node, item] = math.inf
             for column in range(
@@ -212,7 +227,10 @@ def _look_back(
                 cost_to_go.columns[item + 1] * cost_to_go.entered[node, item],
             ):
                 values[node, column] = math.inf
-    for target in range(len(values) - 1, 0, -1):
+    work = 0
+    for target in range(start, 0, -1):
+        if work > CHUNK:
+            return target
         _finish(cost_to_go, target)
         for arc in range(batches.offsets[target], batches.offsets[target + 1]):
             source = batches.sources[arc]
@@ -220,6 +238,7 @@ def _look_back(
             size = batches.sizes[arc]
             first = cost_to_go.columns[item]
             demand = cost_to_go.demands[item]
+            work += demand - size + 8
             cost = (
                 batches.costs[arc] + multiplier * batches.spans[arc] - item_multipliers[item] * size
             )
@@ -234,3 +253,4 @@ def _look_back(
                     better = cost + after[room] < here[room]
                     here[room] = cost + after[room] if better else here[room]
                     arcs[room] = arc if better else arcs[room]
+    return 0

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.conclusions import shortest_span
 from lotbench.algorithms.exact.signals import NO_MEMORY, Stopped, TooLarge
 from lotbench.algorithms.exact.single_machine import item_beam
@@ -76,11 +77,16 @@ class _ItemBounder:
         def stop() -> bool:
             return self.run.done
 
-        relaxation = ItemRelaxation(diagram, self.demands, goal.longest)
+        def is_overdue() -> bool:
+            return plans.seconds_with_overtime(self.run) <= 0
+
+        relaxation = ItemRelaxation(diagram, self.demands, goal.longest, is_overdue)
         # Filtering alone leaves the multipliers good, so only new nodes call for new ones.
         if not self.few and len(diagram.layers) > self.nodes:
             self.nodes = len(diagram.layers)
-            self.multipliers = relaxation.improve(self.multipliers, goal.target(), stop)
+            self.multipliers = relaxation.improve(
+                self.multipliers, goal.target(), lambda: plans.seconds_left(self.run)
+            )
         self.few = False
         bound, relaxed, _ = relaxation.solve(self.multipliers)
         by_cost = diagram.shortest(1.0, 0.0)[1]

@@ -1,5 +1,6 @@
 """How ``exact`` treats the models that are step rules. They share one engine."""
 
+import functools
 import itertools
 import math
 from contextlib import suppress
@@ -46,9 +47,6 @@ MOST_FOR_LEARNING = 2_500
 of batches.
 """
 MOST_FOR_FORWARD_PASS = 20_000
-BLOCKS_PER_SECOND = 800
-"""A low estimate of how many blocks times labels the fluid bound gets through in a second."""
-FEWEST_BLOCKS = 8
 
 
 def _on_the_diagram(run: Run, formulation: Formulation) -> None:
@@ -90,10 +88,9 @@ def _certify_by_fluid(run: Run, formulation: Formulation) -> None:
     checked, weights = formulation[:2]
     form = checked.rule.form
     machines = [any_rule.dynamics_of(checked, weights, m) for m in range(form.machines)]
-    # The bound cannot be cut short, so it is coarser where little time is left.
-    affordable = BLOCKS_PER_SECOND * plans.seconds_left(run) / len(form.labels)
-    blocks = int(np.clip(affordable, FEWEST_BLOCKS, coarse.BLOCKS))
-    _certify(run, coarse.fluid_bound(machines, form.demands, blocks))
+    with suppress(Stopped):
+        seconds_left = functools.partial(plans.seconds_with_overtime, run)
+        _certify(run, coarse.fluid_bound(machines, form.demands, seconds_left))
 
 
 def _is_settled(run: Run) -> bool:

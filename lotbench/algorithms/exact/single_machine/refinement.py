@@ -62,7 +62,7 @@ def prove(
     With no plan in time, ``by_span`` looks for one. Without it, ``bounds`` starts with no target.
     ``searched`` says that the caller has already looked for a good plan.
     """
-    parts = run.problem.instance.size
+    parts = formulation.plan_form.parts
     work = 0
     if run.best_plan is None:
         plans.sketch(run)
