@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTHONS ?= 3.11 3.12 3.13 3.14 3.15
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST = $(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra
 
-.PHONY: benchmark test test-all quick lint docs wheel performance suites archive faithfulness constraints
+.PHONY: benchmark test test-slow test-all quick lint docs wheel performance suites archive faithfulness constraints
 
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
@@ -13,11 +14,13 @@ benchmark: $(VENV)/.installed
 # to write no bytecode.
 test: $(VENV)/.developing
 	@$(BIN)/python -m compileall -q lotbench
-	$(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra -m "not slow"
+	$(PYTEST) -m "not slow"
 
-test-all: $(VENV)/.developing
+test-slow: $(VENV)/.developing
 	@$(BIN)/python -m compileall -q lotbench
-	$(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra
+	LOTBENCH_ALL_EXAMPLES=1 $(PYTEST) -m slow
+
+test-all: test test-slow
 
 quick: $(VENV)/.developing
 	$(BIN)/python -P -m pytest -q -n auto --maxprocesses 8 tests/files tests/analysis \
@@ -45,7 +48,7 @@ constraints:
 	mv build/constraints.txt constraints.txt
 
 performance: $(VENV)/.developing
-	missed=0; for name in speed calls start releases quality campaigns studies proofs overheads races suites; do \
+	missed=0; for name in speed calls start releases quality campaigns studies proofs overheads races suites time_limits; do \
 		$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 suites: $(VENV)/.installed

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 import lotbench
 
@@ -40,6 +41,18 @@ def needs(program):
 def seeds(few, many):
     """``make test`` takes the first few, and ``make test-all`` takes all."""
     return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= few)) for seed in range(many)]
+
+
+def efforts(quick, full):
+    """Values of a parameter: one for ``make test``, and a costlier one for the slow set."""
+    return [quick, pytest.param(full, marks=pytest.mark.slow)]
+
+
+def examples(quick, full):
+    """Decorates a property. It joins the slow set, with its full count, where that set is run."""
+    if not os.environ.get("LOTBENCH_ALL_EXAMPLES"):
+        return settings(max_examples=quick)
+    return lambda test: pytest.mark.slow(settings(max_examples=full)(test))
 
 
 def small(model, seed=0, **options):

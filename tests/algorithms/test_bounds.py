@@ -7,7 +7,14 @@ import lotbench
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry, lagrangian, subproblems
 from lotbench.algorithms.exact.flow_shop import arcs, batches, grid, method, shares
-from lotbench.algorithms.exact.single_machine import formulations, methods, wear_grid
+from lotbench.algorithms.exact.signals import Stopped
+from lotbench.algorithms.exact.single_machine import (
+    any_rule,
+    coarse,
+    formulations,
+    methods,
+    wear_grid,
+)
 from lotbench.algorithms.exact.single_machine.layout import arc_weights
 from lotbench.algorithms.exact.single_machine.learning import bounds, forward_pass
 from lotbench.problems import learning
@@ -325,9 +332,14 @@ def test_no_search_for_a_plan_begins_once_the_time_is_up(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_with_no_time_left_the_fluid_bound_is_coarser_and_still_valid(seed):
+def test_with_little_time_left_the_fluid_bound_is_coarser_and_still_valid(seed):
     problem = lotbench.generate("multi-item", seed=seed, items=3, parts=20).problem()
-    late, early = Run(problem, seconds=1e-9), Run(problem)
-    for run in (late, early):
-        methods._certify_by_fluid(run, formulations.as_written(problem.checked_rule))
-    assert 0 < late.lower_bound < early.lower_bound <= lotbench.solve(problem, "exact").flow_time
+    checked, weights = formulations.as_written(problem.checked_rule)[:2]
+
+    def bound(seconds_left):
+        machines = [any_rule.dynamics_of(checked, weights)]
+        return coarse.fluid_bound(machines, checked.rule.form.demands, lambda: seconds_left)
+
+    assert 0 < bound(1e-9) < bound(1e9) <= lotbench.solve(problem, "exact").flow_time
+    with pytest.raises(Stopped):
+        bound(0)

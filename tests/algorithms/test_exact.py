@@ -3,14 +3,14 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
 from lotbench.algorithms.exact.single_machine.learning import diagram
 from lotbench.running.run import Run
 from tests import strategies
-from tests.support import CASES, SHAPES, near, small
+from tests.support import CASES, SHAPES, examples, near, small
 
 
 @pytest.mark.parametrize("case", CASES["optima"])
@@ -22,10 +22,7 @@ def test_the_known_optima_are_proved(case):
 
 @pytest.mark.parametrize("case", CASES["best_known"])
 @pytest.mark.slow
-def test_the_best_known_values_are_matched_and_not_called_optimal(case, monkeypatch):
-    """The finer grids and the search in spare time are left out. They would take minutes."""
-    monkeypatch.setattr("lotbench.algorithms.exact.plans.PATIENCE", 0)
-    monkeypatch.setattr("lotbench.algorithms.exact.flow_shop.method.FINER", ())
+def test_the_best_known_values_are_matched_and_not_called_optimal(case):
     result = lotbench.solve(case["instance"], "exact", seconds=300)
     assert result.status == "feasible"
     assert 0.9 * result.flow_time < result.lower_bound < result.flow_time
@@ -37,7 +34,7 @@ def test_the_papers_batch_processor_has_the_optimum_292500():
     assert (result.status, result.flow_time) == ("optimal", 292_500)
 
 
-@settings(max_examples=120)
+@examples(120, 1000)
 @given(
     instance=strategies.instances() | strategies.instances(extreme=True),
     squeeze=st.none() | st.floats(0.7, 1),

@@ -15,7 +15,7 @@ import lotbench
 from lotbench.algorithms.evolutionary import pymoo_operators as operators
 from lotbench.algorithms.evolutionary.starting import Populations
 from lotbench.running.run import OutOfBudget
-from tests.support import small
+from tests.support import efforts, small
 
 
 def cmaes(first):
@@ -51,18 +51,51 @@ BY_HAND = {
 
 @pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("name", BY_HAND)
-def test_ours_is_no_worse_than_minimize_with_restarts(name, tight):
+@pytest.mark.parametrize("budget", efforts(1500, 2500))
+def test_ours_is_no_worse_than_minimize_with_restarts(name, tight, budget):
     """With the same seeds and starts the two are the same search, but that our CMA-ES sees
     violations.
     """
     problem, (given, build) = small("learning", 3, parts=40, tight=tight).problem(), BY_HAND[name]
-    run = lotbench.Run(problem, budget=1500)
+    run = lotbench.Run(problem, budget=budget)
     first = Populations(run)
     with contextlib.suppress(OutOfBudget):
         while True:
             minimize(run.problem, build(first), seed=int(run.rng.integers(1, 2**31)))
-    ours = lotbench.solve(problem, name, evaluations=1500, **given).flow_time
+    ours = lotbench.solve(problem, name, evaluations=budget, **given).flow_time
     assert ours <= run.best_flow_time * (1.01 if name == "cmaes" and tight else 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tight", [False, True])
+def test_our_es_is_no_worse_than_pymoos_own(tight):
+    """The two draw their random numbers in different orders, so means over seeds are compared."""
+    problem = small("learning", 3, parts=40, tight=tight).problem()
+    ours = []
+    theirs = []
+    for seed in range(8):
+        run = lotbench.Run(problem, seed, budget=2500)
+        first = Populations(run)
+        with contextlib.suppress(OutOfBudget):
+            while True:
+                searcher = ES(pop_size=5, sampling=first.vectors(5))
+                minimize(run.problem, searcher, seed=int(run.rng.integers(1, 2**31)))
+        theirs.append(run.best_flow_time)
+        found = lotbench.solve(problem, "es", seed=seed, evaluations=2500, pop_size=5)
+        ours.append(found.flow_time)
+    assert np.mean(ours) <= np.mean(theirs)
+
+
+def test_the_built_in_de_is_pymoos_with_the_given_weight():
+    instance = small("learning", parts=60)
+    run = lotbench.Run(instance.problem(), budget=200)
+    searcher = DE(10, sampling=Populations(run).vectors(10), F=0.9, CR=0.3)
+    with contextlib.suppress(OutOfBudget):
+        minimize(run.problem, searcher, seed=int(run.rng.integers(1, 2**31)))
+    given, other = (
+        lotbench.solve(instance, "de", evaluations=200, pop_size=10, F=F) for F in (0.9, 0.5)
+    )
+    assert run.best_flow_time == given.flow_time != other.flow_time
 
 
 def test_our_es_breeds_as_pymoos_does():

@@ -3,14 +3,14 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
 from lotbench import registry
 from lotbench.running.run import OutOfBudget
 from tests import strategies
-from tests.support import SHAPES, small
+from tests.support import SHAPES, efforts, examples, small
 
 BUILT_IN = [a for a in registry.shared().algorithms.values() if a.built_in]
 SEARCHERS = [
@@ -24,12 +24,13 @@ def path(result):
 
 @pytest.mark.parametrize("name", SEARCHERS)
 @pytest.mark.parametrize("model", [*SHAPES, "real sizes"])
-def test_a_searcher_uses_its_budget_exactly_and_repeats(name, model):
+@pytest.mark.parametrize("budget", efforts(450, 1050))
+def test_a_searcher_uses_its_budget_exactly_and_repeats(name, model, budget):
     instance = small(model) if model in SHAPES else small("flow-shop", integer_sizes=False)
     first, again, other = (
-        lotbench.solve(instance, name, seed=s, evaluations=450) for s in (0, 0, 1)
+        lotbench.solve(instance, name, seed=s, evaluations=budget) for s in (0, 0, 1)
     )
-    assert (first.status, first.evaluations) == ("feasible", 450)
+    assert (first.status, first.evaluations) == ("feasible", budget)
     assert path(first) == path(again) != path(other)
     assert first.trace[-1].flow_time == first.flow_time
 
@@ -44,7 +45,7 @@ def test_every_searcher_but_random_begins_from_the_same_starts(model):
         assert path(result)[1][: len(control.trace)] == path(control)[1], name
 
 
-@settings(max_examples=100)
+@examples(100, 150)
 @given(strategies.instances(), st.sampled_from(SEARCHERS), st.integers(1, 300))
 def test_no_searcher_beats_exhaustive(instance, name, budget):
     found = lotbench.solve(instance, name, evaluations=budget)
@@ -54,7 +55,7 @@ def test_no_searcher_beats_exhaustive(instance, name, budget):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=120)
+@examples(120, 200)
 @given(strategies.instances(extreme=True, whole=False), st.data())
 def test_no_valid_instance_breaks_an_algorithm(instance, data):
     problem = instance.problem()

@@ -11,7 +11,7 @@ from lotbench.analysis.ranking import place_ranges
 
 def test_the_score_by_time_is_the_area_over_the_curve():
     runs = pd.DataFrame({"horizon": [2.0], "failed": [False]})
-    traces = pd.DataFrame({"run": 0, "seconds": [0.5, 1.5, 2.1], "gap": [1.0, 0.01, 0.0]})
+    traces = pd.DataFrame({"run": 0, "seconds": [0.5, 1.5, 2.1], "excess": [1.0, 0.01, 0.0]})
     # A gap of 1% is worth 0.4 for a second, and one of 0.01% is worth 0.8 for half a second.
     assert anytime_scores(runs, traces, "seconds")[0] == pytest.approx((0.4 + 0.4) / 2)
 

@@ -87,7 +87,11 @@ def test_it_leaves_room_and_is_mostly_closed(archived):
     means = runs.groupby(["class", "algorithm"]).gap_percent.agg(
         lambda gaps: gaps.mean(skipna=False)
     )
-    assert (means.groupby("class").min() > 0.3).sum() >= 3
+    least = means.groupby("class").min()
+    assert (least > 0.3).sum() >= 3
+    behind = means.xs("memetic", level="algorithm") - least
+    assert (behind[least > 0.3] < 0.001).all()
+    assert (behind < 0.01).all()
     first = runs.groupby("instance").first()
     assert (first.reference <= 1.005 * first.lower_bound).sum() >= 32
 

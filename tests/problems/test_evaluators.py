@@ -3,14 +3,14 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.optimize import minimize
 
 import lotbench
 from tests import strategies
-from tests.support import CASES, PUBLISHED, SHAPES, near, small
+from tests.support import CASES, PUBLISHED, SHAPES, examples, near, small
 
 
 @pytest.mark.parametrize("case", CASES["values"])
@@ -26,7 +26,7 @@ def test_a_plan_scores_as_in_the_paper(row):
     assert found == pytest.approx(row.get("expected", found), abs=1e-3)
 
 
-@settings(max_examples=250)
+@examples(250, 400)
 @given(strategies.instances(whole=False) | strategies.instances(True, False), st.integers(0, 99))
 def test_the_checker_agrees_with_the_evaluator(instance, seed):
     problem = instance.problem()

@@ -6,15 +6,16 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, note, settings
+from hypothesis import given, note
 from hypothesis import strategies as st
 
 import lotbench
 from lotbench.algorithms.exact.single_machine import methods
 from tests.rules import line_truth
 from tests.rules.truth import assert_proved, by_hand, model, shop
+from tests.support import examples
 
-EXAMPLES = int(os.environ.get("LOTBENCH_FUZZ", 24))
+QUICK, FULL = (int(os.environ.get("LOTBENCH_FUZZ", count)) for count in (24, 40))
 HELPERS = """
 from typing import NamedTuple
 TABLE = (0.4, 1.1, 0.9, 2.0)
@@ -147,7 +148,7 @@ def build(source, hooks):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))
+@examples(QUICK, FULL)
 @given(rules(), st.sampled_from([0.3, 0.77, 1.0]), st.sampled_from([2.0, 0.6, 3.1]))
 def test_a_rule_is_scored_and_proved_as_its_python_says(poor_start, rule, a, b):
     source, hooks, parts = rule
@@ -160,7 +161,7 @@ def test_a_rule_is_scored_and_proved_as_its_python_says(poor_start, rule, a, b):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=EXAMPLES // 4, suppress_health_check=list(HealthCheck))
+@examples(QUICK // 4, FULL)
 @given(line_rules())
 def test_a_line_is_proved_or_bounded_as_its_python_says(poor_start, monkeypatch, rule):
     source, hooks, is_whole = rule
@@ -168,11 +169,19 @@ def test_a_line_is_proved_or_bounded_as_its_python_says(poor_start, monkeypatch,
     monkeypatch.setattr(methods, "estimated_seconds", lambda _: math.inf)  # so, no enumeration
     kind = build(source, hooks)
     for instance, optimum in line_truth.variants(kind, line_truth.line(5)):
+        problem = kind(instance.replace(integer_sizes=is_whole))
+        result = lotbench.solve(problem, "exact", cpu_seconds=5 if is_whole else 0.5)
+        if optimum is None:
+            assert not (is_whole and result.flow_time)
+            continue
         # Whole sizes are among the real ones, so their optimum caps that bound too.
-        result = lotbench.solve(
-            kind(instance.replace(integer_sizes=is_whole)), "exact", seconds=0.3
-        )
-        assert (result.lower_bound or 0) <= (optimum or math.inf) * (1 + 1e-9)
-        assert result.status != "infeasible" or optimum is None
-        if is_whole and result.flow_time:
-            assert result.flow_time >= optimum * (1 - 1e-9)
+        assert result.lower_bound is not None or "no bound" in result.message, result.message
+        assert (result.lower_bound or 0) <= optimum * (1 + 1e-9)
+        assert result.status != "infeasible"
+        if is_whole:
+            is_excused = "there is no proof at this size" in result.message
+            assert result.status == "optimal" or is_excused, result.message
+            assert result.lower_bound > 0 or optimum == 0
+            found = result.flow_time if result.flow_time is not None else math.inf
+            assert found >= optimum * (1 - 1e-9)
+            assert is_excused or found == pytest.approx(optimum)

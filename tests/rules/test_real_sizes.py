@@ -73,7 +73,13 @@ def test_nor_where_setups_are_counted_finely(name, poor_start, monkeypatch):
     check_bound(name, True, monkeypatch)
 
 
-def check_bound(name, tight, monkeypatch):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", RULES)
+def test_nor_where_the_bound_is_given_time_to_end(name, poor_start, monkeypatch):
+    check_bound(name, True, monkeypatch, seconds=8)
+
+
+def check_bound(name, tight, monkeypatch, seconds=1.5):
     """The method is kept from finding a good plan, which would cap its bound."""
     kind = RULES[name]
     instance = tightened(kind, real_line(kind)) if tight else real_line(kind)
@@ -82,7 +88,7 @@ def check_bound(name, tight, monkeypatch):
     monkeypatch.setattr(method, "FINEST", 1)
     monkeypatch.setattr(method, "FIRST_PAIRS", 3000)
     monkeypatch.setattr("lotbench.algorithms.exact.real_sizes.multipliers.MOST_CUTS", 15)
-    result = lotbench.solve(kind(instance), "exact", cpu_seconds=1.5)
+    result = lotbench.solve(kind(instance), "exact", cpu_seconds=seconds)
     rng = np.random.default_rng(1)
     plans = [timed(kind, instance, random_real_plan(kind, instance, rng)) for _ in range(300)]
     least = min([searched.flow_time, *(plan[0] for plan in plans if plan and plan[1] >= 0)])
