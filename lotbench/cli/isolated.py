@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Self
 
-from lotbench.algorithms.exact.single_machine import warm_up
+from lotbench.algorithms.exact.decision_diagrams import warm_up
 from lotbench.cli.output import say
 from lotbench.errors import Unsupported, warned
 from lotbench.experiments.isolation.job import Job, PackedEntry

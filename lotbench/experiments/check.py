@@ -17,7 +17,7 @@ from lotbench.files.text import read_bytes
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.registry.generation import generate_from, generator_options
-from lotbench.rules.checked import CheckedRule
+from lotbench.rules.verification.checked import CheckedRule
 from lotbench.running.result import FAILURES, Result
 from lotbench.wording import percent
 

@@ -10,24 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from lotbench.compatibility import name_as_released, past_misreadings
 from lotbench.jit import PACKAGE
-from lotbench.modelling.hook_callers import is_named_only_in_text
 from lotbench.plugins.ownership import is_local, is_own_module
 from lotbench.registry import Entry, Model
 
 RUN_VERSION = 1
 """Raise it for a change to the Run, or to a public base class, that can alter any run's result."""
-_MOVED = {
-    "lotbench.modelling": "lotbench.problems",
-    "lotbench.registry.generation": "lotbench.problems.generate",
-    "lotbench.registry.decorators": "lotbench.registry",
-    "lotbench.rules": "lotbench.problems.steps",
-    "lotbench.running": "lotbench.algorithms",
-    "lotbench.experiments.solve": "lotbench.algorithms.solve",
-}
-"""The names under which stored digests know these modules."""
-_ONCE_JUDGED_BY_TEXT = ("stages", "deliveries", "cost", "limits")
-"""In release 0.4.0, a comment that named one of these hooks could switch it off."""
 
 
 def digest(*parts: object) -> str:
@@ -64,11 +53,8 @@ def fingerprint(entry: Entry) -> str:
         target = entry.instance_type if isinstance(entry, Model) else getattr(entry, "function", 0)
         code = digest(installed and _module(home), *_walk(target, {}))
     if isinstance(entry, Model) and not entry.built_in:
-        problem_type = entry.instance_type.problem_type
-        if hasattr(problem_type, "was_misread") and problem_type.was_misread():
-            code = digest(code, "all hooks honoured")
-        if any(is_named_only_in_text(problem_type, name) for name in _ONCE_JUDGED_BY_TEXT):
-            code = digest(code, "hooks judged by code")
+        for mark in past_misreadings(entry.instance_type.problem_type):
+            code = digest(code, mark)
     return digest(entry.name, code, entry.version, RUN_VERSION)
 
 
@@ -169,7 +155,7 @@ def _parts(thing: Any) -> Iterable[Any]:
         return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, *handlers]
     if isinstance(thing, type | types.FunctionType):
         if "<" not in thing.__qualname__ and not is_local(sys.modules.get(thing.__module__)):
-            return [_as_released(thing.__module__), thing.__qualname__]
+            return [name_as_released(str(thing.__module__)), thing.__qualname__]
         return _class_parts(thing) if isinstance(thing, type) else _function_parts(thing)
     if isinstance(thing, property):
         return [thing.fget]
@@ -182,12 +168,6 @@ def _parts(thing: Any) -> Iterable[Any]:
     if isinstance(reduced, str):
         return [reduced]
     return [*reduced[:3], *(list(rest) for rest in reduced[3:5] if rest is not None)]
-
-
-def _as_released(module: str) -> str:
-    """The name under which stored digests know one of lotbench's modules."""
-    home = next((home for home in _MOVED if str(module).startswith(home)), None)
-    return _MOVED[home] + module.removeprefix(home) if home else module
 
 
 def _class_parts(kind: type) -> list[Any]:

@@ -6,7 +6,6 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from lotbench.errors import InputError, Unsupported
 from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
 from lotbench.jit import interpreted, load_numba
+from lotbench.jit.generators import seeded_generators
 from lotbench.modelling.arrays import Floats, Plan
 from lotbench.modelling.charging import charging
 from lotbench.modelling.instance import Instance
@@ -171,7 +171,7 @@ def as_problem(source: Source) -> Problem:
 
 def best_for(problem: Problem, known: registry.Registry) -> str:
     """Enumeration where it is instant, else the exact method, else the best searcher."""
-    from lotbench.algorithms.published.exhaustive import estimated_seconds
+    from lotbench.algorithms.exact.counting import estimated_seconds
 
     if estimated_seconds(problem) < 0.01:
         return "exhaustive"
@@ -180,7 +180,7 @@ def best_for(problem: Problem, known: registry.Registry) -> str:
 
 def is_tiny(problem: Problem, algorithm: registry.Algorithm | None = None) -> bool:
     """Whether plain Python is done with this run, or with one plan, before Numba is loaded."""
-    from lotbench.algorithms.published.exhaustive import estimated_seconds
+    from lotbench.algorithms.exact.counting import estimated_seconds
 
     if algorithm is None:
         return problem.instance.size <= 1_000
@@ -273,25 +273,14 @@ def _sole_use_of_processor_time() -> Iterator[None]:
 
 @contextmanager
 def _global_seeds(seed: int) -> Iterator[None]:
-    """DEAP, SciPy and many a plug-in draw from the global generators. Seed them, then restore.
-
-    Numba has its own two. Its documented way to seed them must be compiled, and cannot restore.
-    """
-    in_numba: Any = None if interpreted() else import_module("numba._helperlib")
-    compiled = (
-        (in_numba.rnd_get_np_state_ptr(), in_numba.rnd_get_py_state_ptr()) if in_numba else ()
-    )
+    """DEAP, SciPy and many a plug-in draw from the global generators. Seed them, then restore."""
     of_python = random.getstate()
     of_numpy = np.random.get_state()
-    of_numba = [in_numba.rnd_get_state(generator) for generator in compiled]
     random.seed(seed)
     np.random.seed(np.random.SeedSequence([seed, 1]).generate_state(4))
-    for generator, word in zip(compiled, np.random.SeedSequence([seed, 2]).generate_state(2)):
-        in_numba.rnd_seed(generator, int(word))
     try:
-        yield
+        with seeded_generators(np.random.SeedSequence([seed, 2]).generate_state(2).tolist()):
+            yield
     finally:
         random.setstate(of_python)
         np.random.set_state(of_numpy)
-        for generator, state in zip(compiled, of_numba):
-            in_numba.rnd_set_state(generator, state)

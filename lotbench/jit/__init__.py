@@ -4,11 +4,19 @@
 and ``@routine`` one that it calls by address. Numba is not imported until the first of them runs.
 Under ``interpreting()`` or ``NUMBA_DISABLE_JIT``, they all run as the Python that they are.
 
-Read ``marks`` and ``kernels`` first. ``helpers`` shortens compiling, and ``cache`` and
-``code_cache`` keep the machine code on disk.
-``routines`` lets compiled code call a model through a function pointer, so that a search is
-compiled once for all models. ``memory`` has the few low-level functions that this needs, and
-``addresses`` their compiled forms.
+To write compiled code, ``marks`` and ``kernels`` are all that you need. The rest is here because
+Numba alone would start too slowly, or could run outdated code:
+
+- ``cache`` and ``code_cache`` keep machine code on disk, and know when it is outdated.
+- ``helpers`` shortens compiling.
+- ``routines`` lets compiled code call a model through a function pointer, so that a search is
+  compiled once for all models. ``row_calls`` does so for each row of a matrix.
+- ``memory`` has the few low-level functions that this needs, in Python, and ``addresses`` has their
+  compiled forms. ``handles`` passes an object into compiled code as an address.
+- ``generators`` seeds Numba's random numbers.
+
+Only this package may use Numba's private names, which is anything under ``numba.core`` or with an
+underscore. A test holds that. Check each use before you admit a new Numba in ``pyproject.toml``.
 """
 
 from lotbench.jit.cache import PACKAGE, cache_folder

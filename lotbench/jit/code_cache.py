@@ -89,6 +89,24 @@ class CodeCache(caching.FunctionCache):
             super().save_overload(signature, compiled)
 
 
+def cache_by_edition(
+    folder: Path, edition_of: Callable[[Callable[..., object]], Callable[[], str] | None]
+) -> None:
+    """From now on, give a ``CodeCache`` to each function with ``cache=True`` for which
+    ``edition_of`` has an edition. All others keep Numba's own cache.
+    """
+    from numba.core import ccallback, dispatcher
+    from numba.np.ufunc import ufuncbuilder
+
+    def cache_for(function: Callable[..., object]) -> caching.FunctionCache:
+        edition = edition_of(function)
+        return CodeCache(function, folder, edition) if edition else caching.FunctionCache(function)
+
+    for module in (dispatcher, ccallback, ufuncbuilder):
+        require(module, "FunctionCache")
+        vars(module)["FunctionCache"] = cache_for
+
+
 class _Files:
     """Takes the place of Numba's index file and data files."""
 

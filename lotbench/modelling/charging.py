@@ -6,13 +6,11 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from lotbench.errors import InputError
 from lotbench.modelling.arrays import Floats
-
-if TYPE_CHECKING:
-    from lotbench.modelling.problem import Problem, Scores
+from lotbench.modelling.scores import Scores
 
 NOTICE = "LOTBENCH_RUNNING"
 """In a worker and the processes that it starts: its process id, and its run's instance."""
@@ -22,14 +20,26 @@ OTHER_PROCESS = (
 )
 
 
+class Scorable(Protocol):
+    """A problem, as far as it must be known to tell whose it is."""
+
+    @property
+    def instance(self) -> object: ...
+
+    @property
+    def content_key(self) -> str: ...
+
+
 class PayingRun(Protocol):
     """A run, as far as a problem needs to know it."""
 
-    problem: "Problem"
     thread: int
     reads_instance: bool
 
-    def charge(self, plans: Floats) -> "Scores":
+    @property
+    def problem(self) -> Scorable: ...
+
+    def charge(self, plans: Floats) -> Scores:
         """Score checked plans against a budget."""
 
 
@@ -51,7 +61,7 @@ def reserve(content_key: str) -> None:
     os.environ[NOTICE] = f"{os.getpid()} {content_key}"
 
 
-def paying_run_for(problem: "Problem") -> PayingRun | None:
+def paying_run_for(problem: Scorable) -> PayingRun | None:
     """The run that must pay for what this problem scores, if any.
 
     Outside a worker, other threads may have runs of their own. There an equal instance counts only

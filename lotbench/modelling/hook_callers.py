@@ -10,7 +10,6 @@ import functools
 import inspect
 import itertools
 import linecache
-import re
 import warnings
 import weakref
 from collections.abc import Collection, Iterator
@@ -35,17 +34,8 @@ def is_called_by_model(model: type, name: str) -> bool:
 def is_called_nearby(model: type, name: str) -> bool:
     """Whether the model, or other code in its file such as a heuristic, uses this method."""
     uses = {("problem", name), (model.__name__, name)}
-    in_files = any(uses & _attributes_in(source) for source in _sources_of(model))
+    in_files = any(uses & _attributes_in(source) for source in sources_of(model))
     return in_files or is_called_by_model(model, name)
-
-
-def is_named_only_in_text(model: type, name: str) -> bool:
-    """Whether release 0.4.0 took a comment or a string for a call of this method. The runs that it
-    stored for such a model may be of another problem.
-    """
-    use = re.compile(rf"\b(problem|{re.escape(model.__name__)})\.{name}\b")
-    is_named = any(use.search(source) for source in _sources_of(model))
-    return is_named and not is_called_nearby(model, name)
 
 
 def leave_in_doubt(model: type, name: str, reason: str, remedy: str = "") -> None:
@@ -95,7 +85,7 @@ def _users_methods(model: type) -> Iterator[tuple[str, CodeType]]:
                 yield name, member.__code__
 
 
-def _sources_of(model: type) -> Iterator[str]:
+def sources_of(model: type) -> Iterator[str]:
     """The text of each file that holds one of the user's methods."""
     for file in {code.co_filename for _, code in _users_methods(model)}:
         yield "".join(linecache.getlines(file))

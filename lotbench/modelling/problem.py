@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import BaseModel
 from pymoo.core.problem import Problem as PymooProblem
 
 from lotbench.errors import Faults, InputError
@@ -16,8 +17,8 @@ from lotbench.modelling.arrays import Floats, Plans, as_rows, is_empty
 from lotbench.modelling.charging import PayingRun, paying_run_for
 from lotbench.modelling.checker import Verdict
 from lotbench.modelling.hooks import is_users, pass_over, refuse_step_hooks
-from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
+from lotbench.modelling.scores import Scores as Scores
 from lotbench.modelling.spaces.space import PlanSpace
 
 OPEN = frozenset({
@@ -25,15 +26,6 @@ OPEN = frozenset({
     "_own_instance", *vars(PymooProblem()),
 })  # fmt: skip
 """What an algorithm may read of its problem without reading the instance."""
-
-
-class Scores(NamedTuple):
-    """What an evaluator finds for a matrix of plans."""
-
-    flow_time: Floats
-    """Shape (plans,): the value of each plan, feasible or not."""
-    constraints: Floats
-    """Shape (plans, constraints). A plan is feasible if no entry of its row is above 0."""
 
 
 class Proof(NamedTuple):
@@ -94,7 +86,7 @@ class Problem(PymooProblem, ABC):
     """The attributes on which a plan's value rests. A proof holds while none is overridden."""
 
     def __init__(
-        self, instance: Instance, space: PlanSpace, constraints: int, ceiling: float
+        self, instance: BaseModel, space: PlanSpace, constraints: int, ceiling: float
     ) -> None:
         self.verify_declared_hooks()
         super().__init__(n_var=space.n_var, n_obj=1, n_ieq_constr=constraints, xl=0.0, xu=1.0)
@@ -141,7 +133,7 @@ class Problem(PymooProblem, ABC):
         """
 
     @classmethod
-    def generate(cls, rng: np.random.Generator, tight: bool, **sizes: Any) -> Instance:
+    def generate(cls, rng: np.random.Generator, tight: bool, **sizes: Any) -> Any:
         """Draw a random instance. A model may define it, for ``lotbench generate`` and designs.
 
         Args:
@@ -155,7 +147,7 @@ class Problem(PymooProblem, ABC):
         raise InputError("this model has no generator of instances")
 
     @classmethod
-    def with_due_date(cls, instance: Any, tightness: float | None) -> Instance:
+    def with_due_date(cls, instance: Any, tightness: float | None) -> Any:
         """Set an instance's due date by its tightness. Designs call it after changing fields.
 
         Args:

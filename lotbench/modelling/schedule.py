@@ -189,11 +189,20 @@ class Work(NamedTuple):
     """By default, the instance's."""
 
 
-def leads(work: Sequence[Work], horizon: float) -> Iterator[list[tuple[float, float, float]]]:
+Levels = Sequence[Sequence[bool]] | None
+"""By batch and operation, whether that one waits for those before it, and does not work side by
+side with the last. None says that all do.
+"""
+
+
+def leads(
+    work: Sequence[Work], horizon: float, levels: Levels = None
+) -> Iterator[list[tuple[float, float, float]]]:
     """From the last batch to the first, each as late as can be: how long before the horizon each
     operation's setup starts, it starts and it ends. A far due date then costs no precision."""
     taken: dict[Any, float] = {}
-    for _, duration, setup, _, machine, _, due_date in reversed(work):
+    for number in reversed(range(len(work))):
+        _, duration, setup, _, machine, _, due_date = work[number]
         durations: Any = duration if hasattr(duration, "__len__") else [duration]
         setups: Any = setup if hasattr(setup, "__len__") else [setup] * len(durations)
         names = _machines(machine) or [(machine, stage) for stage in range(len(durations))]
@@ -203,12 +212,17 @@ def leads(work: Sequence[Work], horizon: float) -> Iterator[list[tuple[float, fl
                 "machines; it needs as many of each"
             )
         route = []
-        start = 0.0 if due_date is None else horizon - due_date
+        level_end = earliest = 0.0 if due_date is None else horizon - due_date
         for stage in reversed(range(len(durations))):
-            end = max(start, taken.get(names[stage], start))
+            end = max(level_end, taken.get(names[stage], level_end))
             start = end + durations[stage]
             taken[names[stage]] = start + setups[stage]
             route.append((start + setups[stage], start, end))
+            if levels is None:
+                level_end = start
+            else:
+                earliest = max(earliest, start)
+                level_end = earliest if levels[number][stage] else level_end
         yield route[::-1]
 
 
@@ -216,16 +230,17 @@ def _machines(machine: Any) -> tuple[str, ...] | None:
     return tuple(map(str, machine)) if isinstance(machine, list | tuple) else None
 
 
-def pack_from_zero(work: Sequence[Work]) -> Schedule:
+def pack_from_zero(work: Sequence[Work], levels: Levels = None) -> Schedule:
     """For a model with no due date: packed backward too, from a time that lets it start at 0."""
-    return pack_backward(work, max(route[0][1] for route in leads(work, 0.0)))
+    span = max(start for route in leads(work, 0.0, levels) for _, start, _ in route)
+    return pack_backward(work, span, levels)
 
 
-def pack_backward(work: Sequence[Work], due_date: float) -> Schedule:
+def pack_backward(work: Sequence[Work], due_date: float, levels: Levels = None) -> Schedule:
     """Batches in processing order, laid out so that they end at their due dates."""
     batches = []
     dates = {due_date if job.due_date is None else float(job.due_date) for job in work}
-    for job, route in zip(reversed(work), leads(work, due_date)):
+    for job, route in zip(reversed(work), leads(work, due_date, levels)):
         operations = tuple(
             Operation(*(float(due_date - lead) for lead in times)) for times in route
         )

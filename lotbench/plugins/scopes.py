@@ -1,7 +1,17 @@
 """Gives each plug-in its own modules, whatever else has been imported under the same names.
 
-A plug-in and its helpers get an ``__import__`` of their own. During each import, the plug-in's path
-and modules take the place of the process's. Libraries are shared as usual.
+Two plug-ins may each have a ``helper.py``, but Python has only one ``sys.modules``. So each plug-in
+gets a *scope*, which keeps its own path and modules. Libraries are shared as usual.
+
+When a plug-in runs ``import helper``, this happens:
+
+1. Its code has builtins of its own, so the statement calls ``Scope._import``.
+2. If the scope has loaded ``helper`` already, that module is returned.
+3. Otherwise ``Scope._load`` sets aside any other ``helper`` in ``sys.modules``, puts the scope's
+   path in ``sys.path``, and lets Python import as usual.
+4. Python finds the file through ``_Finder``, whose ``_Loader`` runs it with the scope's builtins.
+   So the helper's own imports take the same way.
+5. ``Scope._adopt`` keeps the new module. If the calling script had a ``helper``, that is put back.
 """
 
 import builtins
@@ -214,18 +224,12 @@ def keep_compiled_code_current() -> None:
     For the functions of plug-ins, it goes by all of their sources instead. No others are touched.
     """
     with untimed():
-        from numba.core import caching, ccallback, dispatcher
-        from numba.np.ufunc import ufuncbuilder
+        from lotbench.jit.code_cache import cache_by_edition
 
-        from lotbench.jit.code_cache import CodeCache, require
+    cache_by_edition(cache_folder() / "plugin-kernels", _edition_of)
 
-    def cache_for(function: Any) -> Any:
-        if (scope := scope_of(function)) is None:
-            return caching.FunctionCache(function)
-        return CodeCache(
-            function, cache_folder() / "plugin-kernels", lambda: repr(sorted(scope.digests))
-        )
 
-    for module in (dispatcher, ccallback, ufuncbuilder):
-        require(module, "FunctionCache")
-        vars(module)["FunctionCache"] = cache_for
+def _edition_of(function: Callable[..., object]) -> Callable[[], str] | None:
+    if (scope := scope_of(function)) is None:
+        return None
+    return lambda: repr(sorted(scope.digests))

@@ -1,9 +1,5 @@
 """The built-in models."""
 
-import sys
+from lotbench.compatibility import keep_first_module_names
 
-from lotbench.modelling import checker, problem
-
-# The first release offered Scores and Verdict only from modules of these names.
-sys.modules[f"{__name__}.checker"] = checker
-sys.modules[f"{__name__}.problem"] = problem
+keep_first_module_names()

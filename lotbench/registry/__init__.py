@@ -6,11 +6,11 @@ random instances of a registered model.
 """
 
 from lotbench.registry.decorators import algorithm, problem, proof
-from lotbench.registry.entries import GIVING_WAY, Algorithm, Entry, Model, PluginFile
+from lotbench.registry.entries import Algorithm, Entry, Model, PluginFile
 from lotbench.registry.shared_table import collecting, shared
 from lotbench.registry.table import Registry
 
 __all__ = [
-    "GIVING_WAY", "Algorithm", "Entry", "Model", "PluginFile", "Registry", "algorithm",
+    "Algorithm", "Entry", "Model", "PluginFile", "Registry", "algorithm",
     "collecting", "problem", "proof", "shared",
 ]  # fmt: skip

@@ -6,13 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from lotbench.compatibility import GIVING_WAY
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
-
-GIVING_WAY = (
-    "multi-item", "maintenance", "multi-stage", "starts", "late-acceptance", "vns", "tabu",
-)  # fmt: skip
-"""Built-ins that came after a release. A plug-in that has such a name keeps it."""
 
 
 @dataclass(frozen=True)

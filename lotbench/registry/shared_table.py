@@ -29,7 +29,7 @@ BUILT_IN_MODULES = (
     "algorithms.published.sweeps",
     "algorithms.published.filling",
     "algorithms.exact.solver",
-    "algorithms.exact.single_machine.methods",
+    "algorithms.exact.built_in",
     "algorithms.exact.flow_shop.method",
     "algorithms.exact.batch_processor.carry",
     "algorithms.evolutionary.pymoo_searchers",

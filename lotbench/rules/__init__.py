@@ -19,7 +19,7 @@ all rules.
        10 < use is true:   setup 5, duration size,                  next state 0
        10 < use is false:  setup 1, duration size * (1 + use / 20), next state use + size
 
-2. Assembly writes the paths as *instructions* on registers. For intervals they are::
+2. Code generation writes the paths as *instructions* on registers. For intervals they are::
 
        r1 = LESS 10, use
        IF r1, else go to A
@@ -36,21 +36,13 @@ all rules.
    which gives a setup of 1, a duration of at least 2.8, and the next box [10, 12]. Whatever the
    rule does for a use from 8 to 12 is one of those two, and that is what a proof rests on.
 
-**Read in this order.**
+**Read in this order.** Each package has a guide of its own.
 
-- The model: ``problem`` (``StepProblem``), ``hooks`` and ``form`` (what its class declares), and
-  ``rule`` (the user's Python, run as it is). ``timing`` lays a plan out, and ``checker`` checks it.
-- Tracing: ``tracing``, which runs the rule in a ``sandbox`` on ``symbols``. Those write to a
-  ``recording`` of ``formulas``. ``arithmetic``, ``library`` and ``numpy_library`` translate each
-  operator and function, and ``bytecode`` refuses what a symbol could not imitate. ``origins`` tells
-  the user's code from a library's. The rule sees objects through ``views``, and reaches libraries
-  through ``foreign_calls``.
-- Improving the formulas: ``tabulating``, ``hoisting`` and the ``mean_value`` form.
-- Programs: ``assembly`` writes a ``program`` of ``operations``; ``translation`` drives all this.
-- Running them: ``float_interpreter`` under the ``evaluator`` or ``line_evaluator``, and
-  ``interval_interpreter`` with its ``enclosures`` and ``intervals``.
-- For proofs with stages or deliveries, rules are ``derived`` from the user's: its ``reversal``,
-  which needs its ``modes``, or else a bound by ``chains``. ``slopes`` serves real sizes.
-- Trust: ``audit`` compares the programs with the user's Python, and ``checked`` falls back to that
-  Python if anything differs.
+1. ``problem`` is ``StepProblem``, and ``hand_coded`` serves two built-ins with quicker evaluators.
+2. ``shop``: what the class declares, the user's Python as it is, a plan's times, and the checker.
+3. ``instructions``: the operations, formulas and programs that the rest pass to each other.
+4. ``symbolic`` and ``compiler``: from Python to programs.
+5. ``interpreters`` run those, and ``evaluators`` score whole plans with them.
+6. ``verification`` compares the programs with the user's Python.
+7. ``derived``: further rules that proofs need for stages, deliveries and real sizes.
 """

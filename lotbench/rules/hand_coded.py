@@ -17,8 +17,8 @@ from lotbench.modelling.problem import Problem
 from lotbench.modelling.schedule import Schedule
 from lotbench.modelling.single_machine import SingleMachineProblem
 from lotbench.modelling.sizing import SizingProblem
-from lotbench.rules.hooks import read_hooks
 from lotbench.rules.problem import StepProblem
+from lotbench.rules.shop.hooks import read_hooks
 
 CORE_HOOKS = ("start", "step", "limits")
 TIME_METHODS = ("unit_times", "checked_unit_times")

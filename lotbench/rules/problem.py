@@ -18,11 +18,12 @@ from lotbench.modelling.schedule import Schedule
 from lotbench.modelling.sizing import NO_DUE_DATE, Deadline, SizingProblem
 from lotbench.modelling.spaces.decided import DecidedSizes
 from lotbench.modelling.spaces.sizes import SizeSpace
-from lotbench.rules import checker, evaluator, line_evaluator, timing
-from lotbench.rules.checked import CheckedRule
-from lotbench.rules.form import Form, read_form
-from lotbench.rules.hooks import read_hooks
-from lotbench.rules.rule import Batch, Rule, State
+from lotbench.rules.evaluators import additive, line
+from lotbench.rules.shop import checker, timing
+from lotbench.rules.shop.form import Form, read_form
+from lotbench.rules.shop.hooks import read_hooks
+from lotbench.rules.shop.rule import Batch, Rule, State
+from lotbench.rules.verification.checked import CheckedRule
 
 __all__ = ["State", "StepProblem", "StepRule", "batches_of"]
 
@@ -207,7 +208,7 @@ class StepProblem(StepRule, SizingProblem):
         out = np.full((3, len(sizes)), np.nan)
         routine = self._evaluator()
         if routine and self.rule.plan_form.is_additive:
-            evaluator.measure(routine.constants, as_floats(sizes), out)
+            additive.measure(routine.constants, as_floats(sizes), out)
         elif routine:
             out[:] = routine.over_rows(sizes, sizes, 3).T
         for row in np.flatnonzero(np.isnan(out[0])):
@@ -246,8 +247,11 @@ class StepProblem(StepRule, SizingProblem):
             return None
         deadline = self.deadline
         if self._routine is None or self._routine[0] != deadline:
-            module: Any = evaluator if self.rule.plan_form.is_additive else line_evaluator
-            self._routine = deadline, Routine(module.score, module.model_of(translation, deadline))
+            if self.rule.plan_form.is_additive:
+                routine = Routine(additive.score, additive.model_of(translation, deadline))
+            else:
+                routine = Routine(line.score, line.model_of(translation, deadline))
+            self._routine = deadline, routine
         return self._routine[1]
 
     def _space_by_sketches(self, max_batches: int | None) -> SizeSpace | DecidedSizes:

@@ -4,19 +4,13 @@ import numpy as np
 import pytest
 
 import lotbench
-from lotbench.algorithms.exact import plans
+from lotbench.algorithms.exact import built_in, formulations, plans, wear_grid
 from lotbench.algorithms.exact.batch_processor import carry, lagrangian, subproblems
+from lotbench.algorithms.exact.cost_weights import arc_weights
+from lotbench.algorithms.exact.decision_diagrams import any_rule, fluid
+from lotbench.algorithms.exact.decision_diagrams.learning import bounds, forward_pass
 from lotbench.algorithms.exact.flow_shop import arcs, batches, grid, method, shares
 from lotbench.algorithms.exact.signals import Stopped
-from lotbench.algorithms.exact.single_machine import (
-    any_rule,
-    coarse,
-    formulations,
-    methods,
-    wear_grid,
-)
-from lotbench.algorithms.exact.single_machine.layout import arc_weights
-from lotbench.algorithms.exact.single_machine.learning import bounds, forward_pass
 from lotbench.problems import learning
 from lotbench.problems.flow_shop.evaluator import Constants
 from lotbench.running.run import Run
@@ -82,7 +76,7 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     for cells in (4, 9, 25, 60):
         first = shares.first_chain_shares(problem, cells)
         graph = grid.Grid(problem, cells, False, first, never).plain.diagram
-        chosen = shares.CuttingPlanes(problem, first, value).improve(graph, 12, never)
+        chosen = shares.ShareSearch(problem, first, value).improve(graph, 12, never)
         for charging in (first, chosen):
             on = grid.Grid(problem, cells, False, charging, never)
             found = [on.prune(1.2 * value).bound]
@@ -133,7 +127,7 @@ def test_finer_nodes_close_the_gap_where_experience_builds_up_past_a_threshold()
         problem,
         150,
         False,
-        shares.CuttingPlanes(problem, first, value).improve(graph, 40, never),
+        shares.ShareSearch(problem, first, value).improve(graph, 40, never),
         never,
     )
     assert on.prune(value).bound < 0.93 * value < 0.96 * value < on.split(value, 0.005, False).bound
@@ -230,7 +224,7 @@ def test_every_history_lies_in_some_node_of_a_sweep(seed):
 def test_learning_beyond_its_graph_gets_a_close_bound(monkeypatch, tight):
     instance = lotbench.generate("learning", seed=2, parts=120, tight=tight)
     truth = lotbench.solve(instance, "exact")
-    monkeypatch.setattr(methods, "MOST_FOR_LEARNING", 0)
+    monkeypatch.setattr(built_in, "MOST_FOR_LEARNING", 0)
     monkeypatch.setattr(bounds, "TABLES", bounds.TABLES[:3])
     result = lotbench.solve(instance, "exact")
     assert 0.99 * truth.flow_time < result.lower_bound <= truth.flow_time * (1 + 1e-9)
@@ -338,7 +332,7 @@ def test_with_little_time_left_the_fluid_bound_is_coarser_and_still_valid(seed):
 
     def bound(seconds_left):
         machines = [any_rule.dynamics_of(checked, weights)]
-        return coarse.fluid_bound(machines, checked.rule.form.demands, lambda: seconds_left)
+        return fluid.fluid_bound(machines, checked.rule.form.demands, lambda: seconds_left)
 
     assert 0 < bound(1e-9) < bound(1e9) <= lotbench.solve(problem, "exact").flow_time
     with pytest.raises(Stopped):

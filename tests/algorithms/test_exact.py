@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.algorithms.exact.single_machine.learning import diagram
+from lotbench.algorithms.exact.decision_diagrams.learning import diagram
 from lotbench.running.run import Run
 from tests import strategies
 from tests.support import CASES, SHAPES, examples, near, small
@@ -147,5 +147,5 @@ def test_rounding_beside_a_huge_setup_does_not_raise_the_bound(setup):
 
 def test_the_proof_for_learning_translates_no_rule(monkeypatch):
     """Its diagram is written by hand, and a translation would add seconds to a first solve."""
-    monkeypatch.delattr("lotbench.rules.checked.Translation")
+    monkeypatch.delattr("lotbench.rules.verification.checked.Translation")
     assert lotbench.solve("medium-learning-1", "exact").status == "optimal"

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lotbench
-from lotbench.rules import translation
+from lotbench.rules.compiler import translation
 from tests.rules.truth import assert_proved, by_hand, model, shop
 from tests.support import near
 

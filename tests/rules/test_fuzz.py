@@ -10,7 +10,7 @@ from hypothesis import given, note
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.algorithms.exact.single_machine import methods
+from lotbench.algorithms.exact import step_rules
 from tests.rules import line_truth
 from tests.rules.truth import assert_proved, by_hand, model, shop
 from tests.support import examples
@@ -166,7 +166,7 @@ def test_a_rule_is_scored_and_proved_as_its_python_says(poor_start, rule, a, b):
 def test_a_line_is_proved_or_bounded_as_its_python_says(poor_start, monkeypatch, rule):
     source, hooks, is_whole = rule
     note(source.removeprefix(HELPERS))
-    monkeypatch.setattr(methods, "estimated_seconds", lambda _: math.inf)  # so, no enumeration
+    monkeypatch.setattr(step_rules, "estimated_seconds", lambda _: math.inf)  # so, no enumeration
     kind = build(source, hooks)
     for instance, optimum in line_truth.variants(kind, line_truth.line(5)):
         problem = kind(instance.replace(integer_sizes=is_whole))

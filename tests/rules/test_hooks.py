@@ -13,7 +13,7 @@ from lotbench.problems.learning import LearningProblem
 from lotbench.problems.learning_wear import LearningWearProblem
 from lotbench.problems.maintenance import MaintenanceProblem
 from lotbench.problems.multi_item import MultiItemProblem
-from lotbench.rules import bytecode
+from lotbench.rules.symbolic import bytecode
 from tests.rules.truth import assert_proved, by_hand, model, shop
 from tests.support import near, small
 

@@ -6,8 +6,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from lotbench.jit import interpreting
-from lotbench.rules import enclosures
-from lotbench.rules import operations as ops
+from lotbench.rules.instructions import operations as ops
+from lotbench.rules.interpreters import enclosures
 
 SPECIAL = [
     0.0,

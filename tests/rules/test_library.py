@@ -8,10 +8,13 @@ import struct
 import numpy as np
 import pytest
 
-from lotbench.rules import audit, callbacks, float_interpreter, library, numpy_library, operations
-from lotbench.rules.formulas import FIRST_STATE, STATE
-from lotbench.rules.rule import Rule
-from lotbench.rules.translation import Translation
+from lotbench.rules.compiler.translation import Translation
+from lotbench.rules.instructions import callbacks, operations
+from lotbench.rules.instructions.formulas import FIRST_STATE, STATE
+from lotbench.rules.interpreters import float_interpreter
+from lotbench.rules.shop.rule import Rule
+from lotbench.rules.symbolic import library, numpy_library
+from lotbench.rules.verification import audit
 from tests.rules.truth import model, shop
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.5, -0.5, 1.5, 2.5, 2.0, -2.0, 3.0, 0.125, 2.675, 0.1, 0.3]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lotbench
-from lotbench.algorithms.exact.single_machine import methods
+from lotbench.algorithms.exact import step_rules
 from lotbench.errors import warned
 from tests.rules.line_truth import assert_proved, labels_of, line, rule, timed, variants
 from tests.support import near
@@ -100,7 +100,7 @@ def instance_for(name):
 
 @pytest.fixture
 def no_enumeration(monkeypatch):
-    monkeypatch.setattr(methods, "estimated_seconds", lambda _: math.inf)
+    monkeypatch.setattr(step_rules, "estimated_seconds", lambda _: math.inf)
 
 
 @pytest.mark.parametrize("name", REVERSIBLE)

@@ -10,6 +10,7 @@ import numpy as np
 from lotbench.algorithms.evolutionary import memetic
 from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES, Climber
 from lotbench.algorithms.evolutionary.starting import sketches_in_blocks
+from lotbench.algorithms.exact.tolerances import CLOSE_WITHOUT_PROOF, NO_PROGRESS
 from lotbench.running.nlp import Programme, sizing_of
 from lotbench.running.run import OutOfBudget, Run
 
@@ -17,8 +18,11 @@ Chunk = TypeVar("Chunk")
 SEARCH = 100_000
 """The evaluations for the best plan where no proof is expected."""
 PATIENCE = 2
-NEAR = 1 - 1e-4
-"""A bound above this share of the best plan leaves too little to search for."""
+POLISHING_STEPS = (1e-8, 1e-9, 1e-10) * 2
+"""The finite differences of the tries at polishing. Each is a share of a size."""
+SHAKE = 1e-5
+"""Before each try, the sizes are moved by about this share, to get them off a kink."""
+LAST_DIGIT = 1e-15
 OVERTIME = 0.03
 """The share of the time limit by which the last step of a bound may overrun it."""
 
@@ -71,13 +75,13 @@ def spend_spare_time(run: Run) -> None:
     with suppress(OutOfBudget):
         while fruitless < PATIENCE and not run.done and run.best_plan is not None:
             before = run.best_flow_time
-            if (run.lower_bound or 0.0) >= NEAR * before:
+            if (run.lower_bound or 0.0) >= (1 - CLOSE_WITHOUT_PROOF) * before:
                 return
             starts = next(sketches_in_blocks(run, 50))
             if len(run.best_plan) <= starts.shape[1]:
                 starts[0] = np.pad(run.best_plan, (0, starts.shape[1] - len(run.best_plan)))
             memetic.search(run, evaluations, starts=starts)
-            fruitless = 0 if run.best_flow_time < before * (1 - 1e-7) else fruitless + 1
+            fruitless = 0 if run.best_flow_time < before * (1 - NO_PROGRESS) else fruitless + 1
             evaluations *= 3
 
 
@@ -108,9 +112,9 @@ def polish(run: Run) -> None:
     finite differences mislead.
     """
     with run.share_of_time(0.4):
-        for step in (1e-8, 1e-9, 1e-10) * 2:
+        for step in POLISHING_STEPS:
             if (best := run.best_plan) is not None and len(best) <= POLISHED_BATCHES:
                 places = sizing_of(run, best).places
                 shaken = best.copy()
-                shaken[places] *= 1 + 1e-5 * run.rng.standard_normal(len(places))
-                Programme(run, shaken, step=step).solve(iterations=400, accuracy=1e-15)
+                shaken[places] *= 1 + SHAKE * run.rng.standard_normal(len(places))
+                Programme(run, shaken, step=step).solve(iterations=400, accuracy=LAST_DIGIT)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lotbench.algorithms.exact import enumeration, plans
-from lotbench.algorithms.published.exhaustive import countable, estimated_seconds
+from lotbench.algorithms.exact.counting import countable, estimated_seconds
 from lotbench.modelling.problem import Problem, Proof
 from lotbench.registry import algorithm
 from lotbench.running.run import Run

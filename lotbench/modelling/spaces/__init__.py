@@ -7,6 +7,7 @@ that interface; read it first.
 - ``sizes``, with ``size_moves``: a plan is a list of batch sizes.
 - ``decided``: each batch has a *label* too, for its machine, item and choice. ``label_plans`` has
   the compiled form of such plans, ``label_genes`` their vectors, and ``label_moves`` their moves.
-- ``decoded``: a user's own space, in plain Python. ``labelled`` and ``permutations`` build on it.
+- ``decoded``: a user's own space, in plain Python. ``permutations`` builds on it.
+- ``labelled``: ``ItemSizes`` and ``MachineSizes``, which are ``decided`` with vectors of their own.
 - ``public``: the compiled spaces under the names that a ``ShopProblem`` uses.
 """

@@ -24,8 +24,7 @@ from lotbench.modelling.spaces import delivery_sketches
 from lotbench.modelling.spaces import label_genes as genes
 from lotbench.modelling.spaces import label_moves as moves
 from lotbench.modelling.spaces.label_plans import Shape
-from lotbench.modelling.spaces.labelled import label_places
-from lotbench.modelling.spaces.pairs import flattened
+from lotbench.modelling.spaces.pairs import flattened, label_places
 from lotbench.modelling.spaces.size_moves import DRAWS
 from lotbench.modelling.spaces.sizes import ROUNDING
 from lotbench.modelling.spaces.space import PlanSpace, Sizing

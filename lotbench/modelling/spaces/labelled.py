@@ -2,40 +2,31 @@
 
 A plan is a row of pairs, a label's index and a size, padded with zeros. A vector has a block of
 weights for each label; a weight below ``IDLE`` makes no batch.
+
+Only those vectors are their own. The moves, the crossover, the starting plans and the enumeration
+are those of ``DecidedSizes``.
 """
 
-import itertools
+import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from lotbench.errors import InputError, unknown
+from lotbench.errors import InputError
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints, Plans, as_rows
 from lotbench.modelling.schedule import Batch
+from lotbench.modelling.spaces.decided import DecidedSizes
 from lotbench.modelling.spaces.decoded import Space
-from lotbench.modelling.spaces.pairs import flattened
+from lotbench.modelling.spaces.pairs import flattened, label_places
 from lotbench.modelling.spaces.space import Sizing
 
 IDLE = 0.4
 Pairs = list[tuple[int, Any]]
-
-
-def label_places(labels: Sequence[str | None], names: list[str], what: str) -> list[int]:
-    """Each label's index among the names. Letter case counts only where names differ by it."""
-    places = []
-    for label in labels:
-        if not label:
-            raise InputError(f"a batch has no {what}")
-        alike = [place for place, name in enumerate(names) if name.casefold() == label.casefold()]
-        if label not in names and len(alike) != 1:
-            raise InputError(unknown(what, label, names))
-        places.append(names.index(label) if label in names else alike[0])
-    return places
 
 
 def _share_out(weights: Floats, parts: int, whole: bool) -> list[Any]:
@@ -49,22 +40,37 @@ def _share_out(weights: Floats, parts: int, whole: bool) -> list[Any]:
 class _Labelled(Space):
     """What ``ItemSizes`` and ``MachineSizes`` share."""
 
-    moves = ("move parts", "split", "merge", "swap neighbours", "relocate")
-    basic_moves = 4
     what: str
     whole = True
+    demands: tuple[int, ...]
 
     def __init__(self, names: Iterable[str], most: int, slots: int | None, blocks: int) -> None:
         """``slots`` is the most batches with one label that a vector can give."""
         self.names = [str(name) for name in names]
         self.cap_was_given = slots is not None
         self.slots = min(slots or 2 * math.isqrt(most) + 2, most)
+        self._build_on_decided_sizes()
         super().__init__(blocks * len(self.names) * self.slots)
+
+    def _build_on_decided_sizes(self) -> None:
+        room = len(self.names) * self.slots // len(self.demands)
+        self._decided = DecidedSizes({self.what: self.names}, self.demands, room, whole=self.whole)
+        self.moves = self._decided.moves
+        self.basic_moves = self._decided.basic_moves
 
     def allow_real_sizes(self) -> None:
         """Called for an instance whose ``integer_sizes`` is false."""
         self.whole = False
         self.continuous = True
+        self._build_on_decided_sizes()
+
+    @functools.cached_property
+    def count(self) -> int:  # type: ignore[override]
+        """The number of plans, or a lower figure if that is already vast."""
+        return self._decided.count
+
+    def all_plans(self) -> Iterable[Sequence[float]]:
+        return ([*plan, *[0] * (self.width - len(plan))] for plan in self._decided.all_plans())
 
     def sizing_of(self, plan: Floats) -> Sizing:
         """What a continuous optimiser must know of a plan.
@@ -75,14 +81,7 @@ class _Labelled(Space):
         Returns:
             Where its sizes are, and what they must keep to.
         """
-        items, demands = self._demands_of(plan[::2].astype(int))
-        return Sizing(
-            np.arange(1, len(plan), 2),
-            items,
-            demands,
-            np.zeros(len(items)),
-            demands[items].astype(float),
-        )
+        return self._decided.sizing_of(plan)
 
     def read(self, plans: Plans) -> tuple[Floats, bool]:
         def is_plan(pair: Any) -> bool:
@@ -143,43 +142,32 @@ class _Labelled(Space):
             made[label] += size
         return self._wrong_totals(made)
 
+    def sketch(self, rng: Generator, count: int) -> Floats:
+        return self._if_they_fit(self._decided.sketch(rng, count), self.sample(rng, count))
+
     def mutate(self, rng: Generator, plans: Floats, moves: Ints) -> Floats:
-        children = []
-        for plan, move, draws in zip(plans, moves.tolist(), rng.random((len(plans), 4)).tolist()):
-            pairs = self._moved(self.batches(plan), self.moves[move], draws)
-            fits = max(Counter(label for label, _ in pairs).values()) <= self.slots
-            children.append(self._row(pairs if fits else self.batches(plan))[: self.width])
-        return np.array(children)
+        parents = self._compacted(plans)
+        return self._if_they_fit(self._decided.mutate(rng, parents, moves), parents)
+
+    def cross(self, rng: Generator, first: Floats, second: Floats) -> Floats:
+        parents = self._compacted(first)
+        return self._if_they_fit(
+            self._decided.cross(rng, parents, self._compacted(second)), parents
+        )
 
     def niches(self, plans: Floats) -> Ints:
         return np.count_nonzero(plans[:, 1::2], axis=1)
 
-    def _moved(self, pairs: Pairs, move: str, draws: list[float]) -> Pairs:
-        """The batches after one move."""
-        which_batch, how_much, where_to, which_label = draws
-        here = int(which_batch * len(pairs))
-        label, size = pairs[here]
-        amount = math.floor(size**how_much**2) if self.whole else size * 0.003 ** (1 - how_much)
-        partners = [j for j in range(len(pairs)) if j != here and self._trade(label, pairs[j][0])]
-        if move == "swap neighbours":
-            pairs[here], pairs[here - 1] = pairs[here - 1], pairs[here]
-        elif move == "relocate":
-            pairs.insert(
-                int(where_to * len(pairs)),
-                (self._new_label(label, which_label), pairs.pop(here)[1]),
-            )
-        elif move == "split" or not partners:
-            pairs[here] = label, size - amount
-            place = here if where_to < 0.5 else int((2 * where_to - 1) * (len(pairs) + 1))
-            pairs.insert(place, (self._new_label(label, which_label), amount))
-        else:
-            there = partners[int(where_to * len(partners))]
-            amount = size if move == "merge" else amount
-            pairs[here], pairs[there] = (
-                (label, size - amount),
-                (pairs[there][0], pairs[there][1] + amount),
-            )
-        return [pair for pair in pairs if pair[1]]
+    def _compacted(self, plans: Floats) -> Floats:
+        """The plans without empty batches between the others, at this space's width."""
+        return np.array([self._row(self.batches(plan))[: self.width] for plan in plans])
+
+    def _if_they_fit(self, plans: Floats, substitutes: Floats) -> Floats:
+        """Each plan if a vector can give it, and otherwise its substitute."""
+        is_used = plans[:, 1::2, None] > 0
+        counts = (is_used & (plans[:, ::2, None] == np.arange(len(self.names)))).sum(axis=1)
+        padded = np.pad(plans, ((0, 0), (0, self.width - plans.shape[1])))
+        return np.where(counts.max(axis=1, keepdims=True) <= self.slots, padded, substitutes)
 
     def _row(self, pairs: Sequence[tuple[int, float]]) -> list[float]:
         row = [float(number) for pair in pairs for number in pair]
@@ -197,18 +185,6 @@ class _Labelled(Space):
             places[label, used[label]] = (place + 0.5) / len(pairs)
             used[label] += 1
         return weights, places
-
-    def _trade(self, first: int, second: int) -> bool:
-        """Whether parts may move between batches with these two labels."""
-        return True
-
-    def _new_label(self, label: int, draw: float) -> int:
-        """The label of a batch that is split off, or moved, from one with this label."""
-        return int(draw * len(self.names))
-
-    def _demands_of(self, labels: Ints) -> tuple[Ints, Ints]:
-        """For batches with these labels, the index of the demand that each serves; and those."""
-        raise NotImplementedError
 
     def _wrong_totals(self, made: Counter[int]) -> str | None:
         """What is wrong with these parts by label, if anything."""
@@ -232,21 +208,6 @@ class ItemSizes(_Labelled):
         self.demands = tuple(self.parts)
         super().__init__(parts, max(self.parts), max_batches, blocks=2)
 
-    @property
-    def count(self) -> int:  # type: ignore[override]
-        """Compose each item's demand, then interleave. A lower figure if that is already vast."""
-        if sum(self.parts) > 200:
-            return 2**100
-        ways = Counter({0: 1})  # by the number of batches
-        for parts in filter(None, self.parts):
-            before = ways
-            ways = Counter()
-            for (others, known), own in itertools.product(before.items(), range(1, parts + 1)):
-                ways[others + own] += (
-                    known * math.comb(parts - 1, own - 1) * math.comb(others + own, own)
-                )
-        return ways.total()
-
     def plan_of(self, vector: Floats) -> Sequence[float]:
         weights, places = vector.reshape(2, len(self.names), self.slots)
         batches = [
@@ -261,26 +222,6 @@ class ItemSizes(_Labelled):
 
     def encode(self, plans: Floats) -> Floats:
         return np.array([np.ravel(self._weights(plan)) for plan in plans])
-
-    def all_plans(self) -> Iterable[Sequence[float]]:
-        def ways(left: tuple[int, ...]) -> Iterator[Pairs]:
-            if not any(left):
-                yield []
-            for item, parts in enumerate(left):
-                for size in range(1, parts + 1):
-                    rest = (*left[:item], parts - size, *left[item + 1 :])
-                    yield from ([(item, size), *tail] for tail in ways(rest))
-
-        return map(self._row, ways(tuple(self.parts)))
-
-    def _trade(self, first: int, second: int) -> bool:
-        return first == second
-
-    def _new_label(self, label: int, draw: float) -> int:
-        return label
-
-    def _demands_of(self, labels: Ints) -> tuple[Ints, Ints]:
-        return labels, np.array(self.parts)
 
     def _wrong_totals(self, made: Counter[int]) -> str | None:
         for item, (name, parts) in enumerate(zip(self.names, self.parts)):
@@ -309,12 +250,6 @@ class MachineSizes(_Labelled):
         self.demands = (parts,)
         names = map(str, range(1, machines + 1)) if isinstance(machines, int) else machines
         super().__init__(names, parts, max_batches, blocks=1)
-        others = len(self.names) - 1
-        # Each batch takes one of the machines, never an earlier one than the batch before.
-        self.count = sum(
-            math.comb(parts - 1, batches - 1) * math.comb(batches + others, others)
-            for batches in range(1, min(parts, 100) + 1)
-        )
 
     def plan_of(self, vector: Floats) -> Sequence[float]:
         sizes = _share_out(vector, self.parts, self.whole)
@@ -327,20 +262,8 @@ class MachineSizes(_Labelled):
             vector[: len(weights)] = weights
         return vectors
 
-    def all_plans(self) -> Iterable[Sequence[float]]:
-        for batches in range(1, self.parts + 1):
-            for cuts in itertools.combinations(range(1, self.parts), batches - 1):
-                sizes = [end - start for start, end in itertools.pairwise((0, *cuts, self.parts))]
-                for machines in itertools.combinations_with_replacement(
-                    range(len(self.names)), batches
-                ):
-                    yield self._row(list(zip(machines, sizes)))
-
     def _row(self, pairs: Sequence[tuple[int, float]]) -> list[float]:
         return super()._row(sorted(pairs, key=lambda pair: pair[0]))
-
-    def _demands_of(self, labels: Ints) -> tuple[Ints, Ints]:
-        return np.zeros_like(labels), np.array([self.parts])
 
     def _wrong_totals(self, made: Counter[int]) -> str | None:
         if abs(made.total() - self.parts) <= TOLERANCE * self.parts:

@@ -55,3 +55,16 @@ def _index(label: Any, decisions: Mapping[str, Sequence[str]]) -> Any:
             raise InputError(unknown(what, value, names))
         index = index * len(names) + (names.index(value) if isinstance(value, str) else value)
     return index
+
+
+def label_places(labels: Sequence[str | None], names: list[str], what: str) -> list[int]:
+    """Each label's index among the names. Letter case counts only where names differ by it."""
+    places = []
+    for label in labels:
+        if not label:
+            raise InputError(f"a batch has no {what}")
+        alike = [place for place, name in enumerate(names) if name.casefold() == label.casefold()]
+        if label not in names and len(alike) != 1:
+            raise InputError(unknown(what, label, names))
+        places.append(names.index(label) if label in names else alike[0])
+    return places

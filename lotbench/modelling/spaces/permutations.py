@@ -11,7 +11,7 @@ from lotbench.errors import InputError
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.modelling.schedule import Batch
 from lotbench.modelling.spaces.decoded import Space
-from lotbench.modelling.spaces.labelled import label_places
+from lotbench.modelling.spaces.pairs import label_places
 
 SWAP_NEIGHBOURS, INSERT, SWAP, MOVE_BLOCK, REVERSE = range(5)
 

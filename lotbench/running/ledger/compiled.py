@@ -11,24 +11,20 @@ from typing import Any, Protocol
 import numba
 import numpy as np
 from numba import types
-from numba.core.datamodel import models
 from numba.extending import (
-    NativeValue,
-    intrinsic,
     overload,
     overload_attribute,
     overload_method,
     register_jitable,
-    register_model,
-    unbox,
 )
 
-from lotbench.jit.addresses import STACK_FLOATS, call, call_python, stack_floats
+from lotbench.jit.addresses import STACK_FLOATS, Implementation, call, call_python, stack_floats
 from lotbench.jit.cache import code_digest
+from lotbench.jit.handles import Addressed, AddressType, address_of
 from lotbench.jit.memory import array_at
-from lotbench.modelling.arrays import Floats
+from lotbench.modelling.arrays import Floats, Ints, Plan
 from lotbench.running.ledger.kernels import header_at
-from lotbench.running.ledger.layout import DONE, ELAPSED, MUTATE, PLANS, PROGRESS, VECTORS
+from lotbench.running.ledger.layout import DONE, ELAPSED, MUTATE, PLANS, PROGRESS, VECTORS, Header
 
 READINGS = {DONE: "done", ELAPSED: "elapsed", PROGRESS: "progress"}
 
@@ -45,14 +41,14 @@ class ServingRun(Protocol):
     @property
     def progress(self) -> float: ...
 
-    def evaluate(self, vectors: Any) -> Any: ...
+    def evaluate(self, vectors: Floats) -> Floats: ...
 
-    def evaluate_plans(self, plans: Any) -> Any: ...
+    def evaluate_plans(self, plans: Floats) -> Floats: ...
 
-    def mutate(self, plans: Any, moves: Any) -> Floats: ...
+    def mutate(self, plans: Floats, moves: Ints) -> Floats: ...
 
 
-class RunType(types.Type):
+class RunType(AddressType):
     """Numba's type for ``run.compiled``. In machine code, its value is the ledger's address."""
 
     def __init__(self) -> None:
@@ -60,12 +56,10 @@ class RunType(types.Type):
         super().__init__(f"lotbench.Run.compiled[{code_digest(__name__)}]")
 
 
-class CompiledRun:
+class CompiledRun(Addressed, kind=RunType()):
     """What ``run.compiled`` is in Python. Outside compiled code, it passes everything on to the
     Run.
     """
-
-    _numba_type_ = RunType()
 
     def __init__(self, run: ServingRun, address: int) -> None:
         self._run = run
@@ -75,7 +69,7 @@ class CompiledRun:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._run, name)
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> str | tuple[object, ...]:
         return self._run.__reduce__()
 
     def _serve(self, request: int, rows: int, begun: int, *arrays: int) -> float:
@@ -104,42 +98,24 @@ class CompiledRun:
         return 0.0
 
 
-@register_model(RunType)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, manager.lookup(types.int64).get_value_type())
-
-
-@unbox(RunType)
-def _unbox(kind: Any, run: Any, c: Any) -> Any:
-    boxed = c.pyapi.object_getattr_string(run, "address")
-    address = c.pyapi.long_as_longlong(boxed)
-    c.pyapi.decref(boxed)
-    return NativeValue(address, is_error=c.pyapi.c_api_error())
-
-
-@intrinsic
-def _address(_: Any, run: Any) -> Any:
-    return types.int64(run), lambda context, builder, signature, values: values[0]
-
-
-def _floats(values: Any) -> Any:
-    """In compiled code: a contiguous array of floats, copied only if need be."""
+def _floats(values: Plan | Ints) -> Floats:
+    """A contiguous array of floats, copied only if need be."""
+    return np.ascontiguousarray(values, np.float64)
 
 
 @overload(_floats, strict=False)
-def _floats_of(values: Any) -> Any:
+def _floats_of(values: types.Type) -> Implementation:
     if isinstance(values, types.Array) and values.dtype == types.float64 and values.layout == "C":
         return lambda values: values
     return lambda values: np.ascontiguousarray(np.asarray(values).astype(np.float64))
 
 
-def _add_reading(name: str, request: int, kind: Any) -> None:
+def _add_reading(name: str, request: int, kind: type[np.bool_ | np.float64]) -> None:
     """Give the compiled run an attribute that asks the ledger, and then Python if need be."""
 
-    def read(run: Any) -> Any:
-        header = header_at(_address(run))
-        answer = call(header.enter, (_address(run), request, 0, 0))
+    def read(run: CompiledRun) -> np.generic:
+        header = header_at(address_of(run))
+        answer = call(header.enter, (address_of(run), request, 0, 0))
         if math.isnan(answer):
             answer = call_python(header.python, (request, 0, 0))
         return kind(answer)
@@ -153,19 +129,19 @@ _add_reading("progress", PROGRESS, np.float64)
 
 
 @overload_attribute(RunType, "evaluations", strict=False)
-def _evaluations(run: Any) -> Any:
-    return lambda run: header_at(_address(run)).evaluations
+def _evaluations(run: RunType) -> Implementation:
+    return lambda run: header_at(address_of(run)).evaluations
 
 
 @overload_attribute(RunType, "budget", strict=False)
-def _budget(run: Any) -> Any:
-    return lambda run: header_at(_address(run)).budget
+def _budget(run: RunType) -> Implementation:
+    return lambda run: header_at(address_of(run)).budget
 
 
 @overload_attribute(RunType, "best_flow_time", strict=False)
-def _best_flow_time(run: Any) -> Any:
-    def read(run: Any) -> float:
-        header = header_at(_address(run))
+def _best_flow_time(run: RunType) -> Implementation:
+    def read(run: CompiledRun) -> float:
+        header = header_at(address_of(run))
         return header.best_fitness if header.best_fitness < header.ceiling else math.inf
 
     return read
@@ -174,18 +150,18 @@ def _best_flow_time(run: Any) -> Any:
 def _add_scoring(name: str, request: int) -> None:
     """Give the compiled run a method that scores one row, or each row of a matrix."""
 
-    def one(run: Any, values: Any) -> Any:
-        header = header_at(_address(run))
+    def one(run: CompiledRun, values: Plan) -> float:
+        header = header_at(address_of(run))
         row = _floats(values)
-        fitness = call(header.enter, (_address(run), request, row))
+        fitness = call(header.enter, (address_of(run), request, row))
         return call_python(header.python, (request, 0, 0, row)) if math.isnan(fitness) else fitness
 
-    def many(run: Any, values: Any) -> Any:
-        header = header_at(_address(run))
+    def many(run: CompiledRun, values: Floats) -> Floats:
+        header = header_at(address_of(run))
         rows = _floats(values)
         fitness = np.empty(len(rows))
         for row in range(len(rows)):
-            fitness[row] = call(header.enter, (_address(run), request, rows[row]))
+            fitness[row] = call(header.enter, (address_of(run), request, rows[row]))
             if math.isnan(fitness[row]):
                 call_python(
                     header.python, (request, len(rows) - row, row, rows[row:], fitness[row:])
@@ -204,17 +180,17 @@ _add_scoring("evaluate_sizes", PLANS)
 
 
 @overload_method(RunType, "mutate", strict=False)
-def _mutate(run: Any, plans: Any, moves: Any) -> Any:
-    def one(run: Any, plans: Any, moves: Any) -> Any:
-        header = header_at(_address(run))
+def _mutate(run: RunType, plans: types.Type, moves: types.Type) -> Implementation:
+    def one(run: CompiledRun, plans: Plan, moves: int) -> Floats:
+        header = header_at(address_of(run))
         plan = _floats(plans)
         child = np.zeros(header.width)
         if header.mutate == 0 or math.isnan(_move(header, plan, moves, child)):
             call_python(header.python, (MUTATE, 1, 0, plan, np.full(1, float(moves)), child))
         return child
 
-    def many(run: Any, plans: Any, moves: Any) -> Any:
-        header = header_at(_address(run))
+    def many(run: CompiledRun, plans: Floats, moves: Ints) -> Floats:
+        header = header_at(address_of(run))
         rows = _floats(plans)
         if len(moves) != len(rows):
             raise ValueError("run.mutate takes one move for each plan")
@@ -232,7 +208,7 @@ def _mutate(run: Any, plans: Any, moves: Any) -> Any:
 
 
 @register_jitable
-def _move(header: Any, plan: Floats, move: int, child: Floats) -> float:
+def _move(header: Header, plan: Floats, move: int, child: Floats) -> float:
     """Apply one move, drawing from the run's own generator as the space would in Python. NaN means
     that the request was bad.
     """

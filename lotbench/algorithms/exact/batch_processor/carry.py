@@ -14,6 +14,7 @@ from lotbench.algorithms.exact.batch_processor import carry_kernels as kernels
 from lotbench.algorithms.exact.batch_processor import lagrangian
 from lotbench.algorithms.exact.conclusions import round_up
 from lotbench.algorithms.exact.signals import Stopped
+from lotbench.algorithms.exact.tolerances import CANCELLATION, LONG_SUM, SHORT_SUM
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
@@ -171,7 +172,7 @@ def _backward_pass(
             bounds = values + _bound(constants, usable, h - 1, states)
             if decomposition:
                 bounds = np.maximum(bounds, values + decomposition.to_go(h - 1, states))
-            kept = np.flatnonzero(bounds < run.best_flow_time * (1 - 1e-11))
+            kept = np.flatnonzero(bounds < run.best_flow_time * (1 - CANCELLATION))
             if len(kept) > width:
                 # Until a plan is known to be in time, the least backlog is the best hope.
                 merit = bounds if math.isfinite(run.best_flow_time) else states @ constants.slots
@@ -261,7 +262,7 @@ def _trace_back(constants: Constants, layers_so_far: list[tuple[Ints, Ints]], st
 def _bound(constants: Constants, usable: Floats, last: int, states: Ints) -> Floats:
     """The fluid bound on the cost to go, for each state."""
     return kernels.fluid_bound(constants, last, np.argsort(constants.slots), usable, states) * (
-        1 - 1e-12
+        1 - LONG_SUM
     )
 
 
@@ -273,8 +274,8 @@ def _usable(constants: Constants) -> Floats:
         if len(fills) * (longest / slot + 1) > 1e6:
             return constants.room
         fills = np.unique(fills[:, None] + slot * np.arange(longest // slot + 2))
-        fills = fills[fills <= longest * (1 + 1e-12)]
-    return fills[np.searchsorted(fills, constants.room * (1 + 1e-12), side="right") - 1]
+        fills = fills[fills <= longest * (1 + LONG_SUM)]
+    return fills[np.searchsorted(fills, constants.room * (1 + LONG_SUM), side="right") - 1]
 
 
 def _overload(problem: BatchProcessorProblem) -> str:
@@ -282,7 +283,7 @@ def _overload(problem: BatchProcessorProblem) -> str:
     constants = problem.constants
     batches = np.ceil(np.cumsum(constants.demand, axis=0) / constants.capacity)
     needed = (
-        batches @ constants.slots * (1 - 1e-13)
+        batches @ constants.slots * (1 - SHORT_SUM)
         - constants.setups[constants.demand.any(axis=0)].max()
     )
     for due_date, time, room in zip(problem.due_dates, needed, np.cumsum(constants.room)):

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from lotbench.algorithms.exact.tolerances import LONG_SUM
 from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for, interval_cost
 
 MOST_FILLINGS = 5_000_000
 """For one state. With many items an interval can be filled in more ways than time allows."""
-SAFE = 1 + 1e-12
-"""Where large terms cancel, this keeps their rounding from raising the bound."""
 
 
 @kernel
@@ -140,9 +139,15 @@ def fluid_bound(
             for g in order:
                 queue[g] += constants.demand[h, g]
                 each = constants.slots[g] / constants.capacity
-                made = min(queue[g], max(usable[h] * SAFE - used, 0.0) / each) if h else queue[g]
+                made = (
+                    min(queue[g], max(usable[h] * (1 + LONG_SUM) - used, 0.0) / each)
+                    if h
+                    else queue[g]
+                )
                 total += made * (
-                    used + made * each / 2 + (constants.times[g] - constants.setups[g] * SAFE) / 2
+                    used
+                    + made * each / 2
+                    + (constants.times[g] - constants.setups[g] * (1 + LONG_SUM)) / 2
                 )
                 used += made * each
                 queue[g] -= made

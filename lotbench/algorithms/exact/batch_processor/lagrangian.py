@@ -15,6 +15,7 @@ from lotbench.algorithms.exact.batch_processor import subproblems as kernels
 from lotbench.algorithms.exact.batch_processor.subgradient import Steps
 from lotbench.algorithms.exact.batch_processor.subproblems import FULL, Carries
 from lotbench.algorithms.exact.signals import Stopped
+from lotbench.algorithms.exact.tolerances import CANCELLATION
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants, batches_for
 
@@ -147,7 +148,7 @@ class Decomposition:
         """The valid bound at these multipliers. It leaves the tables for ``to_go`` filled."""
         self._fill(multipliers, CELLS[-1], 0.0, np.zeros_like(multipliers))
         self.fills[0] = (
-            self._constant - 1e-11 * np.abs(multipliers).max() * self.constants.demand.size
+            self._constant - CANCELLATION * np.abs(multipliers).max() * self.constants.demand.size
         )
         return self._plan_items(multipliers, bounding=True) + float(self.fills.sum())
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.algorithms.exact.tolerances import LONG_SUM, TINY
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.batch_processor.evaluator import Constants
@@ -120,7 +121,7 @@ def plan_item(
         counts = int(
             min(
                 multipliers.shape[2] - FULL,
-                1 + constants.room[h] / constants.slots[g] * (1 + 1e-12),
+                1 + constants.room[h] / constants.slots[g] * (1 + LONG_SUM),
             )
         )
         own = multipliers[h, g, : FULL + counts]
@@ -169,7 +170,7 @@ def take(
         counts = int(
             min(
                 multipliers.shape[2] - FULL,
-                1 + constants.room[h] / constants.slots[g] * (1 + 1e-12),
+                1 + constants.room[h] / constants.slots[g] * (1 + LONG_SUM),
             )
         )
         own = multipliers[h, g, : FULL + counts]
@@ -248,7 +249,7 @@ def fill_intervals(
             if most / 200 <= constants.room[h] <= most and _whole(constants.slots)
             else constants.room[h] / most
         )
-        cells = min(int(constants.room[h] / unit * (1 + 1e-12)), most)
+        cells = min(int(constants.room[h] / unit * (1 + LONG_SUM)), most)
         for used in range(cells + 1):
             costs[len(order), used] = 0.0
         for place in range(len(order) - 1, -1, -1):
@@ -268,7 +269,7 @@ def fill_intervals(
                 if own >= least:
                     continue
                 # From some cell on, a shorter run is cheaper, and leaves more room.
-                reach = min(cells - length, (least - own) / (rate - its_rate + 1e-300))
+                reach = min(cells - length, (least - own) / (rate - its_rate + TINY))
                 rest = after[length:]
                 least = own
                 its_rate = rate

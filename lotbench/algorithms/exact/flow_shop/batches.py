@@ -33,7 +33,7 @@ class Batches(NamedTuple):
     """By arc, the allowance for each unit of slope in the weights."""
 
 
-class Weights(NamedTuple):
+class ChainWeights(NamedTuple):
     """How a batch's times count in the bound, under one choice of the parts' chains."""
 
     shares: Floats
@@ -54,7 +54,9 @@ def outline(cells: int, cell: float, rounding: float) -> Batches:
 
 
 @helper
-def weigh(weights: Weights, times: Floats, row: int, done: int, end: int, parts: float) -> float:
+def weigh(
+    weights: ChainWeights, times: Floats, row: int, done: int, end: int, parts: float
+) -> float:
     """A batch's share of the bound, given its time on each machine in a row of ``times``."""
     shares = weights.shares
     cost = 0.0
@@ -66,14 +68,14 @@ def weigh(weights: Weights, times: Floats, row: int, done: int, end: int, parts:
 
 
 @helper
-def arc_cost(diagram: Batches, weights: Weights, arc: int, done: int, end: int) -> float:
+def arc_cost(diagram: Batches, weights: ChainWeights, arc: int, done: int, end: int) -> float:
     """An arc's share of the bound, less its allowance for the rounding of real sizes."""
     cost = weigh(weights, diagram.times, arc, done, end, (end - done) * diagram.cell)
     return cost - diagram.allowances[arc] * (1 + weights.slopes[done] + weights.slopes[end])
 
 
 @kernel
-def to_go(diagram: Batches, weights: Weights, ahead: Floats, choices: Ints) -> None:
+def to_go(diagram: Batches, weights: ChainWeights, ahead: Floats, choices: Ints) -> None:
     """By node, the least cost to come and the arc that gives it, or -1 at a path's end."""
     cells = len(weights.shares) - 1
     for node in range(len(ahead) - 1, -1, -1):
@@ -92,7 +94,7 @@ def to_go(diagram: Batches, weights: Weights, ahead: Floats, choices: Ints) -> N
 
 @kernel
 def through(
-    diagram: Batches, weights: Weights, ahead: Floats, behind: Floats, costs: Floats
+    diagram: Batches, weights: ChainWeights, ahead: Floats, behind: Floats, costs: Floats
 ) -> None:
     """By node, the least cost up to it; by arc, the least cost of a path through it.
 

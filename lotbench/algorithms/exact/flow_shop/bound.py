@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.algorithms.exact.tolerances import CANCELLATION
 from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop.evaluator import CARRY, LEARNING, SETUP, TIME, Constants, operate
@@ -70,7 +71,7 @@ def best_bound(shop: Relaxation, span: bool, stop: Callable[[], bool]) -> tuple[
     tried = []
     for step in range(14):
         ahead, by_machine = _to_go(shop, shop.times @ weights, float(weights @ shop.setups), span)
-        tried.append((weights, ahead * (1 - 1e-11)))
+        tried.append((weights, ahead * (1 - CANCELLATION)))
         if stop() or not np.ptp(by_machine) > 0:
             break
         weights = weights * np.exp(

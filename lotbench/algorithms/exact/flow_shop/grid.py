@@ -6,6 +6,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.flow_shop import batches, shares, splitting
 from lotbench.algorithms.exact.flow_shop.shares import ChainShares, Solved, Stop
+from lotbench.algorithms.exact.tolerances import TIE
 from lotbench.problems.flow_shop.evaluator import LEARNING, TIME
 
 MOST_TIMES = 12_000_000
@@ -68,7 +69,7 @@ class Grid:
         behind = np.full(len(diagram.done), np.inf)
         through = np.empty(len(diagram.targets))
         batches.through(diagram, weights, ahead, behind, through)
-        limit = (cutoff + offset) * (1 + 1e-10)
+        limit = (cutoff + offset) * (1 + TIE)
         return self._refinement._replace(ahead=ahead, through=through, limit=limit)
 
     def _build(

@@ -8,8 +8,9 @@ import numpy as np
 
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.flow_shop import grid, search, shares
-from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, weigh
+from lotbench.algorithms.exact.flow_shop.batches import Batches, ChainWeights, weigh
 from lotbench.algorithms.exact.signals import PruningLevel, Stopped, TooLarge
+from lotbench.algorithms.exact.tolerances import CANCELLATION, CLOSE_FOR_FLOW_SHOP
 from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.problems.flow_shop import evaluator
@@ -25,7 +26,6 @@ MOST_WHOLE = 300
 COARSE = 150
 FINER = (3, 8, 16)
 """The coarse grid's cells, on which Y is chosen, and the multiples of it that give bounds."""
-CLOSE_ENOUGH = 2e-4
 TOLERANCES = tuple(0.02 / 3**step for step in range(7))
 """Of the errors in experience within a node, as a share of the time."""
 MOST_LOWERINGS = 2
@@ -48,7 +48,7 @@ def prove(run: Run) -> None:
         if whole:
             return _prove_whole(run, chain_shares)
         for multiple in FINER:
-            if grid.fits(problem, multiple * cells) and _gap(run) > CLOSE_ENOUGH:
+            if grid.fits(problem, multiple * cells) and _gap(run) > CLOSE_FOR_FLOW_SHOP:
                 _climb(
                     run, grid.Grid(problem, multiple * cells, False, chain_shares, lambda: run.done)
                 )
@@ -99,13 +99,13 @@ def _choose_chain_shares(run: Run, cells: int, whole: bool) -> shares.ChainShare
     """
     best = run.best_flow_time
     problem = run.problem
-    planes = shares.CuttingPlanes(problem, shares.first_chain_shares(problem, cells), best)
+    search = shares.ShareSearch(problem, shares.first_chain_shares(problem, cells), best)
     for fineness, steps in ((0, 40), (1, 60), (3, 150)):
-        on = grid.Grid(problem, cells, whole, planes.best, lambda: run.done)
+        on = grid.Grid(problem, cells, whole, search.best, lambda: run.done)
         diagram = _sharp_diagram(run, on, 1.1 * best, fineness).diagram
         with run.share_of_time(0.5):
-            planes.improve(diagram, steps, lambda: run.done)
-    return planes.best
+            search.improve(diagram, steps, lambda: run.done)
+    return search.best
 
 
 def _climb(run: Run, on: grid.Grid) -> None:
@@ -167,7 +167,7 @@ def _search_graph(run: Run, solved: shares.Solved) -> None:
 def _walk(
     constants: Constants,
     diagram: Batches,
-    weights: Weights,
+    weights: ChainWeights,
     ahead: Floats,
     limits: Floats,
     state: Floats,
@@ -199,7 +199,7 @@ def _walk(
         done = diagram.done[node]
         end = diagram.done[target]
         size = float(end - done)
-        room = (limits[0] + limits[2]) * (1 + 1e-11) - ahead[target] - costs[depth]
+        room = (limits[0] + limits[2]) * (1 + CANCELLATION) - ahead[target] - costs[depth]
         if weigh(weights, diagram.times, arc, done, end, size) >= room:
             continue
         evaluator.run_batch(constants, size, depth, state, work)

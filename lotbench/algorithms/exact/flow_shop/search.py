@@ -10,6 +10,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, shortest_span
 from lotbench.algorithms.exact.flow_shop import bound as bounds
+from lotbench.algorithms.exact.tolerances import CANCELLATION
 from lotbench.jit import kernel
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.problems.flow_shop import evaluator
@@ -124,7 +125,7 @@ def _walk(
                 span_weight = span_weight + weights[SPAN, m]
                 head += own
             # While no plan is in time, the search is for the shortest span.
-            longest = max(limit, records[SPAN]) * (1 + 1e-11)
+            longest = max(limit, records[SPAN]) * (1 + CANCELLATION)
             if (
                 flow + ahead[FLOW, end, level] >= records[FLOW]
                 or span + ahead[SPAN, end, level] > longest

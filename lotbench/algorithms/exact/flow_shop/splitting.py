@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.algorithms.exact.flow_shop.arcs import SHIFTED, SURE, experience_left, time_arc
-from lotbench.algorithms.exact.flow_shop.batches import Batches, Weights, arc_cost
+from lotbench.algorithms.exact.flow_shop.batches import Batches, ChainWeights, arc_cost
 from lotbench.algorithms.exact.signals import Stopped, TooLarge
 from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
@@ -25,7 +25,7 @@ CHUNK = 200_000
 class Refinement(NamedTuple):
     """How to filter and split the coarse diagram."""
 
-    weights: Weights
+    weights: ChainWeights
     ahead: Floats
     through: Floats
     limit: float

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.single_machine.formulations import known_modes
+from lotbench.algorithms.exact.formulations import known_modes
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
-from lotbench.rules.checked import CheckedRule
-from lotbench.rules.slopes import FUNCTIONS, Slopes
+from lotbench.rules.derived.slopes import FUNCTIONS, Slopes
+from lotbench.rules.verification.checked import CheckedRule
 
 SOURCE, TARGET, LABEL, MODE, NEXT_MODE = range(5)
 """The columns of a pair: its two cells, its batch's label, and the modes before and after."""
@@ -61,6 +61,8 @@ class Builder:
 
     Where the rule has few modes, they are exact. Otherwise there is one mode, whose box holds every
     state that can arise; the bound is then valid, but blind to what the state does.
+
+    A pair's functions are by the place on its batch's route, which is the order of the chains.
 
     Attributes:
         boxes: By mode and stage, the low ends and then the high ends of the state.

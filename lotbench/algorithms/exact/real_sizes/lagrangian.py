@@ -1,16 +1,8 @@
 """The Lagrangian cost of a batch, which is a sum over batches although the flow time is not.
 
-A part's flow time is at least the length of any *chain* of operations and setups that leads from
-its batch's start to its due date. Send each part along some chain. At the cut x, let Y_m(x) be the
-weight of the parts whose chain is on a stage up to m. For the last stage, that is all parts of the
-present due date so far. A batch from x to y then carries these weights on stage m:
-
-    on its duration:  Y_m(x) + size - Y_{m-1}(y)          on its setup:  Y_m(x) - Y_{m-1}(x)
-
-Any Y that rises with m, and by at most the size from cut to cut, describes true chains. So it gives
-a lower bound, and the values of Y at some knots are multipliers to be chosen. With one stage and
-one due date there is no choice, and the sum is the flow time itself. The multiplier of the due date
-is so much more weight, which starts with the first batch and stays to the end.
+The parts are sent along chains of operations, as ``chain_weights.py`` describes. With several due
+dates, a part's chain ends at its own date, so Y counts only the parts of the present one. With one
+stage and one due date there is no choice, and the sum is the flow time itself.
 """
 
 import math
@@ -18,19 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.algorithms.exact.chain_weights import graded_knots, limit_rise
 from lotbench.algorithms.exact.real_sizes.cells import IDLE, LABEL, SOURCE, TARGET, Network
 from lotbench.jit import helper, kernel
 from lotbench.modelling.arrays import Floats, Ints
-from lotbench.modelling.deliveries import Delivery, Steps
-from lotbench.rules.form import Form
-from lotbench.rules.slopes import BY_X, BY_Y, MIDDLE
+from lotbench.modelling.deliveries import Steps
+from lotbench.rules.derived.slopes import BY_X, BY_Y, MIDDLE
+from lotbench.rules.shop.form import Form
 
 SETUP, DURATION, COST = range(3)
 SIDES = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 """By *corner* of a pair, the end of its source cell and of its target cell."""
 
 
-class Weights(NamedTuple):
+class CellWeights(NamedTuple):
     """What the multipliers come to on some cells."""
 
     ends: Floats
@@ -53,16 +46,15 @@ class Relaxation:
     def __init__(self, form: Form, longest: float, pieces: int) -> None:
         self.form = form
         self.longest = longest
-        steps = Steps.of(form.deliveries or [Delivery(form.due_date, 0, form.parts)])
+        steps = Steps.of(form.all_deliveries)
         ends = [*steps.thresholds(whole=False)[:-1], form.parts]
         knots: list[float] = []
         waits: list[tuple[float, float, float]] = []
         earlier = 0.0
         for first, end, date in zip([0.0, *ends], ends, steps.dates):
             count = math.ceil(pieces * (end - first) / form.parts)
-            # Good plans begin with their smallest batches, so the knots are closest there.
-            knots += [*(first + (end - first) * np.linspace(0, 1, count + 1)[:-1] ** 1.3), end]
-            waits += [(first, form.due_date - date, earlier)] * (count + 1)
+            knots += [*(first + (end - first) * graded_knots(count)[:-1]), end]
+            waits += [(first, (form.due_date - date), earlier)] * (count + 1)
             earlier += (end - first) * (form.due_date - date)
         self.knots = np.array(knots)
         self._waits = np.array([*waits, (form.parts, 0.0, earlier)])
@@ -88,7 +80,7 @@ class Relaxation:
         ceiling = self.in_flight + multipliers[0]
         rise = self.form.flow_time_weight * self.knots
         for own in self.chains_in(multipliers)[::-1]:
-            own[:] = np.minimum.accumulate(own.clip(0, ceiling) - rise) + rise
+            own[:] = limit_rise(own.clip(0, ceiling), rise)
             ceiling = own
         return multipliers
 
@@ -133,7 +125,7 @@ class Relaxation:
         """How far each cut lies along its piece, from 0 to 1."""
         return (cuts - self.knots[pieces]) / (self.knots[pieces + 1] - self.knots[pieces])
 
-    def _weights(self, network: Network, multipliers: Floats) -> Weights:
+    def _weights(self, network: Network, multipliers: Floats) -> CellWeights:
         cells = network.cells
         ends = np.column_stack(cells[:2])
         on_knots = np.vstack(
@@ -146,11 +138,11 @@ class Relaxation:
         chains[cells.pieces == -2] = 0.0  # every chain has left the last stage
         waits = self._waits[np.where(cells.pieces == -2, -1, pieces)]
         credits = multipliers[1 : self.first_chain][self._item_of]
-        return Weights(ends, chains, self.form.flow_time_weight, credits, waits)
+        return CellWeights(ends, chains, self.form.flow_time_weight, credits, waits)
 
 
 @kernel
-def _costs(pairs: Ints, affine: Floats, weights: Weights, costs: Floats) -> None:
+def _costs(pairs: Ints, affine: Floats, weights: CellWeights, costs: Floats) -> None:
     """Fill in an affine minorant of each pair's Lagrangian cost, by its values at the corners.
 
     Each term is a function's minorant times a weight, which is affine and is not negative for any

@@ -22,19 +22,16 @@ from lotbench.algorithms.exact.real_sizes.cells import (
     Network,
 )
 from lotbench.algorithms.exact.real_sizes.lagrangian import SETUP, SIDES, Relaxation
-from lotbench.algorithms.exact.real_sizes.multipliers import CuttingPlanes
+from lotbench.algorithms.exact.real_sizes.multipliers import MultiplierSearch
 from lotbench.algorithms.exact.signals import Stopped
+from lotbench.algorithms.exact.tolerances import CLOSE_FOR_REAL_SIZES, REAL_SIZES
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.modelling.sizing import NO_DUE_DATE
-from lotbench.rules.slopes import MIDDLE
+from lotbench.rules.derived.slopes import MIDDLE
 from lotbench.running.nlp import Programme, rescaled, without_vanished
 from lotbench.running.run import OutOfBudget, Run
 from lotbench.stopwatch import untimed
 
-CLOSE_ENOUGH = 1 - 2e-5
-"""No bound above this share of the best plan is sought."""
-SAFE = 1 - 1e-7
-"""Lowers a bound by more than rounding, and the tolerance of a plan's sum, can raise it."""
 SHARE = 0.85
 """The share of the time for the bound. A step that is under way may go on into the rest."""
 PIECES = 16
@@ -50,7 +47,7 @@ multipliers, so a finer count gives a higher bound, for more work.
 """
 LONGEST_SETUP = 7
 """A setup counts as at most so many of the shortest, which keeps the counts few."""
-FAR = 1 - 2e-3
+FAR = 0.998
 """A bound below this share of the best plan is worth another try with a finer count."""
 
 
@@ -105,7 +102,7 @@ class _BranchAndBound:
         self.relaxation = Relaxation(form, longest, PIECES)
         assert run.best_plan is not None
         value, span, _ = (float(column[0]) for column in run.model.measure(run.best_plan[None]))
-        self.planes = CuttingPlanes(self.relaxation, value or 1.0, span or 1.0)
+        self.search = MultiplierSearch(self.relaxation, value or 1.0, span or 1.0)
         self.modes = len(builder.boxes)
         self.steps = np.zeros((len(form.labels) + 1, self.modes), np.int64)
         """By label and mode, what a batch adds to the count. The last row is for IDLE."""
@@ -116,7 +113,7 @@ class _BranchAndBound:
         """Only plans below this matter. No feasible flow time is above parts x the due date."""
         form = self.form
         ceiling = math.inf if form.objective else 1.001 * form.parts * form.due_date
-        return min(CLOSE_ENOUGH * self.run.best_flow_time, ceiling)
+        return min((1 - CLOSE_FOR_REAL_SIZES) * self.run.best_flow_time, ceiling)
 
     def solve(self) -> None:
         run = self.run
@@ -136,7 +133,7 @@ class _BranchAndBound:
             bound = min([self.cutoff, *(each.bound for each in waiting[:1])])
             if math.isinf(run.best_flow_time) and bound == self.cutoff:
                 return certify_late(run, shortest_span(run, run.best_plan), shortest=False)
-            run.certify(SAFE * bound)
+            run.certify((1 - REAL_SIZES) * bound)
         return None
 
     def _is_overdue(self) -> bool:
@@ -178,7 +175,7 @@ class _BranchAndBound:
             cost, arcs = paths.best_path(network, labels, counting.wanted)
             return cost + relaxation.offset(multipliers), relaxation.subgradient(network, arcs)
 
-        multipliers, radius = self.planes.improve(
+        multipliers, radius = self.search.improve(
             oracle, branch.multipliers, branch.radius, self.cutoff, lambda: self.run.done
         )
         costs = relaxation.costs(network, multipliers)

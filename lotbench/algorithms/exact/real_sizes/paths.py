@@ -14,6 +14,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.real_sizes.cells import MODE, NEXT_MODE, SOURCE, TARGET, Network
 from lotbench.algorithms.exact.signals import Stopped
+from lotbench.algorithms.exact.tolerances import CIRCLE
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
 
@@ -90,7 +91,7 @@ def _is_lower(value: float, old: float) -> bool:
     """Within a cell, arcs form circles that cost nothing or more. Rounding must not go
     round them.
     """
-    return value + 1e-14 * abs(value) < old
+    return value + CIRCLE * abs(value) < old
 
 
 @kernel
