@@ -32,12 +32,14 @@ class Range:
     share: bool = False
     """Whether files may give the value as a percentage."""
 
-    def __get_pydantic_core_schema__(self, kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    def __get_pydantic_core_schema__(
+        self, kind: object, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
         return core_schema.no_info_before_validator_function(
             lambda value: self.check(value, whole=kind is int), handler(kind)
         )
 
-    def check(self, value: Any, whole: bool) -> float:
+    def check(self, value: object, whole: bool) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise ValueError(self.describe(whole))
         number: Any = value
@@ -74,7 +76,7 @@ def _filled(name: str) -> str:
     return name
 
 
-def _number_as_name(name: Any) -> Any:
+def _number_as_name(name: object) -> object:
     """Spreadsheets turn the item 2 into 2.0."""
     text = str(name) if type(name) in (int, float) else name
     return re.sub(r"^(\d+)[.,]0$", r"\1", text) if isinstance(text, str) else text

@@ -1,12 +1,12 @@
 """The public front of sweeps: how the best plan moves with one or two fields."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lotbench import registry
+from lotbench.documents import Keywords
 from lotbench.experiments.runner import Progress
 from lotbench.experiments.solve import DEFAULT_EVALUATIONS, Source, as_problem
 from lotbench.experiments.sweeping import Method, Point, solve_points
@@ -55,7 +55,7 @@ class Sweep:
 
 def sweep(
     instance: Source,
-    vary: Mapping[str, Any],
+    vary: Keywords,
     algorithm: str | None = None,
     *,
     seed: int = 0,

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
 
 
 def plural(count: int, noun: str, nouns: str = "") -> str:
@@ -34,7 +33,7 @@ def listed(names: Sequence[str], most: int = 20) -> str:
     return "".join(names) if len(names) < 2 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def level(value: Any) -> str:
+def level(value: object) -> str:
     """A field's value, as its user would write it."""
     if isinstance(value, bool):
         return str(value).lower()
@@ -43,7 +42,7 @@ def level(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def natural(name: str) -> tuple[Any, ...]:
+def natural(name: str) -> tuple[list[str | int], str]:
     """A sort key under which item-2 comes before item-10."""
     pieces = re.split("([0-9]+)", name.casefold())
     return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], name

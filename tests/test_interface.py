@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 
@@ -64,3 +65,10 @@ def test_the_reference_lists_every_public_name():
 
 def test_the_citation_has_the_version():
     assert f"version: {lotbench.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_only_the_package_jit_uses_numbas_private_names():
+    private = re.compile(r"numba\.(core|np|_\w+)|_numba_type_|\b_nrt\b|\._cache\b")
+    package = Path(lotbench.__file__).parent
+    users = {path for path in package.rglob("*.py") if private.search(path.read_text("utf-8"))}
+    assert {path.parent for path in users} == {package / "jit"}

@@ -17,7 +17,7 @@ from lotbench.wording import natural
 class Breakdown:
     model: str
     keys: list[str]
-    levels: list[tuple[Any, ...]]
+    levels: list[tuple[object, ...]]
     instances: list[list[str]]
     """For each level."""
     algorithms: list[str]
@@ -80,5 +80,5 @@ def break_down(study: Study, model: str, keys: list[str], level_of: Any) -> Brea
     return Breakdown(model, keys, levels, [list(own) for own in instances], algorithms, cells)
 
 
-def _sortable(value: Any) -> tuple[Any, ...]:
+def _sortable(value: object) -> tuple[object, ...]:
     return (1, natural(value)) if isinstance(value, str) else (0, value)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,7 +95,7 @@ def cliques(ranks: Sequence[float], difference: float) -> list[tuple[int, int]]:
     return found
 
 
-def confidence_interval(gaps: pd.Series, groups: Any) -> tuple[float, float]:
+def confidence_interval(gaps: pd.Series, groups: object) -> tuple[float, float]:
     """Student's 95% interval for the mean, with one observation for each of three groups or more.
 
     The standard error is the cluster-robust one. For groups of one size it is that of their means.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lotbench.analysis.anytime import Effort, anytime_scores
+from lotbench.documents import Document
 from lotbench.errors import InputError, show, unknown
 from lotbench.experiments.store.reader import Contents, Subject
 from lotbench.experiments.suites import bundled_value
@@ -169,7 +170,7 @@ def _typed(column: pd.Series) -> pd.Series:
     return column.astype(kinds.get(pd.api.types.infer_dtype(column), object))
 
 
-def _selected(contents: Contents, labels: Sequence[str]) -> dict[str, dict[str, Any]]:
+def _selected(contents: Contents, labels: Sequence[str]) -> dict[str, Document]:
     for label in labels:
         if label not in contents.algorithms:
             raise InputError(f"algorithms: {unknown('algorithm', label, contents.algorithms)}")

@@ -8,8 +8,9 @@ import textwrap
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from lotbench.documents import Document
 from lotbench.errors import InputError, show
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         yield advance
 
 
-def parsed(text: str) -> Any:
+def parsed(text: str) -> object:
     """A value from the command line: a number, true, false or a list if it reads as one."""
     try:
         return json.loads(text)
@@ -89,18 +90,18 @@ def parsed(text: str) -> Any:
         return text
 
 
-def setting(text: str) -> tuple[str, Any]:
+def setting(text: str) -> tuple[str, object]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set {show(text)}: must be a name and a value, as in pop_size=20")
     return key.strip(), parsed(value)
 
 
-def own_options(given: dict[str, str]) -> dict[str, Any]:
+def own_options(given: dict[str, str]) -> Document:
     return {key.replace("-", "_"): parsed(text) for key, text in given.items()}
 
 
-def program_entry(command: str, name: str | None, models: Sequence[str] = ()) -> dict[str, Any]:
+def program_entry(command: str, name: str | None, models: Sequence[str] = ()) -> Document:
     """``--command`` as a campaign would list it. It is split into words, but meets no shell."""
     import shlex
 

@@ -3,11 +3,12 @@
 import json as jsonlib
 import sys
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from lotbench.cli.campaigns import announce_records, draw_report
 from lotbench.cli.output import print_grid, program_entry, progress_bar, say, setting
 from lotbench.cli.reports import open_study, print_failures
+from lotbench.documents import Document
 from lotbench.errors import InputError
 
 
@@ -57,7 +58,7 @@ def rank(
     from lotbench.files.writers import file_stem
     from lotbench.reports import ranking as shown
 
-    entries: list[Any] = list(algorithm)
+    entries: list[object] = list(algorithm)
     if command is not None:
         entry = program_entry(command, next(iter(algorithm), None), model)
         entries = [entry | {"send_instance": not without_instance}]
@@ -99,7 +100,7 @@ def rank(
     )
 
 
-def _settings(texts: tuple[str, ...]) -> dict[str, Any]:
+def _settings(texts: tuple[str, ...]) -> Document:
     settings = {}
     for key, value in map(setting, texts):
         if key in settings:

@@ -2,7 +2,7 @@
 
 import json as jsonlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lotbench.cli.output import parsed, print_table, progress_bar, say
 from lotbench.cli.single import prepare
@@ -68,7 +68,7 @@ def sweep(
     return int(any(point.result.status in FAILURES for point in points))
 
 
-def _levels(text: str) -> tuple[str, list[Any]]:
+def _levels(text: str) -> tuple[str, list[object]]:
     key, equals, values = text.partition("=")
     if not equals or not values.strip():
         raise InputError(f"--vary {show(text)}: must be a field and levels, as in setup_time=1,2")

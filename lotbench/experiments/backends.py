@@ -8,10 +8,10 @@ import logging
 import pickle
 import queue
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from lotbench import limits
 from lotbench.errors import InputError, show
@@ -20,6 +20,10 @@ from lotbench.experiments.isolation.job import Job, Outcome
 from lotbench.experiments.isolation.pool import Pool
 from lotbench.fields import Range, checked
 from lotbench.running.result import Result
+
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 Tagged = Iterable[tuple[int, Job]]
 Outcomes = Generator[tuple[int, Outcome], None, None]
@@ -35,7 +39,7 @@ _log = logging.getLogger("lotbench")
 _cluster_pool = Pool()
 
 
-def _unordered(call: Callable[..., Any], jobs: Tagged, **options: Any) -> Outcomes:
+def _unordered(call: Callable[..., object], jobs: Tagged, **options: object) -> Outcomes:
     from joblib import Parallel, delayed
 
     parallel = Parallel(return_as="generator_unordered", batch_size=1, **options)
@@ -104,14 +108,14 @@ def cluster(address: str) -> Iterator[Backend]:
             client.run(_dismiss_idle, on_error="ignore")
 
 
-def _submitted(client: Any, tagged: Tagged) -> Generator[tuple[int, Outcome], None, list[Any]]:
+def _submitted(client: "Client", tagged: Tagged) -> Generator[tuple[int, Outcome], None, list[Any]]:
     """Return the jobs that Dask gave up on. joblib's own back end would wait for those for ever."""
     from distributed import KilledWorker
 
     waiting = iter(tagged)
     lost = list[tuple[int, Job]]()
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    sent: dict[Any, tuple[int, Job]] = {}
+    sent: dict[Hashable, tuple[int, Job]] = {}
     try:
         while True:
             for tag, job in itertools.islice(waiting, SENT_AHEAD - len(sent)):
@@ -137,7 +141,7 @@ def _submitted(client: Any, tagged: Tagged) -> Generator[tuple[int, Outcome], No
             client.cancel(list(sent))
 
 
-def _await_a_worker(client: Any) -> None:
+def _await_a_worker(client: "Client") -> None:
     if client.status != "running":
         raise CancelledError("the scheduler has gone")
     if not client.nthreads():

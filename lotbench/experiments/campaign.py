@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from lotbench import limits
+from lotbench.documents import Keywords
 from lotbench.errors import Faults, InputError, show, unknown
 from lotbench.experiments.designs import Tags
 from lotbench.experiments.instance_lists import read_list, resolve, with_families
@@ -24,7 +25,7 @@ from lotbench.plugins import with_plugins
 from lotbench.registry import Registry
 from lotbench.wording import natural
 
-Source = Mapping[str, Any] | str | os.PathLike[str]
+Source = Keywords | str | os.PathLike[str]
 LISTS = ("instances", "algorithms", "plugins", "training", "archives")
 
 
@@ -138,7 +139,7 @@ def read_campaign(source: Source, known: Registry | None = None) -> Campaign:
 
 
 def read_variants(
-    entries: Sequence[Any], known: Registry, folder: Path, place: str, faults: Faults
+    entries: Sequence[object], known: Registry, folder: Path, place: str, faults: Faults
 ) -> list[Variant]:
     """The variants that the entries of a campaign's ``algorithms`` stand for, sorted by label."""
     variants: list[Variant] = []
@@ -151,7 +152,7 @@ def read_variants(
     return sorted(variants, key=lambda variant: natural(variant.label))
 
 
-def _paths(entries: list[Any], campaign: Path, place: str, faults: Faults) -> list[Path]:
+def _paths(entries: list[object], campaign: Path, place: str, faults: Faults) -> list[Path]:
     paths = []
     for entry in entries:
         if isinstance(entry, str | os.PathLike):
@@ -180,7 +181,7 @@ def _check_tuning(
         )
 
 
-def _open(source: Source) -> tuple[Path, str, Any]:
+def _open(source: Source) -> tuple[Path, str, object]:
     if isinstance(source, Mapping):
         return Path("campaign"), "campaign", dict(source)
     path = Path(os.path.expanduser(source))
@@ -192,7 +193,9 @@ def _open(source: Source) -> tuple[Path, str, Any]:
     return path, text, read_document(path)
 
 
-def _sort_keys(data: Any, place: str, faults: Faults) -> tuple[dict[str, list[Any]], Pairs, Pairs]:
+def _sort_keys(
+    data: Any, place: str, faults: Faults
+) -> tuple[dict[str, list[object]], Pairs, Pairs]:
     """The lists, the options, and what is said of the seeds."""
     if (pairs := pairs_of(data)) is None or any(fold(str(key)) == "model" for key, _ in pairs):
         raise InputError(f"{place}: this is no campaign; one lists instances and algorithms")

@@ -4,9 +4,10 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lotbench import plugins, registry
+from lotbench.documents import Document
 from lotbench.errors import InputError, InternalError, unknown
 from lotbench.experiments.isolation.job import Job, PackedEntry
 from lotbench.experiments.isolation.pool import Pool
@@ -23,7 +24,7 @@ from lotbench.wording import percent
 
 EVALUATIONS = 2_000
 SECONDS = 5.0
-SHAPES: list[dict[str, Any]] = [
+SHAPES: list[Document] = [
     {"parts": 14, "integer_sizes": True},
     {"parts": 14},
     {"items": 3, "due_dates": 4},
@@ -40,7 +41,7 @@ class Line(NamedTuple):
     text: str
 
 
-def check_file(path: Path, sources: Sequence[str], options: dict[str, Any]) -> Iterator[Line]:
+def check_file(path: Path, sources: Sequence[str], options: Document) -> Iterator[Line]:
     """Try each model and algorithm that a plug-in file registers. ``sources`` are further
     instances, and ``options`` go to its generators.
     """
@@ -81,7 +82,7 @@ class _Trial:
     """Runs the checks in workers, and remembers the instances' optima."""
 
     def __init__(
-        self, pool: Pool, known: registry.Registry, given: list[Instance], options: dict[str, Any]
+        self, pool: Pool, known: registry.Registry, given: list[Instance], options: Document
     ) -> None:
         self.pool = pool
         self.known = known

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
 
 from lotbench import limits
+from lotbench.documents import Document
 from lotbench.errors import InputError, show
 from lotbench.fields import Name, Range, Seed, checked
 from lotbench.files.instances import bundled_family
@@ -29,23 +30,23 @@ class Tags:
 
     family: str | None = None
     """Instances of one family are variations of each other, and count as one observation."""
-    factors: dict[str, Any] = field(default_factory=dict)
+    factors: Document = field(default_factory=dict)
     """Its levels in a design."""
 
 
 Tagged = tuple[Instance, Tags]
 
 
-def is_design(entry: Any) -> bool:
+def is_design(entry: object) -> bool:
     keys = {fold(str(key)) for key, _ in pairs_of(entry) or ()}
     return "model" not in keys and not keys.isdisjoint(["generate", "base"])
 
 
 def expand_design(
-    entry: Any, known: Registry, read: Callable[[Any], list[Instance]]
+    entry: Any, known: Registry, read: Callable[[object], list[Instance]]
 ) -> list[Tagged]:
     """``read`` gives the instances that a base stands for."""
-    given: dict[str, Any] = {}
+    given: Document = {}
     for written, value in pairs_of(entry) or ():
         if (key := fold(written) if fold(written) in OWN_KEYS else written) in given:
             raise InputError(f"the key {key} is repeated, with {show(value)}")
@@ -65,7 +66,7 @@ def expand_design(
     return [(instance, Tags(family or tags.family, tags.factors)) for instance, tags in found]
 
 
-def _generated(given: dict[str, Any], known: Registry, name: str | None) -> Iterator[Tagged]:
+def _generated(given: Document, known: Registry, name: str | None) -> Iterator[Tagged]:
     """A replicate has one seed in all cells, and so the same draws."""
     model = known.model(checked("generate", given.pop("generate"), str))
     count = checked(
@@ -89,7 +90,7 @@ def _generated(given: dict[str, Any], known: Registry, name: str | None) -> Iter
             yield _named(instance, name or model.name, cell, f"s{seed}"), tags
 
 
-def _variations(base: Instance, given: dict[str, Any], name: str | None) -> Iterator[Tagged]:
+def _variations(base: Instance, given: Document, name: str | None) -> Iterator[Tagged]:
     family = bundled_family(base.name, base.content_key) or base.name
     for cell in cells(type(base), given):
         instance = varied(base, cell, np.random.default_rng(0))
@@ -97,8 +98,8 @@ def _variations(base: Instance, given: dict[str, Any], name: str | None) -> Iter
 
 
 def cells(
-    kind: type[Instance], given: dict[str, Any], replicates: int = 1, options: Any = ()
-) -> list[dict[str, Any]]:
+    kind: type[Instance], given: Document, replicates: int = 1, options: Iterable[str] = ()
+) -> list[Document]:
     """Every combination. A list is levels; for a field that takes a list, a list of lists is."""
     levels = {}
     for key, values in given.items():
@@ -119,7 +120,7 @@ def cells(
     return [dict(zip(levels, values)) for values in itertools.product(*levels.values())]
 
 
-def _named(instance: Instance, stem: str, cell: dict[str, Any], *ending: str) -> Instance:
+def _named(instance: Instance, stem: str, cell: Document, *ending: str) -> Instance:
     name = "-".join([stem, *(f"{key}={level(value)}" for key, value in cell.items()), *ending])
     if len(name) > limits.NAME_LENGTH:
         name = f"{name[: limits.NAME_LENGTH - 9]}-{instance.content_key[:8]}"

@@ -4,15 +4,15 @@ import functools
 import platform
 from contextlib import suppress
 from importlib import metadata
-from typing import Any
 
 from lotbench import __version__
+from lotbench.documents import Document
 
 LIBRARIES = ("numpy", "scipy", "numba", "pymoo", "cma", "deap", "joblib")
 
 
 @functools.cache
-def describe_environment() -> dict[str, Any]:
+def describe_environment() -> Document:
     return {"versions": _versions(), "machine": _machine()}
 
 
@@ -30,7 +30,7 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _machine() -> dict[str, Any]:
+def _machine() -> Document:
     import psutil
 
     processor = platform.machine()

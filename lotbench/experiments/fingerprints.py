@@ -8,6 +8,7 @@ import types
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from lotbench.compatibility import name_as_released, past_misreadings
@@ -112,7 +113,7 @@ def _files(paths: Iterable[Path]) -> str:
     return digest(*sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in paths))
 
 
-def _module(module: Any) -> str:
+def _module(module: ModuleType | None) -> str:
     paths = [
         path for folder in getattr(module, "__path__", ()) for path in Path(folder).rglob("*.py")
     ]
@@ -122,7 +123,7 @@ def _module(module: Any) -> str:
     return _files(paths)
 
 
-def _walk(thing: Any, seen: dict[int, Any]) -> Iterator[object]:
+def _walk(thing: object, seen: dict[int, object]) -> Iterator[object]:
     """Describe an object, and all the user's code and data that it refers to.
 
     Its pickle will not do: that holds file names, line numbers and random class identifiers.
@@ -141,7 +142,7 @@ def _walk(thing: Any, seen: dict[int, Any]) -> Iterator[object]:
             yield from _walk(part, seen)
 
 
-def _parts(thing: Any) -> Iterable[Any]:
+def _parts(thing: object) -> Iterable[object]:
     """What an object consists of, as far as that bears on a run."""
     if isinstance(thing, list | tuple):
         return [len(thing), *thing]
@@ -170,7 +171,7 @@ def _parts(thing: Any) -> Iterable[Any]:
     return [*reduced[:3], *(list(rest) for rest in reduced[3:5] if rest is not None)]
 
 
-def _class_parts(kind: type) -> list[Any]:
+def _class_parts(kind: type) -> list[object]:
     """A class's own members, without those that differ from process to process."""
     hidden = ("__pydantic", "_abc", "__module__", "__firstlineno__", "__slotnames__", "__signature")
     own = {key: value for key, value in vars(kind).items() if not key.startswith(hidden)}
@@ -187,7 +188,7 @@ def _class_parts(kind: type) -> list[Any]:
     return [kind.__qualname__, kind.__bases__, own, defaults]
 
 
-def _function_parts(function: types.FunctionType) -> list[Any]:
+def _function_parts(function: types.FunctionType) -> list[object]:
     """A function's code and defaults, and the globals and closure variables that it uses."""
     names = set()
     codes = [function.__code__]

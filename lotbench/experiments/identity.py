@@ -5,9 +5,7 @@ Each key adds to the one before: the scoring key, the pairing key, the seed key,
 In the store's tables, the first is the column ``basis`` and the third ``lineage``.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
+from lotbench.documents import Keywords
 from lotbench.experiments.fingerprints import data_digest, digest
 
 
@@ -18,7 +16,7 @@ def scoring_key_of(content_key: str, model: str) -> str:
     return digest(content_key, model)
 
 
-def settings_of(parameters: Mapping[str, Any]) -> str:
+def settings_of(parameters: Keywords) -> str:
     """A digest of an algorithm's parameters."""
     return data_digest(sorted(parameters.items()))
 

@@ -29,17 +29,17 @@ def resolve(campaign: Path, entry: str | os.PathLike[str]) -> Path:
 
 
 def read_list(
-    entries: list[Any], known: Registry, path: Path, place: str, faults: Faults
+    entries: list[object], known: Registry, path: Path, place: str, faults: Faults
 ) -> list[Tagged]:
     """By name. ``place`` names the list."""
 
-    def read_all(entry: Any) -> list[Instance]:
+    def read_all(entry: object) -> list[Instance]:
         return [i for source in _matches(entry, path) for i in _read(source, known, path)]
 
     found: dict[str, tuple[Instance, Tags, str]] = {}
     for number, entry in enumerate(entries, 1):
         here = f"{place}[{number}]"
-        sources: list[Any] = []
+        sources: list[object] = []
         with faults.collect(f"{here}: "):
             sources = list(_matches(entry, path))
         for source in sources:
@@ -85,7 +85,7 @@ def _bundled(pattern: str) -> list[str]:
     return [name for name in names if f"-{bundled()[name]['model']}-" in pattern] or names
 
 
-def _matches(entry: Any, campaign: Path) -> Iterator[Any]:
+def _matches(entry: object, campaign: Path) -> Iterator[object]:
     """What an entry stands for: paths, bundled names, or itself."""
     if not isinstance(entry, str | os.PathLike):
         yield entry

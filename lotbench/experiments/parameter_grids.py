@@ -10,6 +10,7 @@ from typing import Any
 
 from lotbench import limits
 from lotbench.algorithms.external.program import as_algorithm
+from lotbench.documents import Document
 from lotbench.errors import Faults, InputError, show
 from lotbench.experiments.ranges import Ranges, read_ranges, some_setting
 from lotbench.fields import Name, checked
@@ -24,12 +25,12 @@ class Variant:
 
     label: str
     algorithm: Algorithm
-    parameters: dict[str, Any]
-    given: dict[str, Any]
+    parameters: Document
+    given: Document
     """The same before they became the algorithm's own types. This is what goes to a worker."""
     ranges: Ranges = field(default_factory=dict)
     """Of the parameters that are still to be tuned."""
-    tuning: dict[str, Any] | None = None
+    tuning: Document | None = None
     """How its parameters were found, if they were tuned."""
 
 
@@ -39,7 +40,7 @@ def expand(entry: Any, known: Registry, folder: Path = Path()) -> list[Variant]:
     A command in it starts in ``folder``.
     """
     pairs = pairs_of(entry)
-    given: dict[str, Any] = {}
+    given: Document = {}
     for key, value in [("name", entry)] if pairs is None else pairs:
         key = fold(key) if fold(str(key)) in ("name", "label", "tune") else str(key)
         if key in given:
@@ -76,7 +77,7 @@ def expand(entry: Any, known: Registry, folder: Path = Path()) -> list[Variant]:
     return variants
 
 
-def _program(given: dict[str, Any], known: Registry, folder: Path) -> Algorithm | None:
+def _program(given: Document, known: Registry, folder: Path) -> Algorithm | None:
     """The solver in another language that an entry names, if it does. Its keys leave ``given``."""
     name = given["name"]
     if "command" not in given or not isinstance(name, str):
@@ -92,7 +93,7 @@ def _program(given: dict[str, Any], known: Registry, folder: Path) -> Algorithm 
     return as_algorithm(tidy(given.pop("name")), given.pop("command"), folder, models, sends)
 
 
-def _find(name: Any, known: Registry) -> Algorithm:
+def _find(name: object, known: Registry) -> Algorithm:
     if isinstance(name, str):
         return known.algorithm(tidy(name))
     for algorithm in known.algorithms.values():
@@ -101,7 +102,7 @@ def _find(name: Any, known: Registry) -> Algorithm:
     raise InputError(f"{show(name)} is not an algorithm's name, or a table with a name")
 
 
-def _is_grid(algorithm: Algorithm, key: str, values: Any) -> bool:
+def _is_grid(algorithm: Algorithm, key: str, values: object) -> bool:
     """A list is a grid, unless the parameter takes a list: then a list of lists is."""
     if not isinstance(values, list):
         return False
@@ -109,7 +110,7 @@ def _is_grid(algorithm: Algorithm, key: str, values: Any) -> bool:
     return nested or not parameters.takes_list(algorithm, key)
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     if isinstance(value, enum.Enum):
         value = parameters.as_data(value)
     if isinstance(value, str) and value.isprintable():

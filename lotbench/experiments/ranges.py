@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import model_validator
 
+from lotbench.documents import Document
 from lotbench.errors import Faults, InputError, show, unknown
 from lotbench.files.records import Reading, unwrap
 from lotbench.modelling.instance import Record
@@ -38,18 +39,18 @@ class Span(Record):
         return [int(end) if self.whole else end for end in (self.low, self.high)]
 
 
-Allowed = Span | list[Any]
+Allowed = Span | list[object]
 
 
 class Conditional(NamedTuple):
     """What a parameter may be, and when it is tuned at all."""
 
-    allowed: Span | list[Any]
-    when: dict[str, Span | list[Any]]
+    allowed: Span | list[object]
+    when: dict[str, Span | list[object]]
     """It is tuned if each of these parameters is within its range or list, and else is left at its
     default."""
 
-    def applies(self, setting: dict[str, Any]) -> bool:
+    def applies(self, setting: Document) -> bool:
         return all(
             name in setting and holds(values, setting[name]) for name, values in self.when.items()
         )
@@ -59,7 +60,7 @@ Ranges = dict[str, Conditional]
 """A parameter comes after those that it depends on."""
 
 
-def read_ranges(algorithm: Algorithm, fixed: dict[str, Any], table: Any) -> Ranges:
+def read_ranges(algorithm: Algorithm, fixed: Document, table: object) -> Ranges:
     """Read and check a ``tune`` table. ``fixed`` are the parameters that are set beside it."""
     if not isinstance(table, dict) or not table:
         raise InputError(f"tune = {show(table)}: must give parameters a range or a list")
@@ -91,7 +92,7 @@ def read_ranges(algorithm: Algorithm, fixed: dict[str, Any], table: Any) -> Rang
 
 
 def _read(algorithm: Algorithm, name: str, given: Any) -> Conditional:
-    when: Any = {}
+    when: object = {}
     if isinstance(given, dict):
         given = dict(given)
         when = given.pop("when", {})
@@ -117,7 +118,7 @@ def _read(algorithm: Algorithm, name: str, given: Any) -> Conditional:
     return Conditional(span, when)
 
 
-def _read_condition(place: str, given: Any) -> Allowed:
+def _read_condition(place: str, given: object) -> Allowed:
     """One value, a list of them, or a range, of which one end may be left out."""
     if isinstance(given, dict) and given and given.keys() <= {"low", "high"}:
         ends = {"low": -sys.float_info.max, "high": sys.float_info.max}
@@ -163,6 +164,6 @@ def holds(allowed: Allowed, value: Any) -> bool:
     return number and allowed.low <= value <= allowed.high and not (allowed.whole and value % 1)
 
 
-def some_setting(ranges: Ranges) -> dict[str, Any]:
+def some_setting(ranges: Ranges) -> Document:
     """One allowed value for each parameter, with which the others can be validated."""
     return {name: (r.ends if isinstance(r, Span) else r)[0] for name, (r, _) in ranges.items()}

@@ -1,10 +1,11 @@
 """The campaign behind ``rank``: a frozen suite with a user's algorithms added."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from lotbench.documents import Document, Keywords
 from lotbench.errors import Faults, InputError
 from lotbench.experiments.campaign import Campaign, read_campaign, read_variants
 from lotbench.experiments.parameter_grids import Variant
@@ -21,7 +22,7 @@ def campaign_for(
     entries: Sequence[Any],
     archives: Sequence[Path],
     suite: str = "standard",
-    settings: Mapping[str, Any] | None = None,
+    settings: Keywords | None = None,
 ) -> Campaign:
     """The ``entries`` and the suite's baselines, on the instances that an entry takes.
 
@@ -55,13 +56,11 @@ def campaign_for(
     return replace(whole, instances=instances, variants=variants, ranked=labels)
 
 
-def _as_table(entry: Any) -> dict[str, Any]:
+def _as_table(entry: Any) -> Document:
     return entry if isinstance(entry, dict) else {"name": entry}
 
 
-def _variants_of(
-    entries: list[dict[str, Any]], settings: Mapping[str, Any], campaign: Campaign
-) -> list[Variant]:
+def _variants_of(entries: list[Document], settings: Keywords, campaign: Campaign) -> list[Variant]:
     """The algorithms that are to be ranked."""
     for key, value in settings.items():
         # The keys that an entry has already say which algorithm it is.

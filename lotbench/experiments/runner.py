@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from lotbench.algorithms.external.program import is_unidentified
+from lotbench.documents import Document
 from lotbench.experiments import backends, references, sources
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.environment import describe_environment, differences
@@ -129,7 +129,7 @@ class _Execution:
                     )
         return [scores[run_list.seed_key(slot)] for slot in run_list.slots()]
 
-    def begin(self, run_list: RunList, environment: dict[str, Any] | None) -> None:
+    def begin(self, run_list: RunList, environment: Document | None) -> None:
         """Prepare for the campaign's own runs, and forget references that are out of date.
         ``environment`` is the workers', if that is known before they start.
         """
@@ -152,7 +152,7 @@ class _Execution:
         if environment:
             self.compare_versions(environment)
 
-    def compare_versions(self, environment: dict[str, Any]) -> None:
+    def compare_versions(self, environment: Document) -> None:
         """Warn once if stored runs were made with other versions of the libraries."""
         changed = [d for old in self._versions for d in differences(old, environment["versions"])]
         if changed:

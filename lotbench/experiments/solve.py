@@ -3,15 +3,15 @@
 import os
 import random
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from lotbench import limits, registry
+from lotbench.documents import Keywords
 from lotbench.errors import InputError, Unsupported
 from lotbench.fields import Evaluations, Seconds, Seed, checked
 from lotbench.files.instances import load
@@ -36,7 +36,7 @@ WALL_SECONDS, WALL_FACTOR = 600.0, 10
 """A run with a budget of processor time may wait for so many seconds, or for so many times that
 budget if that is longer."""
 
-Source = Instance | Problem | Mapping[str, Any] | str | os.PathLike[str]
+Source = Instance | Problem | Keywords | str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Settings:
     seed: int = 0
     evaluations: int | None = None
     seconds: float | None = None
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Keywords = field(default_factory=dict)
     """As given. They become the algorithm's own types only where it runs."""
     cpu_seconds: float | None = None
     calibrated: bool = False
@@ -61,7 +61,7 @@ def solve(
     evaluations: int = DEFAULT_EVALUATIONS,
     seconds: float | None = None,
     cpu_seconds: float | None = None,
-    **parameters: Any,
+    **parameters: object,
 ) -> Result:
     """Run one algorithm on one instance. An exception in a plug-in reaches the caller.
 
@@ -192,7 +192,7 @@ def settings_for(
     seed: int,
     evaluations: int,
     seconds: float | None,
-    given: Mapping[str, Any],
+    given: Keywords,
     cpu_seconds: float | None = None,
 ) -> Settings:
     """Checked settings for a run outside a campaign."""

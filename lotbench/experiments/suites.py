@@ -1,8 +1,8 @@
 """The suite and the class of a bundled instance, which its name gives, and its bundled value."""
 
 import re
-from typing import Any
 
+from lotbench.documents import Document
 from lotbench.files.instances import bundled, bundled_references
 from lotbench.modelling.instance import content_key_of
 
@@ -16,7 +16,7 @@ def suite_of(instance: str) -> str | None:
     return found[1] if found and instance in bundled() else None
 
 
-def bundled_value(instance: str, data: dict[str, Any]) -> float | None:
+def bundled_value(instance: str, data: Document) -> float | None:
     """The value of the best plan that this release bundles for a suite's instance. None for any
     other instance, and for one that has only the name of a suite's.
     """

@@ -1,11 +1,11 @@
 """Solves an instance for every level of one or two of its fields."""
 
-from collections.abc import Mapping
 from contextlib import closing
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.documents import Document, Keywords
 from lotbench.errors import Faults, InputError, Unsupported
 from lotbench.experiments import backends
 from lotbench.experiments.designs import cells
@@ -20,7 +20,7 @@ from lotbench.running.result import Result
 
 
 class Point(NamedTuple):
-    levels: dict[str, Any]
+    levels: Document
     instance: Instance
     result: Result
 
@@ -35,7 +35,7 @@ class Method(NamedTuple):
 
 def solve_points(
     base: Instance,
-    vary: Mapping[str, Any],
+    vary: Keywords,
     known: Registry,
     method: Method,
     progress: Progress | None,

@@ -11,10 +11,12 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from statistics import fmean, median
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.experiments.campaign import Campaign
 from lotbench.experiments.parameter_grids import Variant
@@ -22,6 +24,10 @@ from lotbench.experiments.ranges import Span, holds
 from lotbench.experiments.run_list import RunList
 from lotbench.running import parameters
 from lotbench.running.result import FAILURES
+
+if TYPE_CHECKING:
+    from optuna import Study as OptunaStudy
+
 
 AT_ONCE = 4
 """Trials that are proposed together, and so can run side by side."""
@@ -46,7 +52,7 @@ Perform = Callable[[RunList], list[Score]]
 """Makes or finds the runs of a list, in the order of its slots."""
 
 
-def load_optuna() -> Any:
+def load_optuna() -> ModuleType:
     try:
         import optuna
     except ImportError:
@@ -60,7 +66,7 @@ class _Trial:
     defaults have none.
     """
 
-    setting: dict[str, Any]
+    setting: Document
     handle: Any = None
     scores: list[Score] = dataclasses.field(default_factory=list)
     state: str = "COMPLETE"
@@ -120,7 +126,7 @@ class Tuner:
 
     def _ask(self, study: Any) -> _Trial:
         handle = study.ask()
-        setting = dict[str, Any]()
+        setting = Document()
         for name, conditional in self.variant.ranges.items():
             if not conditional.applies(setting):
                 continue
@@ -131,13 +137,13 @@ class Tuner:
                 setting[name] = allowed[handle.suggest_categorical(name, range(len(allowed)))]
         return _Trial(setting, handle)
 
-    def _defaults(self, study: Any) -> list[_Trial]:
+    def _defaults(self, study: "OptunaStudy") -> list[_Trial]:
         """The first trial, if there are defaults. Outside the ranges, it is only a yardstick."""
         defaults = parameters.with_defaults(self.variant.algorithm, self.variant.given)
         if not defaults.keys() >= self.variant.ranges.keys():
             return []
         self._race(study, [trial := _Trial({})], [])
-        setting: dict[str, Any] = {}
+        setting: Document = {}
         point = {}
         for name, conditional in self.variant.ranges.items():
             if conditional.applies(setting):
@@ -158,7 +164,7 @@ class Tuner:
             )
         return [trial]
 
-    def _race(self, study: Any, trials: list[_Trial], earlier: list[_Trial]) -> None:
+    def _race(self, study: "OptunaStudy", trials: list[_Trial], earlier: list[_Trial]) -> None:
         """A trial is dropped if, on the same instances, it is behind the median of the finished."""
         finished = [trial for trial in earlier if trial.state == "COMPLETE"]
         done = 0
@@ -186,12 +192,12 @@ class Tuner:
                 value = trial.value() if trial.state == "COMPLETE" else None
                 study.tell(trial.handle, value, state=self.optuna.trial.TrialState[trial.state])
 
-    def _with(self, setting: dict[str, Any], label: str) -> Variant:
+    def _with(self, setting: Document, label: str) -> Variant:
         given = self.variant.given | setting
         values = parameters.validate(self.variant.algorithm, given)
         return Variant(label, self.variant.algorithm, values, given)
 
-    def _winner(self, study: Any, trials: list[_Trial]) -> Variant:
+    def _winner(self, study: "OptunaStudy", trials: list[_Trial]) -> Variant:
         """The variant with the best finished trial's parameters, and a summary of the search."""
         if not (complete := [trial for trial in trials if trial.state == "COMPLETE"]):
             raise InputError(
@@ -223,7 +229,7 @@ class Tuner:
         }
         return dataclasses.replace(self._with(winner.setting, self.variant.label), tuning=summary)
 
-    def _importance(self, study: Any, complete: list[_Trial]) -> dict[str, float]:
+    def _importance(self, study: "OptunaStudy", complete: list[_Trial]) -> dict[str, float]:
         """Each parameter's share of the effect, by PED-ANOVA, for those that every trial has. It is
         empty where there is too little evidence.
         """

@@ -5,6 +5,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+Cells = list[Any]
+"""A row of a sheet. A cell holds text, a number, a date, nothing, or an ``Unusable``."""
+
+
 ERRORS = re.compile(r"#(REF!|VALUE!|DIV/0!|N/A|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|NV)")
 CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?")
 DATE = re.compile(r"\d{1,4}([-./])\w{1,3}\1\d{2,4}([ T].*)?")
@@ -31,7 +35,7 @@ class Percentage(float):
     """A number that the sheet shows with a percent sign."""
 
 
-def unusable(value: Any, number_format: str = "") -> Unusable | None:
+def unusable(value: object, number_format: str = "") -> Unusable | None:
     """For a date, a clock time or an error value."""
     if isinstance(value, str) and ERRORS.fullmatch(value):
         return Unusable(value, "is a spreadsheet's error value; mend its formula")

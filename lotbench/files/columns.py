@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
+from lotbench.files.cells import Cells
 from lotbench.files.records import entry_type, is_model
 from lotbench.files.text import fold
 from lotbench.files.units import IN_HEADER
@@ -43,7 +44,7 @@ class Columns:
                     numbered[fold(key)] = numbered[fold(key).removesuffix("s")] = key
         return cls(plain, numbered)
 
-    def match(self, header: Any) -> Key | None:
+    def match(self, header: object) -> Key | None:
         text = str(header)[:200].rstrip(": *")
         if (key := self._match(text)) or not (found := IN_HEADER.fullmatch(text)):
             return key
@@ -60,7 +61,7 @@ class Columns:
             else None
         )
 
-    def recognised(self, row: list[Any]) -> int:
+    def recognised(self, row: Cells) -> int:
         return sum(self.match(cell) is not None for cell in row if cell)
 
     def names(self) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from lotbench import limits
 from lotbench.errors import InputError
+from lotbench.files.cells import Cells
 from lotbench.files.numbers import Notation
 from lotbench.files.text import tidy
 
@@ -16,7 +17,7 @@ MOST_CELLS = 5_000_000
 class Sheet:
     place: str
     title: str
-    rows: list[tuple[int, list[Any]]]
+    rows: list[tuple[int, Cells]]
     """The rows that hold anything, each with its number. An empty cell is None."""
     notation: Notation
     hidden: bool = False
@@ -27,7 +28,7 @@ class Sheet:
     """Counted from 0."""
 
 
-def filled_rows(place: str, rows: Iterable[Iterable[Any]]) -> list[tuple[int, list[Any]]]:
+def filled_rows(place: str, rows: Iterable[Iterable[Any]]) -> list[tuple[int, Cells]]:
     filled = []
     count = 0
     for number, row in enumerate(rows, 1):

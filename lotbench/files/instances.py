@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any
 
 from lotbench import registry
+from lotbench.documents import Document, Keywords
 from lotbench.errors import Faults, InputError, show, unknown
 from lotbench.files import links, notices, sheets, tables
 from lotbench.files.columns import Columns
@@ -24,7 +24,7 @@ from lotbench.modelling.instance import Instance
 DATA = Path(__file__).parent.parent / "data"
 DOCUMENTS = (".toml", ".json")
 
-Source = Mapping[str, Any] | str | os.PathLike[str]
+Source = Keywords | str | os.PathLike[str]
 
 
 def load(source: Source, name: str | None = None) -> Instance:
@@ -107,14 +107,14 @@ def _read(
 
 
 @functools.cache
-def bundled() -> dict[str, dict[str, Any]]:
+def bundled() -> dict[str, Document]:
     """The bundled instances, as raw data."""
     suites = (json.loads(path.read_bytes()) for path in sorted((DATA / "instances").glob("*.json")))
     return {data["name"]: data for suite in suites for data in suite}
 
 
 @functools.cache
-def bundled_references() -> dict[str, dict[str, Any]]:
+def bundled_references() -> dict[str, Document]:
     """Their sizes, best plans and bounds, by content, so that an edited instance has none."""
     return json.loads((DATA / "references.json").read_bytes())
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from lotbench.files.cells import Cells
 from lotbench.files.columns import Columns
 from lotbench.files.grids import Sheet
 from lotbench.files.notices import notice
@@ -54,7 +55,7 @@ def find_layout(sheet: Sheet, columns: Columns) -> Layout | None:
     return Layout(header.cells, lines, False)
 
 
-def _at(cells: list[Any], column: int) -> Any:
+def _at(cells: Cells, column: int) -> Any:
     return cells[column] if column < len(cells) else None
 
 
@@ -90,8 +91,8 @@ def _vertical(sheet: Sheet, keys: int, columns: Columns) -> Layout:
 
 
 def _entries(
-    rows: list[tuple[int, list[Any]]], keys: int, records: list[int], columns: Columns
-) -> Iterator[tuple[Any, int, list[Any], int]]:
+    rows: list[tuple[int, Cells]], keys: int, records: list[int], columns: Columns
+) -> Iterator[tuple[object, int, Cells, int]]:
     """Each key with its row, and how far right its value lies: a list may run along its row."""
     for number, cells in rows:
         key = cells[keys]
@@ -102,6 +103,6 @@ def _entries(
             yield key, number, cells, 0
 
 
-def holds_units(values: list[Any]) -> bool:
+def holds_units(values: Cells) -> bool:
     filled = [value for value in values if value is not None]
     return bool(filled) and all(isinstance(value, str) and is_unit(value) for value in filled)

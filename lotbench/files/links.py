@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from lotbench.errors import Faults, InputError, show
+from lotbench.files.cells import Cells
 from lotbench.files.columns import Columns
 from lotbench.files.matrices import read_matrix
 from lotbench.files.sheets import SUFFIXES, WORKBOOKS, read_sheets
@@ -43,6 +44,6 @@ def linked_table(
     return records
 
 
-def _fields(cells: list[Any]) -> int:
+def _fields(cells: Cells) -> int:
     """For a matrix, a separator is wrong if it leaves others in the cells."""
     return 0 if any(mark in cell for cell in cells for mark in ";\t|") else len(cells) - 1

@@ -6,10 +6,11 @@ where a change comes *from* and its columns where it goes *to*, unless its corne
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lotbench.errors import InputError, show
 from lotbench.files import units
+from lotbench.files.cells import Cells
 from lotbench.files.grids import Sheet
 from lotbench.files.layouts import SEARCHED, column_name, holds_units
 from lotbench.files.notices import notice
@@ -26,7 +27,7 @@ ACROSS = re.compile(r"\s*(\u2192|\u25ba|\u25b6|-*>|\(col)")
 DOWN = re.compile(r"\s*(\u2193|\u25bc|\(row)")
 """After a word in the corner, these say that it is about the columns, or about the rows."""
 
-Row = tuple[int, list[Any]]
+Row = tuple[int, Cells]
 
 
 class Block(NamedTuple):
@@ -249,7 +250,7 @@ def _rows_are_destinations(corner: str, captions: list[Caption]) -> bool:
     return False
 
 
-def _on_diagonal(sheet: Sheet, cell: Any, where: str, is_by_name: bool) -> Any:
+def _on_diagonal(sheet: Sheet, cell: object, where: str, is_by_name: bool) -> object:
     """``is_by_name`` says that rows and columns stand for the same things, such as items."""
     if _is_nothing(cell):
         return 0
@@ -262,15 +263,15 @@ def _on_diagonal(sheet: Sheet, cell: Any, where: str, is_by_name: bool) -> Any:
     return cell
 
 
-def _at(cells: list[Any], column: int) -> Any:
+def _at(cells: Cells, column: int) -> object:
     return cells[column] if column < len(cells) else None
 
 
-def _is_nothing(cell: Any) -> bool:
+def _is_nothing(cell: object) -> bool:
     return (cell.casefold() if isinstance(cell, str) else cell) in NOTHING
 
 
-def _is_text(sheet: Sheet, cell: Any) -> bool:
+def _is_text(sheet: Sheet, cell: object) -> bool:
     if not isinstance(cell, str) or _is_nothing(cell):
         return False
     try:
@@ -280,10 +281,10 @@ def _is_text(sheet: Sheet, cell: Any) -> bool:
     return False
 
 
-def _is_number(sheet: Sheet, cell: Any) -> bool:
+def _is_number(sheet: Sheet, cell: object) -> bool:
     return not _is_nothing(cell) and not _is_text(sheet, cell)
 
 
-def _label(cell: Any) -> str:
+def _label(cell: object) -> str:
     """Spreadsheets turn the item 2 into 2.0."""
     return re.sub(r"^(\d+)[.,]0$", r"\1", "" if cell is None else str(as_typed(cell)))

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from lotbench.documents import Document
 from lotbench.errors import InputError, show, unknown
 from lotbench.fields import Path, Range, complaints, spell
 from lotbench.files import units
@@ -55,7 +56,7 @@ class Matrix(list[list[Any]]):
     """Of its rows, which are those of its columns too, if its sheet gives them."""
 
 
-def lists_of_names(values: dict[str, Any]) -> list[list[str]]:
+def lists_of_names(values: Document) -> list[list[str]]:
     """For each list of records that have a name, those names."""
     lists = (value for value in values.values() if isinstance(value, list) and value)
     named = (own for own in lists if all(isinstance(x, dict) and "name" in x for x in own))
@@ -66,7 +67,7 @@ def unplaced(value: Any) -> Any:
     return value.value if isinstance(value, Placed) else value
 
 
-def unwrap(annotation: Any, metadata: Iterable[Any] = ()) -> tuple[Any, list[Any]]:
+def unwrap(annotation: object, metadata: Iterable[object] = ()) -> tuple[Any, list[Any]]:
     """A type without its ``Annotated`` and ``| None`` layers, and the annotations in them."""
     arguments = [a for a in typing.get_args(annotation) if a is not type(None)]
     origin = typing.get_origin(annotation)
@@ -77,13 +78,13 @@ def unwrap(annotation: Any, metadata: Iterable[Any] = ()) -> tuple[Any, list[Any
     return annotation, list(metadata)
 
 
-def entry_type(annotation: Any) -> Any:
+def entry_type(annotation: object) -> Any:
     """The type of a list's entries; None if the annotation is not that of a list."""
     kind = unwrap(annotation)[0]
     return typing.get_args(kind)[0] if typing.get_origin(kind) in (list, tuple) else None
 
 
-def is_model(annotation: Any) -> bool:
+def is_model(annotation: object) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, BaseModel)
 
 
@@ -98,7 +99,7 @@ def resembles(header: str, key: str) -> bool:
 class Reading:
     """Builds one model from raw data, and reports all of its faults together."""
 
-    def __init__(self, place: str, table: Callable[..., list[Any]] | None = None) -> None:
+    def __init__(self, place: str, table: Callable[..., list[object]] | None = None) -> None:
         self.places: dict[Path, str] = {(): place}
         self.table = table
         """Reads a list of records, or for None a matrix, that is given as the name of a table."""
@@ -112,7 +113,7 @@ class Reading:
         self._known_names: list[list[str]] = []
         """The names in the lists of records that stand beside the matrix being read."""
 
-    def build(self, model: type[Model], data: Any) -> Model:
+    def build(self, model: type[Model], data: object) -> Model:
         values = self.fields_of(model, data)
         if () in self.refused:
             raise InputError(*self.faults)
@@ -128,13 +129,13 @@ class Reading:
             raise InputError(*self.faults)
         return built
 
-    def fields_of(self, model: type[BaseModel], data: Any) -> Any:
+    def fields_of(self, model: type[BaseModel], data: object) -> Any:
         return self._convert(data, model, ())
 
     def _place(self, path: Path) -> str:
         return self.places.get(path) or self._place(path[:-1])
 
-    def _refuse(self, path: Path, value: Any, reason: str) -> None:
+    def _refuse(self, path: Path, value: object, reason: str) -> None:
         what = f"{spell(path)} = {show(value)}: " if path else ""
         self.faults.append(f"{self._place(path)}: {what}{reason}")
         self.refused.append(path)
@@ -238,7 +239,7 @@ class Reading:
             self._names[path] = value.names
         return converted
 
-    def _in_order(self, path: Path, values: dict[str, Any]) -> None:
+    def _in_order(self, path: Path, values: Document) -> None:
         """A matrix with names follows the list of records that has those names."""
         for key, matrix in values.items():
             if (names := self._names.get((*path, key))) and (lists := lists_of_names(values)):
@@ -266,10 +267,10 @@ class Reading:
                 path, value, f"must be a table with the keys {', '.join(model.model_fields)}"
             )
         keys = {fold(key): key for key in model.model_fields}
-        values: dict[str, Any] = {}
+        values: Document = {}
         lacking = keys.keys() - {fold(str(key)) for key, v in pairs if not isinstance(v, Stranger)}
 
-        def is_matrix(pair: tuple[Any, Any]) -> bool:
+        def is_matrix(pair: tuple[object, object]) -> bool:
             about = model.model_fields.get(keys.get(fold(str(pair[0])), ""))
             return bool(about and entry_type(entry_type(about.annotation)))
 

@@ -5,10 +5,10 @@ import io
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 from lotbench import limits
 from lotbench.errors import InputError, show, unknown
+from lotbench.files.cells import Cells
 from lotbench.files.grids import Sheet, filled_rows
 from lotbench.files.numbers import Notation
 from lotbench.files.text import fold, read_text
@@ -20,7 +20,7 @@ DECIMAL_MARKS = {",": ".", ";": ",", "\t": "", "|": ""}
 FENCE = re.compile(r"\s*(```|~~~)")
 
 
-def read_sheets(path: Path, recognised: Callable[[list[Any]], int]) -> list[Sheet]:
+def read_sheets(path: Path, recognised: Callable[[Cells], int]) -> list[Sheet]:
     """``recognised`` counts the known headers in a row, which tells the separator.
 
     The path may name one sheet of a workbook, as in ``book.xlsx#Week 2``.

@@ -62,7 +62,7 @@ def notice_hidden(sheet: Sheet, rows: Iterable[int], columns: Iterable[int]) -> 
         notice("read, though hidden", f"{sheet.place}, column {column_name(column)}")
 
 
-def _ours(line: Line, keys: dict[int, Key]) -> dict[Key, Any]:
+def _ours(line: Line, keys: dict[int, Key]) -> dict[Key, object]:
     return {keys[i]: c.value for i, c in enumerate(line.cells) if i in keys and c.value is not None}
 
 
@@ -166,7 +166,7 @@ def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) 
     return Placed(pairs, line.place)
 
 
-def as_typed(cell: Any) -> Any:
+def as_typed(cell: Any) -> object:
     """Without the apostrophe that keeps a spreadsheet from running text as a formula."""
     return cell[1:] if isinstance(cell, str) and re.match(r"'+[=+\-@]", cell) else cell
 

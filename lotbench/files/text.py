@@ -100,7 +100,7 @@ def read_document(path: Path) -> Any:
     return data
 
 
-def _too_deep(data: Any, allowed: int) -> bool:
+def _too_deep(data: object, allowed: int) -> bool:
     inner = pairs_of(data)
     values = [value for _, value in inner] if inner is not None else data
     return isinstance(values, list) and (
@@ -123,14 +123,14 @@ def _explain(message: str, text: str) -> str:
     return f"{message}: {show(line)}"
 
 
-def pairs_of(data: Any) -> list[tuple[Any, Any]] | None:
+def pairs_of(data: object) -> list[tuple[Any, Any]] | None:
     """The entries of a table or object; None if ``data`` is something else."""
     if isinstance(data, Pairs):
         return data
     return list(data.items()) if isinstance(data, dict) else None
 
 
-def plain(data: Any) -> Any:
+def plain(data: object) -> Any:
     """With JSON objects as dictionaries, at any depth."""
     if isinstance(data, Pairs):
         return {key: plain(value) for key, value in data}

@@ -44,7 +44,7 @@ class Money(NamedTuple):
     """The unit of time, if it is a rate."""
 
 
-def unit_named(text: Any) -> str | None:
+def unit_named(text: object) -> str | None:
     """The unit of time, of counting or ``%`` that the text names; ``min/part`` is ``min``."""
     word = str(text).strip(" ()[].").casefold().removeprefix("in ")
     word, *per = re.split(r"\s*/\s*|\s+per\s+", word, maxsplit=1)
@@ -53,7 +53,7 @@ def unit_named(text: Any) -> str | None:
     return UNITS.get(word) or UNITS.get(word.removesuffix("s"))
 
 
-def money_named(text: Any) -> Money | None:
+def money_named(text: object) -> Money | None:
     """The currency that the text names, perhaps per part or per unit of time."""
     written = str(text).strip(" ()[].").casefold().removeprefix("in ")
     word, *divisors = re.split(r"\s*[/*\u00b7]\s*|\s+(?:per|and)\s+|-", written)
@@ -65,7 +65,7 @@ def money_named(text: Any) -> Money | None:
     return Money(currency, *times)
 
 
-def is_unit(text: Any) -> bool:
+def is_unit(text: object) -> bool:
     return bool(unit_named(text) or money_named(text))
 
 
@@ -73,7 +73,7 @@ def are_same(first: str, second: str) -> bool:
     return (unit_named(first), money_named(first)) == (unit_named(second), money_named(second))
 
 
-def is_unit_header(text: Any) -> bool:
+def is_unit_header(text: object) -> bool:
     return str(text).casefold() in ("unit", "units")
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from lotbench import limits
 from lotbench.errors import InputError
-from lotbench.files.cells import Percentage, Unusable, unusable
+from lotbench.files.cells import Cells, Percentage, Unusable, unusable
 from lotbench.files.grids import Sheet, filled_rows
 from lotbench.files.numbers import Notation
 from lotbench.files.text import read_bytes
@@ -95,15 +95,15 @@ def _tags(markup: bytes, name: str, having: str = "") -> list[dict[str, str]]:
     return [dict(re.findall(r'(\w+)="([^"]*)"', tag.decode(errors="replace"))) for tag in found]
 
 
-def _unmerged(rows: Iterable[list[Any]], merged: list[dict[str, str]]) -> Iterator[list[Any]]:
+def _unmerged(rows: Iterable[Cells], merged: list[dict[str, str]]) -> Iterator[Cells]:
     """A merged cell holds its value throughout; but one that is all of its row is a title."""
     from openpyxl.utils.cell import range_boundaries
 
-    starting: dict[int, list[Any]] = {}
+    starting: dict[int, Cells] = {}
     for tag in merged:
         left, top, right, bottom = range_boundaries(tag["ref"])
         starting.setdefault(top, []).append((left - 1, min(right, limits.TABLE_COLUMNS), bottom))
-    going: list[Any] = []
+    going: Cells = []
     for number, row in enumerate(rows, 1):
         filled = sum(cell is not None for cell in row)
         for left, right, bottom in starting.get(number, ()):

@@ -9,14 +9,19 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.files.numbers import THREE_DIGITS
 from lotbench.files.records import lists_of_names
 from lotbench.files.suffixes import require_table
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
+
 
 Table = list[list[Any]]
 FORMATS = ("toml", "json", "csv", "tsv", "xlsx")
@@ -60,12 +65,12 @@ def _spelt(letter: str, encoding: str) -> str:
     return letter.encode(encoding, errors="backslashreplace").decode(encoding)
 
 
-def as_text(cell: Any) -> Any:
+def as_text(cell: object) -> object:
     """With an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and re.match(r"'*\s*[=+\-@]", cell) else cell
 
 
-def csv_text(rows: Iterable[Sequence[Any]], separator: str = ",") -> str:
+def csv_text(rows: Iterable[Sequence[object]], separator: str = ",") -> str:
     """Text is always quoted if it holds any separator that a spreadsheet might split it at."""
     lines = []
     for row in rows:
@@ -128,10 +133,10 @@ def instance_files(instances: Sequence[Instance], path: Path) -> dict[Path, str 
 
 def _tables(instances: Sequence[Instance], main: str, pattern: str) -> dict[str, Table]:
     """A row per instance. Lists of numbers take numbered columns; others, a table."""
-    records: dict[str, list[dict[str, Any]]] = {main: []}
+    records: dict[str, list[Document]] = {main: []}
     matrices: dict[str, Table] = {}
     for number, instance in enumerate(instances, 1):
-        row: dict[str, Any] = {"name": instance.name}
+        row: Document = {"name": instance.name}
         for key, value in instance.to_dict().items():
             first = value[0] if isinstance(value, list) and value else None
             if isinstance(first, list):
@@ -150,9 +155,9 @@ def _tables(instances: Sequence[Instance], main: str, pattern: str) -> dict[str,
     return tables | matrices
 
 
-def _as_cells(record: dict[str, Any]) -> dict[str, Any]:
+def _as_cells(record: Document) -> Document:
     """With a numbered key for each entry of a list."""
-    cells: dict[str, Any] = {}
+    cells: Document = {}
     for key, value in record.items():
         if isinstance(value, list):
             cells |= {f"{key}_{position}": entry for position, entry in enumerate(value, 1)}
@@ -161,7 +166,7 @@ def _as_cells(record: dict[str, Any]) -> dict[str, Any]:
     return cells
 
 
-def _named(matrix: Table, data: dict[str, Any]) -> Table:
+def _named(matrix: Table, data: Document) -> Table:
     """With the names of the records that it has a row and a column for, if there are such."""
     for names in lists_of_names(data):
         if len(names) == len(matrix) == len(matrix[0]):
@@ -169,7 +174,7 @@ def _named(matrix: Table, data: dict[str, Any]) -> Table:
     return matrix
 
 
-def _plain(cell: Any, kind: str) -> Any:
+def _plain(cell: object, kind: str) -> object:
     if kind == "tsv" and isinstance(cell, float) and THREE_DIGITS.fullmatch(repr(cell)):
         return f"{cell!r}0"  # tabs say nothing of the decimal mark, and 1.125 could be 1125
     return str(cell).lower() if isinstance(cell, bool) else cell
@@ -194,7 +199,7 @@ def _workbook(tables: dict[str, Table]) -> bytes:
     return data.getvalue()
 
 
-def _text_cell(sheet: Any, text: str) -> Any:
+def _text_cell(sheet: "Worksheet", text: str) -> object:
     """Typed as text, and marked so that it stays text when it is edited."""
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE

@@ -16,13 +16,17 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numba
 from numba.core import bytecode, caching, serialize
 
 from lotbench.errors import InputError
 from lotbench.jit.cache import places_to_read
+
+if TYPE_CHECKING:
+    from numba.types import Type as NumbaType
+
 
 _lock = threading.Lock()
 
@@ -34,7 +38,7 @@ def unknown_numba(difference: str) -> InputError:
     )
 
 
-def require(holder: Any, *names: str) -> None:
+def require(holder: object, *names: str) -> None:
     """Call this before assigning to a private name of Numba's. If a release has renamed it, the
     assignment would still succeed, and outdated code would run."""
     for name in names:
@@ -63,7 +67,7 @@ class CodeCache(caching.FunctionCache):
     each use, and code from other sources is never loaded.
     """
 
-    def __init__(self, function: Any, folder: Path, edition: Callable[[], str]) -> None:
+    def __init__(self, function: object, folder: Path, edition: Callable[[], str]) -> None:
         with _lock:  # or Numba would make a folder beside the function's file
             theirs = numba.config.CACHE_DIR
             numba.config.CACHE_DIR = str(folder)
@@ -74,7 +78,7 @@ class CodeCache(caching.FunctionCache):
         require(self, "_cache_file", "_cache_path", "_impl")
         self._cache_file = _Files(Path(self._cache_path), self._impl.filename_base, edition)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: "NumbaType", context: object) -> object:
         asked = self._cache_file.asked
         try:
             found = super().load_overload(signature, context)
@@ -84,7 +88,7 @@ class CodeCache(caching.FunctionCache):
             raise unknown_numba("it has loaded compiled code past lotbench's check of its age")
         return found
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: "NumbaType", compiled: object) -> None:
         with suppress(OSError):  # a full disk costs only the next start's time
             super().save_overload(signature, compiled)
 
@@ -116,7 +120,7 @@ class _Files:
         self._edition = edition
         self.asked = 0
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         """The stored entry, or None if there is none or it is damaged. ``key`` holds the signature
         and the processor.
         """
@@ -129,7 +133,7 @@ class _Files:
         body = data[32:]
         return pickle.loads(body) if checksum == hashlib.sha256(body).digest() else None
 
-    def save(self, key: Any, entry: Any) -> None:
+    def save(self, key: object, entry: object) -> None:
         """Write the entry under another name first, so that no process reads half of it."""
         body = serialize.dumps(entry)
         with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
@@ -141,6 +145,6 @@ class _Files:
         for path in self._folder.glob(f"{self._stem}.*.nbc"):
             path.unlink(missing_ok=True)
 
-    def _path(self, key: Any) -> Path:
+    def _path(self, key: object) -> Path:
         about = repr((key, self._edition(), numba.__version__, sys.version))
         return self._folder / f"{self._stem}.{hashlib.sha256(about.encode()).hexdigest()[:20]}.nbc"

@@ -9,17 +9,19 @@ which it was tested. Any other gives the same results, after a longer wait.
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
 
 import numba
+from llvmlite.binding import ModuleRef
 from numba.core import codegen, compiler, types
 from numba.core.typing import templates
 from numba.extending import register_jitable
 
+from lotbench.documents import Document
+
 TESTED_NUMBA = (0, 68)
 
 
-def register_helper(function: Callable[..., Any], options: dict[str, Any]) -> None:
+def register_helper(function: Callable[..., object], options: Document) -> None:
     """Let compiled code call a Python function by name. ``options`` are those of ``njit``."""
     options = options | {"no_cfunc_wrapper": True}
     if numba.version_info.short != TESTED_NUMBA:
@@ -37,9 +39,11 @@ def register_helper(function: Callable[..., Any], options: dict[str, Any]) -> No
 class _OncePerSignature:
     """Keeps a helper's compiled forms by its argument types alone."""
 
-    compiled: dict[Any, Any]
+    compiled: dict[object, object]
 
-    def _get_impl(self, arguments: Any, keywords: Any) -> Any:
+    def _get_impl(
+        self, arguments: tuple[types.Type, ...], keywords: dict[str, types.Type]
+    ) -> object:
         key = tuple(arguments), tuple(keywords.items())
         if key not in self.compiled:
             self.compiled[key] = super()._get_impl(arguments, keywords)  # type: ignore[misc]
@@ -49,7 +53,7 @@ class _OncePerSignature:
 class _HelperCompiler(compiler.Compiler):
     """Numba's usual pipeline, which writes into a ``_HelperLibrary``."""
 
-    def define_pipelines(self) -> Any:
+    def define_pipelines(self) -> object:
         state = self.state
         state.library = _HelperLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
         return super().define_pipelines()
@@ -58,7 +62,7 @@ class _HelperCompiler(compiler.Compiler):
 class _HelperLibrary(codegen.JITCodeLibrary):
     """LLVM code that is only ever linked into its callers, and optimised there."""
 
-    def _optimize_functions(self, module: Any) -> None:
+    def _optimize_functions(self, module: ModuleRef) -> None:
         """Numba would also set up its passes for each function that is only declared."""
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
@@ -77,6 +81,6 @@ class _HelperLibrary(codegen.JITCodeLibrary):
         return 0
 
     @property
-    def codegen(self) -> Any:
+    def codegen(self) -> object:
         """With no machine code, there is no place for the address of its Python environment."""
         return SimpleNamespace(set_env=lambda *_: None)

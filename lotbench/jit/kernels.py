@@ -8,13 +8,20 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, cast
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
+from lotbench.documents import Document
 from lotbench.jit.cache import code_digest, kernel_folder, places_to_read, read_only_folder
 from lotbench.jit.marks import Function, array_owners, inlined_helpers, new_helpers
 from lotbench.stopwatch import clock, untimed
+
+if TYPE_CHECKING:
+    from numba.core.dispatcher import Dispatcher
+    from numba.types import Type as NumbaType
+
 
 COMPILING = "Compiling with Numba. This happens once, and is not charged to any run."
 COMPILING_AGAIN = (
@@ -31,6 +38,13 @@ interpreted = _interpreted.get
 """Whether kernels and routines run as plain Python."""
 
 
+class CFunction(Protocol):
+    """Machine code with a C signature."""
+
+    @property
+    def address(self) -> int | None: ...
+
+
 @contextmanager
 def interpreting() -> Iterator[None]:
     """Within the block, run kernels as plain Python. That suits work so small that it is done
@@ -43,7 +57,7 @@ def interpreting() -> Iterator[None]:
         _interpreted.reset(token)
 
 
-def interpret(function: Callable[..., Any], *arguments: Any) -> Any:
+def interpret(function: Callable[..., object], *arguments: object) -> Any:
     """Call a function as Python, but with NumPy's floats. As in compiled code, a division by zero
     or an overflow then gives a number and no error.
     """
@@ -51,7 +65,7 @@ def interpret(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*map(_as_numpy, arguments))
 
 
-def _as_numpy(value: Any) -> Any:
+def _as_numpy(value: object) -> object:
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(_as_numpy, value))
     return np.float64(value) if type(value) is float else value
@@ -64,7 +78,7 @@ def kernel(function: Function) -> Function:
     compiled = None
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> object:
         nonlocal compiled
         if interpreted():
             return interpret(function, *arguments)
@@ -75,14 +89,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-def dispatcher(function: Callable[..., Any], nogil: bool = False) -> Any:
+def dispatcher(function: Callable[..., object], nogil: bool = False) -> "Dispatcher":
     """Numba's dispatcher for a function, with lotbench's options and cache."""
     with compiling() as numba:
         made = numba.njit(nogil=nogil, no_cfunc_wrapper=True, **_options(function))(function)
         return _with_cache(made, function, function.__module__)
 
 
-def c_function(function: Callable[..., Any], signature: Any, module: str) -> Any:
+def c_function(function: Callable[..., object], signature: "NumbaType", module: str) -> CFunction:
     """The function compiled with a C signature, so that it has an ``address``. Its cached code is
     outdated by a change to ``module``.
     """
@@ -94,11 +108,11 @@ def c_function(function: Callable[..., Any], signature: Any, module: str) -> Any
         return made
 
 
-def _options(function: Callable[..., Any]) -> dict[str, Any]:
+def _options(function: Callable[..., object]) -> Document:
     return {"error_model": "numpy", "_nrt": function in array_owners}
 
 
-def _with_cache(compiled: Any, function: Callable[..., Any], module: str) -> Any:
+def _with_cache(compiled: Any, function: Callable[..., object], module: str) -> Any:
     from lotbench.jit.code_cache import CodeCache, require
 
     require(compiled, "_cache")
@@ -107,7 +121,7 @@ def _with_cache(compiled: Any, function: Callable[..., Any], module: str) -> Any
 
 
 @contextmanager
-def compiling() -> Iterator[Any]:
+def compiling() -> Iterator[ModuleType]:
     """Give Numba, with every helper registered so far. The block holds a lock, and is off the run's
     clock.
     """
@@ -123,7 +137,7 @@ def compiling() -> Iterator[Any]:
 
 
 @functools.cache
-def load_numba() -> Any:
+def load_numba() -> ModuleType:
     """Import Numba, and from then on stop the clock whenever it compiles anybody's code."""
     import numba
     import numba.extending
@@ -142,12 +156,12 @@ def load_numba() -> Any:
         def __init__(self) -> None:
             self.was_collecting: list[bool] = []
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: object) -> None:
             clock.stop()
             self.was_collecting.append(gc.isenabled())
             gc.disable()
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: object) -> None:
             if self.was_collecting and self.was_collecting.pop():
                 gc.enable()
             clock.resume()
@@ -155,7 +169,7 @@ def load_numba() -> Any:
     class Announce(event.Listener):
         depth = count = 0
 
-        def on_start(self, started: Any) -> None:
+        def on_start(self, started: event.Event) -> None:
             function = started.data["dispatcher"].py_func
             if not self.depth and str(function.__module__).startswith("lotbench."):
                 announce_compiling()
@@ -163,7 +177,7 @@ def load_numba() -> Any:
                 _log.info("  compiling %s (%d)", function.__qualname__.strip("_"), self.count)
             self.depth += 1
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: object) -> None:
             self.depth -= 1
 
     event.register("numba:compiler_lock", StopClock())

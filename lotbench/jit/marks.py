@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-new_helpers: list[Callable[..., Any]] = []
-array_owners: set[Callable[..., Any]] = set()
-inlined_helpers: set[Callable[..., Any]] = set()
+new_helpers: list[Callable[..., object]] = []
+array_owners: set[Callable[..., object]] = set()
+inlined_helpers: set[Callable[..., object]] = set()
 
 
 def owns_arrays(function: Function) -> Function:

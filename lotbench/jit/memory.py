@@ -8,13 +8,15 @@ import threading
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
+from lotbench.documents import Document
 from lotbench.stopwatch import clock
 
 _lock = threading.Lock()
 
 
-def array_at(address: int, count: int, kind: Any) -> Any:
+def array_at(address: int, count: int, kind: DTypeLike) -> NDArray[Any]:
     """The memory at an address, as an array of ``count`` entries."""
     size = count * np.dtype(kind).itemsize
     memory: Any = (ctypes.c_char * size).from_address(int(address)) if size else b""
@@ -37,7 +39,7 @@ def call_back(address: float, code: int, x: float, y: float) -> float:
     return np.float64(kind(int(address))(int(code), x, y))
 
 
-def call_routine(handle: Any, first: Any) -> float:
+def call_routine(handle: Any, first: NDArray[np.float64]) -> float:
     """Call the routine that ``Routine.handle`` has given this for, with one row."""
     return handle.routine.run_as_python(first, first, first)
 
@@ -52,12 +54,12 @@ def cube_root(x: float) -> float:
     return np.float64(math.cbrt(x))
 
 
-def now(source: Any) -> float:
+def now(source: object) -> float:
     """The stopwatch's time. Compiled code finds it by the fields that ``clock_fields`` names."""
     return clock.now()
 
 
-def clock_fields() -> dict[str, Any]:
+def clock_fields() -> Document:
     """The addresses by which compiled code reads the stopwatch: its state, and the C function
     behind ``time.perf_counter``.
     """

@@ -11,15 +11,21 @@ model. Code that takes an address is compiled once. So all routines have one sig
 import ctypes
 import functools
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from lotbench.errors import InputError
 from lotbench.jit.kernels import c_function, compiling, interpret, interpreted
 from lotbench.jit.marks import helper
 
-Body = Callable[[Any, Any, Any, Any], float]
+if TYPE_CHECKING:
+    from numba.types import Type as NumbaType
+
+
+Rows = NDArray[np.float64]
+Body = Callable[[Any, Rows, Rows, Rows], float]
 Value = TypeVar("Value")
 ARRAY_FIELDS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
 
@@ -63,7 +69,7 @@ class Routine:
         self._function = function
         self.constants = constants
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Routine, (self._function, self.constants)  # addresses do not travel
 
     @functools.cached_property
@@ -81,10 +87,10 @@ class Routine:
         handle.routine = self
         return handle
 
-    def run_as_python(self, *rows: Any) -> float:
+    def run_as_python(self, *rows: Rows) -> float:
         return interpret(self._function, self.constants, *rows)
 
-    def over_rows(self, first: Any, second: Any, width: int) -> Any:
+    def over_rows(self, first: Rows, second: Rows, width: int) -> Rows:
         """Call the routine for each pair of rows. Return what it writes, as a matrix of
         this width.
         """
@@ -99,16 +105,16 @@ class Routine:
         return out
 
 
-def as_floats(rows: Any) -> Any:
+def as_floats(rows: ArrayLike) -> Rows:
     """The rows as a contiguous, writable array of floats. Numba would compile a kernel again for
     any other type.
     """
-    rows = np.ascontiguousarray(rows, np.float64)
-    return rows if rows.flags.writeable else rows.copy()
+    floats = np.ascontiguousarray(rows, np.float64)
+    return floats if floats.flags.writeable else floats.copy()
 
 
 @functools.cache
-def _compile(function: Body, constants_type: Any, size: int) -> Any:
+def _compile(function: Body, constants_type: "NumbaType", size: int) -> Any:
     from numba import types
 
     from lotbench.jit.addresses import entry_to
@@ -121,7 +127,7 @@ def _compile(function: Body, constants_type: Any, size: int) -> Any:
     return c_function(entry, signature, function.__module__)
 
 
-def verify_layout(kind: Any, size: int) -> None:
+def verify_layout(kind: "NumbaType", size: int) -> None:
     """Refuse a Numba whose arrays lie in memory in another way than ``_lay_out`` assumes. A routine
     would then read wild memory.
     """
@@ -157,5 +163,5 @@ def _lay_out(value: Any) -> Any:
 
 
 @functools.cache
-def _structure(fields: tuple[tuple[str, Any], ...]) -> Any:
+def _structure(fields: tuple[tuple[str, type], ...]) -> type[ctypes.Structure]:
     return type("Constants", (ctypes.Structure,), {"_fields_": list(fields)})

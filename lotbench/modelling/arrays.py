@@ -14,7 +14,7 @@ Ints = NDArray[np.int64]
 
 Plan = Sequence[float] | Floats
 """One plan, or one vector, as an algorithm may give it."""
-Pairs = Sequence[tuple[Any, float]]
+Pairs = Sequence[tuple[object, float]]
 """A plan with labels, as a label and a size for each batch."""
 Plans = Plan | Pairs | Sequence[Plan | Pairs]
 """One plan or several: a list of them, or a matrix with one in each row."""

@@ -9,9 +9,10 @@ name for its own use. Such a method gets a warning, and the model keeps working.
 """
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
+from lotbench.documents import Keywords
 from lotbench.errors import InputError, warn_once
 from lotbench.modelling.hook_callers import (
     attributes_read,
@@ -71,13 +72,13 @@ class Hook(NamedTuple):
     named: frozenset[str]
     """The extras that it names at all. With ``**keywords``, it gets the decisions unnamed."""
 
-    def call(self, model: Any, values: Mapping[str, Any]) -> Any:
+    def call(self, model: object, values: Keywords) -> Any:
         """Call the method of ``model``. A decision that ``values`` lacks keeps its default."""
         arguments = [model if name is MODEL else values[name] for name in self.by_position]
         keywords = {key: values[name] for key, name in self.by_keyword if name in values}
         return getattr(model, self.name)(*arguments, **keywords)
 
-    def caller(self, names: tuple[str, ...], fixed: Mapping[str, Any]) -> Callable[..., Any]:
+    def caller(self, names: tuple[str, ...], fixed: Keywords) -> Callable[..., object]:
         """A quicker ``call``, for a hook that is called for every batch. It takes the model and
         then the values with these ``names``. All other values are ``fixed``.
         """

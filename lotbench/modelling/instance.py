@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.fields import OptionalName, complaints
 
@@ -71,7 +72,7 @@ class Instance(Record):
 
     @model_validator(mode="before")
     @classmethod
-    def _accept_own_model(cls, data: Any) -> Any:
+    def _accept_own_model(cls, data: object) -> object:
         if isinstance(data, dict) and data.get("model", ...) == getattr(cls, "model", None):
             return {key: value for key, value in data.items() if key != "model"}
         return data
@@ -104,7 +105,7 @@ class Instance(Record):
             place = f"{self.name or 'an instance'}, made before {self.model} was defined anew"
             raise InputError(*complaints(error, lambda _: place)) from None
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """Copy the instance, with some fields changed.
 
         Args:
@@ -115,7 +116,7 @@ class Instance(Record):
         """
         return type(self)(**{**self.model_dump(), **changes})
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """The instance as its file holds it.
 
         Returns:
@@ -135,7 +136,7 @@ class Instance(Record):
         return content_key_of(self.to_dict())
 
 
-def content_key_of(data: dict[str, Any]) -> str:
+def content_key_of(data: Document) -> str:
     """The digest of an instance's data, as ``to_dict`` gives them, without its name."""
     text = json.dumps({**data, "name": ""}, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]

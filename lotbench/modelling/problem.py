@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 from pymoo.core.problem import Problem as PymooProblem
 
+from lotbench.documents import Document
 from lotbench.errors import Faults, InputError
 from lotbench.jit import Routine
 from lotbench.modelling.arrays import Floats, Plans, as_rows, is_empty
@@ -32,7 +33,7 @@ class Proof(NamedTuple):
     """How ``exact`` treats one class of problems. ``lotbench.proof`` makes it."""
 
     problem_type: type
-    function: Callable[..., Any]
+    function: Callable[..., object]
     plugin: str | None
     """How the method is named beside its claims, unless it is one of lotbench's."""
 
@@ -459,5 +460,5 @@ class Problem(PymooProblem, ABC):
             )
         return Scores(*map(np.asarray, scores))
 
-    def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+    def _evaluate(self, x: Plans, out: Document, *args: object, **kwargs: object) -> None:
         out["F"], out["G"] = self.counted(self.decode_rows(self.vector_rows(x)[0]))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lotbench.errors import InputError
-from lotbench.modelling.arrays import Floats
+from lotbench.modelling.arrays import Floats, Plan
 from lotbench.modelling.deliveries import Steps
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.spaces.sizes import ROUNDING
@@ -15,7 +15,7 @@ MOST_DIGITS = 10
 """Sizes with more significant digits are taken to be exact."""
 
 
-def row_as_meant(problem: Problem, plan: Any) -> Floats:
+def row_as_meant(problem: Problem, plan: Plan) -> Floats:
     """A user's own plan, in any form, as a checked row without the errors of its rounding."""
     rows, single = problem.plan_rows(plan)
     if not single:
@@ -25,7 +25,7 @@ def row_as_meant(problem: Problem, plan: Any) -> Floats:
     return _snapped_to_deliveries(space, rows[0]) if has_jumps and _looks_rounded(plan) else rows[0]
 
 
-def _looks_rounded(plan: Any) -> bool:
+def _looks_rounded(plan: Plan) -> bool:
     """Whether every number in a plan, of any form, has few digits or is a float32."""
     if isinstance(plan, list | tuple | np.ndarray):
         return all(map(_looks_rounded, plan))

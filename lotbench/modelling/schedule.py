@@ -1,10 +1,11 @@
 """A plan laid out in time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from lotbench.documents import Document
 from lotbench.errors import InputError
 
 
@@ -65,7 +66,7 @@ class Batch:
             return [(str(self.machine), self.operations[0])]
         return [(f"{self.machine}.{place}", step) for place, step in enumerate(self.operations, 1)]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """The batch as ``--json`` prints it.
 
         Returns:
@@ -127,7 +128,7 @@ class Schedule:
         """
         return self.due_dates[-1] if batch.due_date is None else batch.due_date
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """The schedule as plain values, ready for JSON.
 
         Returns:
@@ -136,7 +137,7 @@ class Schedule:
         return {"due_dates": self.due_dates, "batches": [b.to_dict() for b in self.batches]}
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Schedule":
+    def from_dict(cls, data: Document) -> "Schedule":
         """Rebuild a schedule.
 
         Args:
@@ -200,7 +201,7 @@ def leads(
 ) -> Iterator[list[tuple[float, float, float]]]:
     """From the last batch to the first, each as late as can be: how long before the horizon each
     operation's setup starts, it starts and it ends. A far due date then costs no precision."""
-    taken: dict[Any, float] = {}
+    taken: dict[Hashable, float] = {}
     for number in reversed(range(len(work))):
         _, duration, setup, _, machine, _, due_date = work[number]
         durations: Any = duration if hasattr(duration, "__len__") else [duration]
@@ -226,7 +227,7 @@ def leads(
         yield route[::-1]
 
 
-def _machines(machine: Any) -> tuple[str, ...] | None:
+def _machines(machine: object) -> tuple[str, ...] | None:
     return tuple(map(str, machine)) if isinstance(machine, list | tuple) else None
 
 

@@ -15,7 +15,7 @@ from lotbench.modelling.checker import Verdict, check_timeline, time_rounding, t
 from lotbench.modelling.hook_callers import is_called_nearby, leave_in_doubt
 from lotbench.modelling.hooks import parameters_of, pass_over, refuse_step_hooks
 from lotbench.modelling.problem import Problem, Scores, ceiling_over
-from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward, pack_from_zero
+from lotbench.modelling.schedule import Batch, Schedule, Work, leads, pack_backward, pack_from_zero
 from lotbench.modelling.sizing import NO_DUE_DATE, longest_span_for
 from lotbench.modelling.spaces.decoded import Space
 from lotbench.modelling.spaces.labelled import ItemSizes, MachineSizes
@@ -255,7 +255,7 @@ def _flow_time_and_lateness(work: Sequence[Work], horizon: float) -> tuple[float
 
     For lines that share no machine or date, this is what ``leads`` would give, without its lists.
     """
-    taken: dict[Any, Any] = {}
+    taken: dict[object, Any] = {}
     flow_time = span = 0.0
     size: Any
     duration: Any
@@ -289,5 +289,5 @@ def _flow_time_and_lateness(work: Sequence[Work], horizon: float) -> tuple[float
     return flow_time, span / horizon - 1 - TOLERANCE
 
 
-def _by_machine(schedule: Schedule) -> list[Any]:
+def _by_machine(schedule: Schedule) -> list[Batch]:
     return sorted(schedule.batches, key=lambda batch: batch.machine or "")

@@ -15,9 +15,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import redirect_stdout, suppress
 from importlib.util import decode_source
 from pathlib import Path
-from typing import Any
 
 from lotbench import registry
+from lotbench.documents import Document
 from lotbench.errors import Faults, InputError, warn_once
 from lotbench.files.text import read_bytes, read_text
 from lotbench.jit import cache_folder
@@ -100,7 +100,7 @@ def execute(plugin: PluginFile) -> tuple[list[registry.Entry], Scope]:
     return [dataclasses.replace(entry, file=plugin) for entry in entries], scope
 
 
-def run_in_child(names: dict[str, Any], path: str, package: str) -> None:
+def run_in_child(names: Document, path: str, package: str) -> None:
     """Run a plug-in's file in the module ``names``, for a process that the plug-in has started."""
     names.update(__file__=path, __package__=package or None, __spec__=None)
     with registry.collecting():

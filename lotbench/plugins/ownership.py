@@ -7,7 +7,7 @@ import os
 import sys
 import sysconfig
 import types
-from typing import Any
+from types import ModuleType
 
 from lotbench.jit import PACKAGE
 
@@ -19,7 +19,7 @@ NEVER_OWN = ("lotbench", "numpy", "scipy", "numba", "pymoo", "deap", "pydantic")
 """Even as a checkout: a second copy of one of these would not work with ours."""
 
 
-def is_local(module: Any) -> bool:
+def is_local(module: ModuleType | None) -> bool:
     """Whether it is a script, a notebook, or a module that is not installed."""
     if module is None or getattr(module, "__name__", "") == "__main__":
         return True
@@ -40,7 +40,7 @@ def is_own(path: str) -> bool:
     )
 
 
-def is_own_module(module: Any) -> bool:
+def is_own_module(module: ModuleType | None) -> bool:
     """Whether it is an importable module of the user's own. Unlike for ``is_local``, a script is
     not.
     """

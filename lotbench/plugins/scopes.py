@@ -21,10 +21,12 @@ import importlib.machinery
 import importlib.util
 import sys
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from types import ModuleType
 from typing import Any
 
+from lotbench.documents import Document
 from lotbench.jit import cache_folder
 from lotbench.plugins.ownership import digest_of, is_own, is_own_module
 from lotbench.stopwatch import untimed
@@ -83,8 +85,13 @@ class Scope:
         self._import(name)
 
     def _import(
-        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
-    ) -> Any:
+        self,
+        name: str,
+        globals: Any = None,
+        locals: Any = None,
+        fromlist: Sequence[str] = (),
+        level: int = 0,
+    ) -> object:
         """The ``__import__`` that the plug-in's code sees."""
         absolute_name = (globals["__package__"] or "") if level else name
         top = absolute_name.partition(".")[0]
@@ -101,7 +108,7 @@ class Scope:
     def _importlib(self) -> types.ModuleType:
         """A stand-in for ``importlib`` whose ``import_module`` also goes through this scope."""
 
-        def import_module(name: str, package: str | None = None) -> Any:
+        def import_module(name: str, package: str | None = None) -> object:
             top = importlib.util.resolve_name(name, package).partition(".")[0]
             return self._load(top, lambda: importlib.import_module(name, package))
 
@@ -111,7 +118,7 @@ class Scope:
         )
         return stand_in
 
-    def _load(self, top: str, load: Callable[[], Any]) -> Any:
+    def _load(self, top: str, load: Callable[[], object]) -> object:
         """Do an import from the top-level package ``top``, with this scope's modules in view.
 
         Python's import machinery knows only ``sys.modules``. So whatever somebody else has there
@@ -161,23 +168,23 @@ def _without_bytecode() -> Iterator[None]:
         sys.dont_write_bytecode = before
 
 
-def _replace_family(top: str, modules: dict[str, Any]) -> None:
+def _replace_family(top: str, modules: Document) -> None:
     """Let these be all that ``sys.modules`` has of one top-level package."""
     for name in _family(top, sys.modules).keys() - modules.keys():
         del sys.modules[name]
     sys.modules.update(modules)
 
 
-def _family(top: str, modules: dict[str, Any]) -> dict[str, Any]:
+def _family(top: str, modules: Document) -> Document:
     """The entries of one top-level package and its submodules."""
     return {name: each for name, each in list(modules.items()) if name.partition(".")[0] == top}
 
 
-def _in_a_scope(module: Any) -> bool:
+def _in_a_scope(module: ModuleType | None) -> bool:
     return any(module is each for scope in _scopes for each in scope.modules.values())
 
 
-def scope_of(function: Any) -> Scope | None:
+def scope_of(function: object) -> Scope | None:
     """The scope in which a function was defined, if it is a plug-in's."""
     scope: Scope | None = getattr(function, "__builtins__", {}).get("__lotbench_scope__")
     return scope
@@ -206,7 +213,9 @@ class _Finder:
     """Finds modules as Python does, and gives those of the user the loader above."""
 
     @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> Any:
+    def find_spec(
+        name: str, path: Sequence[str] | None = None, target: types.ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
         spec = importlib.machinery.PathFinder.find_spec(name, path, target)
         if (
             spec

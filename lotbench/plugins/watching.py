@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
-from typing import Any
 
 from lotbench.plugins.ownership import digest_of, is_own
 
@@ -50,7 +49,7 @@ def _listen() -> None:
     sys.addaudithook(_hear)
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+def _hear(event: str, arguments: tuple[object, ...]) -> None:
     """The audit hook. It is called for every audited event in the process, and so must return
     quickly.
     """
@@ -84,7 +83,7 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
             _notes[0](real, digest_of(file.read()))
 
 
-def _path_in(event: str, arguments: tuple[Any, ...]) -> str:
+def _path_in(event: str, arguments: tuple[object, ...]) -> str:
     """The file that an event loads, or nothing if it names none."""
     if event == "exec":
         path = getattr(arguments[0], "co_filename", None)

@@ -1,6 +1,6 @@
 """A machine that wears, and may be maintained before a batch. The formulation is lotbench's own."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -8,6 +8,7 @@ from pydantic import Field
 import lotbench
 from lotbench.fields import DurationOrZero, Parts, Range
 from lotbench.problems.deterioration import WearTime, WeibullScale, WeibullShape
+from lotbench.rules.shop.rule import State
 
 Money = Annotated[float, Range(0, 1e12)]
 
@@ -42,7 +43,9 @@ class MaintenanceProblem(lotbench.StepProblem):
         return (0.0,)
 
     @staticmethod
-    def step(instance: MaintenanceInstance, state: Any, size: int, done: int, choice: int) -> Any:
+    def step(
+        instance: MaintenanceInstance, state: State, size: int, done: int, choice: int
+    ) -> tuple[float, float, State]:
         use = 0.0 if choice else state[0]
         wear = (
             instance.wear_time

@@ -1,7 +1,7 @@
 """Several items on one machine, with setups and changeovers. The formulation is lotbench's own."""
 
 from collections import Counter
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -67,7 +67,9 @@ class MultiItemProblem(lotbench.StepProblem):
         return (-1,) if instance.changeover_times else ()
 
     @staticmethod
-    def step(instance: MultiItemInstance, state: Any, size: int, done: int, item: int) -> Any:
+    def step(
+        instance: MultiItemInstance, state: tuple[int], size: int, done: int, item: int
+    ) -> tuple[float, float, tuple[int, ...]]:
         made = instance.items[item]
         setup = made.setup_time
         duration = size * made.processing_time

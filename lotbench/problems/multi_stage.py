@@ -13,8 +13,9 @@ from lotbench.errors import show, unknown
 from lotbench.fields import DueDate, Duration, DurationOrZero, ItemName, Parts, Range
 from lotbench.modelling.generate import TIGHT
 from lotbench.modelling.sizing import regular_plans
+from lotbench.rules.shop.rule import State
 
-PER_STAGE: Any = Field(min_length=1, max_length=limits.MACHINES)
+PER_STAGE = Field(min_length=1, max_length=limits.MACHINES)
 WIDEST = 1e7
 """Times count back from the last due date, so rounding would swamp those of a date that is more
 than so many processing times earlier. Such an instance is refused. A user's rule has no processing
@@ -114,8 +115,8 @@ class MultiStageProblem(lotbench.StepProblem):
 
     @staticmethod
     def step(
-        instance: MultiStageInstance, state: Any, size: float, done: float, item: int, stage: int
-    ) -> Any:
+        instance: MultiStageInstance, state: State, size: float, done: float, item: int, stage: int
+    ) -> tuple[float, float, State]:
         made = instance.items[item]
         return made.setup_times[stage], size * made.processing_times[stage], ()
 

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.fields import Name, checked
 from lotbench.modelling.instance import Instance
@@ -15,7 +16,7 @@ from lotbench.registry.shared_table import register
 Target = TypeVar("Target", bound=Callable[..., Any])
 
 
-def _describe(name: object, target: Any) -> dict[str, Any]:
+def _describe(name: object, target: object) -> Document:
     """The fields that every entry has. The caller of the decorator is taken for the source."""
     frame = inspect.currentframe()
     while frame and frame.f_back and frame.f_code.co_name in _REGISTERING:

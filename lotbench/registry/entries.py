@@ -79,7 +79,7 @@ def _own_subclass(declared_type: Any, name: str, problem_type: type) -> Any:
 class Algorithm(Entry):
     """A registered algorithm. The fields are the arguments of ``lotbench.algorithm``."""
 
-    function: Callable[..., Any]
+    function: Callable[..., object]
     kind: str
     deterministic: bool
     models: tuple[str, ...] | None

@@ -1,12 +1,12 @@
 """Seeded random instances of a registered model, and variations of an instance."""
 
 import inspect
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from lotbench import limits
+from lotbench.documents import Document
 from lotbench.errors import InputError, show, unknown
 from lotbench.fields import Probability, Seed, checked, complaints
 from lotbench.modelling.generate import TIGHT
@@ -22,7 +22,7 @@ def generate(
     seed: int = 0,
     tight: bool = False,
     tightness: float | None = None,
-    **options: Any,
+    **options: object,
 ) -> Instance:
     """A random, feasible instance of ``model``; the same one for the same arguments.
 
@@ -48,7 +48,7 @@ def generate(
     return generate_from(shared().model(model), seed, tight, options)
 
 
-def generate_from(model: Model, seed: int, tight: bool, given: dict[str, Any]) -> Instance:
+def generate_from(model: Model, seed: int, tight: bool, given: Document) -> Instance:
     known = generator_options(model)
     options = {}
     fields = {}
@@ -98,7 +98,7 @@ def field_of(kind: type[Instance], key: str) -> tuple[str, int | None] | None:
 
 
 def varied(
-    instance: Instance, changes: dict[str, Any], rng: np.random.Generator, keep_slack: bool = False
+    instance: Instance, changes: Document, rng: np.random.Generator, keep_slack: bool = False
 ) -> Instance:
     """The instance with other fields, and then with the due date that ``tight`` or ``tightness``
     asks for. With neither, ``keep_slack`` puts off a due date that might now bind."""

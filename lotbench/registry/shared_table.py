@@ -8,8 +8,8 @@ from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import Any
 
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.registry.entries import Entry
 from lotbench.registry.table import Registry, clash_between
@@ -102,7 +102,7 @@ def shared(installed: bool = True) -> Registry:
     # An algorithm may have pulled in a built-in module that the list above reaches later.
     position = {f"lotbench.{module}": i for i, module in enumerate(BUILT_IN_MODULES)}
 
-    def in_order(table: dict[str, Any]) -> dict[str, Any]:
+    def in_order(table: Document) -> Document:
         return dict(sorted(table.items(), key=lambda e: position.get(e[1].module, len(position))))
 
     return Registry(in_order(_shared.models), in_order(_shared.algorithms), dict(_shared.clashes))

@@ -1,9 +1,9 @@
 """Models and algorithms by name, with the rules for a name that is claimed twice."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from lotbench.documents import Keywords
 from lotbench.errors import InputError, show, unknown
 from lotbench.modelling.instance import succeed
 from lotbench.registry.entries import Algorithm, Entry, Model
@@ -41,7 +41,7 @@ class Registry:
     def algorithm(self, name: str) -> Algorithm:
         return self._find(Algorithm, self.algorithms, name)
 
-    def _find(self, kind: type, table: Mapping[str, Any], name: str) -> Any:
+    def _find(self, kind: type, table: Keywords, name: str) -> Any:
         if (kind, name) in self.clashes:
             raise InputError(self.clashes[kind, name])
         if name not in table:

@@ -2,8 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -106,9 +106,9 @@ def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
         yield Picture(f"gap-by-{name}", caption, figure, True)
 
 
-def _stretches(levels: list[tuple[Any, ...]]) -> list[list[int]]:
+def _stretches(levels: list[tuple[object, ...]]) -> list[list[int]]:
     """The levels that one line may join: those that differ only in their last value, a number."""
-    stretches: dict[Any, list[int]] = {}
+    stretches: dict[Hashable, list[int]] = {}
     for place, values in enumerate(levels):
         key = values if isinstance(values[-1], str) else values[:-1]
         stretches.setdefault(key, []).append(place)

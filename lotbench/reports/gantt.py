@@ -15,6 +15,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
+from lotbench.documents import Document
 from lotbench.modelling.schedule import Schedule
 from lotbench.reports.style import WIDTH, short
 from lotbench.wording import natural
@@ -164,7 +165,7 @@ def _is_by_item(schedule: Schedule) -> bool:
 
 def _lanes(schedule: Schedule) -> dict[str, int]:
     """Each machine's lane, from the top: line by line, and within a line along the route."""
-    places: dict[str, Any] = {}
+    places: Document = {}
     for batch in schedule.batches:
         names = [name for name, _ in batch.route()]
         line = batch.machine if batch.machine not in names else None

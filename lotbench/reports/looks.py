@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from lotbench.documents import Document, Keywords
 from lotbench.reports.style import short
 
 COLOURS = (
@@ -13,7 +14,7 @@ COLOURS = (
 """Each has a contrast of at least 3 to 1 on white. They were chosen to lie furthest apart under
 the three kinds of colour blindness, as Machado, Oliveira and Fernandes (2009) simulate them."""
 MARKERS = "osD^vPX<>p*h"
-DASHES: tuple[Any, ...] = ("solid", (0, (5, 1.5)), (0, (6, 1.5, 1.5, 1.5)))
+DASHES: tuple[object, ...] = ("solid", (0, (5, 1.5)), (0, (6, 1.5, 1.5, 1.5)))
 USUAL = (
     "memetic", "ga", "annealing", "de", "pso", "cmaes", "es", "brkga", "deap-ga",
     "deap-mu-plus-lambda", "random",
@@ -24,12 +25,12 @@ USUAL = (
 class Look(NamedTuple):
     colour: str
     marker: str
-    dashes: Any
+    dashes: object
     own: bool
     """A user's own algorithm is drawn bold, and on top."""
     label: str
 
-    def line(self, **changes: Any) -> dict[str, Any]:
+    def line(self, **changes: object) -> Document:
         """Matplotlib's keywords."""
         weight = (
             {"lw": 2.4, "ms": 6, "zorder": 3}
@@ -42,7 +43,7 @@ class Look(NamedTuple):
 Looks = dict[str, Look]
 
 
-def looks_for(labels: list[str], algorithms: Mapping[str, Mapping[str, Any]]) -> Looks:
+def looks_for(labels: list[str], algorithms: Mapping[str, Keywords]) -> Looks:
     """In the order of the labels, which does not affect them."""
     own = {label for label in labels if algorithms[label].get("plugin")}
     places = {label: USUAL.index(label) + 1 for label in labels if label in USUAL}

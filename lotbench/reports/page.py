@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import jinja2
@@ -15,6 +14,7 @@ from lotbench.analysis import factors
 from lotbench.analysis.findings import Finding, failures, findings
 from lotbench.analysis.ranking import rankings
 from lotbench.analysis.study import Study
+from lotbench.documents import Document
 from lotbench.files.suffixes import require_page
 from lotbench.files.writers import write_file
 from lotbench.reports import figures, ranking, records, sentences, style, tables
@@ -61,7 +61,7 @@ def write_report(study: Study, path: Path, by: Sequence[str] = ()) -> Path:
     return path
 
 
-def _section(finding: Finding) -> dict[str, Any]:
+def _section(finding: Finding) -> Document:
     study = finding.study
     model = finding.model
     each = factors.by_instance(study, model)

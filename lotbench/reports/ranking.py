@@ -6,6 +6,7 @@ from typing import Any
 from lotbench import __version__
 from lotbench.analysis.anytime import LARGEST_GAP
 from lotbench.analysis.ranking import Ranking
+from lotbench.documents import Document
 from lotbench.reports import sentences
 from lotbench.reports.grid import Cell, Grid
 from lotbench.reports.tables import PARTIAL
@@ -180,8 +181,8 @@ def _significance(found: Ranking) -> str:
     )
 
 
-def as_data(found: Ranking) -> dict[str, Any]:
-    def entry(row: Any) -> dict[str, Any]:
+def as_data(found: Ranking) -> Document:
+    def entry(row: Any) -> Document:
         by_time = {"primal_integral": row.primal_integral} if found.study.cpu_seconds else {}
         return {
             "algorithm": row.Index,

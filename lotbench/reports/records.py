@@ -3,9 +3,9 @@
 import json
 import math
 from collections import Counter, defaultdict
-from typing import Any
 
 from lotbench.analysis.study import Study
+from lotbench.documents import Document
 from lotbench.experiments.tuning import FOR_IMPORTANCE
 from lotbench.reports.grid import Cell, Grid
 from lotbench.wording import level, plural
@@ -30,7 +30,7 @@ def _order(text: str) -> float | None:
         return None
 
 
-def _settings(values: dict[str, Any]) -> str:
+def _settings(values: Document) -> str:
     return ", ".join(f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in values.items())
 
 
@@ -84,7 +84,7 @@ def workers(study: Study) -> Grid:
     return _grid("workers", "Where the runs were made", ["machine", "versions", "runs"], rows, (2,))
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else level(value)
 
 

@@ -8,7 +8,7 @@ from lotbench.experiments.sweeping import Point
 from lotbench.wording import level
 
 
-def sweep_table(points: list[Point]) -> list[list[Any]]:
+def sweep_table(points: list[Point]) -> list[list[object]]:
     """The header and the rows."""
     published = [getattr(p.instance, "variant", None) == "published" for p in points]
     named = any(published) and "variant" not in points[0].levels

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -17,6 +17,10 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from lotbench.errors import InputError
 from lotbench.files.writers import write_file
 from lotbench.reports.fonts import provide_letters
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+
 
 FORMATS = ("svg", "pdf", "png")
 WIDTH = 9.0
@@ -63,7 +67,7 @@ def short(name: str, length: int = 34) -> str:
     return name if len(name) <= length else f"{name[: length // 2 - 1]}\u2026{name[-length // 2 :]}"
 
 
-def number(value: float, _: Any = None) -> str:
+def number(value: float, _: object = None) -> str:
     for unit, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if value >= unit:
             return f"{value / unit:.3g}{suffix}"
@@ -86,7 +90,7 @@ def gap_axis(axes: Axes, which: str, largest: float) -> None:
     getattr(axes, f"set_{which}lim")(-0.002, top)
 
 
-def _ticks(axis: Any, places: list[float]) -> None:
+def _ticks(axis: "Axis", places: list[float]) -> None:
     axis.set_major_locator(FixedLocator(places))
     axis.set_major_formatter(FuncFormatter(number))
     axis.set_minor_locator(NullLocator())

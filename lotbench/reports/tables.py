@@ -9,6 +9,7 @@ from lotbench.analysis.comparison import DIGITS, Block, efforts
 from lotbench.analysis.factors import Breakdown
 from lotbench.analysis.findings import Finding
 from lotbench.analysis.study import Study
+from lotbench.documents import Document
 from lotbench.reports import sentences
 from lotbench.reports.grid import Cell, Grid
 from lotbench.wording import level, percent, plural
@@ -181,7 +182,7 @@ def breakdown(study: Study, found: Breakdown) -> Grid:
     )
 
 
-def _mean(cell: dict[str, Any] | None) -> Cell:
+def _mean(cell: Document | None) -> Cell:
     if cell is None:
         return Cell("-")
     if cell["complete"]:

@@ -91,7 +91,7 @@ class StepRule:
         return self.checked_rule.rule
 
 
-def batches_of(problem: Any, plan: Any) -> list[Batch]:
+def batches_of(problem: Problem, plan: Floats) -> list[Batch]:
     """A plan's labels and sizes."""
     if isinstance(problem.space, DecidedSizes):
         return list(problem.space.batches(plan))
@@ -133,7 +133,7 @@ class StepProblem(StepRule, SizingProblem):
     extra_constraints = 1
     scored_by = ("compute", "fitness", "measure", "longest_span")  # whatever the rule is
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         """A proof for one particular rule rests on its hooks too."""
         super().__init_subclass__(**options)
         cls.scored_by = vars(cls).get("scored_by", (*Problem.scored_by, "objective", *STEP_HOOKS))

@@ -4,11 +4,11 @@ import dataclasses
 import enum
 import inspect
 import typing
-from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, PydanticUserError
 
+from lotbench.documents import Document, Keywords
 from lotbench.errors import Faults, InputError, unknown
 from lotbench.fields import checked
 from lotbench.registry import Algorithm
@@ -40,7 +40,7 @@ def takes_list(algorithm: Algorithm, name: str) -> bool:
     return any(name in ("list", "tuple", "Sequence", "ndarray") for name in names)
 
 
-def validate(algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:
+def validate(algorithm: Algorithm, given: Keywords) -> Document:
     """``given``, checked against the function's signature, and as the types that it declares."""
     named, open_ended = declared(algorithm)
     takes = getattr(algorithm.function, "takes_keyword", lambda _: open_ended)
@@ -59,13 +59,13 @@ def validate(algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def with_defaults(algorithm: Algorithm, given: Mapping[str, Any]) -> dict[str, Any]:
+def with_defaults(algorithm: Algorithm, given: Keywords) -> Document:
     """Every parameter's value in a run."""
     named = declared(algorithm)[0]
     return {name: p.default for name, p in named.items() if p.default is not EMPTY} | dict(given)
 
 
-def as_data(value: Any) -> Any:
+def as_data(value: object) -> object:
     """For JSON, a value that only Python can give, without its address in memory."""
     if isinstance(value, enum.Enum):
         return value.value if isinstance(value.value, str) else value.name
@@ -78,7 +78,7 @@ def as_data(value: Any) -> Any:
     return getattr(value, "__name__", None) or repr(value).partition(" at 0x")[0]
 
 
-def _converted(parameter: inspect.Parameter, value: Any) -> Any:
+def _converted(parameter: inspect.Parameter, value: Any) -> object:
     kind = parameter.annotation
     if kind is EMPTY and _is_own_type(parameter.default):
         kind = type(parameter.default)
@@ -99,5 +99,5 @@ def _converted(parameter: inspect.Parameter, value: Any) -> Any:
         raise
 
 
-def _is_own_type(value: Any) -> bool:
+def _is_own_type(value: object) -> bool:
     return isinstance(value, enum.Enum) or dataclasses.is_dataclass(type(value))

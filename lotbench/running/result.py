@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
+from lotbench.documents import Document
 from lotbench.errors import InputError, InternalError, show
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.checker import Verdict
@@ -72,7 +72,7 @@ class Result:
         """The batch sizes in processing order."""
         return [batch.size for batch in self.schedule.batches] if self.schedule else []
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Document:
         """The result as ``--json`` prints it.
 
         Returns:
@@ -91,7 +91,7 @@ class Result:
         return {key: getattr(self, key) for key in keys} | named | self.terms | rest
 
 
-def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> dict[str, Any]:
+def checked_answer(problem: Problem, plan: Floats, flow_time: float) -> Document:
     """A result's fields for a plan that the evaluator found feasible, if the checker agrees."""
     schedule = problem.schedule(plan)
     if not isinstance(schedule, Schedule):
@@ -152,7 +152,7 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
             f"cut off by the budget of {run.budget:,} evaluations; "
             "registered with budgeted=False, it would run to its own end"
         )
-    fields: dict[str, Any] = {
+    fields: Document = {
         "seconds": run.close(),
         "evaluations": run.evaluations,
         "out_of_time": bool(header.out_of_time),
@@ -192,7 +192,7 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
 
 def _about_the_cap(run: Run, plan: Floats, is_proved: bool) -> str:
     """``max_batches`` caps the searchers' encoding, and is no constraint. Say where that shows."""
-    space: Any = run.model.space
+    space = run.model.space
     if not hasattr(space, "room_for"):
         return ""
     batches, cap = space.room_for(plan)

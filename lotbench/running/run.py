@@ -380,7 +380,7 @@ class Run:
         """What the result must say if the run did not get its whole budget of processor time."""
         return self._meter.remark() if self._meter else ""
 
-    def __deepcopy__(self, memo: Any = None) -> "Run":
+    def __deepcopy__(self, memo: object = None) -> "Run":
         return self  # pymoo copies algorithms with their problem; the count must stay one
 
     __copy__ = __deepcopy__

@@ -67,7 +67,7 @@ def test_without_wear_the_grid_stays_below_the_closed_form(cells):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("seed", seeds(7, 8))
-def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, variant):
+def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_chain_shares(seed, variant):
     instance = lotbench.generate(
         "flow-shop", seed=seed, parts=20, machines=1 + seed % 4, variant=variant, tight=seed > 5
     )
@@ -75,10 +75,10 @@ def test_a_flow_shops_bound_lies_below_a_real_plan_for_any_charging(seed, varian
     assert method.fluid_bound(instance) <= value
     for cells in (4, 9, 25, 60):
         first = shares.first_chain_shares(problem, cells)
-        graph = grid.Grid(problem, cells, False, first, never).plain.diagram
-        chosen = shares.ShareSearch(problem, first, value).improve(graph, 12, never)
-        for charging in (first, chosen):
-            on = grid.Grid(problem, cells, False, charging, never)
+        diagram = grid.Grid(problem, cells, False, first, never).plain.diagram
+        chosen = shares.ShareSearch(problem, first, value).improve(diagram, 12, never)
+        for chain_shares in (first, chosen):
+            on = grid.Grid(problem, cells, False, chain_shares, never)
             found = [on.prune(1.2 * value).bound]
             found += [on.split(1.2 * value, 0.003, alike).bound for alike in (False, True)]
             assert max(found) <= value
@@ -111,23 +111,23 @@ def test_rounding_a_batch_without_bias_does_not_lengthen_it_on_average(variant, 
         parts=parts, due_date=1e6, processing_times=[3], setup_times=[1], learning_slopes=[0],
         deterioration_rate=rate, variant=variant,
     ).problem()  # fmt: skip
-    graph = batches.outline(1, 2.0, 2.0)._replace(times=np.zeros((2, 1)), allowances=np.zeros(2))
+    diagram = batches.outline(1, 2.0, 2.0)._replace(times=np.zeros((2, 1)), allowances=np.zeros(2))
     for arc in (0, 1):
-        arcs.time_arc(problem.constants, graph, arc, parts // 2 + arc, np.zeros((1, 2, 1)), 0)
+        arcs.time_arc(problem.constants, diagram, arc, parts // 2 + arc, np.zeros((1, 2, 1)), 0)
     span = problem.measure(np.array([[float(parts)]]))[1][0]
-    assert 0.9 * span < graph.times.mean() <= span * (1 + 1e-12)
+    assert 0.9 * span < diagram.times.mean() <= span * (1 + 1e-12)
 
 
 @pytest.mark.slow
 def test_finer_nodes_close_the_gap_where_experience_builds_up_past_a_threshold():
     problem = lotbench.load("large-flow-shop-5").problem()
     value, first = best_value(problem.instance), shares.first_chain_shares(problem, 150)
-    graph = grid.Grid(problem, 150, False, first, never).plain.diagram
+    diagram = grid.Grid(problem, 150, False, first, never).plain.diagram
     on = grid.Grid(
         problem,
         150,
         False,
-        shares.ShareSearch(problem, first, value).improve(graph, 40, never),
+        shares.ShareSearch(problem, first, value).improve(diagram, 40, never),
         never,
     )
     assert on.prune(value).bound < 0.93 * value < 0.96 * value < on.split(value, 0.005, False).bound
@@ -139,12 +139,12 @@ def test_one_plain_machine_stays_below_the_closed_form(cells):
         parts=100, due_date=1000, processing_times=[1], setup_times=[4],
         learning_slopes=[0], deterioration_rate=0,
     ).problem()  # fmt: skip
-    charging = shares.first_chain_shares(problem, cells)
-    assert 0 < grid.Grid(problem, cells, False, charging, never).prune(9e3).bound <= 6690.286
+    chain_shares = shares.first_chain_shares(problem, cells)
+    assert 0 < grid.Grid(problem, cells, False, chain_shares, never).prune(9e3).bound <= 6690.286
 
 
 @pytest.mark.parametrize("seed", seeds(12, 24))
-def test_the_search_on_the_flow_shops_graph_equals_enumeration(poor_start, monkeypatch, seed):
+def test_the_search_on_the_flow_shops_diagram_equals_enumeration(poor_start, monkeypatch, seed):
     monkeypatch.setattr(method, "FEW_PARTS", 0)
     options = {"machines": 2 + seed % 3, "variant": VARIANTS[seed % 2], "tight": seed % 4 > 1}
     instance = small("flow-shop", seed, parts=14, **options)
@@ -174,7 +174,7 @@ def test_a_claim_names_the_timing_rule_and_evaluate_notes_a_departure(cli, name,
 
 
 @pytest.mark.parametrize("seed", seeds(20, 40))
-def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
+def test_a_forward_pass_bounds_learning_on_any_table_and_at_any_multiplier(seed):
     instance = lotbench.generate(
         "learning", seed=seed, parts=(14, 60)[seed % 2], tight=seed % 4 > 1
     )
@@ -186,14 +186,14 @@ def test_a_sweep_bounds_learning_on_any_table_and_at_any_price(seed):
     problem = instance.problem()
     start = np.array(lotbench.solve(problem, "memetic", evaluations=300).plan or truth.plan)
     for shape in [(1, 4), (3, 5), (20, 8), (300, 60)]:
-        for price in (10.0, 0.0):
-            path = forward_pass.ForwardPass(problem, start, shape, never).shortest(price)
-            assert path.cost + price * (path.span - problem.longest_span) <= truth.flow_time
+        for multiplier in (10.0, 0.0):
+            path = forward_pass.ForwardPass(problem, start, shape, never).shortest(multiplier)
+            assert path.cost + multiplier * (path.span - problem.longest_span) <= truth.flow_time
     assert path.cost > 0.99 * truth.flow_time or seed % 4 > 1
 
 
 @pytest.mark.parametrize("seed", seeds(6, 12))
-def test_every_history_lies_in_some_node_of_a_sweep(seed):
+def test_every_history_lies_in_some_node_of_a_forward_pass(seed):
     problem = lotbench.generate("learning", seed=seed, parts=40).problem(max_batches=40)
     k, shapes = problem.constants, problem.space.sketch(np.random.default_rng(seed), 60)
     worst = shapes[problem.measure(shapes)[0].argmax()]
@@ -247,13 +247,15 @@ def oven(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(12, 24))
-def test_a_batch_processors_prices_bound_it_and_prune_no_optimum(monkeypatch, poor_start, seed):
+def test_a_batch_processors_decomposition_bounds_it_and_prunes_no_optimum(
+    monkeypatch, poor_start, seed
+):
     instance = oven(seed)
     truth = lotbench.solve(instance, "exhaustive")
-    priced = lagrangian.Decomposition(instance.problem().constants, np.array(truth.plan))
-    priced.improve(300, lambda: 0.0)
-    assert priced.bound <= truth.flow_time
-    assert priced.bound > (0.9 if seed % 2 else 0.7) * truth.flow_time
+    decomposition = lagrangian.Decomposition(instance.problem().constants, np.array(truth.plan))
+    decomposition.improve(300, lambda: 0.0)
+    assert decomposition.bound <= truth.flow_time
+    assert decomposition.bound > (0.9 if seed % 2 else 0.7) * truth.flow_time
     monkeypatch.setattr(carry, "QUICK", 0)
     monkeypatch.setattr(carry, "ROUNDS", (150, 150))
     result = lotbench.solve(instance, "exact")
@@ -267,16 +269,16 @@ def test_narrow_tables_bound_every_larger_carry(seed, width):
     instance = lotbench.generate("batch-processor", seed=seed, items=2, due_dates=7)
     k, rng = instance.problem().constants, np.random.default_rng(seed)
     carries = lagrangian._carries(k, 0)
-    charged = (
+    multipliers = (
         rng.normal(0, 3e4 * (seed + 1), (7, 2, lagrangian.FULL + 9))
         + 4e4 * np.arange(7)[:, None, None]
     )
-    charged[..., lagrangian.FULL :] *= np.arange(9)
+    multipliers[..., lagrangian.FULL :] *= np.arange(9)
 
     def table(width):
         values = np.empty((*carries.remainders.shape, width))
         rows = np.empty((2, *values.shape[1:]))
-        subproblems.plan_item(k, 0, carries, charged, 50.0 * (seed - 2), True, rows, values)
+        subproblems.plan_item(k, 0, carries, multipliers, 50.0 * (seed - 2), True, rows, values)
         return values
 
     whole, narrow = table(carries.most[0] + 1), table(width)

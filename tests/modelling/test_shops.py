@@ -93,3 +93,39 @@ def test_an_enumeration_that_the_clock_ends_is_no_worse_than_a_search():
     lotbench.solve(own, "memetic", evaluations=500)
     result = lotbench.solve(own, "exact", seconds=6)
     assert (result.status, result.flow_time) == ("feasible", near(169.09))
+
+
+@pytest.mark.parametrize("is_whole", [True, False])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: lotbench.ItemSizes({"A": 9, "B": 2, "C": 0}, max_batches=3),
+        lambda: lotbench.MachineSizes(12, 3, max_batches=2),
+    ],
+)
+def test_every_varied_plan_of_a_labelled_space_has_a_vector(make, is_whole):
+    space, rng = make(), np.random.default_rng(0)
+    if not is_whole:
+        space.allow_real_sizes()
+    moves = np.arange(20 * len(space.moves)) % len(space.moves)
+    parents = space.sample(rng, len(moves))
+    moved = space.mutate(rng, parents, moves)
+    plans = np.vstack([moved, space.cross(rng, moved, space.sketch(rng, len(moves)))])
+    assert (moved != parents).any(axis=1).mean() > 0.3
+    assert not any(map(space.fault_of, plans))
+    np.testing.assert_allclose(space.decode(space.encode(plans)), plans, atol=1e-9)
+
+
+def test_a_labelled_spaces_vectors_keep_their_meaning():
+    """Each weight counts by how far it lies above 0.4, and an item's second block is its places."""
+    items = lotbench.ItemSizes({"A": 6, "B": 2}, max_batches=2)
+    assert items.plan_of(np.array([0.6, 0.8, 0.9, 0.1, 0.7, 0.2, 0.5, 0.0]))[:6] == [
+        0,
+        4,
+        1,
+        2,
+        0,
+        2,
+    ]
+    machines = lotbench.MachineSizes(6, 2, max_batches=2)
+    assert machines.plan_of(np.array([0.5, 0.3, 0.7, 0.6]))[:6] == [0, 1, 1, 3, 1, 2]

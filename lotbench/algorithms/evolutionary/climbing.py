@@ -6,12 +6,14 @@ that was bad mostly stays bad, whatever has happened elsewhere since, so it is s
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from lotbench.jit import helper, inlined, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, Ints
+from lotbench.running.run import Run
 
 CONTEXT, REGION = 2, 16
 """A change is known by so many entries on either side, and by its place to within so many."""
@@ -126,7 +128,9 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @kernel
 @owns_arrays
-def climb(run: Any, rng: Any, memory: Memory, best: Floats, least: float, effort: Effort) -> float:
+def climb(
+    run: Run, rng: Generator, memory: Memory, best: Floats, least: float, effort: Effort
+) -> float:
     """Anneal from a plan, one neighbour at a time. Leave the best plan met in its place, and return
     that one's fitness."""
     plan = best.copy()
@@ -189,7 +193,9 @@ def climb(run: Any, rng: Any, memory: Memory, best: Floats, least: float, effort
 
 @kernel
 @owns_arrays
-def kick(run: Any, rng: Any, plans: Floats, kinds: int, known: Floats) -> tuple[Floats, float]:
+def kick(
+    run: Run, rng: Generator, plans: Floats, kinds: int, known: Floats
+) -> tuple[Floats, float]:
     """Give all plans the same few kinds of move; return the best whose fitness is not ``known``."""
     for _ in range(1 + int(7 * rng.random())):
         kind = int(kinds * rng.random())

@@ -3,18 +3,24 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from lotbench.fields import PopulationSize, Probability, Range
 from lotbench.registry import algorithm
 from lotbench.running.run import Run
+
+if TYPE_CHECKING:
+    from deap.base import Toolbox
+
 
 Tournament = Annotated[int, Range(1, 1000)]
 PATIENCE = 30
 """A search starts afresh after so many generations without a gain, as pymoo's do."""
 
 
-def _with_restarts(run: Run, toolbox: Any, size: int, generation: Callable[[Any], object]) -> None:
+def _with_restarts(
+    run: Run, toolbox: "Toolbox", size: int, generation: Callable[[object], object]
+) -> None:
     while not run.done:
         population = toolbox.population(size)
         best = math.inf

@@ -1,7 +1,6 @@
 """A DEAP toolbox whose individuals are plans: lists of sizes of any length, or batch counts."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from deap import base, tools
@@ -54,7 +53,7 @@ def toolbox_for(run: Run, tournament: int) -> base.Toolbox:
     def evaluate(individual: Individual) -> tuple[float]:
         return (run.evaluate_plans(individual),)
 
-    def map_at_once(_: Any, individuals: list[Individual]) -> list[tuple[float]]:
+    def map_at_once(_: object, individuals: list[Individual]) -> list[tuple[float]]:
         """DEAP maps only ``evaluate``, and the evaluator takes a whole generation in one call."""
         return [(value,) for value in run.evaluate_plans(individuals)] if individuals else []
 

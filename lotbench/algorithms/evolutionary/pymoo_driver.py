@@ -3,16 +3,22 @@
 import copy
 import warnings
 from collections.abc import Callable, Generator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.running.run import Run
+
+if TYPE_CHECKING:
+    from pymoo.core.algorithm import Algorithm as PymooAlgorithm
+    from pymoo.core.problem import Problem as PymooProblem
+
 
 BY_VARIABLES = {"MixedVariableGA", "MixedVariableSampling", "Optuna"}
 """pymoo's classes that read ``problem.vars``. They go by name, to spare their imports."""
 
 
-def drive(run: Run, build: Callable[[], Any], termination: Any = None) -> None:
+def drive(run: Run, build: Callable[[], "PymooAlgorithm"], termination: object = None) -> None:
     """Step the algorithm until the run ends it; start a new one whenever it stops by itself.
 
     It stops by its own test of convergence, or by ``termination`` if that is given.
@@ -32,7 +38,7 @@ def drive(run: Run, build: Callable[[], Any], termination: Any = None) -> None:
             raise InputError(f"{type(searcher).__name__} stopped without evaluating anything")
 
 
-def _set_up(run: Run, searcher: Any, termination: Any) -> None:
+def _set_up(run: Run, searcher: "PymooAlgorithm", termination: Any) -> None:
     from pymoo.core.termination import TerminateIfAny, Termination
 
     begun = run.progress
@@ -40,11 +46,11 @@ def _set_up(run: Run, searcher: Any, termination: Any) -> None:
     class EndOfRun(Termination):
         """It moves ``termination.perc``, by which some algorithms adapt."""
 
-        def _update(self, _: Any) -> float:
+        def _update(self, _: object) -> float:
             return (run.progress - begun) / max(1 - begun, 1e-12)
 
     # Never 0, which CMA-ES takes to mean the time of day.
-    options: dict[str, Any] = {"seed": int(run.rng.integers(1, 2**31)), "verbose": False}
+    options: Document = {"seed": int(run.rng.integers(1, 2**31)), "verbose": False}
     if termination is not None:
         listed = isinstance(termination, list)  # as a campaign file gives ("n_gen", 50)
         options["termination"] = tuple(termination) if listed else copy.deepcopy(termination)
@@ -53,7 +59,7 @@ def _set_up(run: Run, searcher: Any, termination: Any) -> None:
         searcher.termination = TerminateIfAny(searcher.termination, EndOfRun())
 
 
-def _problem_for(run: Run, searcher: Any) -> Any:
+def _problem_for(run: Run, searcher: "PymooAlgorithm") -> "PymooProblem":
     if _is_cma(searcher):
         return _unconstrained(run)
     sampling = getattr(getattr(searcher, "initialization", None), "sampling", None)
@@ -61,7 +67,7 @@ def _problem_for(run: Run, searcher: Any) -> Any:
     return _with_named_variables(run) if names & BY_VARIABLES else run.problem
 
 
-def _with_named_variables(run: Run) -> Any:
+def _with_named_variables(run: Run) -> "PymooProblem":
     """For pymoo's mixed-variable algorithms, whose solutions are dictionaries of variables."""
     from pymoo.core.problem import Problem
     from pymoo.core.variable import Real
@@ -69,18 +75,18 @@ def _with_named_variables(run: Run) -> Any:
     names = [f"x{place}" for place in range(run.problem.n_var)]
 
     class NamedVariables(Problem):
-        def _evaluate(self, solutions: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        def _evaluate(self, solutions: Any, out: Document, *_: object, **__: object) -> None:
             run.problem._evaluate([[each[name] for name in names] for each in solutions], out)
 
     variables = {name: Real(bounds=(0.0, 1.0)) for name in names}
     return NamedVariables(vars=variables, n_obj=1, n_ieq_constr=run.problem.n_ieq_constr)
 
 
-def _is_cma(searcher: Any) -> bool:
+def _is_cma(searcher: "PymooAlgorithm") -> bool:
     return any(base.__name__ == "CMAES" for base in type(searcher).__mro__)  # a slow import
 
 
-def _unconstrained(run: Run) -> Any:
+def _unconstrained(run: Run) -> "PymooProblem":
     """pymoo's CMA-ES takes every infeasible plan for infinity. The Run's fitness ranks them."""
     problem: Any = copy.copy(run.problem)
     problem.n_ieq_constr = 0
@@ -88,7 +94,7 @@ def _unconstrained(run: Run) -> Any:
     return problem
 
 
-def _step(searcher: Any) -> None:
+def _step(searcher: "PymooAlgorithm") -> None:
     """pymoo's CMA-ES advances under a bare ``except``, which would swallow Ctrl-C."""
     if _is_cma(searcher) and isinstance(searcher.es, Generator):
         searcher.es = _Watched(searcher.es)

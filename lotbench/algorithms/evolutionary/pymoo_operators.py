@@ -9,6 +9,7 @@ from pymoo.core.mutation import Mutation
 from pymoo.core.population import Population
 
 from lotbench.modelling.arrays import Floats
+from lotbench.modelling.problem import Problem
 
 
 class PlanCrossover(Crossover):
@@ -17,7 +18,9 @@ class PlanCrossover(Crossover):
     def __init__(self, prob: float) -> None:
         super().__init__(2, 2, prob=prob)
 
-    def _do(self, problem: Any, X: Floats, *_: Any, random_state: Any = None, **__: Any) -> Floats:
+    def _do(
+        self, problem: Problem, X: Floats, *_: object, random_state: Any = None, **__: object
+    ) -> Floats:
         space = problem.space
         first, second = (space.decode(np.ascontiguousarray(parents)) for parents in X)
         pairs = (first, second), (second, first)
@@ -27,7 +30,9 @@ class PlanCrossover(Crossover):
 class PlanMutation(Mutation):
     """Split a batch, merge two, move parts, or swap neighbours."""
 
-    def _do(self, problem: Any, X: Floats, *_: Any, random_state: Any = None, **__: Any) -> Floats:
+    def _do(
+        self, problem: Problem, X: Floats, *_: object, random_state: Any = None, **__: object
+    ) -> Floats:
         space = problem.space
         moves = random_state.integers(space.basic_moves, size=len(X))
         return space.encode(
@@ -42,15 +47,15 @@ class VectorisedES(ES):
     with long vectors. This one does the same with arrays.
     """
 
-    def __init__(self, scale: float, **options: Any) -> None:
+    def __init__(self, scale: float, **options: object) -> None:
         super().__init__(**options)
         self.scale = scale
 
-    def _setup(self, problem: Any, **options: Any) -> None:
+    def _setup(self, problem: Problem, **options: object) -> None:
         super()._setup(problem, **options)
         self.sigma_max: Floats = self.scale * self.sigma_max
 
-    def _infill(self) -> Any:
+    def _infill(self) -> object:
         rng = self.random_state
         parents = np.arange(self.n_offsprings) % len(self.pop)
         vectors, steps = (self.pop.get(key)[parents] for key in ("X", "sigma"))

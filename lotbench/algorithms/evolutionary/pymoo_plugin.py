@@ -4,18 +4,26 @@ import copy
 import gc
 import inspect
 import weakref
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from lotbench.algorithms.evolutionary.pymoo_driver import drive
+from lotbench.documents import Document
 from lotbench.errors import InputError, unknown
 from lotbench.registry import algorithm
 from lotbench.running.run import Run
+
+if TYPE_CHECKING:
+    from pymoo.core.algorithm import Algorithm as PymooAlgorithm
+
 
 OURS = ("self", "run", "seed")
 """Each start gets its seed from the run."""
 
 
-def pymoo_algorithm(name: str, searcher: Any, **defaults: Any) -> None:
+def pymoo_algorithm(
+    name: str, searcher: "PymooAlgorithm | Callable[..., PymooAlgorithm]", **defaults: object
+) -> None:
     """Register a pymoo algorithm: ``lotbench.pymoo_algorithm("my-de", DE, pop_size=40)``.
 
     Args:
@@ -29,7 +37,7 @@ def pymoo_algorithm(name: str, searcher: Any, **defaults: Any) -> None:
     theirs = "termination" in keywords and not inspect.isclass(searcher)
     keywords.setdefault("termination", None)
 
-    def search(run: Run, **parameters: Any) -> None:
+    def search(run: Run, **parameters: object) -> None:
         given = defaults | parameters
         termination = None if theirs else given.pop("termination", None)
         if callable(searcher):
@@ -53,7 +61,7 @@ def pymoo_algorithm(name: str, searcher: Any, **defaults: Any) -> None:
     algorithm(name, kind="pymoo")(search)
 
 
-def _keywords(factory: Any) -> dict[str, Any]:
+def _keywords(factory: Callable[..., object]) -> Document:
     """The named arguments of a function, or of a class and all its bases."""
     makers = [base.__init__ for base in factory.__mro__] if inspect.isclass(factory) else [factory]  # type: ignore[misc]
     return {
@@ -72,7 +80,7 @@ class _Probe:
         return True
 
 
-def _uses(factory: Any, key: str, defaults: dict[str, Any]) -> bool:
+def _uses(factory: Callable[..., object], key: str, defaults: Document) -> bool:
     """Whether a keyword that no signature names has any effect.
 
     pymoo's classes swallow unknown keywords, yet hand real ones on in the same way, as DE does
@@ -91,6 +99,6 @@ def _uses(factory: Any, key: str, defaults: dict[str, Any]) -> bool:
     return built is not None and (tested or kept() is not None)
 
 
-def _plain(default: Any) -> Any:
+def _plain(default: object) -> object:
     simple = isinstance(default, int | float | str | list | tuple)
     return default if simple or default is inspect.Parameter.empty else None

@@ -5,9 +5,10 @@ from ``benchmarks/tune_baselines.py``.
 """
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
+from numpy.random import Generator
 
 from lotbench.algorithms.evolutionary.starting import best_start
 from lotbench.fields import Range
@@ -23,7 +24,7 @@ ATTEMPTS = 5
 
 @helper
 @owns_arrays
-def neighbour_of(run: Any, rng: Any, plan: Floats, moves: int) -> Floats:
+def neighbour_of(run: Run, rng: Generator, plan: Floats, moves: int) -> Floats:
     """By a random move. One that changes nothing is tried again, as it would waste an
     evaluation.
     """
@@ -48,7 +49,7 @@ def annealing(run: Run, hot: Temperature = 3e-4, cold: Temperature = 1e-6) -> No
 @kernel
 @owns_arrays
 def _anneal(
-    run: Any, rng: Any, plan: Floats, fitness: float, moves: int, hot: float, cold: float
+    run: Run, rng: Generator, plan: Floats, fitness: float, moves: int, hot: float, cold: float
 ) -> None:
     while not run.done:
         temperature = hot * (cold / hot) ** run.progress
@@ -72,7 +73,7 @@ def late_acceptance(run: Run, memory: Annotated[float, Range(0, 1)] = 0.003) -> 
 @kernel
 @owns_arrays
 def _accept_late(
-    run: Any, rng: Any, plan: Floats, fitness: float, moves: int, memory: float
+    run: Run, rng: Generator, plan: Floats, fitness: float, moves: int, memory: float
 ) -> None:
     earlier = [fitness]
     step = 0
@@ -107,7 +108,7 @@ def vns(run: Run, depth: Count = 10, patience: Annotated[float, Range(0.01, 1e4)
 @kernel
 @owns_arrays
 def _shake_and_descend(
-    run: Any, rng: Any, best: Floats, least: float, moves: int, depth: int, tries: int
+    run: Run, rng: Generator, best: Floats, least: float, moves: int, depth: int, tries: int
 ) -> None:
     shakes = 0
     while not run.done:
@@ -142,7 +143,13 @@ def tabu(run: Run, candidates: Count = 100, tenure: Count = 5) -> None:
 @kernel
 @owns_arrays
 def _walk(
-    run: Any, rng: Any, plan: Floats, fitness: float, moves: int, candidates: int, recent: Floats
+    run: Run,
+    rng: Generator,
+    plan: Floats,
+    fitness: float,
+    moves: int,
+    candidates: int,
+    recent: Floats,
 ) -> None:
     step = 0
     while not run.done:

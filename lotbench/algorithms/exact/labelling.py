@@ -6,7 +6,7 @@ rules that cannot be compiled, but reaches far only where few states can arise.
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lotbench.algorithms.exact.conclusions import certify_late, certify_searched
 from lotbench.algorithms.exact.formulations import Formulation
@@ -34,7 +34,7 @@ class PartialPlan(NamedTuple):
     span: float = 0.0
     """On the machine at hand."""
     batch: Batch = (0, 0)
-    before: Any = None
+    before: "PartialPlan | None" = None
 
 
 def prove(run: Run, formulation: Formulation) -> None:

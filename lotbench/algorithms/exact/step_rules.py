@@ -142,6 +142,7 @@ def _line_formulation(run: Run) -> Formulation:
     so each stage is tried, and the one with the best first bound is kept."""
     checked = run.problem.checked_rule
     form = checked.rule.plan_form
+    assert run.best_plan is not None
     busiest = formulations.busiest_stage(checked.rule, batches_of(run.problem, run.best_plan))
     best = formulations.of_line(checked, busiest)
     is_hard = len(form.demands) > 1 and not item_bounds.are_few(form.demands)

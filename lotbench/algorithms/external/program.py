@@ -6,7 +6,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from lotbench.algorithms.external.code_files import executable_of, further_code, names_its_code
 from lotbench.algorithms.external.protocol import converse
@@ -29,7 +28,7 @@ class Program:
     """Whether its code is known to lie in the files that its identity covers."""
     sends_instance: bool = True
 
-    def __call__(self, run: Run, /, **parameters: Any) -> None:
+    def __call__(self, run: Run, /, **parameters: object) -> None:
         with untimed():
             now = _digests(self.command, self.folder)
         for word, before, after in zip(self.command, self.files, now):
@@ -61,7 +60,11 @@ def is_unidentified(algorithm: Algorithm) -> bool:
 
 
 def as_algorithm(
-    name: Any, command: Any, folder: Path, models: Sequence[str] = (), sends_instance: bool = True
+    name: object,
+    command: object,
+    folder: Path,
+    models: Sequence[str] = (),
+    sends_instance: bool = True,
 ) -> Algorithm:
     """``command`` starts in ``folder``. A program that is not there fails when it is run."""
     if not isinstance(command, list | tuple) or not command or command[0] == "":

@@ -12,7 +12,9 @@ from pydantic_core import from_json
 
 from lotbench.algorithms.external.diagnoses import StallDetector, about_line_ends, why_unreadable
 from lotbench.algorithms.external.pipes import Pipes
+from lotbench.documents import Document
 from lotbench.errors import InputError, RunFailed
+from lotbench.modelling.arrays import Plan
 from lotbench.running.parameters import as_data
 from lotbench.running.run import OutOfBudget, Run
 from lotbench.stopwatch import untimed
@@ -25,7 +27,7 @@ NUMERALS = b"0123456789.eE+- \r\n"
 
 
 def converse(
-    run: Run, command: list[str], folder: str, parameters: dict[str, Any], sends_instance: bool
+    run: Run, command: list[str], folder: str, parameters: Document, sends_instance: bool
 ) -> None:
     with untimed():
         instance = run.model.instance.to_dict() if sends_instance else None
@@ -118,7 +120,7 @@ class _Conversation:
                 return True
         return False
 
-    def _evaluate_plan(self, plan: Any) -> float:
+    def _evaluate_plan(self, plan: Plan) -> float:
         """One plan of pairs, or one table, would otherwise pass for several plans."""
         if plan and isinstance(plan[0], list):
             rows, _ = self.run.problem.plan_rows(plan)
@@ -141,7 +143,7 @@ class _Conversation:
         return RunFailed("error", f"the program's line {number:,}, {_quote(self.last)}: {reason}")
 
 
-def _numbers(text: bytes) -> list[Any]:
+def _numbers(text: bytes) -> list[object]:
     """Most lines become JSON with commas for spaces, and its reader is many times as fast."""
     if text.startswith(b"["):  # pairs, or a table
         return from_json(text)

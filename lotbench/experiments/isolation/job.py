@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lotbench import plugins, registry
+from lotbench.documents import Document, Keywords
 from lotbench.errors import InputError
 from lotbench.experiments.fingerprints import built_in_code, fingerprint, live_digest
 from lotbench.experiments.solve import Settings
@@ -50,7 +51,7 @@ class PackedEntry:
     def built_in(self) -> bool:
         return not (self.file or self.pickled)
 
-    def open(self, loaded: "LoadedPlugin") -> Any:
+    def open(self, loaded: "LoadedPlugin") -> object:
         """The entry itself, in the worker. A file that has just been run for this job is not run
         again.
         """
@@ -84,7 +85,7 @@ class Job:
     """All that a worker needs for one run."""
 
     model: PackedEntry
-    instance: dict[str, Any]
+    instance: Document
     """As JSON holds it, since a plug-in's own types are made afresh in the worker."""
     algorithm: PackedEntry | None
     """None to have ``plan`` scored and checked instead."""
@@ -112,7 +113,7 @@ class Outcome:
     result: Result
     """Its status may also be ``skipped``."""
     log: str = ""
-    environment: dict[str, Any] = field(default_factory=dict)
+    environment: Document = field(default_factory=dict)
     """The worker's versions and machine."""
     loaded: dict[str, str] = field(default_factory=dict)
     """The digests of the user's files that the job loaded, by their paths."""
@@ -121,12 +122,12 @@ class Outcome:
 class PackedParameters(Mapping[str, Any]):
     """Parameters that are unpickled only when they are read, and so after their algorithm."""
 
-    def __init__(self, label: str, parameters: Mapping[str, Any]) -> None:
+    def __init__(self, label: str, parameters: Keywords) -> None:
         fault = f"{label}: its parameters cannot be sent to a worker ({{}}); make them plain data"
         self._names = list(parameters)
         self._pickled = _pickle(dict(parameters), fault) if parameters else pickle.dumps({})
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> object:
         return pickle.loads(self._pickled)[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -136,7 +137,7 @@ class PackedParameters(Mapping[str, Any]):
         return len(self._names)
 
 
-def _pickle(thing: Any, fault: str) -> bytes:
+def _pickle(thing: object, fault: str) -> bytes:
     """Pickle with the user's own modules by value where they allow it, since a cluster does not
     have them. ``fault`` is the message if it fails.
     """

@@ -20,6 +20,7 @@ import psutil
 
 from lotbench.algorithms.external.diagnoses import IDLE_SECONDS
 from lotbench.algorithms.external.protocol import FLUSH
+from lotbench.documents import Document
 from lotbench.errors import InputError, warn_once
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job
@@ -78,7 +79,7 @@ class Worker:
             **DETACHED,
         )
         self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.environment: dict[str, Any] = {}
+        self.environment: Document = {}
         """What it says of itself once it is ready."""
         threading.Thread(target=self._listen, daemon=True).start()
 

@@ -5,9 +5,9 @@ import logging
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from lotbench.algorithms.external.program import is_unidentified
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.experiments import sources
 from lotbench.experiments.fingerprints import digest
@@ -110,7 +110,7 @@ def _lend_algorithm(
     source: sqlite3.Connection,
     target: sqlite3.Connection,
     run_list: RunList,
-    algorithm: dict[str, Any],
+    algorithm: Document,
     archive: str,
     session: int,
 ) -> None:
@@ -138,9 +138,7 @@ def _lend_algorithm(
         )
 
 
-def _has_same_code(
-    target: sqlite3.Connection, run_list: RunList, algorithm: dict[str, Any]
-) -> bool:
+def _has_same_code(target: sqlite3.Connection, run_list: RunList, algorithm: Document) -> bool:
     """Whether the store has this algorithm with these parameters, under any label."""
     same = target.execute(
         "SELECT label FROM algorithms WHERE fingerprint IS ? AND parameters IS ?",

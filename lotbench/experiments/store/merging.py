@@ -10,6 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from lotbench.documents import Document
 from lotbench.errors import Faults, InputError, show
 from lotbench.experiments.environment import describe_environment
 from lotbench.experiments.references import OptimumBounds, proved_bound
@@ -19,7 +20,7 @@ from lotbench.experiments.store.packing import as_json, insert
 from lotbench.files.writers import writing_to
 from lotbench.running.result import FAILURES
 
-Row = dict[str, Any]
+Row = Document
 
 
 def merge_stores(folders: list[Path], out: Path) -> None:
@@ -134,7 +135,7 @@ class _Merger:
             )
         return bool(budgeted)
 
-    def _agree(self, folder: Path, value: Any, what: str, aspect: str) -> None:
+    def _agree(self, folder: Path, value: object, what: str, aspect: str) -> None:
         known, first = self.seen.setdefault((what, aspect), (value, folder))
         if known != value:
             values = "" if "code" in aspect else f": {show(known)} and {show(value)}"

@@ -5,10 +5,10 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
+from lotbench.documents import Document
 from lotbench.modelling.arrays import Floats
 from lotbench.running.parameters import as_data
 from lotbench.running.result import Result
@@ -23,7 +23,7 @@ def unpack_trace(blob: bytes) -> Floats:
     return np.frombuffer(blob, dtype="<f8").reshape(-1, 3)
 
 
-def unpack_answer(blob: bytes) -> dict[str, Any]:
+def unpack_answer(blob: bytes) -> Document:
     """The plan and its schedule."""
     try:
         return json.loads(zlib.decompress(blob))
@@ -36,11 +36,11 @@ def pack_answer(result: Result) -> bytes:
     return zlib.compress(as_json({"plan": result.plan, "schedule": schedule}).encode(), 1)
 
 
-def as_json(data: Any) -> str:
+def as_json(data: object) -> str:
     return json.dumps(data, separators=(",", ":"), default=as_data)
 
 
-def insert(database: sqlite3.Connection, table: str, rows: Iterable[dict[str, Any]]) -> None:
+def insert(database: sqlite3.Connection, table: str, rows: Iterable[Document]) -> None:
     """Rows with the same keys. One whose primary key is there already replaces it."""
     rows = iter(rows)
     if (first := next(rows, None)) is not None:

@@ -6,11 +6,12 @@ import sqlite3
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lotbench.documents import Document
 from lotbench.experiments.references import OptimumBounds, proved_bound
 from lotbench.experiments.store import database
 from lotbench.experiments.store.optima import read_optima
@@ -44,11 +45,11 @@ class Subject:
     model: str
     size: int
     scoring_key: str
-    data: dict[str, Any]
+    data: Document
     known: OptimumBounds
     note: str = ""
     family: str | None = None
-    factors: dict[str, Any] = field(default_factory=dict)
+    factors: Document = field(default_factory=dict)
     claimed_by: str | None = None
     """The plug-in whose own proof method calls the best plan optimal."""
     objective: str | None = None
@@ -68,18 +69,18 @@ class Contents:
     traces: pd.DataFrame
     """Every improvement: ``run``, ``evaluations``, ``seconds`` and ``flow_time``, in that order."""
     subjects: dict[str, Subject]
-    algorithms: dict[str, dict[str, Any]]
+    algorithms: dict[str, Document]
     skipped: list[Skip]
     missing: int
-    sessions: list[dict[str, Any]]
+    sessions: list[Document]
     """Those in which the runs were made, and the last."""
-    workers: list[dict[str, Any]]
+    workers: list[Document]
     """The versions and machines that made the runs, each with its number of ``runs``, and
     the ``archive`` that those came from, if any."""
     folder: Path
 
     @property
-    def campaign(self) -> dict[str, Any]:
+    def campaign(self) -> Document:
         return self.sessions[-1]["campaign"]
 
     def schedules(self, keys: list[str]) -> list[Schedule | None]:
@@ -146,7 +147,7 @@ def _traces(blobs: list[bytes]) -> pd.DataFrame:
     )
 
 
-def _documents(connection: sqlite3.Connection, source: str) -> list[dict[str, Any]]:
+def _documents(connection: sqlite3.Connection, source: str) -> list[Document]:
     packed = ("campaign", "versions", "machine", "parameters", "used", "tuning")
     return [
         {
@@ -157,7 +158,7 @@ def _documents(connection: sqlite3.Connection, source: str) -> list[dict[str, An
     ]
 
 
-def _algorithms(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
+def _algorithms(connection: sqlite3.Connection) -> dict[str, Document]:
     rows = sorted(_documents(connection, "algorithms"), key=lambda row: natural(row["label"]))
     for row in rows:
         if row["budgeted"] is None:  # in format 1 the kind decided
@@ -166,8 +167,8 @@ def _algorithms(connection: sqlite3.Connection) -> dict[str, dict[str, Any]]:
 
 
 def _workers(
-    runs: pd.DataFrame, sessions: list[dict[str, Any]], workers: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
+    runs: pd.DataFrame, sessions: list[Document], workers: list[Document]
+) -> list[Document]:
     """Format 1 knew only the client, which stands in."""
     makers = {row["id"]: row for row in [*sessions, *workers]}
     runs = runs[runs.archive.isna() | runs.worker.notna()]

@@ -4,8 +4,8 @@ import array
 import datetime
 import json
 import sqlite3
-from typing import Any
 
+from lotbench.documents import Document
 from lotbench.experiments import identity, sources
 from lotbench.experiments.designs import Tags
 from lotbench.experiments.environment import describe_environment
@@ -77,7 +77,7 @@ class Store:
         they match.
         """
 
-        def slot(number: int) -> dict[str, Any]:
+        def slot(number: int) -> Document:
             (pairing, seed) = run_list.at(number)
             seed_key = run_list.seed_key(number)
             kept = self.find(run_list, number, retry_failed)
@@ -191,7 +191,7 @@ class Store:
         with self._database:
             insert(self._database, "reference", [self._shared(r) | row])
 
-    def _shared(self, r: Result) -> dict[str, Any]:
+    def _shared(self, r: Result) -> Document:
         values = {
             key: getattr(r, key)
             for key in ("status", "flow_time", "lower_bound", "message", "prover")
@@ -199,7 +199,7 @@ class Store:
         return values | {"session": self.session, "answer": pack_answer(r)}
 
 
-def _instance(run_list: RunList, task: Task) -> dict[str, Any]:
+def _instance(run_list: RunList, task: Task) -> Document:
     instance = task.instance
     tags = run_list.campaign.tags.get(instance.name, Tags())
     return {
@@ -214,7 +214,7 @@ def _instance(run_list: RunList, task: Task) -> dict[str, Any]:
     }
 
 
-def _algorithm(run_list: RunList, variant: Variant) -> dict[str, Any]:
+def _algorithm(run_list: RunList, variant: Variant) -> Document:
     algorithm = variant.algorithm
     return {
         "label": variant.label,

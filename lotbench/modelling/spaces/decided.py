@@ -151,7 +151,7 @@ class DecidedSizes(PlanSpace):
                 row[1::2] *= self._shape.demands[items] / np.bincount(items, row[1::2])[items]
         return rows, single
 
-    def _is_plan(self, pair: Any) -> bool:
+    def _is_plan(self, pair: Sequence[object]) -> bool:
         """Whether one batch is a whole plan."""
         size = float(pair[1]) if isinstance(pair[1], numbers.Real) else 0.0
         return size >= sum(self.demands) * (1 - ROUNDING)
@@ -273,7 +273,9 @@ class DecidedSizes(PlanSpace):
 
         return ways(self.demands, 0)
 
-    def _next(self, left: tuple[int, ...], machine: int) -> Iterator[tuple[tuple[int, int], Any]]:
+    def _next(
+        self, left: tuple[int, ...], machine: int
+    ) -> Iterator[tuple[tuple[int, int], tuple[tuple[int, ...], int]]]:
         """Every batch that can follow, with the parts left and the machine after it."""
         for label, stream in enumerate(self._shape.stream_of.tolist()):
             where, item = divmod(stream, len(left))

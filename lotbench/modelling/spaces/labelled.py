@@ -167,7 +167,9 @@ class _Labelled(Space):
         is_used = plans[:, 1::2, None] > 0
         counts = (is_used & (plans[:, ::2, None] == np.arange(len(self.names)))).sum(axis=1)
         padded = np.pad(plans, ((0, 0), (0, self.width - plans.shape[1])))
-        return np.where(counts.max(axis=1, keepdims=True) <= self.slots, padded, substitutes)
+        has_crumb = (is_used & (plans[:, 1::2, None] < TOLERANCE)).any(axis=1)  # left by rounding
+        has_room = counts.max(axis=1, keepdims=True) <= self.slots
+        return np.where(has_room & ~has_crumb, padded, substitutes)
 
     def _row(self, pairs: Sequence[tuple[int, float]]) -> list[float]:
         row = [float(number) for pair in pairs for number in pair]

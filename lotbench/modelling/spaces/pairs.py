@@ -35,7 +35,7 @@ def flattened(
     return plans
 
 
-def _is_filled(value: Any) -> bool:
+def _is_filled(value: object) -> bool:
     return isinstance(value, LISTS) and getattr(value, "ndim", 1) > 0 and len(value) > 0
 
 
@@ -43,7 +43,7 @@ def _are_pairs(rows: Any) -> bool:
     return all(_is_filled(row) and len(row) == 2 and not isinstance(row[1], LISTS) for row in rows)
 
 
-def _index(label: Any, decisions: Mapping[str, Sequence[str]]) -> Any:
+def _index(label: object, decisions: Mapping[str, Sequence[str]]) -> Any:
     if not isinstance(label, (str, *LISTS)):
         return label
     values = [label] if isinstance(label, str) else label

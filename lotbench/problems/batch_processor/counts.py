@@ -14,7 +14,7 @@ from numpy.random import Generator
 from lotbench import limits
 from lotbench.errors import InputError
 from lotbench.jit import Routine, owns_arrays, routine
-from lotbench.modelling.arrays import Floats, Ints, as_rows
+from lotbench.modelling.arrays import Floats, Ints, Plans, as_rows
 from lotbench.problems.batch_processor import count_moves
 from lotbench.problems.batch_processor.count_moves import DRAWS, MOVES, REFILL, settle
 from lotbench.problems.batch_processor.evaluator import Constants
@@ -52,7 +52,7 @@ class CountSpace:
         vectors[:, : self.genes] = np.minimum((plans[:, self.items :] + 0.5) / self.levels, 1.0)
         return vectors
 
-    def read(self, plans: Any) -> tuple[Floats, bool]:
+    def read(self, plans: Plans) -> tuple[Floats, bool]:
         rows, single = as_rows(self._flat(plans), "batch counts")
         if rows.shape[1] != self.width:
             raise InputError(

@@ -1,6 +1,6 @@
 """The data of a flow shop."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,7 +9,7 @@ from lotbench.fields import Duration, DurationOrZero, Range
 from lotbench.modelling.sizing import SizingInstance
 
 Slope = Annotated[float, Range(0, 1, open_high=True, share=True)]
-PER_MACHINE: Any = Field(min_length=1, max_length=limits.MACHINES)
+PER_MACHINE = Field(min_length=1, max_length=limits.MACHINES)
 
 
 class FlowShopInstance(SizingInstance):

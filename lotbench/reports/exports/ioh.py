@@ -7,6 +7,7 @@ from typing import Any
 
 from lotbench import __version__
 from lotbench.analysis.study import Study
+from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.files.writers import file_stem, write_file
 from lotbench.modelling.arrays import Floats
@@ -50,11 +51,11 @@ def write_ioh(study: Study, folder: Path) -> None:
         )
 
 
-def _run(row: Any, trace: Floats) -> tuple[str, dict[str, Any]]:
+def _run(row: Any, trace: Floats) -> tuple[str, Document]:
     """Readers drop a run that does not start at evaluation 1. A failed run reaches nothing."""
     points = {1: math.inf} | {int(e): y for e, y in ([] if row.failed else trace.tolist())}
     best_at = max(points)
     points[max(row.evaluations, best_at)] = best = points[best_at]
     lines = ["evaluations raw_y\n", *(f"{count} {value!r}\n" for count, value in points.items())]
-    found: dict[str, Any] = {"evals": best_at, "y": min(best, NO_PLAN), "x": []}
+    found: Document = {"evals": best_at, "y": min(best, NO_PLAN), "x": []}
     return "".join(lines), {"instance": 1, "evals": max(points), "best": found}

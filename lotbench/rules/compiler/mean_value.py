@@ -30,8 +30,8 @@ ROUNDING = 4 * 2.0**-52
 """Relatively, the most that one operation loses, at the centre and at any other point together."""
 
 
-def _operator(op: int, reflected: bool = False) -> Any:
-    def method(self: "Term", other: Any) -> "Term":
+def _operator(op: int, reflected: bool = False) -> Callable[..., "Term"]:
+    def method(self: "Term", other: "Term | float") -> "Term":
         if not isinstance(other, Term):
             other = Term(self.formulas, self.formulas.constant(float(other)))
         if op == ops.MULTIPLY and self.constant == 1:

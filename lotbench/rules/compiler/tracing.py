@@ -28,7 +28,7 @@ from lotbench.rules.symbolic.outcomes import has_no_value
 from lotbench.rules.symbolic.places import explain
 from lotbench.rules.symbolic.recording import REAL, WHOLE, ConcretisationError, Impure, Recording
 from lotbench.rules.symbolic.sandbox import Sandbox
-from lotbench.rules.symbolic.symbols import Symbol
+from lotbench.rules.symbolic.symbols import Number, Symbol
 
 MOST_PATHS = 128
 """For one combination of values of the pinned inputs."""
@@ -36,7 +36,7 @@ MOST_WORK = 2_000_000
 WORK_OF_A_PATH = 20
 """Both are counted in traced operations. Beyond the limit, tracing would take many seconds."""
 
-Outputs = Callable[[Sandbox, tuple[Any, ...], Any, Any, int], Sequence[Any]]
+Outputs = Callable[[Sandbox, tuple[Number, ...], Number, Number, int], Sequence[Number]]
 """What is traced: from the state, the size, the parts done and the label, the outputs."""
 Pins = tuple[int, ...]
 """The values of the pinned states."""
@@ -171,7 +171,7 @@ class _Tracer:
             reason = "it must be run for every value, and with so many parts that takes too long"
             raise Obstacle(f"{self.place}: {reason}" if self.place else reason)
 
-    def _paths(self, pins: dict[int, Any]) -> Iterator[tuple[ExecutionPath, Pins | None]]:
+    def _paths(self, pins: dict[int, int]) -> Iterator[tuple[ExecutionPath, Pins | None]]:
         """Each path of one case, depth first, with the pinned states after it if it returns."""
         waiting: list[list[bool]] = [[]]
         count = 0
@@ -187,11 +187,11 @@ class _Tracer:
             taken = self.recording.forks
             waiting += [[*taken[:turn], False] for turn in range(len(forced), len(taken))]
 
-    def _follow(self, pins: dict[int, Any]) -> tuple[ExecutionPath, Pins | None]:
+    def _follow(self, pins: dict[int, int]) -> tuple[ExecutionPath, Pins | None]:
         """Run the rule once, along the path that the recording was begun with."""
         recording = self.recording
 
-        def given(number: int) -> Any:
+        def given(number: int) -> Number:
             if number in pins:
                 return pins[number]
             kind = WHOLE if number in self.whole else REAL

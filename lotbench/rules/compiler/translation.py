@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from lotbench.rules.shop.rule import Rule
 from lotbench.rules.symbolic.bytecode import untested_python
 from lotbench.rules.symbolic.recording import REAL
 from lotbench.rules.symbolic.sandbox import Sandbox
-from lotbench.rules.symbolic.symbols import Symbol
+from lotbench.rules.symbolic.symbols import Number, Symbol
 
 MOST_FOR_MEAN_VALUE = 600
 """The most nodes for which the mean-value form is added. Beyond, it would cost more time than it
@@ -126,7 +126,9 @@ class Translation:
         early = hoisted(formulas, paths, -1 << FIRST_STATE) if for_boxes else None
         return generate_program(formulas, traced.pinned, cases, self._states, early)
 
-    def _outputs(self, sandbox: Sandbox, state: Any, size: Any, done: Any, label: int) -> list[Any]:
+    def _outputs(
+        self, sandbox: Sandbox, state: Sequence[Number], size: Number, done: Number, label: int
+    ) -> list[Number]:
         """What is traced: the user's ``limits``, ``step`` and ``cost`` for one batch."""
         rule = self.rule
         recording = sandbox.recording
@@ -138,7 +140,7 @@ class Translation:
         for value in (setup, duration, *following):
             if type(value) is Symbol:
                 value.real_node()
-        cost = 0.0
+        cost: Number = 0.0
         if rule.form.objective:
             if not _sound(duration):
                 raise ArithmeticError
@@ -149,7 +151,9 @@ class Translation:
                 cost.real_node()
         return [limit, setup, duration, cost, *following]
 
-    def _by_boxes(self, sandbox: Sandbox, state: Any, size: Any, done: Any, _: int) -> list[Any]:
+    def _by_boxes(
+        self, sandbox: Sandbox, state: Sequence[Number], size: Number, done: Number, _: int
+    ) -> list[Number]:
         """What is traced for a model's own ``boxes``. It gets each state's two ends, and its
         results are joined into intervals again.
         """
@@ -157,7 +161,8 @@ class Translation:
         recording = sandbox.recording
         model = sandbox.convert(rule.model)
         instance = sandbox.convert(rule.instance)
-        low, high = (tuple(x.then(op, REAL) for x in state) for op in (ops.LOW_END, ops.HIGH_END))
+        symbols = [Symbol.of(recording, x) for x in state]
+        low, high = (tuple(x.then(op, REAL) for x in symbols) for op in (ops.LOW_END, ops.HIGH_END))
         setup, duration, *ends = rule.box_of(model, instance, low, high, size, done)
         lows, highs = ([Symbol.of(recording, x) for x in end] for end in ends)
         following = [a.then(ops.BETWEEN, REAL, b.node) for a, b in zip(lows, highs)]
@@ -167,7 +172,7 @@ class Translation:
         return [rule.largest_limit(model, instance, state, 0), setup, longest, 0.0, *following]
 
 
-def _sound(duration: Any) -> bool:
+def _sound(duration: Number) -> bool:
     """Whether a duration can be feasible. For a symbol, the path gets an exit where it is infinite,
     since ``cost`` is not called then.
     """

@@ -3,24 +3,24 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lotbench.modelling.deliveries import Steps
 from lotbench.rules.instructions import operations as ops
 from lotbench.rules.shop.form import Form
 from lotbench.rules.shop.rule import Rule, State, Step
 from lotbench.rules.symbolic.recording import REAL, lift
-from lotbench.rules.symbolic.symbols import Symbol
+from lotbench.rules.symbolic.symbols import Number, Symbol
 
 
 class Outputs(NamedTuple):
     """What a rule gives for one batch, as numbers or as symbols."""
 
-    limit: Any
-    setup: Any
-    duration: Any
-    cost: Any
-    state: Sequence[Any]
+    limit: Number
+    setup: Number
+    duration: Number
+    cost: Number
+    state: Sequence[Number]
 
 
 class DerivedRule(Rule, ABC):
@@ -42,11 +42,17 @@ class DerivedRule(Rule, ABC):
         self.surprise = ""
         self._whole = [all(isinstance(x, int) for x in column) for column in zip(*starts)]
         self._arguments = [{} for _ in self.form.labels]
-        self._last_cost: Any = 0.0
+        self._last_cost: Number = 0.0
 
     @abstractmethod
     def batch(
-        self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
+        self,
+        model: object,
+        instance: object,
+        state: Sequence[Number],
+        size: Number,
+        done: Number,
+        label: int,
     ) -> Outputs:
         """One step. The model and the instance are the user's, or their stand-ins."""
 
@@ -57,18 +63,30 @@ class DerivedRule(Rule, ABC):
         return super().run(state, size, done, label, is_guess=True)
 
     def outputs_of(
-        self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
-    ) -> tuple[Any, Any, Any, Sequence[Any]]:
+        self,
+        model: object,
+        instance: object,
+        state: Sequence[Number],
+        size: Number,
+        done: Number,
+        label: int,
+    ) -> tuple[Number, Number, Number, Sequence[Number]]:
         outputs = self.batch(model, instance, state, size, done, label)
         self._last_cost = outputs.cost
         return outputs.limit, outputs.setup, outputs.duration, outputs.state
 
-    def cost_of(self, *_: Any) -> Any:
+    def cost_of(self, *_: object) -> Number:
         """The cost of the batch that ``outputs_of`` was last asked about, as it always is first."""
         return self._last_cost
 
     def operation(
-        self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
+        self,
+        model: object,
+        instance: object,
+        state: Sequence[Number],
+        size: Number,
+        done: Number,
+        label: int,
     ) -> Outputs:
         """The user's rule for one operation."""
         base = self.base
@@ -110,39 +128,39 @@ class Segments(NamedTuple):
         return segments
 
 
-def look_up(table: Sequence[float], index: Any) -> Any:
+def look_up(table: Sequence[float], index: Number) -> Number:
     """The entry at a whole index, or at the nearest end of the table."""
     if table[0] == table[-1]:  # these tables are monotone, so this one is constant
         return table[0]
-    if type(index) is Symbol:
+    if isinstance(index, Symbol):
         return index.then(ops.LOOK_UP, REAL, index.recording.formulas.table(table))
-    return table[min(max(index, 0), len(table) - 1)]
+    return table[min(max(int(index), 0), len(table) - 1)]
 
 
-def greater(first: Any, second: Any) -> Any:
+def greater(first: Number, second: Number) -> Number:
     """``max``, with no fork on symbols."""
     return _extreme(ops.MAX, first, second)
 
 
-def lesser(first: Any, second: Any) -> Any:
+def lesser(first: Number, second: Number) -> Number:
     """``min``, with no fork on symbols."""
     return _extreme(ops.MIN, first, second)
 
 
-def _extreme(op: int, first: Any, second: Any) -> Any:
-    if Symbol not in (type(first), type(second)):
+def _extreme(op: int, first: Number, second: Number) -> Number:
+    if not isinstance(first, Symbol) and not isinstance(second, Symbol):
         return ops.quick(op, first, second)
     a, b = lift(first, second)
     return a.beside(a.recording.formulas.apply(op, a.real_node(), b.real_node()), REAL)
 
 
-def total(*terms: Any) -> Any:
+def total(*terms: Number) -> Number:
     """The sum, without instructions for terms that are plain zeros."""
     kept = [term for term in terms if type(term) is Symbol or term != 0]
     return sum(kept[1:], kept[0]) if kept else 0.0
 
 
-def times(weight: Any, value: Any) -> Any:
+def times(weight: Number, value: Number) -> Number:
     """The product, without an instruction for a weight that is a plain 0 or 1."""
     if type(weight) is not Symbol and weight in (0, 1):
         return value if weight else 0.0

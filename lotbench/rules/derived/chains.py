@@ -9,7 +9,6 @@ run forward, and the least sum over all plans is a bound (a machine-based bound,
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 from lotbench.rules.derived.base import (
     DerivedRule,
@@ -22,6 +21,7 @@ from lotbench.rules.derived.base import (
 )
 from lotbench.rules.shop.routes import Level
 from lotbench.rules.shop.rule import Rule
+from lotbench.rules.symbolic.symbols import Number
 
 
 class ChainRule(DerivedRule):
@@ -44,7 +44,13 @@ class ChainRule(DerivedRule):
         super().__init__(base, form, starts)
 
     def batch(
-        self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
+        self,
+        model: object,
+        instance: object,
+        state: Sequence[Number],
+        size: Number,
+        done: Number,
+        label: int,
     ) -> Outputs:
         form = self.base.plan_form
         width = len(self.base.starts[0])
@@ -78,7 +84,7 @@ class ChainRule(DerivedRule):
         )
 
 
-def _length(levels: Sequence[Level], operations: dict[int, Outputs]) -> Any:
+def _length(levels: Sequence[Level], operations: dict[int, Outputs]) -> Number:
     """The longest chain through these levels. A stage that was not run takes no time."""
     by_level = ([operations[s].duration for s in level if s in operations] for level in levels)
     return total(*(functools.reduce(greater, durations) for durations in by_level if durations))

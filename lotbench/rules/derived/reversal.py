@@ -18,7 +18,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lotbench.modelling.deliveries import Steps
 from lotbench.rules.derived.base import (
@@ -34,6 +34,7 @@ from lotbench.rules.derived.base import (
 from lotbench.rules.derived.modes import Mode
 from lotbench.rules.shop.routes import Route
 from lotbench.rules.shop.rule import Batch, Rule
+from lotbench.rules.symbolic.symbols import Number
 
 ANY_MODE = -1
 """What the plan's last batch may leave behind."""
@@ -44,26 +45,26 @@ NO_MODE = -2
 class _Later(NamedTuple):
     """The reversed rule's state: what the batches after this one have settled."""
 
-    lags: list[Any]
+    lags: list[Number]
     """By stage. That of the bottleneck is 0."""
-    taken: Any
+    taken: Number
     """The lead from which the bottleneck is taken."""
-    counts: list[Any]
+    counts: list[Number]
     """For each item with several due dates, its parts in those batches."""
-    assumed_mode: Any
+    assumed_mode: Number
 
 
 class _Timing(NamedTuple):
     """Where a batch lies. An *advance* is a lead less that from which the bottleneck was taken."""
 
-    advance: Any
-    lead: Any
+    advance: Number
+    lead: Number
     """Both are of its start on the bottleneck."""
-    first_advance: Any
+    first_advance: Number
     """That of its start on the first stage."""
-    head: Any
+    head: Number
     """The time between those two starts."""
-    lags: list[Any]
+    lags: list[Number]
     """The new ones."""
 
 
@@ -75,7 +76,7 @@ class ReversedRule(DerivedRule):
         form = base.plan_form
         self._bottleneck = bottleneck
         self._modes = modes
-        self._places = {mode: place for place, mode in enumerate(modes)}
+        self._places: dict[object, int] = {mode: place for place, mode in enumerate(modes)}
         self._segments = Segments.of(form)
         self._has_dates = self._segments.leads[0] > 0
         self._item_leads = _leads_by_item(base) if len(form.demands) > 1 else {}
@@ -101,7 +102,13 @@ class ReversedRule(DerivedRule):
         return [(label // len(self._modes), size) for label, size in reversed(batches)]
 
     def batch(
-        self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
+        self,
+        model: object,
+        instance: object,
+        state: Sequence[Number],
+        size: Number,
+        done: Number,
+        label: int,
     ) -> Outputs:
         form = self.base.plan_form
         label, guess = divmod(label, len(self._modes))
@@ -149,7 +156,7 @@ class ReversedRule(DerivedRule):
         span = self._span(before, size, timing, setup, is_first)
         return Outputs(functools.reduce(greater, limits), 0.0, span, cost, tuple(following))
 
-    def _read_state(self, state: Any) -> _Later:
+    def _read_state(self, state: Sequence[Number]) -> _Later:
         entries = iter(state)
         stages = range(self.base.plan_form.stage_count)
         return _Later(
@@ -159,14 +166,19 @@ class ReversedRule(DerivedRule):
             assumed_mode=next(entries, ANY_MODE),
         )
 
-    def _wrong_guess(self, operations: list[Outputs], assumed_mode: Any) -> Any:
+    def _wrong_guess(self, operations: list[Outputs], assumed_mode: Number) -> Number:
         """A limit that is passed unless the batch leaves the mode that the next one has assumed."""
         left_behind = self._places.get(tuple(tuple(each.state) for each in operations), NO_MODE)
         is_borne_out = greater(assumed_mode == left_behind, assumed_mode == ANY_MODE)
         return _limit_unless(is_borne_out)
 
     def _timing(
-        self, route: Route, later: _Later, due: Any, setups: list[Any], durations: list[Any]
+        self,
+        route: Route,
+        later: _Later,
+        due: Number,
+        setups: list[Number],
+        durations: list[Number],
     ) -> _Timing:
         """Set a batch as late as it can be.
 
@@ -198,9 +210,9 @@ class ReversedRule(DerivedRule):
             after_neck = greater(lengths[place], fronts[place] - next_start)
             new_lags[stage] = setups[stage] - setups[neck] - after_neck
 
-        length = 0.0  # the durations from a stage up to the bottleneck
+        length: Number = 0.0  # the durations from a stage up to the bottleneck
         front = None  # the longest chain from there that leaves the route before the bottleneck
-        head = 0.0
+        head: Number = 0.0
         for stage in reversed(upstream):
             length = total(length, durations[stage])
             front = _latest(front, later.lags[stage]) + durations[stage]
@@ -210,7 +222,9 @@ class ReversedRule(DerivedRule):
         lags = [new_lags[stage] for stage in sorted(new_lags)]
         return _Timing(advance, lead, first_advance, head, lags)
 
-    def _span(self, before: Any, size: Any, timing: _Timing, setup: Any, is_first: bool) -> Any:
+    def _span(
+        self, before: Number, size: Number, timing: _Timing, setup: Number, is_first: bool
+    ) -> Number:
         """The batch's share of the span. The batch that reaches into the first segment takes all up
         to there, so that no share falls as a state rises."""
         firsts = self._segments.firsts
@@ -220,7 +234,7 @@ class ReversedRule(DerivedRule):
             return total(timing.lead, timing.head if is_first else setup)
         return timing.first_advance if is_first else total(timing.advance, setup)
 
-    def _flow_time(self, before: Any, size: Any, timing: _Timing, setup: Any) -> Any:
+    def _flow_time(self, before: Number, size: Number, timing: _Timing, setup: Number) -> Number:
         """The batch's share of the flow time. It is charged as early as possible, which keeps the
         bounds of a relaxed diagram sharp.
 
@@ -256,19 +270,19 @@ def _leads_by_item(base: Rule) -> dict[int, list[float]]:
     return {item: own for item, own in sorted(leads.items()) if own[0] > 0}
 
 
-def _latest(lead: Any | None, other: Any) -> Any:
+def _latest(lead: Number | None, other: Number) -> Number:
     """The end that two leads allow, of which the first may be absent."""
     return other if lead is None else greater(lead, other)
 
 
-def _limit_unless(condition: Any) -> Any:
+def _limit_unless(condition: Number) -> Number:
     """A limit that is passed unless a condition holds. As a number, a condition is 0 or 1, so this
     needs no branch.
     """
     return 0.5 - condition
 
 
-def _unsoundness(setups: list[Any], durations: list[Any]) -> Any:
+def _unsoundness(setups: list[Number], durations: list[Number]) -> Number:
     """A limit that is passed if one of the times is negative, infinite or NaN."""
     none_is_negative = functools.reduce(lesser, [*setups, *durations]) >= 0
     all_are_finite = total(total(*setups), total(*durations)) < math.inf

@@ -11,7 +11,6 @@ import functools
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ SAMPLES = 50_000
 """With AVX-512, NumPy's ``log2`` differs from the C library's on only one argument in 1,000. A
 sample of this size misses that with a chance below 1e-20, and takes some hundredths of a second."""
 
-_OF_NUMPY: dict[int, Any] = {
+_OF_NUMPY: dict[int, np.ufunc] = {
     **{op: getattr(np, name) for name, op in ops.FUNCTIONS.items() if hasattr(np, name)},
     ops.POWER: np.power,
 }

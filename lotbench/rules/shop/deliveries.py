@@ -17,7 +17,7 @@ ROWS = (list, tuple, np.ndarray)
 
 
 def read_deliveries(
-    model: Any, hook: Hook | None, instance: Any, items: Sequence[str] | None
+    model: type, hook: Hook | None, instance: object, items: Sequence[str] | None
 ) -> tuple[Delivery, ...]:
     """The deliveries, by date. There are none if the method is for the model's own use.
 
@@ -68,7 +68,7 @@ def _delivery(entry: Any, items: Sequence[str] | None) -> Delivery:
 
 
 def verify_totals(
-    model: Any, deliveries: Sequence[Delivery], demands: Sequence[int], items: Sequence[str] | None
+    model: type, deliveries: Sequence[Delivery], demands: Sequence[int], items: Sequence[str] | None
 ) -> None:
     """Refuse deliveries that do not add up to each item's demand."""
     for item, demand in enumerate(demands):

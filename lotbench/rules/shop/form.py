@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from lotbench import limits
+from lotbench.documents import Document
 from lotbench.errors import InputError, show
 from lotbench.fields import Range, checked
 from lotbench.modelling.deliveries import Delivery
@@ -172,7 +173,7 @@ def _can_add_up(ranges: set[SizeRange], demand: int) -> bool:
     return bool(math.ceil(demand / most * (1 - 1e-9)) * least <= demand * (1 + 1e-9))
 
 
-def read_form(model: Any, hooks: Hooks, instance: Any) -> Form:
+def read_form(model: type, hooks: Hooks, instance: object) -> Form:
     """Ask a model's hooks about an instance, and check what they return."""
     names: dict[str, list[str]] = {}
     demands = None
@@ -229,7 +230,7 @@ def read_form(model: Any, hooks: Hooks, instance: Any) -> Form:
     )
 
 
-def _flow_time_weight(model: Any, hooks: Hooks, instance: Any) -> float:
+def _flow_time_weight(model: type, hooks: Hooks, instance: object) -> float:
     if hooks.flow_time_weight is None:
         return 0.0 if hooks.objective else 1.0
     weight = hooks.flow_time_weight.call(model, {"instance": instance})
@@ -245,7 +246,7 @@ def _combinations(names: Mapping[str, Sequence[str]]) -> list[dict[str, int]]:
     return [dict(zip(names, combination)) for combination in itertools.product(*indices)]
 
 
-def _values_of(model: Any, decision: str, returned: Any) -> Any:
+def _values_of(model: type, decision: str, returned: Any) -> Any:
     hook = f"{model.__name__}.{DECISIONS.get(decision, 'stages')}"
     if decision == "item":
         if not isinstance(returned, Mapping):
@@ -263,7 +264,7 @@ def _values_of(model: Any, decision: str, returned: Any) -> Any:
 
 
 def _demands(
-    model: Any, items: Mapping[Any, Any], instance: Any, required: bool
+    model: type, items: Mapping[Any, Any], instance: Any, required: bool
 ) -> tuple[int, ...]:
     hook = f"{model.__name__}.items"
     for name, parts in items.items():
@@ -284,7 +285,7 @@ def _demands(
     return tuple(int(parts) for parts in items.values())
 
 
-def _size_range(model: Any, hook: Hook | None, values: dict[str, Any], whole: bool) -> SizeRange:
+def _size_range(model: type, hook: Hook | None, values: Document, whole: bool) -> SizeRange:
     unlimited = (1, limits.PARTS) if whole else (0, limits.PARTS)
     if hook is None:
         return unlimited

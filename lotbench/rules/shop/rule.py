@@ -20,7 +20,7 @@ from lotbench.rules.symbolic.outcomes import as_state, has_no_value
 from lotbench.rules.symbolic.places import explain
 from lotbench.rules.symbolic.recording import ConcretisationError, Recording
 from lotbench.rules.symbolic.sandbox import Sandbox
-from lotbench.rules.symbolic.symbols import Symbol
+from lotbench.rules.symbolic.symbols import Number, Symbol
 
 NO_LIMIT = -1.0
 NUMBERS = (float, int, Symbol, numbers.Real, np.bool_)
@@ -55,7 +55,7 @@ class Rule:
             and "batch" below means one; else it is the same form.
     """
 
-    def __init__(self, model: Any, instance: Any) -> None:
+    def __init__(self, model: Any, instance: object) -> None:
         """``model`` has ``start``, ``step`` and ``limits``, and may have more."""
         self.model = model
         self.instance = instance
@@ -72,7 +72,7 @@ class Rule:
         self.surprise = ""
         """An error that made a batch infeasible, though it may be a slip in the rule."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Rule, (self.model, self.instance)
 
     def _callers(self, hook: Hook) -> list[Callable[..., Any]]:
@@ -152,8 +152,14 @@ class Rule:
     # The next four take the model and the instance, or their stand-ins.
 
     def outputs_of(
-        self, model: Any, instance: Any, state: Any, size: Any, done: Any, label: int
-    ) -> tuple[Any, Any, Any, Sequence[Any]]:
+        self,
+        model: object,
+        instance: object,
+        state: Sequence[Number],
+        size: Number,
+        done: Number,
+        label: int,
+    ) -> tuple[Number, Number, Number, Sequence[Number]]:
         """The largest limit, the setup, the duration and the next state."""
         found = self._steps[label](model, instance, state, size, done)
         fault = (
@@ -165,16 +171,18 @@ class Rule:
         self._numbers(following, len(state), fault)
         return self.largest_limit(model, instance, state, label), setup, duration, following
 
-    def largest_limit(self, model: Any, instance: Any, state: Any, label: int) -> Any:
+    def largest_limit(
+        self, model: object, instance: object, state: Sequence[Number], label: int
+    ) -> Number:
         """The largest of the numbers that ``limits`` gives before a batch; NaN if any is."""
         found = self._limits[label](model, instance, state)
         self._numbers(found, None, "limits must return a tuple of numbers")
         return functools.reduce(_larger, map(_real, found)) if found else NO_LIMIT
 
     def cost_of(
-        self, model: Any, instance: Any, state: Any, setup: Any, duration: Any, size: Any,
-        done: Any, label: int,
-    ) -> Any:  # fmt: skip
+        self, model: object, instance: object, state: Sequence[Number], setup: Number,
+        duration: Number, size: Number, done: Number, label: int,
+    ) -> Number:  # fmt: skip
         if self.hooks.cost is None:
             return 0.0
         values = {"instance": instance, "state": state, "size": size, "done": done}
@@ -182,7 +190,7 @@ class Rule:
         cost = self.hooks.cost.call(model, values | times | self._arguments[label])
         return self._numbers([cost], 1, "cost must return a number")[0]
 
-    def box_of(self, model: Any, instance: Any, *box: Any) -> Sequence[Any]:
+    def box_of(self, model: object, instance: object, *box: object) -> Sequence[Any]:
         """What the model's ``boxes`` gives for a low state, a high state, a size and the parts
         done.
         """
@@ -194,7 +202,7 @@ class Rule:
             self._numbers(end, len(self.starts[0]), fault)
         return found
 
-    def _overflowing(self, state: State, size: Any, done: Any, label: int) -> Any:
+    def _overflowing(self, state: State, size: Number, done: Number, label: int) -> Any:
         """``outputs_of``, with an overflow counting as infinity. Python's floats raise an error
         instead, so the rule is then run again on NumPy's.
         """
@@ -215,7 +223,7 @@ class Rule:
         raise OverflowError
 
     def _cost(
-        self, state: State, setup: float, duration: float, size: Any, done: Any, label: int,
+        self, state: State, setup: float, duration: float, size: Number, done: Number, label: int,
         is_excused: bool,
     ) -> float:  # fmt: skip
         """The batch's cost, where infinity forbids the batch.
@@ -242,7 +250,7 @@ class Rule:
             )
         return math.inf if fault else cost
 
-    def _sequence(self, values: Any, length: int | None, fault: str) -> Sequence[Any]:
+    def _sequence(self, values: object, length: int | None, fault: str) -> Sequence[Any]:
         if not isinstance(values, tuple | list) or length not in (None, len(values)):
             found = (
                 f"{len(values)} values" if isinstance(values, tuple | list) else "a single value"
@@ -271,14 +279,14 @@ def _arguments_by_label(form: Form) -> list[dict[str, int]]:
     return [arguments[operation] for operation in sorted(arguments)]
 
 
-def _real(value: Any) -> Any:
+def _real(value: Number) -> Number:
     """The value, with an exit where a symbol is complex."""
     if type(value) is Symbol:
         value.real_node()
     return value
 
 
-def _larger(a: Any, b: Any) -> Any:
+def _larger(a: Number, b: Number) -> Number:
     """Like ``max``, for numbers or symbols, but NaN if either is."""
     if Symbol in (type(a), type(b)):
         return extreme(ops.MAXIMUM, a * 1.0, b * 1.0)

@@ -18,6 +18,7 @@ from lotbench.rules.symbolic.recording import (
     PYTHON,
     TRUTH,
     Kind,
+    Operand,
     Traced,
     lift,
 )
@@ -26,7 +27,7 @@ RAISING = (ops.DIVIDE, ops.POWER, ops.FLOOR_DIVIDE, ops.REMAINDER)
 """The operators for which Python raises an error where floating point would make a NaN."""
 
 
-def arithmetic(op: int, first: Any, second: Any) -> Any:
+def arithmetic(op: int, first: Operand, second: Operand) -> Any:
     """``first + second``, or any other of ``- * / // % **``."""
     a, b = lift(first, second)
     owner = _owner(a.kind, b.kind)
@@ -60,7 +61,7 @@ def arithmetic(op: int, first: Any, second: Any) -> Any:
     return a.beside(node, Kind(whole, False, owner, complex_if, mixed))
 
 
-def ufunc_power(first: Any, second: Any) -> Any:
+def ufunc_power(first: Operand, second: Operand) -> Any:
     """``np.power``, which is also ``**`` on arrays. It has shortcuts for some exponents."""
     base, exponent = lift(first, second)
     if base.kind.whole and exponent.kind.whole:
@@ -75,7 +76,7 @@ def ufunc_power(first: Any, second: Any) -> Any:
     return base.then(op, real, exponent.real_node(Outcome.UNKNOWN))
 
 
-def compare(op: int, first: Any, second: Any) -> Any:
+def compare(op: int, first: Operand, second: Operand) -> Any:
     """``<``, ``<=`` or ``==``. Python cannot order complex numbers, but can equate them."""
     a, b = lift(first, second)
     owner = _owner(a.kind, b.kind)
@@ -84,7 +85,7 @@ def compare(op: int, first: Any, second: Any) -> Any:
     return a.beside(node, TRUTH._replace(owner=owner))
 
 
-def extreme(op: int, first: Any, second: Any) -> Any:
+def extreme(op: int, first: Operand, second: Operand) -> Any:
     """Python's ``min`` or ``max`` of two, which returns one of them as it is; or NumPy's."""
     a, b = lift(first, second)
     if op in (ops.MINIMUM, ops.MAXIMUM):
@@ -100,7 +101,7 @@ def extreme(op: int, first: Any, second: Any) -> Any:
     return a.beside(node, Kind(whole, a.kind.truth and b.kind.truth, owner, mixed=mixed))
 
 
-def logical(op: int, first: Any, second: Any) -> Any:
+def logical(op: int, first: Operand, second: Operand) -> Any:
     """``&`` as the lesser of two truth values, or ``|`` as the greater."""
     a, b = lift(first, second)
     if not (a.kind.truth and b.kind.truth):

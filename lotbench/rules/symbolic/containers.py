@@ -12,7 +12,7 @@ from lotbench.rules.symbolic.recording import EXACT_WHOLES, KINDS, PYTHON, Impur
 from lotbench.rules.symbolic.symbols import Symbol
 
 
-def _changed(*_: Any, **__: Any) -> NoReturn:
+def _changed(*_: object, **__: object) -> NoReturn:
     raise Impure("it changes a list, an array or a dictionary that outlives the step")
 
 
@@ -62,7 +62,7 @@ def _indexed(base: Any) -> Any:
     return get
 
 
-class Tuple(tuple[Any, ...]):
+class Tuple(tuple[object, ...]):
     """A tuple that a symbol can index."""
 
     __getitem__ = _indexed(tuple)
@@ -86,7 +86,7 @@ class Array(np.ndarray[Any, Any]):
 
     __getitem__ = _indexed(np.ndarray)
 
-    def __array_wrap__(self, array: Any, context: Any = None, scalar: bool = False) -> Any:
+    def __array_wrap__(self, array: Any, context: object = None, scalar: bool = False) -> Any:
         return array[()] if scalar else np.asarray(array)
 
 

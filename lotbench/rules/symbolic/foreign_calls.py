@@ -5,10 +5,12 @@ import enum
 import functools
 import inspect
 import math
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
+from lotbench.documents import Document
 from lotbench.rules.symbolic import library, numpy_library
 from lotbench.rules.symbolic.origins import CHANCE, PLAIN, home_of, is_among
 from lotbench.rules.symbolic.recording import ConcretisationError, Impure, Recording, union
@@ -17,13 +19,15 @@ from lotbench.rules.symbolic.vectors import Vector
 from lotbench.rules.symbolic.views import Converter, View, thing_behind
 
 TRANSLATED = library.OF_NUMBERS | numpy_library.FUNCTIONS
-OVERFLOWING: dict[Any, Any] = {math.pow: np.power} | {
+OVERFLOWING: dict[Hashable, Callable[..., float]] = {math.pow: np.power} | {
     getattr(math, name): getattr(np, name) for name in ("exp", "exp2", "expm1", "sinh", "cosh")
 }
 """Functions that raise on an overflow, each with its counterpart that gives infinity."""
 
 
-def call_foreign(converter: Converter, function: Any, /, *operands: Any, **options: Any) -> Any:
+def call_foreign(
+    converter: Converter, function: Callable[..., object], /, *operands: Any, **options: Any
+) -> object:
     """Call a function that is not the user's.
 
     On symbols, only its translation may run. On plain numbers it is simply called, if it is known
@@ -46,11 +50,11 @@ def call_foreign(converter: Converter, function: Any, /, *operands: Any, **optio
     return found if is_fresh else converter.convert(found)
 
 
-def _name_of(function: Any) -> str:
+def _name_of(function: Callable[..., object]) -> str:
     return str(getattr(function, "__name__", type(function).__name__))
 
 
-def _require_pure(recording: Recording, function: Any) -> None:
+def _require_pure(recording: Recording, function: Callable[..., object]) -> None:
     """Refuse a function unless it is known to give one answer, and to change nothing."""
     name = _name_of(function)
     home = home_of(function)
@@ -68,8 +72,8 @@ def _require_pure(recording: Recording, function: Any) -> None:
 def _call_translation(
     recording: Recording,
     function: Any,
-    operands: tuple[Any, ...],
-    options: dict[str, Any],
+    operands: tuple[object, ...],
+    options: Document,
     uses: int,
 ) -> Any:
     """Run the function's translation on symbols, or refuse the call if there is none for these
@@ -89,7 +93,7 @@ def _call_translation(
 
 
 @functools.cache
-def _takes(function: Any, count: int, keywords: tuple[str, ...]) -> bool:
+def _takes(function: Callable[..., object], count: int, keywords: tuple[str, ...]) -> bool:
     """Whether a function accepts so many positional arguments and these keywords."""
     try:
         inspect.signature(function).bind(*range(count), **dict.fromkeys(keywords))
@@ -105,10 +109,10 @@ def inputs_behind(value: Any) -> int:
     if type(value) is Symbol:
         return value.uses or -1
     if isinstance(value, View):
-        made = dataclasses.is_dataclass(thing := thing_behind(value)) and not isinstance(
-            thing, type
-        )
-        fields = [getattr(thing, field.name) for field in dataclasses.fields(thing)] if made else []
+        thing = thing_behind(value)
+        fields = []
+        if dataclasses.is_dataclass(thing) and not isinstance(thing, type):
+            fields = [getattr(thing, field.name) for field in dataclasses.fields(thing)]
         return union(library.symbols_in(fields))
     if isinstance(value, (*PLAIN, enum.Enum, type)) or is_among(value, library.TRANSPARENT):
         return 0

@@ -9,7 +9,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 from lotbench.rules.instructions import operations as ops
@@ -17,7 +17,7 @@ from lotbench.rules.instructions.operations import Outcome
 from lotbench.rules.symbolic.arithmetic import arithmetic, extreme
 from lotbench.rules.symbolic.recording import PYTHON, REAL, lift
 from lotbench.rules.symbolic.summation import exact_sum, python_sum
-from lotbench.rules.symbolic.symbols import Symbol
+from lotbench.rules.symbolic.symbols import Number, Symbol
 from lotbench.rules.symbolic.vectors import Vector
 
 Function = Callable[..., Any]
@@ -60,10 +60,12 @@ def symbols_in(value: Any) -> Iterator[int]:
             yield from symbols_in(entry)
 
 
-def _float(x: Any) -> Any:
+def _float(x: Number) -> Number:
+    return _traced_float(x) if isinstance(x, Symbol) else float(x)
+
+
+def _traced_float(x: Symbol) -> Symbol:
     """Python refuses to make a float of a complex number, where NumPy only warns."""
-    if type(x) is not Symbol:
-        return float(x)
     if_complex = None if x.kind.owner == PYTHON else Outcome.UNKNOWN
     return x.beside(x.real_node(if_complex), REAL)
 
@@ -74,7 +76,7 @@ def _elementary(op: int) -> Function:
     beyond = ops.LESS if op in CLOSED_DOMAINS else ops.LESS_EQUAL
 
     def call(value: Symbol) -> Symbol:
-        x = _float(value)
+        x = _traced_float(value)
         recording = x.recording
         if op == ops.COSH:
             return abs(x).then(op, REAL, strict=True)
@@ -89,33 +91,33 @@ def _elementary(op: int) -> Function:
     return call
 
 
-def _log(x: Any, *base: Any) -> Any:
+def _log(x: Number, *base: Number) -> Number:
     natural, *of_base = (_elementary(ops.LOG)(each) for each in lift(x, *base))
     return natural / of_base[0] if of_base else natural
 
 
-def _pow(x: Any, y: Any) -> Any:
+def _pow(x: Number, y: Number) -> Number:
     return _float(arithmetic(ops.POWER, _float(x), _float(y)))
 
 
-def _hypot(x: Any, y: Any) -> Any:
-    first, second = (abs(_float(each)) for each in lift(x, y))
+def _hypot(x: Number, y: Number) -> Number:
+    first, second = (abs(_traced_float(each)) for each in lift(x, y))
     return first.then(ops.HYPOT + ops.BY_CALLBACK, REAL, second.node)
 
 
-def _gamma(value: Symbol) -> Any:
-    x = _float(value)
+def _gamma(value: Symbol) -> Number:
+    x = _traced_float(value)
     low, high = GAMMA_DOMAIN
     x.recording.end_if((x < low).node, Outcome.UNKNOWN)
     x.recording.end_if((x > high).node, Outcome.UNKNOWN)
     return x.then(ops.GAMMA + ops.BY_CALLBACK, REAL)
 
 
-def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Any:
+def _isclose(a: Number, b: Number, *, rel_tol: Number = 1e-9, abs_tol: Number = 0.0) -> Number:
     if any(symbols_in([rel_tol, abs_tol])):
         raise Untranslated("its tolerances vary")
     math.isclose(0, 0, rel_tol=rel_tol, abs_tol=abs_tol)  # it raises for a negative one
-    x, y = map(_float, lift(a, b))
+    x, y = map(_traced_float, lift(a, b))
     distance = abs(y - x)
     is_near = (
         (distance <= abs(rel_tol * y)) | (distance <= abs(rel_tol * x)) | (distance <= abs_tol)
@@ -128,10 +130,10 @@ def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Any:
 def _extreme(op: int) -> Function:
     plain = min if op == ops.MIN else max
 
-    def of_two(a: Any, b: Any) -> Any:
+    def of_two(a: Number, b: Number) -> Number:
         return extreme(op, a, b) if Symbol in (type(a), type(b)) else plain(a, b)
 
-    def call(*operands: Any, **options: Any) -> Any:
+    def call(*operands: Any, **options: Any) -> object:
         values = operands if len(operands) > 1 else list(*operands)
         if options or not values:
             return plain(values, **options)
@@ -140,14 +142,14 @@ def _extreme(op: int) -> Function:
     return call
 
 
-def _fsum(values: Any) -> Any:
+def _fsum(values: Iterable[Number]) -> Number:
     terms = list(values)
     if not any(symbols_in(terms)):
         return math.fsum(terms)
     return exact_sum([_float(term) for term in lift(*terms)])
 
 
-OF_ITERABLES: dict[Any, Function] = {
+OF_ITERABLES: dict[Hashable, Function] = {
     min: _extreme(ops.MIN),
     max: _extreme(ops.MAX),
     sum: python_sum,
@@ -155,7 +157,7 @@ OF_ITERABLES: dict[Any, Function] = {
 }
 """These always stand in for Python's, since they may get a generator, in which no symbol shows."""
 
-OF_NUMBERS: dict[Any, Function] = {
+OF_NUMBERS: dict[Hashable, Function] = {
     float: _float,
     int: lambda x: x.to_whole(ops.TRUNC),
     **{
@@ -167,9 +169,9 @@ OF_NUMBERS: dict[Any, Function] = {
     math.hypot: _hypot,
     math.gamma: _gamma,
     math.isclose: _isclose,
-    math.fabs: lambda x: abs(_float(x)),
+    math.fabs: lambda x: abs(_traced_float(x)),
     math.isnan: lambda x: _float(x) != _float(x),
-    math.isinf: lambda x: abs(_float(x)) == math.inf,
-    math.isfinite: lambda x: abs(_float(x)) < math.inf,
+    math.isinf: lambda x: abs(_traced_float(x)) == math.inf,
+    math.isfinite: lambda x: abs(_traced_float(x)) < math.inf,
 }
 """These stand in for Python's where an argument is a symbol."""

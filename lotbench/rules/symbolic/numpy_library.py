@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from lotbench.rules.symbolic.arithmetic import extreme, ufunc_power
 from lotbench.rules.symbolic.library import Function, Untranslated, symbols_in
 from lotbench.rules.symbolic.recording import NUMPY, Kind, lift
 from lotbench.rules.symbolic.summation import dot_product
-from lotbench.rules.symbolic.symbols import Symbol
+from lotbench.rules.symbolic.symbols import Number, Symbol
 from lotbench.rules.symbolic.vectors import Vector, entrywise, is_row
 
 FLOAT = Kind(owner=NUMPY)
@@ -123,7 +124,7 @@ def _searchsorted(table: Any, x: Any, side: str = "left") -> Any:
         raise Untranslated(f"its table must be sorted, with 1 to {LONGEST_SEARCH} entries")
     precedes = operator.le if side == "left" else operator.lt
     x = _as_numpy(x)
-    place: Any = len(entries)
+    place: Number = len(entries)
     for entry in entries.tolist():
         place = place - precedes(x, entry)
     return place
@@ -148,7 +149,7 @@ def _round(x: Any, decimals: int = 0) -> Any:
     return _ufunc(lambda entry: round(entry, decimals), 1)(x)
 
 
-_OF_ONE: dict[Any, Function] = {
+_OF_ONE: dict[Hashable, Function] = {
     **{
         getattr(np, name): _elementary(op)
         for name, op in ops.FUNCTIONS.items()
@@ -166,7 +167,7 @@ _OF_ONE: dict[Any, Function] = {
     np.logical_not: lambda x: x == 0,
     np.float64: lambda x: x * 1.0,
 }
-_OF_TWO: dict[Any, Function] = {
+_OF_TWO: dict[Hashable, Function] = {
     np.add: operator.add,
     np.subtract: operator.sub,
     np.multiply: operator.mul,
@@ -180,7 +181,7 @@ _OF_TWO: dict[Any, Function] = {
     np.logical_and: lambda x, y: (x != 0) & (y != 0),
     np.logical_or: lambda x, y: (x != 0) | (y != 0),
 }
-FUNCTIONS: dict[Any, Function] = {
+FUNCTIONS: dict[Hashable, Function] = {
     **{theirs: _ufunc(ours, 1) for theirs, ours in _OF_ONE.items()},
     **{theirs: _ufunc(ours, 2) for theirs, ours in _OF_TWO.items()},
     np.power: _power,

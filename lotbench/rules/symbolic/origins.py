@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import sys
 import types
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ FOREIGN = {*sys.stdlib_module_names, "numpy", "scipy", "pydantic", "pandas"}
 """Packages whose functions are not the user's, and so are never traced into."""
 
 
-def is_users_function(thing: Any) -> bool:
+def is_users_function(thing: object) -> bool:
     """Whether it is a Python function that comes from no well-known library."""
     if not isinstance(thing, types.FunctionType):
         return False
@@ -45,7 +46,7 @@ def unwrapped(thing: Any) -> Any:
     return thing.__wrapped__ if type(thing).__name__ == "_lru_cache_wrapper" else thing
 
 
-def home_of(function: Any) -> str:
+def home_of(function: Callable[..., object]) -> str:
     """The name of a function's module, with a dot after it."""
     owner = getattr(function, "__self__", None)
     if isinstance(function, np.ufunc) or isinstance(owner, np.ufunc):
@@ -55,7 +56,7 @@ def home_of(function: Any) -> str:
     return f"{getattr(function, '__module__', None) or type(function).__module__}."
 
 
-def is_among(thing: Any, known: Any) -> bool:
+def is_among(thing: object, known: Container[object]) -> bool:
     """Whether a callable is in a set or a dictionary of them."""
     try:
         return callable(thing) and thing in known

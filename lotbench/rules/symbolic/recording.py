@@ -88,7 +88,7 @@ class Recording:
     def __init__(self, formulas: Formulas) -> None:
         self.formulas = formulas
         self.crowded = False
-        self._memo: dict[Any, tuple[Any, list[tuple[int, Outcome | None]]]] = {}
+        self._memo: dict[object, tuple[object, list[tuple[int, Outcome | None]]]] = {}
         self._recent_exits: list[tuple[int, Outcome | None]] = []
         self.begin([])
 
@@ -135,7 +135,7 @@ class Recording:
         if x is None or y is None or ops.quick(op, x, y):
             self.end_if(self.formulas.apply(op, a, b), ending)
 
-    def memoised(self, key: Any, work: Callable[..., Any], *operands: Any) -> Any:
+    def memoised(self, key: object, work: Callable[..., object], *operands: object) -> Any:
         """The result of ``work(*operands)``, with its exits added to the present path.
 
         A loop over a batch's parts starts alike for every size, so most operations recur.
@@ -215,7 +215,7 @@ Operand = float | Traced
 """What an operation on a traced number may be given."""
 
 
-def lift(*values: Any) -> list[Any]:
+def lift(*values: object) -> list[Any]:
     """The values as traced numbers. At least one of them must be traced already."""
     first = next(value for value in values if isinstance(value, Traced))
     return [type(first).of(first.recording, value) for value in values]

@@ -12,7 +12,7 @@ import enum
 import functools
 import inspect
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ from lotbench.rules.symbolic.recording import ConcretisationError, Impure, Recor
 from lotbench.rules.symbolic.views import Local, View
 
 
-class _Globals(dict[str, Any]):
+class _Globals(dict[str, object]):
     """The globals of a function's checked copy. Each name is turned into its stand-in when it is
     first read.
     """
@@ -50,7 +50,7 @@ class _Globals(dict[str, Any]):
         self[name] = self._sandbox.read(lambda: own[name] if name in own else builtins[name])
         return self[name]
 
-    def _import(self, *operands: Any) -> Any:
+    def _import(self, *operands: object) -> object:
         return self._sandbox.convert(self._builtins["__import__"](*operands))
 
 
@@ -60,7 +60,7 @@ class Sandbox:
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
         self._checks: list[Callable[[], bool]] = []
-        self._known: dict[Any, tuple[Any, Any]] = {}
+        self._known: dict[Hashable, tuple[object, object]] = {}
 
     def changed(self) -> bool:
         """Whether anything that the rule has read is different now."""
@@ -69,7 +69,7 @@ class Sandbox:
         except (AttributeError, KeyError, ValueError):
             return True
 
-    def read(self, get: Callable[[], Any]) -> Any:
+    def read(self, get: Callable[[], object]) -> Any:
         """The stand-in for what ``get`` returns. ``changed`` will call ``get`` again, to
         compare.
         """
@@ -77,7 +77,7 @@ class Sandbox:
         self._checks.append(lambda: _same(get(), value))
         return self.convert(value)
 
-    def attribute(self, thing: Any, name: str) -> Any:
+    def attribute(self, thing: object, name: str) -> Any:
         """The stand-in for an attribute. A property of the user's is traced like any method."""
         if (key := (id(thing), name)) not in self._known:
             found = inspect.getattr_static(type(thing), name, None)
@@ -86,7 +86,7 @@ class Sandbox:
             self._known[key] = thing, self.read(lambda: getattr(thing, name))
         return self._known[key][1]
 
-    def convert(self, value: Any) -> Any:
+    def convert(self, value: object) -> Any:
         """The stand-in for a value. One object always gets the same stand-in."""
         if isinstance(value, enum.Enum):  # as itself, so that it compares as it should
             if any(map(is_users_function, vars(type(value)).values())):
@@ -123,7 +123,7 @@ class Sandbox:
     def _record_type(self, kind: Any) -> Any:
         """A named tuple's type, with checked copies of its own methods."""
         if (key := (kind,)) not in self._known:
-            own: dict[str, Any] = {"__getitem__": containers.Tuple.__getitem__}
+            own: dict[str, object] = {"__getitem__": containers.Tuple.__getitem__}
             for name, member in inspect.getmembers_static(kind):
                 if isinstance(member, property) and is_users_function(member.fget):
                     own[name] = property(self.convert(member.fget))
@@ -136,7 +136,7 @@ class Sandbox:
             self._known[key] = kind, type(kind.__name__, (kind,), own)
         return self._known[key][1]
 
-    def callable_for(self, thing: Any) -> Callable[..., Any]:
+    def callable_for(self, thing: Any) -> Callable[..., object]:
         """What to call in place of a function, a method, a class or a callable object."""
         if is_among(thing, library.OF_ITERABLES):
             return library.OF_ITERABLES[thing]
@@ -156,13 +156,13 @@ class Sandbox:
             return functools.partial(self.convert(call), self.convert(thing))
         return functools.partial(call_foreign, self, thing)
 
-    def _make_local(self, kind: type, *operands: Any, **options: Any) -> Local:
+    def _make_local(self, kind: type, *operands: object, **options: object) -> Local:
         made = kind(*operands, **options)
         local = Local(self, made)
         self._known[id(made)] = made, local  # so that its methods get this stand-in as ``self``
         return local
 
-    def _checked(self, function: Any) -> Callable[..., Any]:
+    def _checked(self, function: types.FunctionType) -> Callable[..., object]:
         """A copy of a user's function whose globals, closure and defaults are stand-ins.
 
         If its bytecode does not pass the check, the copy may still run on plain numbers.
@@ -179,7 +179,7 @@ class Sandbox:
         if (finding := bytecode.first_finding(function)) is None:
             return copy
 
-        def on_numbers_only(*operands: Any, **options: Any) -> Any:
+        def on_numbers_only(*operands: object, **options: object) -> object:
             if finding.impure:
                 self.recording.refuse(Impure(finding.cause, place=finding.place))
             if uses := inputs_behind([operands, options]):
@@ -189,11 +189,11 @@ class Sandbox:
         return on_numbers_only
 
 
-def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
+def _as_method(function: Callable[..., object]) -> Callable[..., object]:
     return lambda *operands, **options: function(*operands, **options)
 
 
-def _same(now: Any, then: Any) -> bool:
+def _same(now: object, then: object) -> bool:
     """Whether a name that is read again still has its value. Methods are made anew at each reading,
     so they are compared by equality.
     """

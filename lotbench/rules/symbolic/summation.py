@@ -111,7 +111,7 @@ def _blas_fuses(length: int) -> bool | None:
     return min(candidates, default=None)
 
 
-def _error_of_sum(a: Any, b: Any) -> Any:
+def _error_of_sum(a: Traced, b: Traced) -> Any:
     a.real_node(Outcome.UNKNOWN)
     return a.then(ops.SUM_ERROR, REAL, b.real_node(Outcome.UNKNOWN))
 

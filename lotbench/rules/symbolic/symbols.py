@@ -6,8 +6,8 @@ An ``if`` on a symbol is a fork of the execution path. Whatever needs the number
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, SupportsIndex
 
 import numpy as np
 
@@ -27,10 +27,10 @@ from lotbench.rules.symbolic.recording import (
 )
 from lotbench.rules.symbolic.vectors import Vector
 
-Method = Callable[..., Any]
+Method = Callable[..., "Symbol"]
 
 
-def _operator(function: Callable[..., Any], op: int, reflected: bool) -> Method:
+def _operator(function: Callable[..., Traced], op: int, reflected: bool) -> Method:
     """The special method for one operator, with the symbol on its left or on its right."""
 
     def method(self: "Symbol", other: Any) -> Any:
@@ -46,7 +46,7 @@ def _operator(function: Callable[..., Any], op: int, reflected: bool) -> Method:
         operands = (other, self) if reflected else (self, other)
         return self.recording.memoised(key, function, op, *operands)
 
-    def with_array(self: "Symbol", array: Any) -> Vector:
+    def with_array(self: "Symbol", array: Iterable[float]) -> Vector:
         if op != ops.POWER:
             return Vector(method(self, entry) for entry in array)
         if not reflected:
@@ -56,7 +56,7 @@ def _operator(function: Callable[..., Any], op: int, reflected: bool) -> Method:
     return method
 
 
-def _both_sides(function: Callable[..., Any], op: int) -> tuple[Method, Method]:
+def _both_sides(function: Callable[..., Traced], op: int) -> tuple[Method, Method]:
     return _operator(function, op, False), _operator(function, op, True)
 
 
@@ -81,7 +81,7 @@ class Symbol(Traced):
     __le__, __ge__ = _both_sides(compare, ops.LESS_EQUAL)
     __and__, __rand__ = _both_sides(logical, ops.MINIMUM)
     __or__, __ror__ = _both_sides(logical, ops.MAXIMUM)
-    __eq__ = _operator(compare, ops.EQUAL, False)
+    __eq__: Any = _operator(compare, ops.EQUAL, False)
 
     __index__ = __hash__ = _needs_value("it loops or looks something up by a real state")
     __float__ = __int__ = __complex__ = _needs_value(
@@ -104,7 +104,7 @@ class Symbol(Traced):
     def __bool__(self) -> bool:
         return self.recording.fork(self.real_node(Outcome.UNKNOWN))
 
-    def __ne__(self, other: Any) -> Any:
+    def __ne__(self, other: object) -> Any:
         equal = self.__eq__(other)
         return equal if equal is NotImplemented else equal == 0
 
@@ -122,7 +122,7 @@ class Symbol(Traced):
         truth = kind.truth and kind.owner != PYTHON  # abs(True) is 1, but NumPy's stays True
         return self.then(ops.ABSOLUTE, Kind(kind.whole, truth, kind.owner, mixed=kind.mixed))
 
-    def __round__(self, digits: Any = None) -> Any:
+    def __round__(self, digits: SupportsIndex | None = None) -> "Symbol":
         if digits is None:
             return self.to_whole(ops.RINT)
         digits = digits.__index__()
@@ -146,10 +146,10 @@ class Symbol(Traced):
     def __trunc__(self) -> "Symbol":
         return self.to_whole(ops.TRUNC)
 
-    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+    def __divmod__(self, other: "Number") -> tuple["Number", "Number"]:
         return self // other, self % other
 
-    def __rdivmod__(self, other: Any) -> tuple[Any, Any]:
+    def __rdivmod__(self, other: "Number") -> tuple["Number", "Number"]:
         return other // self, other % self
 
     def __format__(self, _: str = "") -> str:

@@ -12,14 +12,14 @@ UNROLLED, BLOCK = 8, 128
 """NumPy sums in so many interleaved strands, and halves anything longer than a block."""
 
 
-def is_row(value: Any) -> bool:
+def is_row(value: object) -> bool:
     """Whether NumPy would take the value for an array, and not for one number."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return type(value) is Vector or isinstance(value, list | tuple)
 
 
-def entrywise(function: Callable[..., Any], *operands: Any) -> "Vector":
+def entrywise(function: Callable[..., object], *operands: Any) -> "Vector":
     """Apply a function to each entry of the rows among the operands, as broadcasting does."""
     rows = list(filter(is_row, operands))
     length = len(rows[0])
@@ -29,8 +29,8 @@ def entrywise(function: Callable[..., Any], *operands: Any) -> "Vector":
     return Vector(function(*entries) for entries in zip(*columns))
 
 
-def _by_entry(name: str) -> Any:
-    def method(self: "Vector", *others: Any) -> "Vector":
+def _by_entry(name: str) -> Callable[..., "Vector"]:
+    def method(self: "Vector", *others: object) -> "Vector":
         return entrywise(lambda entry, *rest: getattr(entry, name)(*rest), self, *others)
 
     return method
@@ -80,12 +80,12 @@ class Vector:
         found = self.entries[index]  # type: ignore[index]
         return Vector(found) if isinstance(index, slice) else found
 
-    def __pow__(self, exponent: Any) -> "Vector":
+    def __pow__(self, exponent: object) -> "Vector":
         if is_row(exponent):
             self._refuse()
         return entrywise(ufunc_power, self, exponent)
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: object) -> NoReturn:
         uses = union(entry.uses for entry in self.entries)
         self.entries[0].concretise("it uses an array in a way that is not translated", uses)
         raise AssertionError

@@ -13,11 +13,11 @@ class Converter(Protocol):
 
     recording: Recording
 
-    def convert(self, value: Any) -> Any: ...
+    def convert(self, value: object) -> object: ...
 
-    def attribute(self, thing: Any, name: str) -> Any: ...
+    def attribute(self, thing: object, name: str) -> object: ...
 
-    def callable_for(self, thing: Any) -> Callable[..., Any]: ...
+    def callable_for(self, thing: object) -> Callable[..., object]: ...
 
 
 class View:
@@ -27,7 +27,7 @@ class View:
 
     __slots__ = ("_view_call", "_view_converter", "_view_thing")
 
-    def __init__(self, converter: Converter, thing: Any) -> None:
+    def __init__(self, converter: Converter, thing: object) -> None:
         for name, value in (
             ("_view_converter", converter),
             ("_view_thing", thing),
@@ -38,12 +38,12 @@ class View:
     def __getattr__(self, name: str) -> Any:
         return self._view_converter.attribute(self._view_thing, name)
 
-    def __setattr__(self, name: str, _: Any = None) -> None:
+    def __setattr__(self, name: str, _: object = None) -> None:
         self._view_converter.recording.refuse(Impure(f"it changes {name}, which outlives the step"))
 
     __delattr__ = __setattr__
 
-    def __call__(self, *operands: Any, **options: Any) -> Any:
+    def __call__(self, *operands: object, **options: object) -> object:
         if self._view_call is None:
             object.__setattr__(
                 self, "_view_call", self._view_converter.callable_for(self._view_thing)
@@ -56,7 +56,7 @@ def _special(name: str) -> Any:
     defines it.
     """
 
-    def method(view: View, *operands: Any) -> Any:
+    def method(view: View, *operands: object) -> Any:
         converter = view._view_converter
         thing = view._view_thing
         if isinstance(own := getattr(type(thing), name, None), types.FunctionType):
@@ -86,7 +86,7 @@ class Local(View):
             return getattr(self._view_thing, name)
         return self._view_converter.attribute(self._view_thing, name)
 
-    def __setattr__(self, name: str, value: Any = None) -> None:
+    def __setattr__(self, name: str, value: object = None) -> None:
         if name not in _fields_of(self._view_thing):
             reason = f"it sets {name}, which is no field of {type(self._view_thing).__name__}"
             self._view_converter.recording.refuse(ConcretisationError(reason))
@@ -97,6 +97,6 @@ def _fields_of(record: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(record)]
 
 
-def thing_behind(view: View) -> Any:
+def thing_behind(view: View) -> object:
     """The real object for which a view stands."""
     return view._view_thing

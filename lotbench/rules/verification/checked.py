@@ -4,7 +4,6 @@ Python.
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -58,10 +57,10 @@ class CheckedRule:
                 self._give_up(str(obstacle), obstacle.impure)
             self._compare(audit.fanned_out(self.rule, self._walks, GLANCE))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return CheckedRule, (self.rule, self._warns, self._translates)
 
-    def __deepcopy__(self, _: Any) -> "CheckedRule":
+    def __deepcopy__(self, _: object) -> "CheckedRule":
         return self
 
     @property

@@ -4,14 +4,14 @@ Numba.
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numba
 import numpy as np
 
 from lotbench.jit import helper, owns_arrays
 from lotbench.jit.addresses import call
-from lotbench.jit.kernels import c_function, dispatcher
+from lotbench.jit.kernels import CFunction, c_function, dispatcher
 from lotbench.jit.memory import array_at, exchange, now
 from lotbench.modelling.arrays import Floats
 from lotbench.running.ledger.kernels import TAKEN, elapsed, ended, header_at, lock, note, progress
@@ -74,14 +74,14 @@ def _enter(address: int, request: int, data: int, size: int) -> float:
 
 
 @owns_arrays
-def _enter_bytes(address: int, request: int, row: Any) -> float:
+def _enter_bytes(address: int, request: int, row: bytes) -> float:
     """``_enter`` for a row given as bytes, which Numba unpacks faster than an array."""
     floats = np.frombuffer(row, np.float64)
     return call(header_at(address).enter, (address, request, floats))
 
 
 @functools.cache
-def entry_points_to_ledger() -> tuple[Any, Any]:
+def entry_points_to_ledger() -> tuple[CFunction, Callable[[int, int, bytes], float]]:
     """``_enter`` as a C function, and the quickest way to it from Python, for a row as bytes."""
     word = numba.int64
     with untimed():

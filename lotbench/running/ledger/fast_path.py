@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from lotbench.documents import Document
 from lotbench.jit import interpreted
 from lotbench.modelling.problem import Problem
 from lotbench.running.ledger.memory import Ledger
@@ -35,7 +36,7 @@ class FastPath:
         self._address = ledger.address
         self._problem = problem
         self._routines = getattr(problem.space, "routines", {})
-        self._scorers: dict[str, Any] = {}  # holding them keeps their constants alive
+        self._scorers: Document = {}  # holding them keeps their constants alive
         self._enter: Callable[[int, int, bytes], float] | None = None
 
     def score(self, request: int, row: Any) -> float:

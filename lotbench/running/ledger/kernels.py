@@ -36,13 +36,13 @@ def header_at(address: int) -> Any:
 
 
 @helper
-def elapsed(header: Any) -> float:
+def elapsed(header: Header) -> float:
     estimate = min(header.most, now(header) - header.started)
     return max(estimate, header.least) * header.pace
 
 
 @helper
-def progress(header: Any) -> float:
+def progress(header: Header) -> float:
     """The share of the evaluations or of the time that is used, whichever is greater.
 
     A limit of wall-clock time is mostly a safeguard that is never met. So it counts only from
@@ -58,7 +58,7 @@ def progress(header: Any) -> float:
 
 
 @helper
-def spent(header: Any) -> bool:
+def spent(header: Header) -> bool:
     """Whether the evaluations are used up. Asking when they are means that more were wanted."""
     if header.evaluations < header.budget:
         return False
@@ -67,7 +67,7 @@ def spent(header: Any) -> bool:
 
 
 @helper
-def ended(header: Any) -> bool:
+def ended(header: Header) -> bool:
     """Whether the evaluations or the time are used up."""
     if spent(header):
         return True
@@ -86,7 +86,7 @@ def lock(address: int) -> None:
 
 @helper
 @owns_arrays
-def note(header: Any, plan: Floats, fitness: float) -> int:
+def note(header: Header, plan: Floats, fitness: float) -> int:
     """Count one plan, and keep it if it is the best so far. The caller holds the lock.
 
     Return TAKEN, or SPENT if the budget does not cover it, or NO_ROOM if the body must grow first.

@@ -1,19 +1,18 @@
 """The flow shop's diagrams on one grid of cells, under one choice of the parts' chains."""
 
-from typing import Any
-
 import numpy as np
 
 from lotbench.algorithms.exact.flow_shop import batches, shares, splitting
 from lotbench.algorithms.exact.flow_shop.shares import ChainShares, Solved, Stop
 from lotbench.algorithms.exact.tolerances import TIE
 from lotbench.problems.flow_shop.evaluator import LEARNING, TIME
+from lotbench.problems.flow_shop.problem import FlowShopProblem
 
 MOST_TIMES = 12_000_000
 """Arcs times machines."""
 
 
-def fits(problem: Any, cells: int) -> bool:
+def fits(problem: FlowShopProblem, cells: int) -> bool:
     return cells * (cells + 1) / 2 * len(problem.instance.setup_times) <= MOST_TIMES
 
 
@@ -26,7 +25,12 @@ class Grid:
     """
 
     def __init__(
-        self, problem: Any, cells: int, whole: bool, chain_shares: ChainShares, stop: Stop
+        self,
+        problem: FlowShopProblem,
+        cells: int,
+        whole: bool,
+        chain_shares: ChainShares,
+        stop: Stop,
     ):
         self.problem = problem
         self.chain_shares = chain_shares

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SLOPE, Constants
+from lotbench.problems.flow_shop.instance import FlowShopInstance
 from lotbench.problems.flow_shop.problem import FlowShopProblem
 from lotbench.registry import proof
 from lotbench.running.run import Run
@@ -55,7 +55,7 @@ def prove(run: Run) -> None:
     return None
 
 
-def fluid_bound(shop: Any) -> float:
+def fluid_bound(shop: FlowShopInstance) -> float:
     """Part x waits on each machine for at least x parts, made with all earlier experience.
 
     Real sizes in the published variant take no time as they shrink, and only setups hold them up.
