@@ -1,8 +1,8 @@
 """Rebuilds the bundled suites and their references: ``make suites``.
 
 Its arguments are the seconds of ``exact`` for each instance, a glob for the instances, and the
-seconds of each search, as in ``rebuild_suites.py 60 'timed-*' memetic=20 onward=20 specialist=20``.
-The last two go on from the best plan. A stored plan, bound or proof is kept unless a better one is
+seconds of each search, as in ``rebuild_suites.py 60 'timed-*' onward=40 specialist=10``.
+Those two go on from the best plan. A stored plan, bound or proof is kept unless a better one is
 found. Released instances never change. To use several cores, start it with several globs.
 """
 
@@ -14,12 +14,11 @@ import tempfile
 from fnmatch import fnmatch
 from pathlib import Path
 
-import numpy as np
 from filelock import FileLock
 from specialists import HEAT
 
 import lotbench
-from lotbench.algorithms.evolutionary import memetic
+from lotbench.algorithms.exact.solver import method_for
 
 DATA = Path(__file__).parent.parent / "lotbench" / "data"
 SUITES = {  # parts for learning, deterioration and flow-shop; items and due dates
@@ -89,12 +88,11 @@ def suite(name: str, first_seed: int) -> list[lotbench.Instance]:
     return sorted(instances, key=lambda instance: instance.name)
 
 
-@lotbench.algorithm("onward")
+@lotbench.algorithm("onward", kind="exact")
 def onward(run: lotbench.Run, plan: list[float]) -> None:
-    start = np.zeros((1, run.problem.space.width))
-    if len(plan) <= start.shape[1]:
-        start[0, : len(plan)] = plan
-        memetic.search(run, run.budget, starts=start)
+    """The method of ``exact``, from a given plan and with the run's own seed."""
+    run.submit(plan)
+    method_for(run.problem).function(run)
 
 
 def reference(
@@ -155,7 +153,7 @@ def main(seconds: str = "60", only: str = "*", *timed: str) -> None:
     listed = [data for file in files for data in json.loads(file.read_text())]
     instances = [lotbench.load(data) for data in listed if fnmatch(data["name"], only)]
     stored = json.loads((DATA / "references.json").read_text())
-    searches = [text.split("=") for text in timed or ["memetic=20", "onward=20", "specialist=20"]]
+    searches = [text.split("=") for text in timed or ["onward=40", "specialist=10"]]
     for instance in instances:
         key = instance.content_key
         save(key, reference(instance, stored.get(key), float(seconds), searches))

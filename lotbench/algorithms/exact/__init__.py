@@ -13,6 +13,7 @@ hold.
 The methods for step rules are:
 
 - ``decision_diagrams``, for whole sizes, with ``item_relaxation`` for several items;
+- ``many_items``, for bounds and plans where there are too many items for a proof;
 - ``labelling``, for a rule that runs in plain Python;
 - ``real_sizes``, by spatial branch and bound, and ``wear_grid``, by randomised rounding.
 

@@ -7,6 +7,9 @@ from lotbench.modelling.sizing import NO_DUE_DATE
 from lotbench.running.run import Run
 from lotbench.wording import rounded_up
 
+WEAK = 1.05
+"""A plan so many times its bound calls for an explanation."""
+
 
 def round_up(value: float) -> str:
     """To seven digits, and upward, so that a due date typed from a message does work."""
@@ -49,3 +52,23 @@ def certify_searched(run: Run, least_span: float) -> None:
         run.certify(run.best_flow_time)
     else:
         certify_late(run, least_span)
+
+
+def explain_weak_bound(run: Run) -> None:
+    """If the best plan is far above the bound, say why and what would help.
+
+    A method that knows a reason of its own has left it in the run's note.
+    """
+    bound = run.lower_bound or 0.0
+    if not WEAK * bound < run.best_flow_time < math.inf or "no bound" in run.note:
+        return
+    reasons = [run.note] if run.note else []
+    if run.done:
+        reasons.append("the time ran out, and more seconds may raise the bound")
+    elif not reasons:
+        reasons.append("the method has reached its finest grid, so only a smaller instance helps")
+    if bound:
+        opening = f"the plan lies {run.best_flow_time / bound - 1:.0%} above the bound"
+    else:
+        opening = "no bound above 0 was found"
+    run.note = f"{opening}: {'; '.join(reasons)}"

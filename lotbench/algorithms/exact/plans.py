@@ -37,11 +37,23 @@ def seconds_with_overtime(run: Run) -> float:
     return seconds_left(run) + OVERTIME * (run.seconds or 0.0)
 
 
-def sketch(run: Run) -> None:
+def hurry(run: Run, share: float) -> Callable[[], float]:
+    """For a step that may take this share of the time left: how much of that has gone.
+
+    It stays at 0 for the first tenth, so that a step with ample time repeats exactly.
+    """
+    begun = run.elapsed
+    allowed = share * seconds_left(run)
+    if allowed <= 0:
+        return lambda: 1.0
+    return lambda: max((run.elapsed - begun) / allowed - 0.1, 0.0) / 0.9
+
+
+def sketch(run: Run, count: int = 1000) -> None:
     """Hand in the best of some plans of regular shapes. The first few are tried even if the time
     is up.
     """
-    count = min(1000, 10**6 // run.problem.space.width)
+    count = min(count, 10**6 // run.problem.space.width)
     with run.share_of_time(0.1):
         for shapes in sketches_in_blocks(run, max(count, 1)):
             run.submit(shapes[run.model.fitness(run.model.compute(shapes)).argmin()], len(shapes))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lotbench.algorithms.exact import enumeration, plans
+from lotbench.algorithms.exact.conclusions import explain_weak_bound
 from lotbench.algorithms.exact.counting import countable, estimated_seconds
 from lotbench.modelling.problem import Problem, Proof
 from lotbench.registry import algorithm
@@ -26,7 +27,7 @@ def solvable(problem: Problem) -> str | None:
     return "it has no bounds for this model, and the plans cannot be enumerated"
 
 
-@algorithm("exact", kind="exact", supports=solvable, version="6", deterministic=True)
+@algorithm("exact", kind="exact", supports=solvable, version="7", deterministic=True)
 def exact(run: Run) -> None:
     """Proves the optimum, or gives its best plan and a valid lower bound when time is up."""
     run.rng = np.random.default_rng(0)  # the search for good plans must not vary with the seed
@@ -35,6 +36,7 @@ def exact(run: Run) -> None:
         method.function(run)
         if not method.plugin:
             plans.spend_spare_time(run)
+            explain_weak_bound(run)
     elif estimated_seconds(run.problem) > (run.seconds or math.inf):
         plans.search(run, share=1.0)
     else:

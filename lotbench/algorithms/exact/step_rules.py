@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.algorithms.exact import enumeration, formulations, labelling, plans
-from lotbench.algorithms.exact.conclusions import certify_late, shortest_span
+from lotbench.algorithms.exact.conclusions import WEAK, certify_late, shortest_span
 from lotbench.algorithms.exact.counting import estimated_seconds
 from lotbench.algorithms.exact.decision_diagrams import (
     any_rule,
@@ -24,6 +24,7 @@ from lotbench.algorithms.exact.decision_diagrams import (
 )
 from lotbench.algorithms.exact.formulations import Formulation
 from lotbench.algorithms.exact.item_relaxation import bounds as item_bounds
+from lotbench.algorithms.exact.many_items import method as many_items
 from lotbench.algorithms.exact.real_sizes import method as real_sizes
 from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import SHORT_SUM, TIE
@@ -38,6 +39,13 @@ MOST_PARTS = 6_000
 FORWARD_PASS_FIRST = 1_000
 """Above so many parts the first diagram may not be finished in time, so a cheaper bound comes
 first.
+"""
+MOST_ITEMS_FOR_PROOF = 15
+"""On one stage with one due date. On a line, a proof is likely only with far fewer."""
+MOST_ARCS_TO_TRY = 30_000_000
+MOST_REMAINDERS_TO_TRY = 2_000_000
+"""With many items, the diagrams are still tried up to so many arcs on one stage, and up to so many
+vectors of parts left on a line.
 """
 LEAST_FOR_FLUID = 0.02
 """The seconds that the fluid bound gets even when the time is up. That is enough for most rules."""
@@ -108,6 +116,45 @@ def _is_settled(run: Run) -> bool:
 def _search_only(run: Run) -> None:
     run.note = f"there is no proof and no bound, because {run.problem.checked_rule.doubt([])}"
     plans.search(run, share=1.0)
+
+
+def _has_very_many_items(checked: CheckedRule) -> bool:
+    """Whether a proof is so unlikely that the methods of ``many_items`` come first."""
+    form = checked.rule.plan_form
+    if form.is_additive:
+        is_many = len(form.demands) > MOST_ITEMS_FOR_PROOF
+    else:
+        is_many = len(form.demands) > 1 and not item_bounds.are_few(form.demands)
+    return is_many and many_items.fits(checked)
+
+
+def _with_many_items(run: Run) -> None:
+    """Afterwards the diagrams get a turn, if they are small enough to add to the bound or if the
+    tables of least times have lost something of the rule.
+    """
+    form = run.problem.checked_rule.rule.plan_form
+    search = many_items.begin(run)
+    if form.is_additive:
+        is_small = form.parts * form.most * len(form.labels) ** 2 <= MOST_ARCS_TO_TRY
+    else:
+        is_small = math.prod(parts + 1 for parts in form.demands) <= MOST_REMAINDERS_TO_TRY
+    has_true_times = search is not None and search.has_true_times
+    may_add = is_small or not has_true_times or not run.lower_bound
+    if may_add and not run.done and not _is_settled(run):
+        _with_whole_sizes(run)
+    if search is None or _is_settled(run):
+        return
+    if has_true_times:
+        search.go_on()
+    if run.best_flow_time > WEAK * (run.lower_bound or math.inf):
+        run.note = run.note or search.weakness
+
+
+def _with_whole_sizes(run: Run) -> None:
+    if run.problem.checked_rule.rule.plan_form.is_additive:
+        _as_written(run)
+    else:
+        _line(run)
 
 
 def _as_written(run: Run) -> None:
@@ -240,8 +287,8 @@ def _certify(run: Run, bound: float) -> None:
 BY_KIND: list[tuple[Callable[[CheckedRule], bool], Callable[[Run], None]]] = [
     (lambda checked: bool(checked.impurity), _search_only),
     (lambda checked: not checked.rule.plan_form.whole, real_sizes.certify),
-    (lambda checked: not checked.rule.plan_form.is_additive, _line),
-    (lambda checked: True, _as_written),
+    (_has_very_many_items, _with_many_items),
+    (lambda checked: True, _with_whole_sizes),
 ]
 
 FOR_ADDITIVE: list[tuple[Callable[[Traits], bool], Callable[[Run, Formulation], None]]] = [

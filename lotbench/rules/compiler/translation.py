@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from lotbench.rules.instructions.formulas import (
     SIZE,
     STATE,
     ExecutionPath,
+    Node,
 )
 from lotbench.rules.instructions.operations import Outcome
 from lotbench.rules.instructions.program import Program
@@ -92,6 +93,21 @@ class Translation:
         starts = [tuple(map(float, start)) for start in self.rule.starts]
         traced = trace(self._by_boxes, self.rule.form, starts)
         return self._assembled(traced, list(traced.cases.items()), True)
+
+    def depends_on_earlier_batches(self) -> bool:
+        """Whether the rule has a state, or uses the parts done."""
+        if self._states or DONE in self.trace.pinned:
+            return True
+        parts_done = 1 << DONE | 1 << END
+        return any(node.uses & parts_done for node in self._nodes_in_use())
+
+    def _nodes_in_use(self) -> Iterator[Node]:
+        """The guards and the outputs of all execution paths."""
+        nodes = self.trace.formulas.nodes
+        for path in itertools.chain(*self.trace.cases.values()):
+            yield from (nodes[guard.node] for guard in path.guards)
+            if isinstance(path.outputs, list):
+                yield from (nodes[output] for output in path.outputs)
 
     def discrete_states(self) -> list[int]:
         """The states that take a few values only, since each step sets them to a constant or keeps

@@ -22,6 +22,8 @@ from lotbench.rules.interpreters import float_interpreter
 THRESHOLD, TOTAL, LEAD = range(3)
 """The columns of ``Line.dates``: the parts of its item from which a date counts as served, those
 that are due by then, and that date's lead."""
+MOST_KNOWN = 250_000
+"""The operations whose outputs are kept."""
 MADE, DATE = range(2)
 """The columns of what is known of each item during a pass: its parts made so far, and the row of
 ``Line.dates`` that it serves next."""
@@ -51,6 +53,10 @@ class Line(NamedTuple):
     """The sum over all parts of their due date's lead."""
     flow_time_weight: float
     deadline: Deadline
+    known: Floats
+    """By operation and size, the limit, setup, duration and cost once they have been worked out,
+    and NaN before. It has no sizes unless those depend on nothing else.
+    """
 
 
 def model_of(translation: Translation, deadline: Deadline) -> Line:
@@ -79,7 +85,15 @@ def model_of(translation: Translation, deadline: Deadline) -> Line:
         total_lead=math.fsum(each.parts * (form.due_date - each.due_date) for each in deliveries),
         flow_time_weight=form.flow_time_weight,
         deadline=deadline,
+        known=np.full((len(rule.form.labels), _sizes_to_keep(translation), STATE), np.nan),
     )
+
+
+def _sizes_to_keep(translation: Translation) -> int:
+    form = translation.rule.form
+    if not form.whole or translation.depends_on_earlier_batches():
+        return 0
+    return min(form.most + 1, MOST_KNOWN // len(form.labels))
 
 
 @routine
@@ -153,27 +167,47 @@ def _forward(
         by_machine[first_machine, 0] = done + size
         for place in range(stages):
             operation = line.operations[label, place]
-            machine = line.machine_of[operation]
-            float_interpreter.set_batch(registers, 0, size, done, operation)
-            for state in range(program.states):
-                registers[FIRST_STATE + state, 0] = by_machine[machine, 1 + state]
-            listed = float_interpreter.run(program, registers, 0, 0)
-            if listed < 0:
-                return (math.nan if listed == float_interpreter.UNKNOWN else math.inf), UNDEFINED
-            limit = registers[outputs[listed + LIMIT], 0]
-            setup = registers[outputs[listed + SETUP], 0] if done > 0 else 0.0
-            duration = registers[outputs[listed + DURATION], 0]
-            cost = registers[outputs[listed + COST], 0]
+            is_kept = size < line.known.shape[1] and size == int(size)
+            limit = setup = duration = cost = math.nan
+            if is_kept:
+                known = line.known[np.uint64(operation), np.uint64(size)]
+                limit, setup, duration, cost = (
+                    known[LIMIT],
+                    known[SETUP],
+                    known[DURATION],
+                    known[COST],
+                )
+            # Each of the four is tested, since another thread may just be writing them.
+            if math.isnan(limit + setup + duration + cost):
+                machine = line.machine_of[operation]
+                float_interpreter.set_batch(registers, 0, size, done, operation)
+                for state in range(program.states):
+                    registers[FIRST_STATE + state, 0] = by_machine[machine, 1 + state]
+                listed = float_interpreter.run(program, registers, 0, 0)
+                if listed < 0:
+                    return (
+                        math.nan if listed == float_interpreter.UNKNOWN else math.inf
+                    ), UNDEFINED
+                for state in range(program.states):
+                    by_machine[machine, 1 + state] = registers[outputs[listed + STATE + state], 0]
+                for output in range(STATE if is_kept else 0):
+                    line.known[operation, int(size), output] = registers[
+                        outputs[listed + output], 0
+                    ]
+                limit = registers[outputs[listed + LIMIT], 0]
+                setup = registers[outputs[listed + SETUP], 0]
+                duration = registers[outputs[listed + DURATION], 0]
+                cost = registers[outputs[listed + COST], 0]
+            if not done > 0:
+                setup = 0.0
             if not (0 <= setup < math.inf and 0 <= duration < math.inf) or math.isnan(limit):
                 return math.inf, UNDEFINED
             if not cost >= 0:
                 return math.nan, UNDEFINED
             costs += cost
-            largest = max(largest, limit)
+            largest = limit if limit > largest else largest
             times[j, 2 * place] = setup
             times[j, 2 * place + 1] = duration
-            for state in range(program.states):
-                by_machine[machine, 1 + state] = registers[outputs[listed + STATE + state], 0]
     return costs, min(largest - TOLERANCE, UNDEFINED)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.batch_processor import carry_kernels as kernels
 from lotbench.algorithms.exact.batch_processor import lagrangian
+from lotbench.algorithms.exact.batch_processor.annealer import Annealer
 from lotbench.algorithms.exact.conclusions import round_up
 from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import CANCELLATION, LONG_SUM, SHORT_SUM
@@ -35,6 +36,11 @@ RESTARTS, LAST_RESTARTS = 3, 20
 """How many searches for a plan to run: before multipliers are sought, and after a proof is given
 up.
 """
+LARGE = 300
+"""From so many entries in a plan, no quick proof is tried, and the searches are the annealer's."""
+LAST_CYCLES = 3
+ANNEALING_SHARE = 0.8
+"""With little time, a good plan counts for more than the decomposition's bound."""
 SUBGRADIENT_WORK = 10_000_000_000
 ROUNDS = 500, 3000
 """The steps of work for seeking multipliers, and the fewest and the most rounds that they are spent
@@ -71,7 +77,7 @@ def enumerate_all(run: Run) -> None:
 @proof(BatchProcessorProblem)
 def prove(run: Run) -> None:
     """Run the programme with a beam of states, and widen that until it has had to drop none."""
-    plans.search(run, 100 * run.problem.n_var)
+    annealer = _first_search(run)
     constants = run.problem.constants
     nothing = np.zeros_like(constants.demand[:1])
     run.certify(
@@ -84,14 +90,38 @@ def prove(run: Run) -> None:
         run.certify(math.inf, reason + _advice(run, "would be enough"))
     note = run.note
     with run.share_of_time(0.25):
-        if _widen(run, QUICK):
+        if annealer is None and _widen(run, QUICK):
             return
     run.note = note  # why the quick attempt failed no longer matters
-    decomposition = _decompose(run) if math.isfinite(run.best_flow_time) else None
+    decomposition = _decompose(run, annealer) if math.isfinite(run.best_flow_time) else None
     if not _widen(run, math.inf, decomposition) and not run.done:
         run.note = run.note or "the proof would not fit in memory"
-        for _ in range(LAST_RESTARTS):
-            plans.search(run, share=1.0)
+        for _ in range(LAST_CYCLES if annealer else LAST_RESTARTS):
+            _search_again(run, annealer, share=1.0)
+
+
+def _first_search(run: Run) -> Annealer | None:
+    """Find a good plan. Return an annealer if the oven is large enough to be worth compiling it."""
+    problem = run.problem
+    if problem.n_var < LARGE or len(problem.constants.demand) < 3:
+        plans.search(run, 100 * problem.n_var)
+        return None
+    plans.sketch(run, 50)
+    if math.isinf(run.best_flow_time):
+        plans.search(run, 100 * problem.n_var)
+    if math.isinf(run.best_flow_time):
+        return None
+    annealer = Annealer(run)
+    _search_again(run, annealer, share=0.5)
+    return annealer
+
+
+def _search_again(run: Run, annealer: Annealer | None, share: float) -> None:
+    if annealer is None:
+        return plans.search(run, share=share)
+    with run.share_of_time(share):
+        annealer.cool()
+    return None
 
 
 def _widen(run: Run, effort: float, decomposition: lagrangian.Decomposition | None = None) -> bool:
@@ -111,15 +141,14 @@ def _widen(run: Run, effort: float, decomposition: lagrangian.Decomposition | No
     return False
 
 
-def _decompose(run: Run) -> lagrangian.Decomposition | None:
+def _decompose(run: Run, annealer: Annealer | None) -> lagrangian.Decomposition | None:
     """After a quick proof has failed, spend far more on the plan, and on the Lagrangian bound. None
     if that bound is too costly.
     """
     constants = run.problem.constants
     share = 0.25 if lagrangian.fits(constants) else 0.6
-    with run.share_of_time(share):
-        for _ in range(RESTARTS):
-            plans.search(run, share=share)
+    for _ in range(RESTARTS):
+        _search_again(run, annealer, ANNEALING_SHARE if annealer else share)
     if run.done or run.best_plan is None or not lagrangian.fits(constants):
         return None
     with suppress(Stopped):

@@ -17,6 +17,7 @@ from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import LONG_SUM, TINY
 from lotbench.jit import kernel
 from lotbench.modelling.arrays import Floats, Ints
+from lotbench.rules.derived.reachable import box_of_all_states
 from lotbench.rules.instructions.formulas import LIMIT
 from lotbench.rules.interpreters import interval_interpreter
 from lotbench.rules.interpreters.interval_interpreter import Workspace
@@ -24,7 +25,7 @@ from lotbench.stopwatch import clock, untimed
 
 LONE_RUN = 10
 """What an instruction counts for when it is prepared and run for one batch alone."""
-BLOCKS, ROUNDS, PATIENCE = 64, 200, 4
+BLOCKS = 64
 SHARE_OF_TIME = 0.5
 """The fluid bound is made so coarse that it takes about this share of the time left."""
 
@@ -79,44 +80,26 @@ class _Shares:
         self._workspace = interval_interpreter.workspace_for(dynamics.program)
         self.seconds_for_a_block = math.inf
 
-    def box_of_all_states(self) -> Floats | None:
-        """One box that holds every state which can arise, or None if none was found.
-
-        It is found as in abstract interpretation: by widening until nothing can leave the box, and
-        then narrowing again.
-        """
+    def box_of_all_states(self) -> Floats:
+        """With what the program prepares from it."""
         box = first_box(self._dynamics)
-        states = self._dynamics.program.states
-        for turn in range(ROUNDS):
-            wider = self._following(box, box.copy())
-            if not (moved := wider[: 2 * states] != box[: 2 * states]).any():
-                break
-            if turn >= PATIENCE:
-                floor = np.where(wider[:states] >= 0, 0.0, -np.inf)
-                wider[: 2 * states][moved] = np.append(floor, np.full(states, np.inf))[moved]
-            box = wider
-        else:
-            return None
-        for _ in range(PATIENCE):  # what follows such a box, with the start, is one too
-            narrower = self._following(box, first_box(self._dynamics))
-            if (narrower[: 2 * states] == box[: 2 * states]).all():
-                break
-            box = narrower
+        ends = 2 * self._dynamics.program.states
+
+        def following(states: Floats) -> Floats:
+            box[:ends] = states
+            wider = first_box(self._dynamics)
+            before = clock.now()
+            self._in_block(0, self._dynamics.parts, box, wider)
+            self.seconds_for_a_block = min(self.seconds_for_a_block, clock.now() - before)
+            return wider[:ends]
+
+        box[:ends] = box_of_all_states(box[:ends].copy(), following)
         return box
 
-    def least(self, edges: Ints, box: Floats | None) -> Floats:
+    def least(self, edges: Ints, box: Floats) -> Floats:
         """The least shares, by block of parts between two edges and by item."""
-        if box is None:
-            return np.zeros((len(edges) - 1, self._items))
         blocks = (self._in_block(low, high, box, box.copy()) for low, high in pairwise(edges))
         return np.array(list(blocks)) * (1 - LONG_SUM)
-
-    def _following(self, box: Floats, wider: Floats) -> Floats:
-        """Widen a box to hold every state that can follow one in ``box``."""
-        before = clock.now()
-        self._in_block(0, self._dynamics.parts, box, wider)
-        self.seconds_for_a_block = min(self.seconds_for_a_block, clock.now() - before)
-        return wider
 
     def _in_block(self, low: int, high: int, box: Floats, wider: Floats) -> Floats:
         shares = np.full(self._items, math.inf)

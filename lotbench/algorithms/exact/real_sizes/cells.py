@@ -1,6 +1,5 @@
 """The cells, and the pairs of them that a good plan's batches may still join."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from lotbench.algorithms.exact.formulations import known_modes
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
+from lotbench.rules.derived.reachable import box_of_all_states
 from lotbench.rules.derived.slopes import FUNCTIONS, Slopes
 from lotbench.rules.verification.checked import CheckedRule
 
@@ -17,7 +17,6 @@ IDLE = -1
 """The label of a pair that is no batch, but goes from one machine's last cut to the next
 machine.
 """
-ROUNDS, PATIENCE = 60, 4
 
 
 class Cells(NamedTuple):
@@ -170,28 +169,21 @@ class Builder:
         return network.only(np.lexsort(network.pairs[:, [TARGET, SOURCE]].T))
 
     def _box_of_all_states(self, starts: Floats) -> Floats:
-        """By stage, a box that no batch can leave. It is widened as in abstract interpretation."""
+        """By stage, a box that no batch can leave."""
         stages = self.form.stage_count
         states = self._slopes.states
         labels = self._operations.ravel()
         cuts = np.tile([0.0, self.form.parts], (len(labels), 2))
-        box = np.concatenate([starts.min(axis=0), starts.max(axis=0)], axis=1)
-        for turn in range(ROUNDS):
+        first = np.concatenate([starts.min(axis=0), starts.max(axis=0)], axis=1)
+
+        def following(box: Floats) -> Floats:
             found = self._slopes.minorants(cuts, labels, np.tile(box, (len(self._operations), 1)))
             ends = found.following.reshape(-1, stages, 2 * states)
-            ends = np.where(found.is_possible.reshape(-1, stages, 1), ends, box)
-            low = np.minimum(box[:, :states], ends[..., :states].min(axis=0))
-            high = np.maximum(box[:, states:], ends[..., states:].max(axis=0))
-            wider = np.concatenate([low, high], axis=1)
-            if (wider == box).all():
-                return box
-            if turn >= PATIENCE:
-                far = np.concatenate(
-                    [np.where(low >= 0, 0.0, -math.inf), np.full_like(high, math.inf)], axis=1
-                )
-                wider = np.where(wider == box, box, far)
-            box = wider
-        return np.repeat([[-math.inf, math.inf]] * stages, states, axis=1)
+            ends = np.where(found.is_possible.reshape(-1, stages, 1), ends, first)
+            low = ends[..., :states].min(axis=0)
+            return np.concatenate([low, ends[..., states:].max(axis=0)], axis=1)
+
+        return box_of_all_states(first, following)
 
 
 def _pairs(sources: Ints, targets: Ints | int, label: int, mode: int, next_mode: int = 0) -> Ints:
