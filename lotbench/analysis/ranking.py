@@ -51,6 +51,13 @@ class Ranking:
         return self.paces is not None and self.paces[2] > STEADY * self.paces[0]
 
     @property
+    def seeds(self) -> tuple[int, int]:
+        """How many seeds the ranked algorithm has, and how many the suite gives the others."""
+        runs = self.study.runs
+        own = runs.seed[runs.algorithm == self.label].nunique()
+        return own, len(self.study.contents.campaign["seeds"])
+
+    @property
     def impossible_pace(self) -> float | None:
         """A stored run's pace that cannot be true. Releases up to 0.4.0 did not stop for one."""
         return next((pace for pace in self.study.runs.pace.dropna() if not is_possible(pace)), None)
@@ -104,7 +111,8 @@ def _is_complete(study: Study, runs: pd.DataFrame, name: str) -> bool:
     """Whether an algorithm has a score on each of these instances, and with each seed."""
     own = runs[(runs.algorithm == name) & runs.anytime_score.notna()]
     seeds = 1 if own.seed.isna().all() else len(study.contents.campaign["seeds"])
-    return len(own) == seeds * runs.instance.nunique()
+    usual = own[own.seed.isna() | own.seed.isin(study.contents.campaign["seeds"])]
+    return len(usual) == seeds * runs.instance.nunique()
 
 
 def _standings(study: Study, runs: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
@@ -155,18 +163,25 @@ def place_ranges(runs: pd.DataFrame) -> pd.DataFrame:
     """By algorithm, the ``best_place`` and ``worst_place`` of the middle 95% of a bootstrap.
 
     Each resample draws instances with replacement, and then seeds for each instance drawn. All
-    algorithms get the same ones, as they do in the campaign.
+    algorithms get the same ones, as they do in the campaign. One with more seeds than the others
+    draws from all of its own.
     """
     turn = runs.groupby(["algorithm", "instance"]).cumcount()
-    table = runs.set_index(["algorithm", "instance", turn]).anytime_score.unstack().ffill(axis=1)
+    table = runs.set_index(["algorithm", "instance", turn]).anytime_score.unstack()
     names = table.index.unique("algorithm")
-    seeds = table.shape[1]
-    scores = table.to_numpy().reshape(len(names), -1, seeds)
+    counts = (turn.groupby(runs.algorithm).max() + 1)[names].tolist()
+    scores = table.ffill(axis=1).to_numpy().reshape(len(names), -1, table.shape[1])
     instances = scores.shape[1]
     rng = np.random.default_rng(0)
     drawn_instances = rng.integers(instances, size=(RESAMPLES, instances, 1))
-    drawn_seeds = rng.integers(seeds, size=(RESAMPLES, instances, seeds))
-    means = [own[drawn_instances, drawn_seeds].mean(axis=(1, 2)) for own in scores]
+    drawn_seeds = {
+        count: rng.integers(count, size=(RESAMPLES, instances, count))
+        for count in sorted(set(counts) - {1})
+    } | {1: 0}
+    means = [
+        own[drawn_instances, drawn_seeds[count]].mean(axis=(1, 2))
+        for own, count in zip(scores, counts)
+    ]
     places = pd.DataFrame(means, names).round(DIGITS).rank(ascending=False, method="min")
     ends = {
         "best_place": places.quantile(0.025, axis=1, interpolation="lower"),

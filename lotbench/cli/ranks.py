@@ -19,6 +19,7 @@ def rank(
     suite: Literal["standard", "timed"] = "standard",
     train: bool = False,
     set: tuple[str, ...] = (),
+    seeds: int | None = None,
     command: str | None = None,
     without_instance: bool = False,
     algorithm: tuple[str, ...] = (),
@@ -40,6 +41,8 @@ def rank(
         train: Use the suite's training instances, on which parameters may be tuned.
         set: A parameter of your algorithm, as in depth=3, or several values to be ranked side by
             side, as in depth=[3,10]. May be repeated.
+        seeds: How many runs your algorithm makes on each instance. The baselines keep the suite's
+            own number, which is the default.
         command: Or a solver in another language, as in "./solver --quiet".
         without_instance: With --command, do not send the solver the instance. It is then not
             marked as reading it.
@@ -70,7 +73,7 @@ def rank(
         raise InputError('give a plug-in file, or --command "./solver"')
     files = [plugin_file] if plugin_file else []
     name = f"{suite}-train" if train else suite
-    campaign = rank_campaign.campaign_for(files, entries, archive, name, _settings(set))
+    campaign = rank_campaign.campaign_for(files, entries, archive, name, _settings(set), seeds)
     labels = campaign.ranked
     suffix = "" if name == "standard" else f"-{name}"
     out = out or Path("results", file_stem(f"rank-{labels[0]}") + suffix)

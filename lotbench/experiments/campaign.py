@@ -95,6 +95,8 @@ class Campaign:
     archives: list[Path] = field(default_factory=list)
     ranked: list[str] = field(default_factory=list)
     """For ``rank``, the labels whose places are asked for."""
+    further_seeds: list[int] = field(default_factory=list)
+    """With which only those run."""
 
 
 def read_campaign(source: Source, known: Registry | None = None) -> Campaign:

@@ -16,6 +16,8 @@ from lotbench.files.text import plain, read_document
 from lotbench.plugins import with_plugins
 from lotbench.wording import natural
 
+MOST_SEEDS = 1_000
+
 
 def campaign_for(
     files: Sequence[Path],
@@ -23,10 +25,12 @@ def campaign_for(
     archives: Sequence[Path],
     suite: str = "standard",
     settings: Keywords | None = None,
+    seeds: int | None = None,
 ) -> Campaign:
     """The ``entries`` and the suite's baselines, on the instances that an entry takes.
 
-    With no entries, they are the algorithms that the files register. Each gets the ``settings``.
+    With no entries, they are the algorithms that the files register. Each gets the ``settings``,
+    and so many ``seeds`` if that is given.
     """
     known = with_plugins(files)
     entries = entries or [a.name for a in known.algorithms.values() if a.file]
@@ -53,7 +57,19 @@ def campaign_for(
     variants = own + [variant for variant in whole.variants if variant.label not in labels]
     variants.sort(key=lambda variant: natural(variant.label))
     instances = [instance for instance in whole.instances if instance.name in taken]
-    return replace(whole, instances=instances, variants=variants, ranked=labels)
+    further = _further_seeds(whole, seeds)
+    return replace(
+        whole, instances=instances, variants=variants, ranked=labels, further_seeds=further
+    )
+
+
+def _further_seeds(suite: Campaign, seeds: int | None) -> list[int]:
+    usual = len(suite.seeds)
+    if seeds is not None and not usual <= seeds <= MOST_SEEDS:
+        raise InputError(
+            f"--seeds {seeds}: must be from {usual}, which the baselines have, to {MOST_SEEDS:,}"
+        )
+    return list(range(usual, seeds or usual))
 
 
 def _as_table(entry: Any) -> Document:

@@ -46,6 +46,7 @@ class RunList:
     def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign
         self.options = campaign.options
+        self._seeds = [*campaign.seeds, *campaign.further_seeds]
         self.tasks: list[Task] = []
         self.pairings: list[Pairing] = []
         self.skipped: list[tuple[str, str, str]] = []
@@ -94,6 +95,9 @@ class RunList:
         yield from range(count)
         for turn in range(1, len(self.campaign.seeds)):
             yield from (turn * count + index for index in seeded)
+        own = [i for i in seeded if self.pairings[i].variant.label in self.campaign.ranked]
+        for turn in range(len(self.campaign.seeds), len(self._seeds)):
+            yield from (turn * count + index for index in own)
 
     def at(self, slot: int) -> tuple[Pairing, int | None]:
         """A slot's pairing, and its seed; None for a deterministic algorithm."""
@@ -101,7 +105,7 @@ class RunList:
         pairing = self.pairings[index]
         if pairing.variant.algorithm.deterministic:
             return pairing, None
-        return pairing, self.campaign.seeds[turn]
+        return pairing, self._seeds[turn]
 
     def is_unidentified(self, slot: int) -> bool:
         """Whether its algorithm is a program whose code lotbench cannot identify."""

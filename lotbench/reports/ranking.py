@@ -84,6 +84,13 @@ def _notes(found: Ranking) -> list[str]:
     notes = [METHOD, YARDSTICK]
     if found.study.cpu_seconds:
         notes.append(INTEGRAL)
+    own_seeds, usual_seeds = found.seeds
+    if own_seeds > usual_seeds:
+        notes.append(
+            f"{found.label} has {own_seeds} seeds, and the baselines have {usual_seeds}. "
+            "That makes its own score more precise, but not theirs. Scores are means, so it gains "
+            "no advantage."
+        )
     if (table.reads_instance > 0).any():
         notes.append(f"{READS} Reads the instance, so it can work without evaluating.")
     if table.reads_instance.isna().any():

@@ -249,6 +249,16 @@ def test_a_program_is_marked_unless_it_goes_without_the_instance(cli, tmp_path):
         assert (own["reads_instance"], own["failed"], own["evaluations"]) == (is_marked, 0, 1)
 
 
+def test_more_seeds_are_run_for_the_users_algorithm_alone(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(ONE_MODEL.format(name="mine", rounds=1))
+    done = cli("rank", "mine.py", "--seeds", 5, "--no-report")
+    assert "mine has 5 seeds, and the baselines have 3" in " ".join(done.out.split())
+    assert ("runs: 30/30" in done.err, "Given no place" in done.out) == (True, False)
+    runs = lotbench.open_results("results/rank-mine").frame()
+    assert runs.groupby("algorithm").seed.nunique()[["mine", "memetic"]].tolist() == [5, 3]
+    assert f"{runs.anytime_score[runs.algorithm == 'mine'].mean():.3f}" in done.out
+
+
 def test_a_rival_that_lacks_seeds_gets_no_place(cli, tmp_path):
     (tmp_path / "theirs.py").write_text(ONE_MODEL.format(name="theirs", rounds=1))
     keys = {"instances": ["standard-flow-*"], "algorithms": ["theirs"], "evaluations": 10_000}
@@ -310,6 +320,7 @@ def test_a_plan_that_beats_the_best_known_is_announced_checked_and_saved(
         (("--algorithm", "exact"), "no anytime"),
         (("--algorithm", "vns", "--set", "dept=3"), "depth"),
         (("--algorithm", "vns", "--set", "name=tabu"), "is not a parameter"),
+        (("--algorithm", "vns", "--seeds", "2"), "must be from 3"),
         (("--algorithm", "vns", "--without-instance"), "goes with --command"),
     ],
 )

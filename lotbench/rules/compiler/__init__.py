@@ -1,5 +1,6 @@
 """Turns a rule's Python into programs. ``translation`` drives the steps.
 
-``tracing`` finds the rule's execution paths. ``tabulating``, ``hoisting`` and the ``mean_value``
-form improve their formulas, and ``code_generation`` writes those as instructions.
+``tracing`` finds the rule's execution paths. ``tabulating``, ``hoisting``, the ``mean_value``
+form and ``differences`` improve their formulas, and
+``code_generation`` writes those as instructions.
 """

@@ -9,6 +9,7 @@ import numpy as np
 
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.rules.compiler.code_generation import Cases, generate_program
+from lotbench.rules.compiler.differences import with_sharp_differences
 from lotbench.rules.compiler.hoisting import hoisted
 from lotbench.rules.compiler.mean_value import MeanValueForm
 from lotbench.rules.compiler.tabulating import tabulate
@@ -75,7 +76,14 @@ class Translation:
             inputs = {SIZE: sizes, DONE: dones, END: sizes + dones} | dict(
                 enumerate(states, FIRST_STATE)
             )
-            sharpen = functools.cache(MeanValueForm(formulas, inputs).sharpen)
+            form = MeanValueForm(formulas, inputs)
+
+            @functools.cache
+            def sharpen(output: int, both_ends: bool) -> int:
+                sharp = form.sharpen(output, both_ends)
+                if (other := with_sharp_differences(form, output)) is not None:
+                    return formulas.apply(ops.AT_LEAST, sharp, other)
+                return sharp
 
             def sharper(path: ExecutionPath) -> ExecutionPath:
                 if not isinstance(path.outputs, list):
