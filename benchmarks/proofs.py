@@ -55,7 +55,6 @@ BOUNDED = [  # model, options, and the most in % that the plan may lie above the
 ]
 REAL = {"integer_sizes": False, "due_dates": 1}
 BOUNDED_RULES = [  # the same with the units of time, on 20 instances
-    ("multi-stage", {"items": 5, "parts": 30, "stages": 3, "due_dates": 3}, 10, 5),
     ("real-smooth", {"speeds": 1}, 1, 0.01),
     ("real-smooth", {"speeds": 2}, 1, 0.01),
     ("multi-stage", {"items": 3, "parts": 50, "stages": 1} | REAL, 10, 0.5),
@@ -66,6 +65,13 @@ BUNDLED = [("paper-deterioration", 0.01), ("paper-flow-shop", 0.5), ("-flow-shop
 
 def wanted(what: str) -> bool:
     return any(word in what for word in sys.argv[1:] or [""])
+
+
+def unit_of_time() -> float:
+    thirty = lotbench.generate("learning", parts=30)
+    unit = lotbench.solve(thirty, "exhaustive", seconds=600).seconds
+    print(f"exhaustive takes {unit:.1f} s for 30 parts")
+    return unit
 
 
 def generated(model: str, options: dict, count: int) -> list[lotbench.Instance]:
@@ -103,9 +109,7 @@ def bounded(what: str, instances: list[lotbench.Instance], seconds: float, targe
 if __name__ == "__main__":
     from lotbench.files.instances import bundled
 
-    thirty = lotbench.generate("learning", parts=30)
-    unit = lotbench.solve(thirty, "exhaustive", seconds=600).seconds
-    print(f"exhaustive takes {unit:.1f} s for 30 parts")
+    unit = unit_of_time()
     for model, options, units, count in PROVED:
         if wanted(what := f"{model} {options}"):
             proved(what, generated(model, options, 20), units * unit, count)

@@ -44,8 +44,64 @@ ROUGH = {
     "a table": rule(lambda i, s, size, done: (0.4, np.interp(size, [0, 2, 9], [0.2, 1, 14]), ())),
     "stages and dates": rule(constant, **TWO, **DATES),
 }
+
+
+def failures(i, setup, duration, size, done, choice, state):
+    age = 0.0 if choice else state[0]
+    expected = ((age + duration) / 3) ** 2.5 - (age / 3) ** 2.5
+    return 0.2 * (duration * (done + size) + setup * done) + 0.3 + choice + expected
+
+
+def serviced(i, s, size, done, choice):
+    use = 0.0 if choice else s[0]
+    duration = size * (1 + 0.2 * use**2)
+    return 0.3 + 0.5 * choice, duration, (use + duration,)
+
+
+def ageing(i, s, size, done):
+    duration = size * (1 + s[0]) ** 0.3
+    return 0.4, duration, (s[0] + duration,)
+
+
+TWO_CHOICES = {"choices": lambda i: 2}
+WITH_STATES = {
+    "ageing": rule(ageing, (0.0,)),
+    "service": rule(serviced, (0.0,), **TWO_CHOICES),
+    "failures": rule(
+        lambda i, s, size, done, choice: (0.3, size, ((0.0 if choice else s[0]) + size,)),
+        (0.0,), cost=failures, objective="cost", **TWO_CHOICES,
+    ),
+    "a kink in the state": rule(
+        lambda i, s, size, done: (0.3, size * (1 + max(s[0] - 2.2, 0)), (s[0] / 2 + size,)), (0.0,)
+    ),
+    "a jump in the state": rule(
+        lambda i, s, size, done: (0.2, size * (1 if s[0] < 0.01 else 3), (size,)), (0.0,)
+    ),
+    "a state that falls": rule(
+        lambda i, s, size, done: (0.2, size * (1 + s[0]), (s[0] * math.exp(-size),)), (2.0,)
+    ),
+    "a limit on the state": rule(
+        serviced, (0.0,), limits=lambda i, state, choice: ((1 - choice) * state[0] - 1,),
+        **TWO_CHOICES,
+    ),
+    "no setups": rule(lambda i, s, size, done: (0, size * (1 + s[0]), (s[0] + size,)), (0.0,)),
+    "ageing on two stages": rule(ageing, (0.0,), **TWO),
+}  # fmt: skip
+WITH_DATES = {
+    "dates": rule(constant, **DATES),
+    "dates and learning": rule(
+        lambda i, s, size, done: (0.3, size * (1 + done) ** -0.3, ()), **DATES
+    ),
+    "dates and a kink": rule(
+        lambda i, s, size, done: (0.5, size + 2 * max(size - 1.7, 0), ()), **DATES
+    ),
+    "dates and no setups": rule(lambda i, s, size, done: (0.0, 0.2 + size, ()), **DATES),
+    "dates and choices": rule(modes, **TWO_CHOICES, **DATES),
+    "dates and a tiny batch": rule(ROUGH["a tiny batch pays"].step, (0,), **TWO_CHOICES, **DATES),
+    "dates and service": rule(serviced, (0.0,), **TWO_CHOICES, **DATES),
+}
 OTHERS = ("stages", "items and deliveries", "last item", "costs", "wear", "lines side by side")
-RULES = SMOOTH | ROUGH | {f"line: {name}": ALL[name] for name in OTHERS}
+RULES = SMOOTH | ROUGH | WITH_STATES | WITH_DATES | {f"line: {name}": ALL[name] for name in OTHERS}
 
 
 def real_line(kind, **fields):
@@ -79,13 +135,28 @@ def test_nor_where_the_bound_is_given_time_to_end(name, poor_start, monkeypatch)
     check_bound(name, True, monkeypatch, seconds=8)
 
 
-def check_bound(name, tight, monkeypatch, seconds=1.5):
+@pytest.mark.slow
+@pytest.mark.parametrize("tight", [False, True])
+@pytest.mark.parametrize("name", WITH_STATES | WITH_DATES)
+def test_nor_on_fine_cells_and_levels(name, tight, poor_start, monkeypatch):
+    check_bound(name, tight, monkeypatch, seconds=3, halvings=8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ageing", "service", "failures", "dates", "dates and learning"])
+def test_a_real_state_or_several_dates_are_bounded_closely(name):
+    kind = RULES[name]
+    result = lotbench.solve(kind(real_line(kind)), "exact", cpu_seconds=10)
+    assert result.flow_time < 1.003 * result.lower_bound
+
+
+def check_bound(name, tight, monkeypatch, seconds=1.5, halvings=1):
     """The method is kept from finding a good plan, which would cap its bound."""
     kind = RULES[name]
     instance = tightened(kind, real_line(kind)) if tight else real_line(kind)
     searched = lotbench.solve(kind(instance), "memetic", evaluations=4000)
-    monkeypatch.setattr(method._BranchAndBound, "_polish", lambda *_: None)
-    monkeypatch.setattr(method, "FINEST", 1)
+    monkeypatch.setattr(method, "polish", lambda *_: None)
+    monkeypatch.setattr(method, "FINEST", halvings)
     monkeypatch.setattr(method, "FIRST_PAIRS", 3000)
     monkeypatch.setattr("lotbench.algorithms.exact.real_sizes.multipliers.MOST_CUTS", 15)
     result = lotbench.solve(kind(instance), "exact", cpu_seconds=seconds)

@@ -168,25 +168,30 @@ class MeanValueForm(NamedTuple):
         """The parts of the form, for a caller that puts them together itself.
 
         ``centres`` has, by the number of each variable input, the node of its value at the centre.
-        The result is the node of a low value at the centre, and then that of each slope. They are
-        NaN where the theorem may not hold.
+        The result is the node of an interval around the value at the centre, then that of each
+        slope, and last that of the value on the whole box, which no ``if`` narrows. They are NaN
+        where the theorem may not hold.
         """
         formulas = self.formulas
         needed = formulas.dependencies([output])
         varying = [node for node in needed if formulas.nodes[node].uses & self.variables]
         zero = formulas.constant(0.0)
         if not varying:
-            return [output, *(zero for _ in centres)]
+            return [output, *(zero for _ in centres), output]
         if not {formulas.nodes[node].op for node in varying} - {INPUT} <= SLOPES.keys():
-            return [formulas.constant(math.nan)] * (1 + len(centres))
+            return [formulas.constant(math.nan)] * (2 + len(centres))
         inputs = {formulas.nodes[x].a: x for x in varying if formulas.nodes[x].op == INPUT}
         box = {x: Term(formulas, formulas.input(number, copy=1)) for number, x in inputs.items()}
         values = self._rewritten(needed, box)
         adjoints = self._adjoints(varying, values, absolute=False)
         centre = {x: Term(formulas, centres[number]) for number, x in inputs.items()}
-        value = self._rewritten(needed, centre)[output] - self._allowance(varying, values, adjoints)
+        rounded = self._rewritten(needed, centre)[output]
+        allowance = self._allowance(varying, values, adjoints)
+        value = (rounded - allowance).then(ops.BETWEEN, rounded + allowance)
         slopes = (adjoints[inputs[number]].node if number in inputs else zero for number in centres)
-        return [value.node, *slopes]
+        # The arc tangent keeps a NaN, and is finite where its argument is not.
+        hidden = (0 * values[node].then(ops.ARCTAN) for node in self._may_hide_nan(varying))
+        return [value.node, *slopes, sum(hidden, values[output]).node]
 
     def _allowance(
         self, varying: list[int], values: dict[int, Term], adjoints: dict[int, Term]
@@ -199,11 +204,15 @@ class MeanValueForm(NamedTuple):
         nodes = self.formulas.nodes
         results = [node for node in varying if nodes[node].op != INPUT]
         terms = [abs(adjoints[n] * values[n]) for n in results if nodes[n].op not in EXACT]
-        for node in results:
-            if nodes[node].op in HIDE_NAN:
-                arguments = [each for each in (nodes[node].a, nodes[node].b) if each in results]
-                terms += [0 * values[argument] for argument in arguments]
+        terms += [0 * values[node] for node in self._may_hide_nan(varying)]
         return ROUNDING * sum(terms, abs(values[varying[-1]]))
+
+    def _may_hide_nan(self, varying: list[int]) -> list[int]:
+        """The results that go into an operation which may give a number for their NaN."""
+        nodes = self.formulas.nodes
+        results = [node for node in varying if nodes[node].op != INPUT]
+        hiding = [nodes[node] for node in results if nodes[node].op in HIDE_NAN]
+        return [each for node in hiding for each in (node.a, node.b) if each in results]
 
     def _ever_exceeds(self, pairs: list[tuple[Term, Term]], factor: float) -> bool:
         """Whether, in some sample, the first of a pair is above ``factor`` times |the second|."""

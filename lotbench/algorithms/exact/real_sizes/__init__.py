@@ -11,4 +11,6 @@ Whatever is not a sum over batches enters by Lagrangian relaxation: the due date
 the timing of a line. None of this is ever a proof of optimality.
 
 Read ``cells``, then ``lagrangian`` with its ``multipliers``, and ``paths``. ``method`` drives them.
+A real state is divided into ``levels``, and gets multipliers of its own in ``potentials``.
+With several due dates on one machine, ``fronts`` takes the place of the multipliers.
 """

@@ -1,14 +1,18 @@
 """The cells, and the pairs of them that a good plan's batches may still join."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.algorithms.exact.formulations import known_modes
+from lotbench.algorithms.exact.real_sizes import levels
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
 from lotbench.rules.derived.reachable import box_of_all_states
-from lotbench.rules.derived.slopes import FUNCTIONS, Slopes
+from lotbench.rules.derived.slopes import Slopes
+from lotbench.rules.shop.rule import Batch
+from lotbench.rules.shop.timing import steps_of
 from lotbench.rules.verification.checked import CheckedRule
 
 SOURCE, TARGET, LABEL, MODE, NEXT_MODE = range(5)
@@ -50,42 +54,62 @@ class Network:
     """Sorted by source, and then by target."""
     affine: Floats
     """By pair and stage, the minorants of the setup, the duration and the cost."""
+    following: Floats
+    """By pair and stage, the affine forms of the next states, where the modes are levels."""
+    boxes: Floats
+    """By mode and stage, the low ends and then the high ends of the state."""
 
     def only(self, kept: Ints) -> "Network":
-        return replace(self, pairs=self.pairs[kept], affine=self.affine[kept])
+        pairs, affine, following = self.pairs[kept], self.affine[kept], self.following[kept]
+        return replace(self, pairs=pairs, affine=affine, following=following)
 
 
 class Builder:
     """Makes the networks of one rule.
 
-    Where the rule has few modes, they are exact. Otherwise there is one mode, whose box holds every
-    state that can arise; the bound is then valid, but blind to what the state does.
+    Where the rule has few modes, they are exact. Otherwise one or two states can be divided into
+    *levels*, whose boxes are the modes. Without levels there is one mode, whose box holds every
+    state that can arise. The bound is then valid, but *blind* to what the state does.
 
     A pair's functions are by the place on its batch's route, which is the order of the chains.
 
     Attributes:
-        boxes: By mode and stage, the low ends and then the high ends of the state.
+        boxes: Those of the first network's modes.
     """
 
-    def __init__(self, checked: CheckedRule) -> None:
+    def __init__(
+        self, checked: CheckedRule, check: Callable[[], None], good_plan: Sequence[Batch] = ()
+    ) -> None:
+        """``check`` is called now and then, and may raise an exception to end the work. With a
+        ``good_plan``, the states get levels around its own. That needs ``may_have_levels``.
+        """
         assert checked.translation
         rule = checked.rule
         self.form = form = rule.plan_form
-        self._slopes = Slopes(checked.translation)
+        self.check = check
         self._operations = np.array([form.operations(label) for label in range(len(form.labels))])
         self._ranges = np.array(form.ranges, float) * [1 - TOLERANCE, 1 + TOLERANCE]
         self._machine_of = np.array([label.get("machine", 0) for label in form.labels])
-        starts = checked.translation.starts.reshape(
-            form.machines, form.stage_count, self._slopes.states
-        )
+        states = len(rule.starts[0])
+        starts = checked.translation.starts.reshape(form.machines, form.stage_count, states)
         modes = known_modes(checked)
-        self.is_blind = modes is None
-        if modes is None:
-            self.boxes = self._box_of_all_states(starts)[None]
-            self._first_modes = [0] * form.machines
-        else:
+        are_few = starts.size <= levels.MOST_STATES and form.machines == 1
+        self.may_have_levels = modes is None and are_few
+        self.has_levels = bool(good_plan)
+        self.is_blind = modes is None and not self.has_levels
+        self._slopes = Slopes(checked.translation, self.has_levels)
+        self._first_modes = [0] * form.machines
+        if modes is not None:
             self.boxes = np.tile(np.array(modes, dtype=float), 2)
             self._first_modes = [modes.index(tuple(map(tuple, own.tolist()))) for own in starts]
+        elif self.has_levels:
+            after = [[step.state for step in route] for route in steps_of(rule, good_plan)]
+            seen = np.array([starts[0], *after], dtype=float)
+            seen = seen[np.isfinite(seen).all(axis=(1, 2))]
+            everything = self._with_capped_ages(self._box_of_all_states(starts), starts[0], seen)
+            self.boxes = levels.first_boxes(starts[0], everything, seen)
+        else:
+            self.boxes = self._box_of_all_states(starts)[None]
 
     def first(self, knots: Floats, per_piece: int) -> Network:
         """All pairs, of so many cells between each two knots."""
@@ -109,21 +133,28 @@ class Builder:
             for label in np.flatnonzero(self._machine_of == machine).tolist():
                 for mode in range(len(self.boxes)):
                     kept = (sources > machine * count) | (mode == self._first_modes[machine])
+                    if self.has_levels and mode == 0:  # the start, which no batch leads to
+                        kept = sources == 0
                     groups.append(_pairs(sources[kept], targets[kept], label, mode))
             for mode in range(len(self.boxes)) if machines > 1 else ():
                 following = self._first_modes[(machine + 1) % machines]
                 own = np.arange(count) + machine * count
                 groups.append(_pairs(own, (machine + 1) * count, IDLE, mode, following))
-        return self._network(cells, np.concatenate(groups))
+        pairs = np.concatenate(groups)
+        is_batch = pairs[:, LABEL] != IDLE
+        next_modes = np.arange(int(self.has_levels), len(self.boxes))
+        batches = pairs[is_batch].repeat(len(next_modes), axis=0)
+        batches[:, NEXT_MODE] = np.tile(next_modes, is_batch.sum())
+        return self._network(cells, self.boxes, np.concatenate([pairs[~is_batch], batches]))
 
-    def refined(self, network: Network) -> Network:
-        """The same pairs, with every cell that they use halved."""
+    def refined(self, network: Network, depth: int) -> Network:
+        """The same pairs, with every cell halved that they use. Levels and cells take turns."""
+        if self.has_levels and depth % 2 == 0:
+            return self._with_finer_levels(network)
         last = len(network.cells.low) - 1
         used = np.unique(np.append(network.pairs[:, [SOURCE, TARGET]], [0, last]))
         cells, firsts = Cells._make(column[used] for column in network.cells).halved()
         old = network.pairs.copy()
-        old[old[:, LABEL] != IDLE, NEXT_MODE] = 0  # it is worked out anew
-        old = np.unique(old, axis=0) if len(self.boxes) > 1 else old
         old[:, [SOURCE, TARGET]] = firsts[np.searchsorted(used, old[:, [SOURCE, TARGET]])]
         groups = []
         for halves in ((0, 0), (0, 1), (1, 0), (1, 1)):
@@ -131,42 +162,62 @@ class Builder:
             pairs = old[exists.all(axis=1)]
             pairs[:, [SOURCE, TARGET]] += halves
             groups.append(pairs[pairs[:, SOURCE] <= pairs[:, TARGET]])
-        return self._network(cells, np.concatenate(groups))
+        return self._network(cells, network.boxes, np.concatenate(groups))
 
-    def _network(self, cells: Cells, pairs: Ints) -> Network:
-        """Run the rule on each pair. Drop those that it forbids, and add each next mode."""
+    def _with_finer_levels(self, network: Network) -> Network:
+        pairs = network.pairs.copy()
+        used = np.unique(np.append(pairs[:, [MODE, NEXT_MODE]], 0))
+        pairs[:, [MODE, NEXT_MODE]] = np.searchsorted(used, pairs[:, [MODE, NEXT_MODE]])
+        boxes, parents = levels.halved(network.boxes[used])
+        return self._network(network.cells, boxes, _with_halves(pairs, MODE, parents), parents)
+
+    def _network(
+        self, cells: Cells, boxes: Floats, pairs: Ints, parents: Ints | None = None
+    ) -> Network:
+        """Run the rule on each pair, and drop those that it forbids.
+
+        With ``parents``, each pair's next mode is still a box of which ``boxes`` has the halves.
+        """
         stages = self.form.stage_count
         idle = pairs[pairs[:, LABEL] == IDLE]
         pairs = pairs[pairs[:, LABEL] != IDLE]
-        cuts = np.column_stack(
-            [ends[pairs[:, end]] for end in (SOURCE, TARGET) for ends in cells[:2]]
-        )
         least, most = self._ranges[pairs[:, LABEL]].T
-        fits = (cuts[:, 3] - cuts[:, 0] >= least) & (cuts[:, 2] - cuts[:, 1] <= most)
-        pairs = pairs[fits]
+        longest = cells.high[pairs[:, TARGET]] - cells.low[pairs[:, SOURCE]]
+        shortest = cells.low[pairs[:, TARGET]] - cells.high[pairs[:, SOURCE]]
+        pairs = pairs[(longest >= least) & (shortest <= most)]
+
+        # Pairs that differ only in their next mode share one run of the rule.
+        shape = len(cells.low), len(cells.low), len(self._ranges), len(boxes)
+        keys = np.ravel_multi_index(tuple(pairs[:, :NEXT_MODE].T), shape)
+        different, rows = np.unique(keys, return_inverse=True)
+        sources, targets, labels, modes = np.unravel_index(different, shape)
+        cuts = np.column_stack([ends[own] for own in (sources, targets) for ends in cells[:2]])
         found = self._slopes.minorants(
-            np.repeat(cuts[fits], stages, axis=0),
-            self._operations[pairs[:, LABEL]].ravel(),
-            self.boxes[pairs[:, MODE]].reshape(len(pairs) * stages, self.boxes.shape[2]),
+            np.repeat(cuts, stages, axis=0),
+            self._operations[labels].ravel(),
+            boxes[modes].reshape(len(modes) * stages, boxes.shape[2]),
+            self.check,
         )
-        affine = found.affine.reshape(-1, stages, FUNCTIONS, 3)
-        affine[cells.pieces[pairs[:, SOURCE]] == -1, :, 0] = 0.0  # a first setup does not count
-        is_possible = found.is_possible.reshape(-1, stages).all(axis=1)
+        affine, following, reached = (
+            column.reshape(len(modes), stages, *column.shape[1:]) for column in found[:3]
+        )
+        affine[cells.pieces[sources] == -1, :, 0] = 0.0  # a first setup does not count
+        is_possible = np.asarray(found.is_possible.reshape(-1, stages).all(axis=1))
         is_possible &= np.isfinite(affine).all(axis=(1, 2, 3))
-        states = self._slopes.states
-        following = found.following.reshape(len(pairs), stages, 2 * states)
-        all_pairs = [idle]
-        all_affine = [np.zeros((len(idle), *affine.shape[1:]))]
-        for mode, box in enumerate(self.boxes):
-            apart = (following[..., :states] > box[:, states:]) | (
-                following[..., states:] < box[:, :states]
-            )
-            leads_there = is_possible & (self.is_blind | ~apart.any(axis=(1, 2)))
-            all_pairs.append(pairs[leads_there])
-            all_pairs[-1][:, NEXT_MODE] = mode
-            all_affine.append(affine[leads_there])
-        network = Network(cells, np.concatenate(all_pairs), np.concatenate(all_affine))
-        return network.only(np.lexsort(network.pairs[:, [TARGET, SOURCE]].T))
+
+        pairs = np.column_stack([pairs, rows])[is_possible[rows]]
+        if parents is not None:
+            pairs = _with_halves(pairs, NEXT_MODE, parents)
+        self.check()
+        if not self.is_blind:
+            pairs = pairs[levels.reaches(reached[pairs[:, -1]], boxes[pairs[:, NEXT_MODE]])]
+        rows = np.append(np.zeros(len(idle), np.int64), pairs[:, -1] + 1)
+        pairs = np.concatenate([idle, pairs[:, :-1]])
+        order = np.argsort(pairs[:, SOURCE] * len(cells.low) + pairs[:, TARGET], kind="stable")
+        self.check()
+        # A first row of zeros serves the idle pairs.
+        affine, following = (np.insert(each, 0, 0.0, axis=0) for each in (affine, following))
+        return Network(cells, pairs[order], affine[rows[order]], following[rows[order]], boxes)
 
     def _box_of_all_states(self, starts: Floats) -> Floats:
         """By stage, a box that no batch can leave."""
@@ -184,6 +235,31 @@ class Builder:
             return np.concatenate([low, ends[..., states:].max(axis=0)], axis=1)
 
         return box_of_all_states(first, following)
+
+    def _with_capped_ages(self, box: Floats, start: Floats, seen: Floats) -> Floats:
+        """The box of all states, with a finite end for states that grow only with the parts."""
+        stages, states = start.shape
+        tried = box.copy()
+        tried[:, states:] = np.minimum(box[:, states:], levels.FAR_BEYOND * (1 + abs(seen).max()))
+        labels = self._operations.ravel()
+        cuts = np.tile([0.0, self.form.parts], (len(labels), 2))
+        found = self._slopes.minorants(cuts, labels, np.tile(tried, (len(self._operations), 1)))
+        forms = found.next_states.reshape(-1, stages, *found.next_states.shape[1:])
+        caps = start + levels.growth(forms, tried, self.form.parts)
+        # The forms hold only as long as every state stays in the box that was tried.
+        highs = np.minimum(box[:, states:], caps)
+        if not (highs <= tried[:, states:]).all():
+            return box
+        return np.concatenate([box[:, :states], highs], axis=1)
+
+
+def _with_halves(pairs: Ints, column: int, parents: Ints) -> Ints:
+    """Each pair once for each half of the box in this column."""
+    counts = np.bincount(parents)[pairs[:, column]]
+    firsts = np.searchsorted(parents, pairs[:, column])
+    pairs = pairs.repeat(counts, axis=0)
+    pairs[:, column] = (firsts - (counts.cumsum() - counts)).repeat(counts) + np.arange(len(pairs))
+    return pairs
 
 
 def _pairs(sources: Ints, targets: Ints | int, label: int, mode: int, next_mode: int = 0) -> Ints:

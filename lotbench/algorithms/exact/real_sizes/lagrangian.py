@@ -11,11 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.algorithms.exact.chain_weights import graded_knots, limit_rise
-from lotbench.algorithms.exact.real_sizes.cells import IDLE, LABEL, SOURCE, TARGET, Network
+from lotbench.algorithms.exact.real_sizes.cells import (
+    IDLE,
+    LABEL,
+    MODE,
+    SOURCE,
+    TARGET,
+    Cells,
+    Network,
+)
+from lotbench.algorithms.exact.real_sizes.potentials import HIGH_TO_HIGH, LOW_TO_LOW, add_potentials
 from lotbench.jit import helper, kernel
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.modelling.deliveries import Steps
-from lotbench.rules.derived.slopes import BY_X, BY_Y, MIDDLE
+from lotbench.rules.derived.slopes import BY_STATE, BY_X, BY_Y, MIDDLE
 from lotbench.rules.shop.form import Form
 
 SETUP, DURATION, COST = range(3)
@@ -36,6 +45,7 @@ class CellWeights(NamedTuple):
     """By label, the multiplier of its item's demand."""
     waits: Floats
     """By cell: the first part of its due date, that date's lead, and all earlier parts' leads."""
+    half_widths: Floats
 
 
 class Relaxation:
@@ -87,7 +97,12 @@ class Relaxation:
     def costs(self, network: Network, multipliers: Floats) -> Floats:
         """By pair and corner, the Lagrangian cost."""
         costs = np.empty((len(network.pairs), 4))
-        _costs(network.pairs, network.affine, self._weights(network, multipliers), costs)
+        _, stages, states, _ = network.following.shape
+        by_state = np.zeros((len(costs), stages * states))
+        weights = self._weights(network, multipliers)
+        _costs(network.pairs, network.affine, weights, costs, by_state)
+        if states:
+            add_potentials(network, by_state, costs)
         return costs
 
     def subgradient(self, network: Network, arcs: Ints) -> Floats:
@@ -101,7 +116,7 @@ class Relaxation:
         cuts = [ends[pairs[:, end], sides[:, end]] for end in (SOURCE, TARGET)]
         shifts = [cuts[end] - ends[pairs[:, end]].mean(axis=1) for end in (SOURCE, TARGET)]
         at_corner = np.column_stack([np.ones(len(arcs)), *shifts])
-        times = np.einsum("amfn,an->fam", network.affine[arcs[:, 0]], at_corner)
+        times = np.einsum("amfn,an->fam", network.affine[arcs[:, 0], ..., :BY_STATE], at_corner)
         setups = times[SETUP]
         durations = times[DURATION]
 
@@ -121,6 +136,16 @@ class Relaxation:
             np.add.at(self.chains_in(slope).T, pieces[inside] + 1, share * by_end[end][inside])
         return slope
 
+    def date_leads(self, cells: Cells) -> Floats:
+        """By cell, the lead of the date by which a batch from there must end."""
+        return self._waits[cells.pieces.clip(0), 1]
+
+    @staticmethod
+    def half_widths(network: Network) -> Floats:
+        """By mode, stage and state. It is 0 for a level without an end, where no slope is taken."""
+        lows, highs = np.split(network.boxes, 2, axis=2)
+        return np.nan_to_num(highs - lows, posinf=0.0) / 2
+
     def _shares(self, pieces: Ints, cuts: Floats) -> Floats:
         """How far each cut lies along its piece, from 0 to 1."""
         return (cuts - self.knots[pieces]) / (self.knots[pieces + 1] - self.knots[pieces])
@@ -138,12 +163,16 @@ class Relaxation:
         chains[cells.pieces == -2] = 0.0  # every chain has left the last stage
         waits = self._waits[np.where(cells.pieces == -2, -1, pieces)]
         credits = multipliers[1 : self.first_chain][self._item_of]
-        return CellWeights(ends, chains, self.form.flow_time_weight, credits, waits)
+        half_widths = self.half_widths(network)
+        return CellWeights(ends, chains, self.form.flow_time_weight, credits, waits, half_widths)
 
 
 @kernel
-def _costs(pairs: Ints, affine: Floats, weights: CellWeights, costs: Floats) -> None:
-    """Fill in an affine minorant of each pair's Lagrangian cost, by its values at the corners.
+def _costs(
+    pairs: Ints, affine: Floats, weights: CellWeights, costs: Floats, by_state: Floats
+) -> None:
+    """Fill in an affine minorant of each pair's Lagrangian cost, by its values at the corners
+    and its slopes in the states.
 
     Each term is a function's minorant times a weight, which is affine and is not negative for any
     true batch. Of their product, the quadratic part is replaced by the least that it can be.
@@ -181,13 +210,30 @@ def _costs(pairs: Ints, affine: Floats, weights: CellWeights, costs: Floats) -> 
             )
             on_setup = (here - below, here_change - below_change, 0.0)
             own = affine[row, stage]
-            total = _plus_product(total, own[SETUP], half_x, half_y, on_setup)
-            total = _plus_product(total, own[DURATION], half_x, half_y, on_duration)
+            if source == target:
+                total = _plus_inner_product(total, own[SETUP], half_x, on_setup)
+                total = _plus_inner_product(total, own[DURATION], half_x, on_duration)
+            else:
+                total = _plus_product(total, own[SETUP], half_x, half_y, on_setup)
+                total = _plus_product(total, own[DURATION], half_x, half_y, on_duration)
             total = _plus_product(total, own[COST], half_x, half_y, (1.0, 0.0, 0.0))
+            states = own.shape[1] - BY_STATE
+            for state in range(states):
+                of_setup = own[SETUP, BY_STATE + state]
+                of_duration = own[DURATION, BY_STATE + state]
+                slope = of_setup * on_setup[0] + of_duration * on_duration[0]
+                by_state[row, stage * states + state] = slope + own[COST, BY_STATE + state]
+                mixed = abs(of_setup * on_setup[1])
+                mixed += abs(of_duration) * (abs(on_duration[1]) + abs(on_duration[2]))
+                quadratic = mixed * weights.half_widths[pairs[row, MODE], stage, state]
+                total = (total[0] - quadratic, total[1], total[2])
         for corner in range(4):
             along_x = total[1] if corner >= 2 else -total[1]
             along_y = total[2] if corner % 2 else -total[2]
             costs[row, corner] = total[0] + along_x + along_y
+        if source == target:  # a batch of size 0 costs nothing or more, but for rounding
+            for corner in (LOW_TO_LOW, HIGH_TO_HIGH):
+                costs[row, corner] = max(costs[row, corner], 0.0)
 
 
 @helper
@@ -212,4 +258,18 @@ def _plus_product(
         total[0] + function[MIDDLE] * weight[0] - quadratic,
         total[1] + function[MIDDLE] * weight[1] + along_x * weight[0],
         total[2] + function[MIDDLE] * weight[2] + along_y * weight[0],
+    )
+
+
+@helper
+def _plus_inner_product(total: Triple, function: Floats, half: float, weight: Triple) -> Triple:
+    """Within one cell the function is a constant and a rate in the size. The rate gets the least
+    weight, so that the product is not negative where the size is 0.
+    """
+    least_weight = weight[0] + min(-abs(weight[1] + weight[2]), weight[2] - weight[1])
+    along = function[BY_Y] * half * max(least_weight, 0.0)
+    return (
+        total[0] + function[MIDDLE] * weight[0],
+        total[1] + function[MIDDLE] * weight[1] - along,
+        total[2] + function[MIDDLE] * weight[2] + along,
     )

@@ -1,35 +1,36 @@
 """Drives the bound for real sizes, and polishes the plans that its shortest paths suggest."""
 
 import heapq
-import itertools
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES
 from lotbench.algorithms.exact import plans
-from lotbench.algorithms.exact.conclusions import certify_late, shortest_span
-from lotbench.algorithms.exact.real_sizes import paths
+from lotbench.algorithms.exact.conclusions import WEAK, certify_late, shortest_span
+from lotbench.algorithms.exact.real_sizes import fronts, paths
 from lotbench.algorithms.exact.real_sizes.cells import (
     IDLE,
     LABEL,
     MODE,
     SOURCE,
-    TARGET,
     Builder,
     Network,
 )
-from lotbench.algorithms.exact.real_sizes.lagrangian import SETUP, SIDES, Relaxation
+from lotbench.algorithms.exact.real_sizes.lagrangian import SETUP, Relaxation
+from lotbench.algorithms.exact.real_sizes.levels import MOST_STATES
 from lotbench.algorithms.exact.real_sizes.multipliers import MultiplierSearch
+from lotbench.algorithms.exact.real_sizes.polishing import polish
 from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import CLOSE_FOR_REAL_SIZES, REAL_SIZES
 from lotbench.modelling.arrays import Floats, Ints
 from lotbench.modelling.sizing import NO_DUE_DATE
 from lotbench.rules.derived.slopes import MIDDLE
-from lotbench.running.nlp import Programme, rescaled, without_vanished
-from lotbench.running.run import OutOfBudget, Run
+from lotbench.rules.problem import batches_of
+from lotbench.rules.shop.form import Form
+from lotbench.running.run import Run
 from lotbench.stopwatch import untimed
 
 SHARE = 0.85
@@ -37,8 +38,15 @@ SHARE = 0.85
 PIECES = 16
 FIRST_PAIRS, MOST_PAIRS = 40_000, 600_000
 """The second is for one stage. With more, there is room for fewer."""
+MOST_PAIRS_WITH_LEVELS = 3_000_000
+BLIND_SHARE, MOST_BLIND_PAIRS = 0.15, 200_000
+"""Levels give a poor bound until they are fine. So a short bound without them comes first."""
 MOST_LABELS = 20_000_000
 MOST_COUNT = 250
+STALLED_WITH_LEVELS, FINE_LEVELS = 0.15, 4
+"""With levels, a step has stalled if it gains less than this share of the gap that is left, after
+so many halvings.
+"""
 FINEST = 22
 """The most times that a cell is halved."""
 COUNT_UNITS = (3, 12)
@@ -75,25 +83,71 @@ def certify(run: Run) -> None:
         return plans.search(run, share=1.0)
     plans.sketch(run)
     plans.search(run, plans.SEARCH // 5, share=0.25)
+    assert run.best_plan is not None
+    limit = run.seconds or math.inf
+
+    def check() -> None:
+        if run.elapsed > limit:
+            raise Stopped
+
     with untimed():
-        builder = Builder(checked)
-    if builder.is_blind:
-        run.note = "with real sizes, the bound takes the most favourable state for every batch"
+        builder = Builder(checked, check)
     with run.share_of_time(SHARE), suppress(Stopped):
-        for units in COUNT_UNITS:
-            search = _BranchAndBound(run, builder, units)
-            search.solve()
-            is_far = (run.lower_bound or 0.0) < FAR * run.best_flow_time < math.inf
-            setups_differ = search.steps.max() > 1
-            if run.done or not (is_far and setups_differ):
-                break
+        if builder.may_have_levels:
+            with run.share_of_time(BLIND_SHARE):
+                _bound_with(run, builder, MOST_BLIND_PAIRS)
+            with untimed():
+                builder = Builder(checked, check, batches_of(run.problem, run.best_plan))
+        if not run.done and run.lower_bound != math.inf:
+            _bound_with(run, builder, MOST_PAIRS_WITH_LEVELS if builder.has_levels else MOST_PAIRS)
+    if builder.is_blind and not builder.may_have_levels:
+        run.note = (
+            "with real sizes, the bound takes the most favourable state for every batch; it "
+            f"follows up to {MOST_STATES} states, on all stages together, on one machine or line"
+        )
+    elif run.best_flow_time > WEAK * (run.lower_bound or 0.0):
+        run.note = _weakness(builder)
+    return None
+
+
+def _has_several_dates(form: Form) -> bool:
+    return len({each.due_date for each in form.all_deliveries}) > 1
+
+
+def _fits_fronts(form: Form) -> bool:
+    return _has_several_dates(form) and form.stage_count == form.machines == len(form.demands) == 1
+
+
+def _weakness(builder: Builder) -> str:
+    """What keeps a bound low, as far as the model shows it."""
+    if _has_several_dates(builder.form) and not _fits_fronts(builder.form):
+        return (
+            "with real sizes and several items or stages, the bound leaves out how one due date's "
+            "batches push back the earlier ones; whole sizes are bounded more closely"
+        )
+    if builder.has_levels and builder.boxes[0].size > 2:
+        return "two real states leave room only for coarse cells; whole sizes are bounded better"
+    return ""
+
+
+def _bound_with(run: Run, builder: Builder, most_pairs: int) -> None:
+    if _fits_fronts(builder.form):
+        return _BranchAndBound(run, builder, 1, most_pairs).solve()
+    for units in COUNT_UNITS:
+        search = _BranchAndBound(run, builder, units, most_pairs)
+        search.solve()
+        is_far = (run.lower_bound or 0.0) < FAR * run.best_flow_time < math.inf
+        setups_differ = search.steps.max() > 1
+        if run.done or not (is_far and setups_differ):
+            break
     return None
 
 
 class _BranchAndBound:
     """Always works on the branch with the lowest bound, which is the bound for the whole."""
 
-    def __init__(self, run: Run, builder: Builder, units: int) -> None:
+    def __init__(self, run: Run, builder: Builder, units: int, most_pairs: int) -> None:
+        self.most_pairs = most_pairs
         self.run = run
         self.units = units
         self.builder = builder
@@ -102,10 +156,13 @@ class _BranchAndBound:
         self.relaxation = Relaxation(form, longest, PIECES)
         assert run.best_plan is not None
         value, span, _ = (float(column[0]) for column in run.model.measure(run.best_plan[None]))
-        self.search = MultiplierSearch(self.relaxation, value or 1.0, span or 1.0)
-        self.modes = len(builder.boxes)
-        self.steps = np.zeros((len(form.labels) + 1, self.modes), np.int64)
-        """By label and mode, what a batch adds to the count. The last row is for IDLE."""
+        self.span = span or 1.0
+        self.search = MultiplierSearch(self.relaxation, value or 1.0, self.span)
+        modes = 1 if builder.has_levels else len(builder.boxes)
+        self.steps = np.zeros((len(form.labels) + 1, modes), np.int64)
+        """By label and mode, what a batch adds to the count. The last row is for IDLE. All levels
+        count as one mode.
+        """
         self.top = 0
 
     @property
@@ -117,7 +174,7 @@ class _BranchAndBound:
 
     def solve(self) -> None:
         run = self.run
-        kinds = len(self.form.labels) * self.modes * self.form.stage_count
+        kinds = len(self.form.labels) * len(self.builder.boxes) * self.form.stage_count
         cells = min(math.sqrt(2 * FIRST_PAIRS / kinds), 6 * PIECES)
         per_piece = max(int(cells / len(self.relaxation.knots)), 1)
         network = self.builder.first(self.relaxation.knots, per_piece)
@@ -136,9 +193,6 @@ class _BranchAndBound:
             run.certify((1 - REAL_SIZES) * bound)
         return None
 
-    def _is_overdue(self) -> bool:
-        return self.run.elapsed > (self.run.seconds or math.inf) / SHARE
-
     def _first_multipliers(self) -> Floats:
         """All chains go along one stage: the busiest in the best plan."""
         relaxation = self.relaxation
@@ -151,14 +205,18 @@ class _BranchAndBound:
 
     def _is_too_large(self, branch: Branch) -> bool:
         network = branch.network
-        labels = 4 * len(network.cells.low) * self.modes * (self.top + 1)
-        is_large = 4 * len(network.pairs) * self.form.stage_count > MOST_PAIRS
+        labels = 4 * len(network.cells.low) * len(network.boxes) * (self.top + 1)
+        is_large = 4 * len(network.pairs) * self.form.stage_count > self.most_pairs
         return is_large or labels > MOST_LABELS or branch.depth == FINEST
+
+    def _kinds_of(self, pairs: Ints) -> tuple[Ints, Ints]:
+        """The pairs' places in ``steps``."""
+        return pairs[:, LABEL], pairs[:, MODE] * (not self.builder.has_levels)
 
     def _counting(self, network: Network, count: int | None) -> paths.Counting:
         if count is None:
             return paths.Counting(np.zeros(len(network.pairs), np.int64), 0, 0)
-        steps = self.steps[network.pairs[:, LABEL], network.pairs[:, MODE]]
+        steps = self.steps[self._kinds_of(network.pairs)]
         # A first setup takes no time, so it does not count.
         steps[network.cells.pieces[network.pairs[:, SOURCE]] < 0] = 0
         return paths.Counting(steps, min(count + 1, self.top), count)
@@ -166,12 +224,17 @@ class _BranchAndBound:
     def _work_on(self, branch: Branch) -> list[Branch]:
         """Refine a branch, bound it and filter it. Return what takes its place."""
         relaxation = self.relaxation
-        network = self.builder.refined(branch.network) if branch.is_bounded else branch.network
+        network = branch.network
+        if branch.is_bounded:
+            network = self.builder.refined(network, branch.depth)
+        if _fits_fronts(self.form):
+            bound, arcs, by_pair = fronts.bound(network, relaxation, self.span, self.builder.check)
+            return self._filtered(branch, network, bound, arcs, lambda: by_pair)
         counting = self._counting(network, branch.count)
 
         def oracle(multipliers: Floats) -> tuple[float, Floats]:
             costs = relaxation.costs(network, multipliers)
-            labels = paths.forward(network, costs, counting, self.modes, self._is_overdue)
+            labels = paths.forward(network, costs, counting, self.builder.check)
             cost, arcs = paths.best_path(network, labels, counting.wanted)
             return cost + relaxation.offset(multipliers), relaxation.subgradient(network, arcs)
 
@@ -180,26 +243,54 @@ class _BranchAndBound:
         )
         costs = relaxation.costs(network, multipliers)
         offset = relaxation.offset(multipliers)
-        labels = paths.forward(network, costs, counting, self.modes, self._is_overdue)
+        labels = paths.forward(network, costs, counting, self.builder.check)
         cost, arcs = paths.best_path(network, labels, counting.wanted)
-        if (bound := max(cost + offset, branch.bound)) >= self.cutoff:
+
+        def through() -> Floats:
+            least = paths.least_through(network, costs, counting, labels, self.builder.check)
+            return least + offset
+
+        moved = replace(branch, multipliers=multipliers, radius=radius)
+        following = self._filtered(moved, network, cost + offset, arcs, through)
+        if following and self._should_count(branch, following[0]):
+            return self._by_count(following[0], network.pairs[arcs[:, 0]])
+        return following
+
+    def _filtered(
+        self, branch: Branch, network: Network, bound: float, arcs: Ints,
+        through: Callable[[], Floats],
+    ) -> list[Branch]:  # fmt: skip
+        """The branch with its new bound, and without the pairs that no better plan uses.
+
+        Some path of a plan's own cells costs no more than the plan, so a better plan stays whole.
+        """
+        bound = max(bound, branch.bound)
+        if bound >= self.cutoff:
             return []
-        self._polish(network, arcs)
-        # Some path of a plan's own cells costs no more than the plan, so a better plan stays whole.
-        through = paths.least_through(network, costs, counting, labels, self._is_overdue) + offset
-        kept = network.only(np.flatnonzero(through < self.cutoff))
+        # The path of a weak bound on levels has many tiny batches, and is slow to polish.
+        is_weak = self.builder.has_levels and WEAK * bound < self.run.best_flow_time < math.inf
+        if not is_weak:
+            polish(self.run, network, arcs)
+        kept = network.only(np.flatnonzero(through() < self.cutoff))
         depth = branch.depth + branch.is_bounded
-        bounded = Branch(bound, kept, multipliers, radius, branch.count, depth, True)
-        is_stalled = branch.is_bounded and bound - branch.bound < self.cutoff - bound
-        if branch.count is None and is_stalled and multipliers.any() and not self.builder.is_blind:
-            return self._by_count(bounded, network.pairs[arcs[:, 0]])
-        return [bounded]
+        return [replace(branch, bound=bound, network=kept, depth=depth, is_bounded=True)]
+
+    def _should_count(self, old: Branch, new: Branch) -> bool:
+        """Whether finer cells gain so little that the mixing of counts must be what is left."""
+        if old.count is not None or not old.is_bounded or self.builder.is_blind:
+            return False
+        gain = new.bound - old.bound
+        gap = self.cutoff - new.bound
+        if not self.builder.has_levels:
+            return gain < gap and bool(new.multipliers.any())
+        is_date_binding = new.multipliers[0] > 0
+        return is_date_binding and new.depth >= FINE_LEVELS and gain < STALLED_WITH_LEVELS * gap
 
     def _by_count(self, branch: Branch, path: Ints) -> list[Branch]:
         """A branch for each count, up to well above that of the shortest path."""
         network = branch.network
         is_later = network.cells.pieces[network.pairs[:, SOURCE]] >= 0
-        kinds = tuple(network.pairs[is_later][:, [LABEL, MODE]].T)
+        kinds = self._kinds_of(network.pairs[is_later])
         setups = np.zeros(self.steps.shape)
         np.maximum.at(setups, kinds, network.affine[is_later, :, SETUP, MIDDLE].mean(axis=1))
         known = setups[setups > 0]
@@ -207,10 +298,10 @@ class _BranchAndBound:
         unit = known.min(initial=math.inf) / fineness
         self.steps = np.rint(setups / unit).clip(1, LONGEST_SETUP * self.units).astype(np.int64)
         self.steps[IDLE] = 0
-        self.top = min(2 * int(self.steps[path[:, LABEL], path[:, MODE]].sum()) + 4, MOST_COUNT)
+        self.top = min(2 * int(self.steps[self._kinds_of(path)].sum()) + 4, MOST_COUNT)
         costs = self.relaxation.costs(network, branch.multipliers)
         labels = paths.forward(
-            network, costs, self._counting(network, self.top), self.modes, self._is_overdue
+            network, costs, self._counting(network, self.top), self.builder.check
         )
         bounds = labels.costs[-1].min(axis=(0, 1)) + self.relaxation.offset(branch.multipliers)
         return [
@@ -218,25 +309,3 @@ class _BranchAndBound:
             for count, bound in enumerate(bounds.tolist())
             if bound < self.cutoff
         ]
-
-    def _polish(self, network: Network, arcs: Ints) -> None:
-        """Make a plan of a path's batches, and take it to a local optimum."""
-        form = self.form
-        pairs = network.pairs[arcs[:, 0]]
-        ends = np.column_stack(network.cells[:2])
-        cuts = ends[pairs[:, [SOURCE, TARGET]], SIDES[arcs[:, 1]]]
-        batches = [
-            (label, size)
-            for label, size in zip(pairs[:, LABEL].tolist(), np.diff(cuts)[:, 0].tolist())
-            if label != IDLE and size > 0
-        ]
-        wanted = {item for item, demand in enumerate(form.demands) if demand}
-        if {form.item_of(label) for label, _ in batches} != wanted:
-            return
-        numbers = itertools.chain(*(batch if form.names else batch[1:] for batch in batches))
-        plan = rescaled(self.run, np.array(list(numbers), dtype=float))
-        self.run.submit(plan)
-        with suppress(OutOfBudget):
-            if len(batches) <= POLISHED_BATCHES:
-                polished, _ = Programme(self.run, plan, 150 * len(batches)).solve()
-                self.run.submit(without_vanished(self.run, polished))

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.algorithms.exact.real_sizes.cells import MODE, NEXT_MODE, SOURCE, TARGET, Network
-from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import CIRCLE
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
@@ -42,16 +41,15 @@ class Labels(NamedTuple):
 
 
 def forward(
-    network: Network, costs: Floats, counting: Counting, modes: int, stop: Callable[[], bool]
+    network: Network, costs: Floats, counting: Counting, check: Callable[[], None]
 ) -> Labels:
-    """The least cost from the start to every node. Raises ``Stopped`` once ``stop`` is true."""
-    shape = len(network.cells.low), 2, modes, counting.top + 1
+    """The least cost from the start to every node. ``check`` may raise to end the work."""
+    shape = len(network.cells.low), 2, len(network.boxes), counting.top + 1
     labels = Labels(np.full(shape, math.inf), np.full(shape, -1))
     labels.costs[0, 0, :, 0] = 0.0  # only the first mode has pairs from there
     row = 0
     while row < len(costs):
-        if stop():
-            raise Stopped
+        check()
         row = _forward(network.pairs, costs, counting, labels, row)
     return labels
 
@@ -72,7 +70,7 @@ def best_path(network: Network, labels: Labels, count: int) -> tuple[float, Ints
 
 
 def least_through(
-    network: Network, costs: Floats, counting: Counting, labels: Labels, stop: Callable[[], bool]
+    network: Network, costs: Floats, counting: Counting, labels: Labels, check: Callable[[], None]
 ) -> Floats:
     """By pair, the least cost of a path through it that has the wanted count."""
     ahead = np.full(labels.costs.shape, math.inf)
@@ -80,8 +78,7 @@ def least_through(
     through = np.full(len(costs), math.inf)
     row = len(costs)
     while row:
-        if stop():
-            raise Stopped
+        check()
         row = _backward(network.pairs, costs, counting, labels.costs, ahead, through, row)
     return through
 
@@ -131,7 +128,7 @@ def _look_ahead(pairs: Ints, costs: Floats, counting: Counting, labels: Labels, 
             continue
         here = labels.costs[source, corner // 2, pairs[row, MODE]]
         there = labels.costs[target, corner % 2, pairs[row, NEXT_MODE]]
-        cost = _arc_cost(costs, row, corner, source == target)
+        cost = costs[row, corner]
         for count in range(top + 1):
             after = min(count + counting.steps[row], top)
             if _is_lower(here[count] + cost, there[after]):
@@ -140,12 +137,6 @@ def _look_ahead(pairs: Ints, costs: Floats, counting: Counting, labels: Labels, 
                 labels.arcs[target, corner % 2, pairs[row, NEXT_MODE], after] = arc
                 has_changed = True
     return has_changed
-
-
-@helper
-def _arc_cost(costs: Floats, row: int, corner: int, is_inner: bool) -> float:
-    """A batch of size 0 within one cell costs nothing or more, but for rounding."""
-    return max(costs[row, corner], 0.0) if is_inner and corner != 1 else costs[row, corner]
 
 
 @kernel
@@ -193,7 +184,7 @@ def _look_back(
         before = behind[source, corner // 2, pairs[row, MODE]]
         here = ahead[source, corner // 2, pairs[row, MODE]]
         there = ahead[target, corner % 2, pairs[row, NEXT_MODE]]
-        cost = _arc_cost(costs, row, corner, source == target)
+        cost = costs[row, corner]
         for count in range(counting.top + 1):
             value = cost + there[min(count + counting.steps[row], counting.top)]
             through[row] = min(through[row], before[count] + value)
