@@ -4,8 +4,12 @@ BIN = $(VENV)/bin
 PYTHONS ?= 3.11 3.12 3.13 3.14 3.15
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PYTEST = $(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -ra
+UNDER_WINE = CI= bash .ci/wine python.exe -P -m pytest -n 2 --dist loadfile -ra -p no:cacheprovider
+PLATFORM_TESTS = tests/platform tests/files tests/running tests/rules/test_library.py \
+	tests/algorithms/test_external.py tests/experiments/test_isolation.py \
+	tests/experiments/test_resume.py tests/experiments/test_merging.py
 
-.PHONY: benchmark test test-slow test-all quick lint docs wheel performance suites archive faithfulness constraints
+.PHONY: benchmark test test-slow test-all quick lint docs wheel windows windows-platform performance suites archive faithfulness constraints
 
 benchmark: $(VENV)/.installed
 	@$(BIN)/lotbench run papers --out results/papers
@@ -38,6 +42,16 @@ docs: $(VENV)/.developing
 wheel:
 	bash .ci/check-wheel $(PYTHON)
 
+# The same tests in CPython for Windows, under Wine. The second takes those that concern the
+# platform: processes, clocks, files, encodings and compiled code.
+windows: $(VENV)/.developing
+	bash .ci/set-up-wine $(BIN)/python
+	$(UNDER_WINE) -m "not slow"
+
+windows-platform: $(VENV)/.developing
+	bash .ci/set-up-wine $(BIN)/python
+	$(UNDER_WINE) -m "not slow and not speed" $(PLATFORM_TESTS)
+
 faithfulness:
 	for version in $(PYTHONS); do bash .ci/check-faithfulness $$version || exit 1; done
 
@@ -48,7 +62,7 @@ constraints:
 	mv build/constraints.txt constraints.txt
 
 performance: $(VENV)/.developing
-	missed=0; for name in speed calls start releases quality campaigns studies proofs overheads races suites time_limits; do \
+	missed=0; for name in speed calls start releases quality campaigns studies proofs bounds overheads races suites time_limits; do \
 		$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 suites: $(VENV)/.installed

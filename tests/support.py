@@ -8,10 +8,12 @@ import sysconfig
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import settings
 
 import lotbench
+from lotbench.processes import IS_WINDOWS
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -36,6 +38,19 @@ def needs(program):
     """CI installs these, so there a missing one is a failure."""
     missing = not shutil.which(program) and not os.environ.get("CI")
     return pytest.mark.skipif(missing, reason=f"{program} is not installed")
+
+
+def posix_only(reason):
+    return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows {reason}")
+
+
+def is_gone(pid):
+    try:
+        if IS_WINDOWS:  # which has no zombies
+            return pid not in psutil.pids()
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def seeds(few, many):

@@ -23,8 +23,8 @@ from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.rounding import row_as_meant
 from lotbench.modelling.schedule import Schedule
+from lotbench.processes import loses_time_of_children
 from lotbench.running import parameters
-from lotbench.running.processor_time import loses_time_of_children
 from lotbench.running.result import Result, checked_answer, conclude, with_doubts
 from lotbench.running.run import OutOfBudget, Run
 from lotbench.stopwatch import untimed, untimed_imports

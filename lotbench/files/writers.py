@@ -18,6 +18,7 @@ from lotbench.files.records import lists_of_names
 from lotbench.files.suffixes import require_table
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
+from lotbench.processes import IS_WINDOWS
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
@@ -34,7 +35,9 @@ def writing_to(path: Path) -> Iterator[None]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        is_held = IS_WINDOWS and isinstance(error, PermissionError) and path.is_file()
+        advice = "; if it is open in a program such as Excel or Word, close it" if is_held else ""
+        raise InputError(f"{path}: cannot be written: {error.strerror}{advice}") from None
 
 
 def write_file(path: Path, content: str | bytes) -> None:

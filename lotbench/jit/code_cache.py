@@ -139,7 +139,10 @@ class _Files:
         with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
             file.write(hashlib.sha256(body).digest() + body)
         os.chmod(file.name, 0o644)
-        os.replace(file.name, self._path(key))
+        try:
+            os.replace(file.name, self._path(key))
+        except PermissionError:  # on Windows, another process has written it and one is reading it
+            os.unlink(file.name)
 
     def flush(self) -> None:
         for path in self._folder.glob(f"{self._stem}.*.nbc"):

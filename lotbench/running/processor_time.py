@@ -1,23 +1,14 @@
 """Budgets of processor time, which count all of a run's threads and child processes."""
 
 import math
-import os
-import signal
 import threading
-import time
-from contextlib import suppress
-from typing import TYPE_CHECKING
 
+from lotbench.processes import own_family
 from lotbench.running.ledger.layout import Header
-from lotbench.stopwatch import clock, uncharged
-
-if TYPE_CHECKING:
-    import psutil
+from lotbench.stopwatch import clock
 
 LOOK = 0.004
 """The seconds between two readings, in which the stopwatch stands in for the processor time."""
-RECOUNT = 0.1
-"""The seconds between two searches for child processes, which take milliseconds."""
 LATE = 1.1
 """A first plan, and whatever an exact method hands in, counts up to this multiple of the budget."""
 CUT_SHORT = "cut short by the wall clock"
@@ -43,7 +34,7 @@ class Meter:
         self._wall_seconds = wall_seconds or math.inf
         self._deadline = clock.now() + self._wall_seconds
         self._look_every = min(LOOK, self._budget / pace / 200)
-        self._descendants = Descendants(os.getpid())
+        self._family = own_family()
         self._reading = threading.Lock()
         self._used = 0.0
         self._before = self._total()
@@ -109,47 +100,4 @@ class Meter:
 
     def _total(self) -> float:
         """The processor seconds of this process, and of all that it has started."""
-        of_living = 0.0
-        ended = os.times()
-        if _may_have_children():
-            with uncharged():
-                of_living = self._descendants.processor_time()
-        return clock.processor_time() + ended.children_user + ended.children_system + of_living
-
-
-class Descendants:
-    """The living processes below one process."""
-
-    def __init__(self, process: int) -> None:
-        self._process = process
-        self._members: list[psutil.Process] = []
-        self._recount_at = -math.inf
-
-    def processor_time(self) -> float:
-        """Their processor seconds, with those of the children that they have waited for."""
-        import psutil
-
-        if time.monotonic() >= self._recount_at:
-            self._recount_at = time.monotonic() + RECOUNT
-            with suppress(psutil.Error):
-                self._members = psutil.Process(self._process).children(recursive=True)
-        total = 0.0
-        for member in self._members:
-            with suppress(psutil.Error):
-                total += sum(member.cpu_times()[:4])
-        return total
-
-
-def loses_time_of_children() -> bool:
-    """Whether the system discards the time of children that end. It does if SIGCHLD is ignored."""
-    return hasattr(signal, "SIGCHLD") and signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN
-
-
-def _may_have_children() -> bool:
-    if not hasattr(os, "waitid"):
-        return True
-    try:
-        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-    except ChildProcessError:
-        return False
-    return True
+        return clock.processor_time() + self._family.time_of_others()

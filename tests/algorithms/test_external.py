@@ -6,14 +6,14 @@ import shutil
 import subprocess
 import sys
 
-import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
 from lotbench.algorithms.external import protocol
-from tests.support import EXAMPLES, comparable, needs, wait_until, write_campaign
+from lotbench.processes import IS_WINDOWS
+from tests.support import EXAMPLES, comparable, is_gone, needs, wait_until, write_campaign
 
 GREETED = """
 import json, os, random, subprocess, sys, time
@@ -49,7 +49,7 @@ FAULTS = {
         "status 3 after 1 of 8,000 evaluations; its last line was 'plan 5'",
     ),
     "silent exit": ("", "error", "had written no line"),
-    "abort": ("ask(); os.abort()", "crashed", "SIGABRT"),
+    "abort": ("ask(); os.abort()", "crashed", "after 1 of" if IS_WINDOWS else "SIGABRT"),
     "hang": ("ask('plan 5'); time.sleep(99)", "timeout", "its last line was 'plan 5'"),
     "heir": (SLEEPER.format("") + "; sys.exit(1)", "crashed", "status 1"),
 }
@@ -122,7 +122,7 @@ def test_what_a_program_starts_ends_with_its_run(tmp_path):
     )
     assert run(tmp_path, [program(tmp_path, "own", code)], seconds=1).rows[0].status == "timeout"
     pid = int((tmp_path / "pid").read_text())
-    wait_until(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie", 20)
+    wait_until(lambda: is_gone(pid), 20)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Plug-ins that go wrong, most of them after they have found a plan."""
 
-import ctypes
+import faulthandler
 import os
 import random
 import sys
@@ -36,7 +36,7 @@ def exits_hard(run):
 @lotbench.algorithm("segfaults")
 def segfaults(run):
     begin(run)
-    ctypes.string_at(0)
+    faulthandler._read_null()  # on Windows, ctypes would turn this into an OSError
 
 
 @lotbench.algorithm("hangs")

@@ -3,14 +3,15 @@ import subprocess
 import pytest
 
 import lotbench
+from lotbench.processes import IS_WINDOWS
 from tests.support import COMMAND, FAULTY, small, write_campaign
 
 FAULTS = {
     "raises": ("error", "ZeroDivisionError: division by zero\nTraceback"),
     "exits": ("error", "SystemExit: 0"),
     "exits-hard": ("crashed", "exit status 3"),
-    "segfaults": ("crashed", "SIGSEGV"),
-    "hangs": ("timeout", "in hangs"),
+    "segfaults": ("crashed", "an access violation" if IS_WINDOWS else "SIGSEGV"),
+    "hangs": ("timeout", "killed" if IS_WINDOWS else "in hangs"),  # no signal asks where it is
     "hoards": ("crashed", "memory_mb = 200"),
     "nan": ("error", "row 0, column 0 is NaN"),
     "misshapen": ("error", "must have n_var"),
@@ -37,11 +38,11 @@ def survived(request, tmp_path_factory):
     )
     arguments = ["run", campaign, "--out", folder, "--jobs", str(request.param), "--no-report"]
     with pytest.MonkeyPatch.context() as patch:
-        if request.param == 1:  # in every process, take away what Windows lacks
+        if request.param == 1:  # no process may rely on fork
             (folder / "sitecustomize.py").write_text(
                 "import os, random\n"
                 "for name in ('fork', 'forkpty', 'killpg'):\n"
-                "    delattr(os, name)\n"
+                "    vars(os).pop(name, None)\n"
             )
             patch.setenv("PYTHONPATH", str(folder))
         done = subprocess.run([COMMAND, *arguments], capture_output=True, text=True)

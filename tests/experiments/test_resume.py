@@ -1,7 +1,6 @@
 import contextlib
 import csv
 import os
-import resource
 import shutil
 import signal
 import sqlite3
@@ -15,7 +14,17 @@ import pytest
 
 import lotbench
 from lotbench.experiments.store import database
-from tests.support import COMMAND, DATA, FAULTY, comparable, finished, wait_until, write_campaign
+from tests.support import (
+    COMMAND,
+    DATA,
+    FAULTY,
+    comparable,
+    finished,
+    is_gone,
+    posix_only,
+    wait_until,
+    write_campaign,
+)
 
 LONG = {
     "instances": ["small-learning-1", "small-flow-shop-1"],
@@ -39,12 +48,6 @@ def start(campaign, out, **options):
     )
 
 
-def gone(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
-
-
 def counting(campaign, out, **options):
     """The results, and how many runs were made for them."""
     totals = {}
@@ -59,6 +62,7 @@ def counting(campaign, out, **options):
 
 
 @pytest.mark.slow
+@posix_only("has no such signals; tests/platform has the same for it")
 def test_a_campaign_that_is_killed_twice_ends_like_an_unbroken_one(tmp_path):
     campaign, out, saved = write_campaign(tmp_path, **LONG), tmp_path / "broken", 0
     for sign, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
@@ -70,7 +74,7 @@ def test_a_campaign_that_is_killed_twice_ends_like_an_unbroken_one(tmp_path):
         process.send_signal(sign)
         assert "Traceback" not in process.communicate()[1]
         assert process.returncode == status
-        wait_until(lambda children=children: all(map(gone, children)), 20)
+        wait_until(lambda children=children: all(is_gone(each.pid) for each in children), 20)
         assert saved <= finished(out) < 48
         saved = finished(out)
     left = 48 - finished(out)
@@ -89,7 +93,7 @@ def test_a_worker_stuck_in_compiled_code_dies_with_its_campaign(tmp_path):
     process.kill()
     process.communicate()
     assert len(children) == 2
-    wait_until(lambda: all(map(gone, children)), 20)
+    wait_until(lambda: all(is_gone(each.pid) for each in children), 20)
 
 
 def test_only_what_is_new_or_edited_runs_again(tmp_path):
@@ -120,7 +124,10 @@ def test_failed_runs_are_repeated_only_on_request(tmp_path):
 
 
 @pytest.mark.slow
+@posix_only("has no limit on the size of a process's files")
 def test_a_full_disk_gets_a_message_and_the_campaign_goes_on_later(tmp_path):
+    import resource
+
     """A limit on the size of files makes the store's writes fail as a full disk does."""
     lotbench.run_campaign(SHORT, tmp_path)
     campaign = write_campaign(tmp_path, **SHORT, seeds=200)

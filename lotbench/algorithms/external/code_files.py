@@ -12,11 +12,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from lotbench.processes import IS_WINDOWS
+
 INTERPRETER = re.compile(
     r"(python|pypy|java|node|Rscript|julia|octave(-cli)?|perl|ruby|php|lua(jit)?|tclsh|mono|dotnet)"
-    r"[\d.]*(\.exe)?"
+    r"[\d.]*(\.exe|\.EXE)?"
 )
-SHELL = re.compile(r"(ba|da|z|k|c|tc|fi)?sh|pwsh|powershell|cmd|env")
+SHELL = re.compile(r"((ba|da|z|k|c|tc|fi)?sh|pwsh|powershell|cmd|env)(\.exe)?")
 FINDS_CODE_ITSELF = {"-m", "-c", "-e", "-cp", "-classpath", "--class-path", "--module", "--eval"}
 """Options by which an interpreter gets code that is in no file of the command."""
 NATIVE = (b"\x7fELF", b"MZ", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
@@ -25,12 +27,21 @@ LONGEST_SCRIPT = 2_000_000
 
 
 def executable_of(word: str, folder: str) -> str | None:
-    """The file that a command's first word starts. As in a shell, a word with no slash is looked
-    for on the PATH."""
-    if os.path.basename(word) == word:
-        return shutil.which(word)
+    """The file that a command's first word starts, as the system's shell would find it.
+
+    A word with no slash is looked for on the PATH. Windows looks in the folder first, and adds a
+    suffix such as ``.exe``.
+    """
+    is_bare = os.path.basename(word) == word
     path = os.path.join(folder, os.path.expanduser(word))
-    return shutil.which(path) or path
+    if not IS_WINDOWS:
+        return shutil.which(word) if is_bare else shutil.which(path) or path
+    places = [path, *(os.path.join(each, word) for each in os.get_exec_path() if is_bare and each)]
+    suffixes = os.environ.get("PATHEXT", ".COM;.EXE;.BAT;.CMD").lower().split(";")
+    if word.lower().endswith(tuple(filter(None, suffixes))):
+        suffixes = [""]
+    found = filter(os.path.isfile, (place + suffix for place in places for suffix in suffixes))
+    return next(map(os.path.normpath, found), None if is_bare else path)
 
 
 def first_line(path: str | Path) -> bytes:
@@ -44,9 +55,11 @@ def names_its_code(command: Sequence[str], folder: str) -> bool:
     if _script_of(command, folder):
         return True
     name = os.path.basename(command[0])
-    if name == command[0] or INTERPRETER.fullmatch(name) or SHELL.fullmatch(name):
+    executable = executable_of(command[0], folder) or ""
+    is_on_path = name == command[0] and not (IS_WINDOWS and Path(executable).parent == Path(folder))
+    if is_on_path or INTERPRETER.fullmatch(name) or SHELL.fullmatch(name):
         return False
-    return first_line(executable_of(command[0], folder) or "").startswith(NATIVE)
+    return first_line(executable).startswith(NATIVE)
 
 
 def further_code(command: Sequence[str], folder: str) -> list[Path]:

@@ -4,6 +4,7 @@ import errno
 import os
 import platform
 import re
+import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ import psutil
 
 from lotbench.algorithms.external.code_files import first_line
 from lotbench.errors import show
+from lotbench.processes import IS_WINDOWS, processor_time_of
 
 IDLE_SECONDS = 3.0
 """A program that sends nothing and computes nothing for so long gets a hint."""
@@ -45,7 +47,11 @@ def explain_failed_start(executable: str, folder: str, error: OSError) -> str:
     line = first_line(path).decode(errors="replace").strip()
     if error.errno == errno.ENOENT and line.startswith("#!"):
         return f"{cause}; that is the interpreter in its first line, {show(line)}"
-    if error.errno == errno.EACCES:
+    if IS_WINDOWS and error.errno == errno.ENOEXEC:
+        return (
+            f'{cause}; Windows needs a script\'s interpreter named, as in ["python", "solver.py"]'
+        )
+    if error.errno == errno.EACCES and not IS_WINDOWS:
         return f"{cause}; make it executable, with chmod +x"
     if error.errno == errno.ENOEXEC:
         return f"{cause}; a script needs a first line such as #!/bin/sh"
@@ -104,12 +110,12 @@ class StallDetector:
             return
         with suppress(psutil.Error):
             family = [psutil.Process(process), *psutil.Process(process).children(recursive=True)]
-            used = sum(sum(member.cpu_times()[:4]) for member in family)
+            used = sum(map(processor_time_of, family))
             if abs(used - self._processor_time) > BUSY_SHARE * (now - self._sampled_at):
                 self._active_at = now
             self._processor_time = used
             self.is_idle = now - self._active_at > IDLE_SECONDS
-            if now - self._active_at > DEADLOCK_SECONDS:
+            if now - self._active_at > DEADLOCK_SECONDS and sys.platform == "linux":
                 self.is_deadlock = all(map(_only_awaits_input, family))
         self._sampled_at = now
 

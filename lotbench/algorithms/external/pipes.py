@@ -11,6 +11,7 @@ import psutil
 
 from lotbench.algorithms.external.diagnoses import explain_failed_start, why_it_cannot_start
 from lotbench.errors import RunFailed
+from lotbench.processes import own_family
 from lotbench.stopwatch import uncharged
 
 POLL = 0.05
@@ -29,7 +30,7 @@ class Pipes:
 
     @uncharged()
     def __init__(self, command: list[str], folder: str, overdue: Callable[[int], bool]) -> None:
-        self._others = psutil.Process().children(recursive=True)
+        self._others = own_family().offspring()
         if cause := why_it_cannot_start(command[0], folder):
             raise RunFailed("error", cause)
         reading, self._writing = os.pipe()
@@ -136,8 +137,8 @@ class Pipes:
 
     @uncharged()
     def _kill_heirs(self) -> None:
-        """End what the program left behind. Only on Linux has the worker adopted it."""
-        _end([p for p in psutil.Process().children(recursive=True) if p not in self._others])
+        """End what the program left behind. On macOS, that is not known any more."""
+        _end([p for p in own_family().offspring() if p not in self._others])
 
 
 def _end(processes: list[psutil.Process]) -> None:

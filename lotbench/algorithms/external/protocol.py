@@ -2,10 +2,8 @@
 
 import json
 import math
-import os
-import signal
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 from pydantic_core import from_json
@@ -15,6 +13,7 @@ from lotbench.algorithms.external.pipes import Pipes
 from lotbench.documents import Document
 from lotbench.errors import InputError, RunFailed
 from lotbench.modelling.arrays import Plan
+from lotbench.processes import cause_of_death
 from lotbench.running.parameters import as_data
 from lotbench.running.run import OutOfBudget, Run
 from lotbench.stopwatch import untimed
@@ -161,7 +160,5 @@ def _quote(line: bytes) -> str:
 
 
 def _how(status: int) -> str:
-    with suppress(ValueError):
-        if status < 0 and os.name == "posix":
-            return f"by {signal.Signals(-status).name}"
-    return f"with exit status {status}"
+    fault = cause_of_death(status)
+    return f"by {fault}" if fault else f"with exit status {status}"

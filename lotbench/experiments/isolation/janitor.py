@@ -2,7 +2,8 @@
 
 A worker that is stuck in compiled code cannot notice that its parent has gone. This script reads
 lines of "+" or "-", a process id and a mark. When its input ends, as it does however the parent
-dies, it kills the workers that are still listed and removes their folder.
+dies, it kills the workers that are still listed and removes their folder. On Windows, the
+parent's job objects have ended the workers by then.
 """
 
 import contextlib
@@ -10,18 +11,18 @@ import os
 import shutil
 import signal
 import sys
+import time
+from collections.abc import Iterable
 
 MARK = "LOTBENCH_WORKER"
 """In a worker's environment, and so in that of whatever it starts, with a value of its own."""
+TRIES = 20
+"""Windows keeps a file until the last process that had it open has quite ended."""
 
 
-def kill(pid: int, mark: str) -> None:
+def kill(pid: int, mark: str, known: Iterable[int] = ()) -> None:
     """End a worker and whatever it started, also what has left its process group."""
-    if not hasattr(os, "killpg"):
-        with contextlib.suppress(OSError):
-            os.kill(pid, signal.SIGTERM)
-        return
-    stopped: set[int] = set()
+    stopped = set(known)
     while found := _offspring(mark) - stopped:  # once stopped, they can start no more
         for each in found:
             with contextlib.suppress(OSError):
@@ -52,9 +53,13 @@ def main() -> None:
     workers: set[str] = set()
     for line in sys.stdin:
         (workers.add if line[0] == "+" else workers.discard)(line[1:])
-    for pid, mark in map(str.split, workers):
+    for pid, mark in map(str.split, workers if os.name == "posix" else ()):
         kill(int(pid), mark)
-    shutil.rmtree(sys.argv[1], ignore_errors=True)
+    for _ in range(TRIES):
+        shutil.rmtree(sys.argv[1], ignore_errors=True)
+        if not os.path.exists(sys.argv[1]):
+            break
+        time.sleep(0.1)
 
 
 if __name__ == "__main__":

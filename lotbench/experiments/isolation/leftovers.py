@@ -16,6 +16,7 @@ from contextlib import suppress
 import psutil
 
 from lotbench.plugins.watching import foreign_audit_hooks
+from lotbench.processes import own_family
 
 MONITORING_TOOLS = range(6)
 """The identifiers under which debuggers and profilers register, from Python 3.12 on."""
@@ -68,7 +69,7 @@ class ProcessState:
 
     def _has_children(self) -> bool:
         if not hasattr(os, "WNOHANG"):
-            return bool(self._process.children())
+            return bool(own_family().offspring())
         with suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass

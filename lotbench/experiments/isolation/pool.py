@@ -16,7 +16,8 @@ from lotbench.experiments.fingerprints import built_in_code
 from lotbench.experiments.isolation import janitor
 from lotbench.experiments.isolation.job import Job, Outcome
 from lotbench.experiments.isolation.journal import LEFTOVERS
-from lotbench.experiments.isolation.supervisor import DETACHED, Worker
+from lotbench.experiments.isolation.supervisor import Worker
+from lotbench.processes import DETACHED
 from lotbench.running.ledger.memory import read_salvage
 from lotbench.running.result import FAILURES, Result
 

@@ -18,6 +18,7 @@ from typing import Any
 
 import psutil
 
+from lotbench import processes
 from lotbench.algorithms.external.diagnoses import IDLE_SECONDS
 from lotbench.algorithms.external.protocol import FLUSH
 from lotbench.documents import Document
@@ -27,7 +28,6 @@ from lotbench.experiments.isolation.job import Job
 from lotbench.experiments.isolation.journal import LEFT_OUT, TIMED, Journal
 from lotbench.jit.cache import cache_variables
 from lotbench.running.ledger.memory import read_header
-from lotbench.running.processor_time import Descendants
 from lotbench.running.result import Result
 
 POLL = 0.02
@@ -39,12 +39,6 @@ THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from lotbench.experiments.isolation.worker import main; main(sys.argv[2])"
-)
-# Ctrl-C must reach only the parent, or interrupted runs would be stored as failures.
-DETACHED: dict[str, Any] = (
-    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}  # type: ignore[attr-defined]
-    if os.name == "nt"
-    else {"start_new_session": True}
 )
 
 
@@ -70,13 +64,14 @@ class Worker:
             **cache_variables(),
         }
         path = json.dumps([os.path.abspath(entry) for entry in sys.path])
+        self._job = processes.job_for_worker(self.mark)
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-c", START, path, str(folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self.journal.open_log(),
             env=environment,
-            **DETACHED,
+            **processes.DETACHED,  # or Ctrl-C would store the interrupted runs as failures
         )
         self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.environment: Document = {}
@@ -88,7 +83,7 @@ class Worker:
         return self.process.poll() is None
 
     def perform(self, job: Job) -> Result:
-        self.environment = self.environment or self._answers.get() or {}
+        self.environment = self.environment or self._first_answer()
         if not self.environment:
             raise InputError(f"a worker process could not start: {self.journal.output()[-1000:]}")
         self.journal.clear()
@@ -98,6 +93,12 @@ class Worker:
             raise answer
         return answer
 
+    def _first_answer(self) -> Document:
+        """On Windows, Ctrl-C cannot end a wait that has no time limit."""
+        while True:
+            with suppress(queue.Empty):
+                return self._answers.get(timeout=10 * POLL) or {}
+
     def send(self, task: Job | Callable[[], None]) -> None:
         """A job gets an answer, and a function is only called."""
         assert self.process.stdin
@@ -106,13 +107,22 @@ class Worker:
             self.process.stdin.flush()
 
     def kill(self) -> None:
-        if self.process.returncode is None or hasattr(os, "killpg"):
-            janitor.kill(self.process.pid, self.mark)
+        """End the worker, and whatever it has started."""
+        if self._job:
+            self._job.terminate()
+            self.process.kill()
+        else:
+            # The janitor's own search for those that have left the process group needs Linux.
+            is_known = sys.platform != "linux" and self.alive
+            known = processes.Family(self.process.pid).offspring() if is_known else []
+            janitor.kill(self.process.pid, self.mark, [each.pid for each in known])
         self.process.wait()
 
     def close(self) -> None:
         self.kill()
         self.journal.close()
+        if self._job:
+            self._job.close()
         assert self.process.stdin
         with suppress(OSError):
             self.process.stdin.close()
@@ -133,7 +143,7 @@ class Worker:
         cpu_seconds = job.settings.cpu_seconds
         deadline = OVERSTAY * (seconds or math.inf) + job.grace
         processor_deadline = OVERSTAY * (cpu_seconds or math.inf) + job.grace
-        descendants = Descendants(self.environment["process"])
+        family = processes.Family(self.environment["process"], self._job)
         self.elapsed = self.processor_time = stalled = grown = 0.0
         then = time.monotonic()
         was_timed = False
@@ -157,7 +167,7 @@ class Worker:
             held = holds
             self.journal.cap_log()
             if cpu_seconds:
-                self._read_processor_time(descendants)
+                self._read_processor_time(family)
             if self.elapsed > IDLE_SECONDS and job.algorithm and self._has_idle_program():
                 warn_once(
                     f"{job.algorithm.name} has sent nothing for {IDLE_SECONDS:g} s, and is not "
@@ -177,14 +187,13 @@ class Worker:
         header = read_header(self.journal.ledger)
         return bool(header and header.idle_program)
 
-    def _read_processor_time(self, descendants: Descendants) -> None:
+    def _read_processor_time(self, family: processes.Family) -> None:
         """Measure the run from outside, since one that is stuck never reads its own clock."""
         header = read_header(self.journal.ledger)
         if header is None:
             return
         with suppress(psutil.Error):
-            total = sum(psutil.Process(self.environment["process"]).cpu_times()[:4])
-            total += descendants.processor_time()
+            total = family.processor_time()
             # Only now: if the clock goes, then every pause so far is among the time left out.
             if self.journal.counters[TIMED]:
                 used = total - self.journal.counters[LEFT_OUT] / 1e9 - header.origin
@@ -211,10 +220,9 @@ class Worker:
             self.process.wait(2)
         self.kill()
         code = self.process.returncode
-        cause = f"the process ended with exit status {code}"
-        with suppress(ValueError):
-            cause = f"the process was killed by {signal.Signals(-code).name}"
-        return Result("crashed", message=cause + self._last_words())
+        fault = processes.cause_of_death(code)
+        cause = f"was killed by {fault}" if fault else f"ended with exit status {code}"
+        return Result("crashed", message=f"the process {cause}{self._last_words()}")
 
     def _last_words(self) -> str:
         """The user's frames of the stack that the worker printed as it ended, if it did."""

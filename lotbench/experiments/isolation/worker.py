@@ -1,6 +1,5 @@
 """The worker process: reads jobs from its standard input, and answers each."""
 
-import ctypes
 import errno
 import faulthandler
 import gc
@@ -18,6 +17,7 @@ import numpy as np
 
 from lotbench.errors import InputError, InternalError, RunFailed, UnsoundClock, Unsupported
 from lotbench.experiments.environment import describe_environment
+from lotbench.experiments.isolation.janitor import MARK
 from lotbench.experiments.isolation.job import Job, LoadedPlugin
 from lotbench.experiments.isolation.journal import LEFTOVERS, Journal
 from lotbench.experiments.isolation.leftovers import ProcessState
@@ -28,11 +28,10 @@ from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.plugins import scopes
 from lotbench.plugins.watching import watching
+from lotbench.processes import become_worker
 from lotbench.running.calibration import measure_pace
 from lotbench.running.result import Result
 from lotbench.stopwatch import clock, untimed
-
-SET_CHILD_SUBREAPER = 36
 
 
 def main(folder: str) -> None:
@@ -41,7 +40,7 @@ def main(folder: str) -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    _adopt_orphans()
+    become_worker(os.environ[MARK])
     faulthandler.enable(all_threads=False)
     if hasattr(signal, "SIGUSR1"):
         faulthandler.register(signal.SIGUSR1, all_threads=False)
@@ -117,16 +116,6 @@ def _open(job: Job, stack: ExitStack) -> tuple[Any, Any]:
     else:
         stack.enter_context(loaded.scope.entered())
     return entries
-
-
-def _adopt_orphans() -> None:
-    """Keep track of what a run starts. On Linux, it stays below this process even if its parent
-    ends.
-    """
-    if hasattr(signal, "SIGCHLD"):
-        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # the caller may have had it ignored
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
 def _problem(instance: Instance, max_batches: int | None) -> Problem:

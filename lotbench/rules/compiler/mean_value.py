@@ -104,7 +104,7 @@ SLOPES: dict[int, tuple[Partial, ...]] = {
     ops.SUM_ERROR: (lambda *_: 0.0,) * 2,  # it only undoes rounding, which is allowed for
     **dict.fromkeys(STEP_FUNCTIONS, (lambda y, *_: y.then(ops.JUMP),) * 2),
 }
-SLOPES |= {op + ops.BY_CALLBACK: slopes for op, slopes in SLOPES.items()}
+SLOPES |= {op + by: own for op, own in SLOPES.items() for by in (ops.BY_CALLBACK, ops.BY_MATH)}
 EXACT = (ops.NEGATIVE, ops.ABSOLUTE, ops.MIN, ops.MAX, ops.MINIMUM, ops.MAXIMUM, *STEP_FUNCTIONS)
 """These add no rounding error that varies over a box on which they are continuous."""
 HIDE_NAN = (
@@ -113,6 +113,7 @@ HIDE_NAN = (
     ops.POWER,
     ops.POWER + ops.BY_CALLBACK,
     ops.HYPOT + ops.BY_CALLBACK,
+    ops.HYPOT + ops.BY_MATH,
     ops.HYPOT,
 )
 """These can give a number that varies although an argument is NaN."""

@@ -43,8 +43,8 @@ ARCSINH, ERF, ERFC, ARCSIN, ARCCOS, ARCTANH, ARCCOSH = range(59, 66)
 FIRST_SLOW = POWER
 FIRST_MONOTONE = EXP
 
-BY_CALLBACK = 128
-"""Added to a code, it has Python compute that function. ``callbacks.py`` says why."""
+BY_CALLBACK, BY_MATH = 128, 256
+"""Added to a code, these have NumPy or ``math`` compute it. ``callbacks.py`` says why."""
 
 SPLITTER = 2.0**27 + 1
 """Splits a float into two halves whose products are exact (Dekker, 1971)."""
@@ -258,7 +258,7 @@ def operate(op: int, x: float, y: float, numbers: Floats) -> float:
     if op == INTERPOLATE:
         return interpolated(numbers, int(y), x)
     if op >= BY_CALLBACK:
-        return call_back(numbers[0], op - BY_CALLBACK, x, y)
+        return call_back(numbers[0], op, x, y)
     return other(op, x, y)
 
 

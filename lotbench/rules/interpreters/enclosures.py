@@ -165,7 +165,7 @@ def _makes_nan(op: int, strict: bool, a: Interval, b: Interval) -> bool:
 def _by_callback(op: int, a: Interval, b: Interval, plain: Interval, numbers: Floats) -> Interval:
     """Python's own value at a single point; else the C library's interval, a little widened."""
     if a[0] == a[1] != 0 and b[0] == b[1]:  # 0 stands for both of its signs
-        value = call_back(numbers[0], op - ops.BY_CALLBACK, a[0], b[0])
+        value = call_back(numbers[0], op, a[0], b[0])
         return value, value
     return iv.widened(plain[0], plain[1], CALLBACK_ERROR)
 

@@ -13,6 +13,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 from lotbench.rules.instructions import operations as ops
+from lotbench.rules.instructions.callbacks import as_math_computes
 from lotbench.rules.instructions.operations import Outcome
 from lotbench.rules.symbolic.arithmetic import arithmetic, extreme
 from lotbench.rules.symbolic.recording import PYTHON, REAL, lift
@@ -79,14 +80,14 @@ def _elementary(op: int) -> Function:
         x = _traced_float(value)
         recording = x.recording
         if op == ops.COSH:
-            return abs(x).then(op, REAL, strict=True)
+            return abs(x).then(as_math_computes(op), REAL, strict=True)
         if op in (ops.SIN, ops.COS, ops.TAN):
             recording.end_if_compared(ops.EQUAL, abs(x).node, recording.constant(math.inf))
         if low > -math.inf:
             recording.end_if_compared(beyond, x.node, recording.constant(low))
         if high < math.inf:
             recording.end_if_compared(beyond, recording.constant(high), x.node)
-        return x.then(op, REAL, strict=True)
+        return x.then(as_math_computes(op), REAL, strict=True)
 
     return call
 
@@ -102,7 +103,7 @@ def _pow(x: Number, y: Number) -> Number:
 
 def _hypot(x: Number, y: Number) -> Number:
     first, second = (abs(_traced_float(each)) for each in lift(x, y))
-    return first.then(ops.HYPOT + ops.BY_CALLBACK, REAL, second.node)
+    return first.then(ops.HYPOT + ops.BY_MATH, REAL, second.node)
 
 
 def _gamma(value: Symbol) -> Number:
@@ -110,7 +111,7 @@ def _gamma(value: Symbol) -> Number:
     low, high = GAMMA_DOMAIN
     x.recording.end_if((x < low).node, Outcome.UNKNOWN)
     x.recording.end_if((x > high).node, Outcome.UNKNOWN)
-    return x.then(ops.GAMMA + ops.BY_CALLBACK, REAL)
+    return x.then(ops.GAMMA + ops.BY_MATH, REAL)
 
 
 def _isclose(a: Number, b: Number, *, rel_tol: Number = 1e-9, abs_tol: Number = 0.0) -> Number:

@@ -74,7 +74,7 @@ def _elementary(op: int) -> Function:
 
 
 def _hypot(x: Symbol, y: Symbol) -> Symbol:
-    return abs(x * 1.0).then(ops.HYPOT, FLOAT, abs(y * 1.0).node)
+    return abs(x * 1.0).then(as_numpy_computes(ops.HYPOT), FLOAT, abs(y * 1.0).node)
 
 
 def _power(base: Any, exponent: Any) -> Any:
