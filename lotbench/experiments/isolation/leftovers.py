@@ -86,4 +86,5 @@ class ProcessState:
         return False
 
 
-_SIGNALS = tuple(signal.Signals)
+_SIGNALS = tuple(signal.valid_signals().intersection(signal.Signals))
+"""Windows also lists events of the console, which have no handlers."""
