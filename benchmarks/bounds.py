@@ -10,6 +10,7 @@ import statistics
 from pathlib import Path
 
 import field  # noqa: F401 (registers the step rules)
+import routed  # noqa: F401
 from harness import finish, in_new_process, report
 from proofs import generated, unit_of_time, wanted
 
@@ -34,14 +35,22 @@ ROWS = [  # model, options, units of time, and the most in % that the plan may l
     ("items-wear", {"parts": 95}, 10, 5),
     ("items-failures", {"parts": 95}, 10, 5),
     ("worn-line", {"parts": 100}, 10, 5),
+    ("assembly", {"parts": 100}, 1, 0),
+    ("assembly", {"parts": 100, "whole": False}, 10, 0.5),
+    ("skipping", {"own_machines": True}, 10, 0),
+    ("two-ovens", {"parts": 275}, 10, 0),
+    ("unrelated-machines", {"parts": 25}, 10, 5),
+    ("skipping", {"own_machines": False}, 1, 7),
 ]
+"""A target of 0 asks for a proof."""
 
 
 def solved(instance: lotbench.Instance, seconds: float) -> dict:
     return in_new_process(
-        f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import field; "
+        f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import field, routed; "
         f"import lotbench as l; r = l.solve({instance.to_dict()}, 'exact', cpu_seconds={seconds}); "
-        "found = {'gap': 100 * ((r.flow_time or 1e99) / (r.lower_bound or 1e-99) - 1)}"
+        "found = {'gap': 100 * ((r.flow_time or 1e99) / (r.lower_bound or 1e-99) - 1), "
+        "'seconds': r.seconds}"
     )
 
 
@@ -52,8 +61,9 @@ def bounded(what: str, instances: list[lotbench.Instance], units: int, target: f
         if outcome["gap"] > target and units > 1:
             outcome = solved(instance, units * unit)
         found.append(outcome)
-    gaps = [round(each["gap"], 3) for each in found]
-    detail = f"median {statistics.median(gaps):.3g}%, most {max(gaps):.3g}%: {gaps}"
+    gaps = [float(f"{each['gap']:.3g}") for each in found]
+    seconds = statistics.median(each["seconds"] for each in found)
+    detail = f"median {statistics.median(gaps):.3g}% in {seconds:.2f} s: {gaps}"
     met = sum(gap <= target for gap in gaps)
     report(f"{what}, within {target}% of {len(gaps)}", met, 0.9 * len(gaps), True, detail)
     report(f"{what}, peak memory in MB", max(each["mb"] for each in found), 2000, False)

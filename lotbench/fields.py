@@ -62,6 +62,40 @@ class Range:
         return f"must be a number {low} {self.low:g} and {high} {self.high:g}"
 
 
+@dataclass(frozen=True)
+class Amount(Range):
+    """Annotates an ``int`` that may also be a real number, in an instance with real sizes."""
+
+    def __get_pydantic_core_schema__(
+        self, kind: object, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        return core_schema.no_info_before_validator_function(self._read, core_schema.any_schema())
+
+    def _read(self, value: object) -> object:
+        try:
+            return as_demand(self.check(value, whole=False))
+        except ValueError:
+            raise ValueError(self.describe(whole=True)) from None
+
+    def describe(self, whole: bool) -> str:
+        return Range(self.low + self.open_low, self.high).describe(whole)
+
+    def fault_of_fraction(self, name: str, value: float) -> list[str]:
+        """For an instance with whole sizes."""
+        fault = f"{name} = {show(value)}: {self.describe(whole=True)}"
+        return [fault] * (value % 1 != 0)
+
+
+@dataclass(frozen=True)
+class ByStage:
+    """Annotates a record's list with an entry for each stage, in which 0 stands for a stage that is
+    skipped. A table may then leave such a cell empty, or have a row for each operation.
+    """
+
+    decides: bool = False
+    """Whether this list tells which stages are visited."""
+
+
 def _printable(name: str) -> str:
     if len(name) > limits.NAME_LENGTH:
         raise ValueError(f"must be at most {limits.NAME_LENGTH} characters long")
@@ -82,6 +116,12 @@ def _number_as_name(name: object) -> object:
     return re.sub(r"^(\d+)[.,]0$", r"\1", text) if isinstance(text, str) else text
 
 
+def as_demand(parts: Any) -> Any:
+    """An int wherever the number is whole, so that such an instance keeps its digest."""
+    return int(parts) if parts % 1 == 0 else float(parts)
+
+
+FOR_REAL_DEMANDS = "unless the instance has integer_sizes = false"
 OptionalName = Annotated[str, AfterValidator(_printable)]
 Name = Annotated[OptionalName, AfterValidator(_filled)]
 ItemName = Annotated[Name, BeforeValidator(_number_as_name)]
@@ -89,6 +129,8 @@ Duration = Annotated[float, Range(limits.SHORTEST_TIME, limits.LONGEST_TIME)]
 DurationOrZero = Annotated[float, Range(0, limits.LONGEST_TIME)]
 DueDate = Annotated[float, Range(limits.SHORTEST_TIME, limits.LATEST_DUE_DATE)]
 Parts = Annotated[int, Range(1, limits.PARTS)]
+DEMAND, ORDER = Amount(0, limits.PARTS, open_low=True), Amount(0, limits.PARTS)
+"""A number of parts. It is a float only if it is not whole, which its instance must check."""
 Seed = Annotated[int, Range(0, limits.SEED)]
 Evaluations = Annotated[int, Range(1, limits.EVALUATIONS)]
 Seconds = Annotated[float, Range(0, limits.SECONDS, open_low=True)]

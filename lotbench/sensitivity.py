@@ -1,6 +1,7 @@
 """The public front of sweeps: how the best plan moves with one or two fields."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -56,7 +57,7 @@ class Sweep:
 def sweep(
     instance: Source,
     vary: Keywords,
-    algorithm: str | None = None,
+    algorithm: str | Sequence[str] | None = None,
     *,
     seed: int = 0,
     evaluations: int = DEFAULT_EVALUATIONS,
@@ -68,8 +69,9 @@ def sweep(
 
     Args:
         instance: Whatever ``solve`` takes.
-        vary: The levels of each field, as in ``{"setup_time": [0.5, 1, 2]}``.
-        algorithm: By default, the best one for each point.
+        vary: The levels of each field, as in ``{"setup_time": [0.5, 1, 2]}``. The key
+            ``batches`` fixes the number of batches.
+        algorithm: One, or a list of several. By default, the best one for each point.
         seed: Seeds each run.
         evaluations: A searcher's budget at each point.
         seconds: The time limit at each point, as in ``solve``.
@@ -79,7 +81,8 @@ def sweep(
     Returns:
         The result at each point.
     """
-    method = Method(algorithm, seed, evaluations, seconds, jobs)
+    algorithms = [algorithm] if isinstance(algorithm, str) else list(algorithm or ())
+    method = Method(algorithms, seed, evaluations, seconds, jobs)
     return Sweep(
         solve_points(as_problem(instance).instance, vary, registry.shared(), method, progress)
     )

@@ -32,6 +32,8 @@ def solve(
     evaluations: int = 20_000,
     seconds: float | None = None,
     cpu_seconds: float | None = None,
+    batches: int | None = None,
+    start: Path | None = None,
     settings: Annotated[tuple[str, ...], Parameter(name="--set")] = (),
     plugin: tuple[Path, ...] = (),
     command: str | None = None,
@@ -49,6 +51,8 @@ def solve(
         evaluations: A searcher's budget.
         seconds: The time limit. By default none for searchers, and 60 for the others.
         cpu_seconds: A budget of processor time, in place of the evaluations.
+        batches: Allow only plans of exactly so many batches.
+        start: A plan file to begin from, as for evaluate --plan.
         settings: A parameter of the algorithm, as in pop_size=20. May be repeated.
         plugin: A Python file that registers algorithms or models. May be repeated.
         command: A solver in another language, as in "./solver --quiet". It gets 600 seconds.
@@ -58,6 +62,7 @@ def solve(
         csv: Save the schedule into this .csv, .tsv or .xlsx file.
     """
     from lotbench.experiments import solve as library
+    from lotbench.files.plans import read_plan
     from lotbench.jit import interpreting
 
     known, data = prepare(instance, row, plugin, plot, csv)
@@ -69,12 +74,16 @@ def solve(
             worker = _start_worker(stack, data, may_prove)
         problem = data.problem()
         if command is None:
-            chosen = known.algorithm(algorithm or library.best_for(problem, known))
+            chosen = known.algorithm(
+                algorithm or library.best_for(problem, known, batches, bool(start))
+            )
         else:
             chosen = program_of(command, algorithm)
             seconds = 600.0 if seconds is None else seconds
         own = dict(map(setting, settings))
         given = library.settings_for(chosen, seed, evaluations, seconds, own, cpu_seconds)
+        plan = read_plan(start, problem) if start else None
+        given = library.constrained(given, problem, chosen, batches, plan)
         if chosen.built_in and model.built_in:
             if library.is_tiny(problem, chosen):
                 stack.enter_context(interpreting())
@@ -82,7 +91,7 @@ def solve(
         else:
             worker = worker or _start_worker(stack, data, False)
             result = worker.solve(problem, model, chosen, given)
-        return _present(problem, result, json, plot, csv)
+        return _present(problem, result, json, plot, csv, batches)
 
 
 def _start_worker(stack: ExitStack, instance: "Instance", may_prove: bool) -> "IsolatedRun":
@@ -159,9 +168,10 @@ def program_of(command: str, name: str | None, models: Sequence[str] = ()) -> "A
 
 
 def _present(
-    problem: "Problem", result: "Result", json: bool, plot: Path | None, csv: Path | None
-) -> int:
-    title = f"{problem.instance.name}: {result.status}"
+    problem: "Problem", result: "Result", json: bool, plot: Path | None, csv: Path | None,
+    batches: int | None = None,
+) -> int:  # fmt: skip
+    title = f"{problem.instance.name}{f' with N = {batches}' if batches else ''}: {result.status}"
     if result.flow_time is not None:
         title += f", {result.objective or 'flow time'} {result.flow_time:.10g}"
     variant = {"variant": problem.instance.variant} if hasattr(problem.instance, "variant") else {}

@@ -1,16 +1,19 @@
 """The command ``sweep``."""
 
 import json as jsonlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lotbench.cli.output import parsed, print_table, progress_bar, say
 from lotbench.cli.single import prepare
+from lotbench.documents import Document
 from lotbench.errors import InputError, show
 from lotbench.wording import level
 
 if TYPE_CHECKING:
     from lotbench.experiments.sweeping import Point
+    from lotbench.registry import Registry
 
 
 def sweep(
@@ -18,7 +21,7 @@ def sweep(
     /,
     *,
     vary: tuple[str, ...],
-    algorithm: str | None = None,
+    algorithm: tuple[str, ...] = (),
     seed: int = 0,
     evaluations: int = 20_000,
     seconds: float | None = None,
@@ -33,8 +36,9 @@ def sweep(
 
     Args:
         instance: A file, or the name of a bundled instance.
-        vary: A field and its levels, as in setup_time=0.5,1,2. May be given twice.
-        algorithm: By default, the best one that suits each point.
+        vary: A field and its levels, as in setup_time=0.5,1,2. May be given twice. batches=1,2,3
+            fixes the number of batches.
+        algorithm: One or several, as in exact,lagrange. By default, the best one for each point.
         seed: Seeds the runs.
         evaluations: A searcher's budget.
         seconds: The time limit of each point. By default none for searchers, and 60 for the others.
@@ -53,7 +57,7 @@ def sweep(
     if len(levels := dict(map(_levels, vary))) < len(vary):
         raise InputError(f"--vary {show(vary[-1])}: that field is varied twice")
     with progress_bar() as progress:
-        method = Method(algorithm, seed, evaluations, seconds, jobs)
+        method = Method(_names(algorithm, known), seed, evaluations, seconds, jobs)
         points = solve_points(base, levels, known, method, progress)
     try:
         if csv:
@@ -62,10 +66,26 @@ def sweep(
             Sweep(points).plot(plot)
     finally:
         if json:
-            print(jsonlib.dumps([point.result.to_dict() | point.levels for point in points]))
+            print(jsonlib.dumps(list(map(_as_data, points))))
         else:
             _print(points)
     return int(any(point.result.status in FAILURES for point in points))
+
+
+def _names(given: Sequence[str], known: "Registry") -> list[str]:
+    """A name may hold commas itself."""
+    lists = ([text] if text in known.algorithms else text.split(",") for text in given)
+    return [name.strip() for names in lists for name in names]
+
+
+def _as_data(point: "Point") -> Document:
+    """``batches`` stays the list of them, so a fixed number has a key of its own."""
+    from lotbench.experiments.sweeping import BATCHES, fixes_batches
+
+    levels = dict(point.levels)
+    if fixes_batches(point):
+        levels["fixed_batches"] = levels.pop(BATCHES)
+    return point.result.to_dict() | levels
 
 
 def _levels(text: str) -> tuple[str, list[object]]:

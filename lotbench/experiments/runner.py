@@ -218,7 +218,7 @@ class _Execution:
                     with suppress(OSError):  # the run matters more than its log
                         self.logs.mkdir(exist_ok=True)
                         (self.logs / f"{stem}--{seed_key[:8]}.log").write_text(
-                            outcome.log, encoding="utf-8"
+                            outcome.log, encoding="utf-8", newline=""
                         )
                 self.store.save_run(
                     self.run_list, slot, dataclasses.replace(outcome, result=result)

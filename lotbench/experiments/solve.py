@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from lotbench.files.instances import load
 from lotbench.jit import interpreted, load_numba
 from lotbench.jit.generators import seeded_generators
 from lotbench.modelling.arrays import Floats, Plan
+from lotbench.modelling.batch_count import count_of, with_batches
 from lotbench.modelling.charging import charging
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.rounding import row_as_meant
 from lotbench.modelling.schedule import Schedule
+from lotbench.modelling.spaces.sizes import SizeSpace
 from lotbench.processes import loses_time_of_children
 from lotbench.running import parameters
 from lotbench.running.result import Result, checked_answer, conclude, with_doubts
@@ -51,6 +54,10 @@ class Settings:
     cpu_seconds: float | None = None
     calibrated: bool = False
     """Whether ``cpu_seconds`` are those of the reference machine."""
+    batches: int | None = None
+    """If it is set, only plans of so many batches are feasible."""
+    start: tuple[float, ...] = ()
+    """A plan to begin from."""
 
 
 def solve(
@@ -61,6 +68,8 @@ def solve(
     evaluations: int = DEFAULT_EVALUATIONS,
     seconds: float | None = None,
     cpu_seconds: float | None = None,
+    batches: int | None = None,
+    start: Plan | None = None,
     **parameters: object,
 ) -> Result:
     """Run one algorithm on one instance. An exception in a plug-in reaches the caller.
@@ -71,10 +80,13 @@ def solve(
         seed: Seeds the run.
         evaluations: A searcher's budget.
         seconds: The time limit; by default none for searchers and 60 for the others.
-        cpu_seconds: A budget of processor time, in place of ``evaluations``. If the algorithm has
-            a parameter of this name, it goes there instead. All threads of this process spend
-            it, so only one thread at a time may have such a run.
-        parameters: The algorithm's own.
+        cpu_seconds: A budget of processor time, in place of ``evaluations``. All threads of this
+            process spend it, so only one thread at a time may have such a run.
+        batches: Allows only plans of exactly so many batches. The status and the bound are then
+            about those plans.
+        start: A plan to begin from. It is scored first, and is the first of ``Run.starts``.
+        parameters: The algorithm's own. If one is called ``cpu_seconds``, ``batches`` or ``start``,
+            that argument goes to the algorithm instead.
 
     Returns:
         The best plan, with its value, its status and any bound.
@@ -86,12 +98,43 @@ def solve(
     """
     problem = as_problem(instance)
     known = registry.shared()
-    chosen = known.algorithm(algorithm or best_for(problem, known))
-    if cpu_seconds is not None and _has_parameter(chosen, "cpu_seconds"):
-        parameters["cpu_seconds"] = cpu_seconds
-        cpu_seconds = None
-    settings = settings_for(chosen, seed, evaluations, seconds, parameters, cpu_seconds)
+    chosen = known.algorithm(algorithm or best_for(problem, known, batches, start is not None))
+    ours: dict[str, Any] = {"cpu_seconds": cpu_seconds, "batches": batches, "start": start}
+    for name in [name for name, value in ours.items() if value is not None]:
+        if _has_parameter(chosen, name):
+            parameters[name] = ours[name]
+            ours[name] = None
+    settings = settings_for(chosen, seed, evaluations, seconds, parameters, ours["cpu_seconds"])
+    settings = constrained(settings, problem, chosen, ours["batches"], ours["start"])
     return execute(problem, chosen, settings)
+
+
+def constrained(
+    settings: Settings, problem: Problem, algorithm: registry.Algorithm, batches: int | None,
+    start: Plan | Schedule | None,
+) -> Settings:  # fmt: skip
+    """The settings with a fixed number of batches and a plan to begin from, once checked."""
+    if batches is not None:
+        settings = replace(settings, batches=count_of(with_batches(problem, batches)))
+    if start is None:
+        return settings
+    if algorithm.kind == "published":
+        raise InputError(f"{algorithm.name} is a published method, and takes no plan to start from")
+    if isinstance(start, Schedule):
+        start = _plan_of(problem, start)
+    return replace(settings, start=tuple(problem.space.trim(row_as_meant(problem, start)).tolist()))
+
+
+def _plan_of(problem: Problem, schedule: Schedule) -> Plan:
+    space: Any = problem.space
+    if hasattr(space, "plan_from"):
+        return list(space.plan_from(schedule.batches))
+    if isinstance(space, SizeSpace):
+        return [batch.size for batch in schedule.batches]
+    raise InputError(
+        f"a search of {problem.instance.model} cannot start from a schedule's times; give the plan "
+        "as a JSON list of numbers, as in the line protocol"
+    )
 
 
 def _has_parameter(algorithm: registry.Algorithm, name: str) -> bool:
@@ -169,11 +212,14 @@ def as_problem(source: Source) -> Problem:
     return (source if isinstance(source, Instance) else load(source)).problem()
 
 
-def best_for(problem: Problem, known: registry.Registry) -> str:
+def best_for(
+    problem: Problem, known: registry.Registry, batches: int | None = None, has_start: bool = False
+) -> str:
     """Enumeration where it is instant, else the exact method, else the best searcher."""
     from lotbench.algorithms.exact.counting import estimated_seconds
 
-    if estimated_seconds(problem) < 0.01:
+    problem = problem if batches is None else with_batches(problem, batches)
+    if estimated_seconds(problem) < 0.01 and not has_start:
         return "exhaustive"
     return "memetic" if known.algorithm("exact").refusal(problem) else "exact"
 
@@ -224,6 +270,8 @@ def execute(
     """Run an algorithm on a problem, and check its answer. ``file`` is where the run's ledger is
     kept. ``pace`` is this machine's, if the settings are calibrated.
     """
+    if settings.batches:
+        problem = with_batches(problem, settings.batches)
     if reason := algorithm.refusal(problem):
         raise Unsupported(f"{algorithm.name} does not take this instance: {reason}")
     # A run that another run pays for is part of that one's work.
@@ -237,6 +285,7 @@ def execute(
             run = Run(
                 problem, settings.seed, settings.evaluations, settings.seconds,
                 cpu_seconds=settings.cpu_seconds, pace=pace or 1.0, file=file,
+                start=settings.start or None,
             )  # fmt: skip
             try:
                 with charging(run), suppress(OutOfBudget):

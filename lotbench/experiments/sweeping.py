@@ -1,22 +1,32 @@
 """Solves an instance for every level of one or two of its fields."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.documents import Document, Keywords
-from lotbench.errors import Faults, InputError, Unsupported
+from lotbench.errors import Faults, InputError, Unsupported, show
 from lotbench.experiments import backends
 from lotbench.experiments.designs import cells
 from lotbench.experiments.isolation.job import Job, PackedEntry
 from lotbench.experiments.runner import Progress
-from lotbench.experiments.solve import DEFAULT_EVALUATIONS, best_for, settings_for
+from lotbench.experiments.solve import DEFAULT_EVALUATIONS, best_for, constrained, settings_for
 from lotbench.jit import announce_if_cold
+from lotbench.modelling.batch_count import with_batches
 from lotbench.modelling.instance import Instance
 from lotbench.registry import Registry
 from lotbench.registry.generation import varied
 from lotbench.running.result import Result
+
+ALGORITHM, BATCHES = "algorithm", "batches"
+"""The levels that are no fields: the one of several algorithms, and a fixed number of batches."""
+
+
+def fixes_batches(point: "Point") -> bool:
+    """A model's own field of that name comes first."""
+    return BATCHES in point.levels and BATCHES not in type(point.instance).model_fields
 
 
 class Point(NamedTuple):
@@ -26,7 +36,8 @@ class Point(NamedTuple):
 
 
 class Method(NamedTuple):
-    algorithm: str | None = None
+    algorithms: Sequence[str] = ()
+    """With none, each point gets the best one for it."""
     seed: int = 0
     evaluations: int = DEFAULT_EVALUATIONS
     seconds: float | None = None
@@ -46,14 +57,24 @@ def solve_points(
     instances = []
     jobs = []
     grid = cells(type(base), dict(vary))
+    if len(set(method.algorithms)) < len(method.algorithms):
+        raise InputError(f"algorithm = {show(method.algorithms)}: must name each one once")
+    if len(method.algorithms) > 1:
+        grid = [cell | {ALGORITHM: name} for cell in grid for name in method.algorithms]
     model = PackedEntry.of(known.model(base.model))
     for cell in grid:
         with faults.collect(f"{base.name}: "):
-            instances.append(instance := varied(base, cell, np.random.default_rng(0)))
-            chosen = known.algorithm(method.algorithm or best_for(instance.problem(), known))
-            if reason := chosen.refusal(instance.problem()):
+            fields = dict(cell)
+            name = fields.pop(ALGORITHM) if len(method.algorithms) > 1 else None
+            name = name or next(iter(method.algorithms), None)
+            batches = None if BATCHES in type(base).model_fields else fields.pop(BATCHES, None)
+            instances.append(instance := varied(base, fields, np.random.default_rng(0)))
+            problem = instance.problem()
+            chosen = known.algorithm(name or best_for(problem, known, batches))
+            if reason := chosen.refusal(with_batches(problem, batches) if batches else problem):
                 raise Unsupported(f"{chosen.name} does not take this instance: {reason}")
             settings = settings_for(chosen, method.seed, method.evaluations, method.seconds, {})
+            settings = constrained(settings, problem, chosen, batches, None)
             jobs.append(
                 Job(
                     model,

@@ -4,6 +4,7 @@ the line protocol.
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -48,8 +49,9 @@ class PlannedBatch(Times):
     choice: ItemName | None = None
     machines: tuple[ItemName, ...] = ()
     operations: tuple[Times, ...] = ()
+    levels: tuple[int, ...] = ()
     deliveries: tuple[tuple[float, ...], ...] = ()
-    """As ``solve`` writes them. They follow from the sizes, and so are worked out anew."""
+    """These two are as ``solve`` writes them. They are worked out anew."""
 
 
 Planned = list[tuple[str, PlannedBatch]]
@@ -87,7 +89,7 @@ def read_plan(path: Path, problem: Problem) -> list[float] | Schedule:
     model = problem.schedule(
         problem.space.trim(problem.space.sample(np.random.default_rng(0), 1)[0])
     )
-    batches = _batches(rows, model)
+    batches = _batches(rows, model, getattr(problem.space, "decisions", {}).get("machine", ()))
     with faults.collect(f"{path}: "):
         plan = _plan(problem, batches, model)
         if not isinstance(plan, Schedule):
@@ -151,8 +153,10 @@ def _first_difference(given: Batch, twin: Batch, due_date: float) -> str | None:
     return None
 
 
-def _batches(rows: Planned, model: Schedule) -> list[Batch]:
-    """Times that are not given are NaN. ``model`` is any schedule of the problem."""
+def _batches(rows: Planned, model: Schedule, lines: Sequence[str]) -> list[Batch]:
+    """Times that are not given are NaN. ``model`` is any schedule of the problem, and ``lines``
+    are the names of its machines side by side.
+    """
     named = model.batches[0].machine is not None
     groups: list[list[PlannedBatch]] = []
     for _, row in rows:
@@ -179,8 +183,9 @@ def _batches(rows: Planned, model: Schedule) -> list[Batch]:
         route = first.machines or tuple(str(row.machine) for row in group)
         if machine and model.machines > 1 and not (first.operations or model.batches[0].machines):
             machine = machine.rpartition(".")[0]
-        elif machine and (like := model.batches[0]).machines:  # a line's name, with its stage's
-            machine = machine.removesuffix(like.machines[0].removeprefix(like.machine or ""))
+        elif machine and model.batches[0].machines:  # a line's name, with its stage's
+            own = [line for line in lines if machine.startswith(f"{line}.")]
+            machine = machine if machine in lines else max(own, key=len, default=machine)
         batches.append(
             Batch(
                 first.size,

@@ -64,15 +64,19 @@ def check_timeline(schedule: Schedule, setups: Sequence[Sequence[float]]) -> lis
     free: dict[str, float] = {}
     rows = zip(schedule.batches, setups, time_tolerances(schedule))
     for number, (batch, needed, slack) in enumerate(rows, 1):
-        arrived = -math.inf
-        for setup, (machine, operation) in zip(needed, batch.route()):
+        levels = batch.levels or range(len(batch.operations))
+        arrived = latest_end = -math.inf
+        for place, (setup, (machine, operation)) in enumerate(zip(needed, batch.route())):
+            if place and levels[place] != levels[place - 1]:
+                arrived = latest_end
             if operation.start - setup < free.get(machine, -math.inf) - slack:
                 violations.append(
                     f"batch {number} leaves no room for its setup on machine {machine}"
                 )
             if operation.start < arrived - slack:
                 violations.append(f"batch {number} is on two machines at once")
-            arrived = free[machine] = operation.end
+            free[machine] = operation.end
+            latest_end = max(latest_end, operation.end)
         if batch.end > schedule.due_for(batch) + slack:
             which = "the last" if batch.due_date is None else "its"
             violations.append(f"batch {number} ends at {batch.end:.10g}, after {which} due date")

@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -24,7 +25,7 @@ from lotbench.modelling.spaces.space import PlanSpace
 
 OPEN = frozenset({
     "space", "ceiling", "max_batches", "integer_sizes", "extra_constraints", "_paying_run",
-    "_own_instance", *vars(PymooProblem()),
+    "batch_count", "_own_instance", *vars(PymooProblem()),
 })  # fmt: skip
 """What an algorithm may read of its problem without reading the instance."""
 
@@ -199,7 +200,7 @@ class Problem(PymooProblem, ABC):
         Returns:
             Its number of parts.
         """
-        return int(getattr(instance, "parts", 1))
+        return math.ceil(getattr(instance, "parts", 1))
 
     def schedule_from_table(
         self, rows: Sequence[tuple[str, Any]], faults: Faults
@@ -420,6 +421,8 @@ class Problem(PymooProblem, ABC):
         twin.__dict__.update(twin.__dict__.pop("_unread"))
         twin._paying_run = None
         del twin.compute
+        if count := vars(twin).get("batch_count"):
+            twin.compute = count.compute  # type: ignore[method-assign]
         return twin
 
     @property

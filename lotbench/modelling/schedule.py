@@ -40,15 +40,21 @@ class Batch:
     """The machine of each operation, where the machines have names of their own."""
     deliveries: tuple[tuple[float, float], ...] | None = None
     """If its parts go to several deliveries: the due date and the parts of each."""
+    levels: tuple[int, ...] | None = None
+    """If some operations work side by side: a rising number for each, which those share."""
 
     @property
     def start(self) -> float:
-        """When processing begins on its first machine. Its parts' flow time counts from here."""
+        """When its first operation begins. Its parts' flow time counts from here."""
+        if self.levels:
+            return min(operation.start for operation in self.operations)
         return self.operations[0].start
 
     @property
     def end(self) -> float:
-        """When processing ends on its last machine."""
+        """When its last operation ends."""
+        if self.levels:
+            return max(operation.end for operation in self.operations)
         return self.operations[-1].end
 
     def route(self) -> list[tuple[str, Operation]]:
@@ -72,7 +78,7 @@ class Batch:
         Returns:
             ``size``, ``start``, ``end``, ``operations``, and those of its names that are set.
         """
-        names = ("item", "machine", "choice", "due_date", "machines", "deliveries")
+        names = ("item", "machine", "choice", "due_date", "machines", "deliveries", "levels")
         named = {key: getattr(self, key) for key in names if getattr(self, key) is not None}
         operations = [operation._asdict() for operation in self.operations]
         timing = {"start": self.start, "end": self.end, "operations": operations}
@@ -156,6 +162,7 @@ class Schedule:
                 b.get("due_date"),
                 tuple(b.get("machines", ())) or None,
                 tuple(map(tuple, b.get("deliveries", ()))) or None,
+                tuple(b.get("levels", ())) or None,
             )
             for b in data["batches"]
         )

@@ -4,14 +4,14 @@ import functools
 import math
 import sys
 from abc import abstractmethod
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from lotbench import limits
 from lotbench.errors import InputError
-from lotbench.fields import DueDate, Parts, Range, checked
+from lotbench.fields import DEMAND, DueDate, Range, checked
 from lotbench.jit import helper
 from lotbench.modelling.arrays import TOLERANCE, Floats
 from lotbench.modelling.instance import Instance
@@ -25,10 +25,17 @@ class SizingInstance(Instance):
     A subclass that allows real sizes adds the field ``integer_sizes``.
     """
 
-    parts: Parts = Field(description="n: the demand, in parts.")
+    parts: Annotated[int, DEMAND] = Field(description="n: the demand, in parts.")
     due_date: DueDate = Field(
         description="d: the time, counted from 0, at which all parts are due."
     )
+
+    @model_validator(mode="after")
+    def _whole_demand_for_whole_sizes(self) -> Self:
+        if getattr(self, "integer_sizes", True):
+            for fault in DEMAND.fault_of_fraction("parts", self.parts):
+                raise ValueError(fault)
+        return self
 
 
 Sized = TypeVar("Sized", bound=Instance)

@@ -5,12 +5,21 @@ from collections import Counter
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 import lotbench
 from lotbench import limits
 from lotbench.errors import show, unknown
-from lotbench.fields import DueDate, Duration, DurationOrZero, ItemName, Parts, Range
+from lotbench.fields import (
+    FOR_REAL_DEMANDS,
+    ORDER,
+    ByStage,
+    DueDate,
+    DurationOrZero,
+    ItemName,
+    Parts,
+    Range,
+)
 from lotbench.modelling.generate import TIGHT
 from lotbench.modelling.sizing import regular_plans
 from lotbench.rules.shop.rule import State
@@ -23,14 +32,23 @@ time to measure by, so it is judged by its best plan instead, in ``timing.doubt_
 """
 
 
+def _not_too_short(time: float) -> float:
+    if 0 < time < limits.SHORTEST_TIME:
+        raise ValueError(f"must be at least {limits.SHORTEST_TIME:g}, or 0 for a stage to skip")
+    return time
+
+
+TimeOrSkip = Annotated[DurationOrZero, AfterValidator(_not_too_short)]
+
+
 class Item(lotbench.Record):
     """One item, with its times on each stage."""
 
     name: ItemName = Field(description="What orders and charts call the item g.")
-    processing_times: Annotated[tuple[Duration, ...], PER_STAGE] = Field(
-        description="t_gm: for each stage m, the time per part."
+    processing_times: Annotated[tuple[TimeOrSkip, ...], PER_STAGE, ByStage(decides=True)] = Field(
+        description="t_gm: for each stage m, the time per part; 0 if the item skips it."
     )
-    setup_times: Annotated[tuple[DurationOrZero, ...], PER_STAGE] = Field(
+    setup_times: Annotated[tuple[DurationOrZero, ...], PER_STAGE, ByStage()] = Field(
         description="s_gm: for each stage m, the setup before each batch of the item."
     )
 
@@ -39,9 +57,7 @@ class Order(lotbench.Record):
     """Parts of one item that are due at one date."""
 
     item: ItemName = Field(description="The name of the item g.")
-    quantity: Annotated[int, Range(0, limits.PARTS)] = Field(
-        description="n_gh: how many parts are ordered."
-    )
+    quantity: Annotated[int, ORDER] = Field(description="n_gh: how many parts are ordered.")
     due_date: DueDate = Field(description="d_h: the time, counted from 0, at which they are due.")
 
 
@@ -70,6 +86,11 @@ class MultiStageInstance(lotbench.Instance):
                 for key in ("processing_times", "setup_times")
                 if len(times := getattr(item, key)) != stages
             ]
+            faults += _faults_of_route(item, f"items[{number}]")
+        for number, order in enumerate(self.orders, 1):
+            name = f"orders[{number}].quantity"
+            fractions = ORDER.fault_of_fraction(name, order.quantity) if self.integer_sizes else []
+            faults += [f"{fault}, {FOR_REAL_DEMANDS}" for fault in fractions]
         faults += [
             f"orders[{number}].item: {unknown('item', order.item, names)}"
             for number, order in enumerate(self.orders, 1)
@@ -84,7 +105,7 @@ class MultiStageInstance(lotbench.Instance):
             )
         dates = [order.due_date for order in self.orders if order.quantity] or [0.0]
         quickest = min(sum(item.processing_times) for item in self.items)
-        if max(dates) - min(dates) > WIDEST * quickest:
+        if max(dates) - min(dates) > WIDEST * quickest > 0:
             faults.append(
                 f"orders: the due dates {min(dates):g} and {max(dates):g} are too far apart for a "
                 f"part that takes {quickest:g}; flow times would be lost in rounding"
@@ -92,6 +113,17 @@ class MultiStageInstance(lotbench.Instance):
         if faults:
             raise ValueError("\n".join(faults[:20]))
         return self
+
+
+def _faults_of_route(item: Item, name: str) -> list[str]:
+    if not any(item.processing_times):
+        return [f"{name}.processing_times: all are 0, but an item must visit some stage"]
+    return [
+        f"{name}.setup_times[{stage}] = {setup:g}: must be 0, since the item has no processing "
+        "time on that stage, and so skips it"
+        for stage, (time, setup) in enumerate(zip(item.processing_times, item.setup_times), 1)
+        if setup and not time
+    ]
 
 
 @lotbench.problem("multi-stage", MultiStageInstance)
@@ -116,8 +148,10 @@ class MultiStageProblem(lotbench.StepProblem):
     @staticmethod
     def step(
         instance: MultiStageInstance, state: State, size: float, done: float, item: int, stage: int
-    ) -> tuple[float, float, State]:
+    ) -> tuple[float, float, State] | None:
         made = instance.items[item]
+        if not made.processing_times[stage]:
+            return None
         return made.setup_times[stage], size * made.processing_times[stage], ()
 
     @classmethod

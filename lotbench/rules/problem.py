@@ -1,5 +1,6 @@
 """The problem that a step rule amounts to."""
 
+import math
 from collections import Counter
 from typing import Annotated, Any, ClassVar
 
@@ -49,7 +50,7 @@ class StepRule:
         return ()
 
     @staticmethod
-    def step(*arguments: Any, **decisions: Any) -> tuple[float, float, State]:
+    def step(*arguments: Any, **decisions: Any) -> tuple[float, float, State] | None:
         """What one batch does. Define it as ``step(instance, state, size, done)``.
 
         Args:
@@ -59,7 +60,8 @@ class StepRule:
                 indices.
 
         Returns:
-            The setup before the batch, its duration, and the next state.
+            The setup before the batch, its duration, and the next state; or None for a stage that
+            the batch skips.
         """
         raise InputError("a StepProblem needs a static method step")
 
@@ -185,8 +187,8 @@ class StepProblem(StepRule, SizingProblem):
     @classmethod
     def parts_in(cls, instance: Any) -> int:
         if hasattr(instance, "parts"):
-            return int(instance.parts)
-        return read_form(cls, read_hooks(cls), instance).parts
+            return math.ceil(instance.parts)
+        return math.ceil(read_form(cls, read_hooks(cls), instance).parts)
 
     def catch_up(self) -> None:
         if self.checked_rule.outdated:
@@ -294,7 +296,9 @@ def _space(form: Form, slots: int) -> SizeSpace | DecidedSizes:
     """The space in which each item has room for so many batches."""
     space: SizeSpace | DecidedSizes
     if form.names:
-        space = DecidedSizes(form.names, form.demands, slots, form.ranges, form.whole)
+        space = DecidedSizes(
+            form.names, form.demands, slots, form.ranges, form.whole, form.has_shared_dates
+        )
     else:
         room = min(slots, form.parts) if form.whole else slots
         space = SizeSpace(form.parts, room, form.whole, (form.least, form.most))

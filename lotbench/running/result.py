@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from lotbench.documents import Document
 from lotbench.errors import InputError, InternalError, show
 from lotbench.modelling.arrays import TOLERANCE, Floats
+from lotbench.modelling.batch_count import count_of
 from lotbench.modelling.checker import Verdict
 from lotbench.modelling.hook_callers import doubts_about
 from lotbench.modelling.problem import Problem
@@ -193,7 +194,7 @@ def _result_of(run: Run, algorithm: str, deterministic: bool) -> Result:
 def _about_the_cap(run: Run, plan: Floats, is_proved: bool) -> str:
     """``max_batches`` caps the searchers' encoding, and is no constraint. Say where that shows."""
     space = run.model.space
-    if not hasattr(space, "room_for"):
+    if not hasattr(space, "room_for") or count_of(run.model):
         return ""
     batches, cap = space.room_for(plan)
     advice = "max_batches limits only their encoding, and is no constraint of the model"

@@ -57,6 +57,7 @@ class Run:
             and ``elapsed`` are then processor time too.
         pace: What one second of this machine's processor time counts for.
         file: Keeps the count and the best plan, so that they outlive the process.
+        start: A plan to begin from. It is scored at once, and is the first of ``starts``.
 
     Attributes:
         problem: The pymoo problem. Whatever it scores counts against this run, too.
@@ -84,6 +85,7 @@ class Run:
         cpu_seconds: float | None = None,
         pace: float = 1.0,
         file: Path | None = None,
+        start: Plan | None = None,
     ) -> None:
         self._outer: Any = problem.paying_run
         """The run that pays for this one, as when a plug-in calls ``solve`` on its instance."""
@@ -105,6 +107,9 @@ class Run:
         self.seed = seed
         self.rng = np.random.default_rng(seed)
         self._meter = Meter(self._header, pace, seconds) if cpu_seconds else None
+        self._start = None if start is None else self._model.space.read(start)[0][0]
+        if self._start is not None:
+            self._record(self._start[None])
 
     @property
     def model(self) -> Problem:
@@ -260,7 +265,10 @@ class Run:
         space = self._model.space
         rng = np.random.default_rng([self.seed, 3])
         blocks = (rng.permutation(space.sketch(rng, BLOCK)) for _ in range(0, count, BLOCK))
-        return np.concatenate(list(blocks), dtype=np.float64)[:count]
+        plans = np.concatenate(list(blocks), dtype=np.float64)[:count]
+        if self._start is not None and len(self._start) <= plans.shape[1]:
+            plans[0] = np.pad(self._start, (0, plans.shape[1] - len(self._start)))
+        return plans
 
     def schedule(self, plan: Plan | Pairs) -> tuple[Schedule, list[str]]:
         """Lay one plan out in time, and see what it violates. That counts as one evaluation.

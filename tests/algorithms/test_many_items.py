@@ -137,10 +137,10 @@ def test_the_annealer_keeps_the_true_value_as_it_moves(model, tight):
     values = []
     for temperature in (1e4, 30, 30, 3, 0, 0, 0):
         search.try_moves(300, temperature)
-        value, span, _ = (each[0] for each in problem.measure(plan_of(search.sequence)[None]))
+        value, span, _ = (each[0] for each in problem.measure(plan_of(shop, search.sequence)[None]))
         values.append(value + shop.lateness * max(span - shop.longest, 0))
         assert search.walk.values[annealer.VALUE] - shop.total_lead == near(values[-1])
-        problem.score(plan_of(search.sequence))  # which refuses a plan that misses a demand
+        problem.score(plan_of(shop, search.sequence))  # which refuses a plan that misses a demand
     assert values[-1] <= values[-2] <= values[-3] < values[0]
 
 

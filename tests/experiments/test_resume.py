@@ -14,6 +14,7 @@ import pytest
 
 import lotbench
 from lotbench.experiments.store import database
+from lotbench.processes import IS_WINDOWS
 from tests.support import (
     COMMAND,
     DATA,
@@ -92,7 +93,7 @@ def test_a_worker_stuck_in_compiled_code_dies_with_its_campaign(tmp_path):
         lotbench.run_campaign(SHORT, tmp_path)
     process.kill()
     process.communicate()
-    assert len(children) == 2
+    assert len(children) == 2 + IS_WINDOWS  # there, the command itself is below a launcher
     wait_until(lambda: all(is_gone(each.pid) for each in children), 20)
 
 
@@ -187,7 +188,7 @@ def test_a_store_of_format_1_opens_whole_and_can_be_added_to(cli, tmp_path):
     assert sorted(ends.flow_time) == sorted(r.flow_time for r in results.rows if r.flow_time)
     for row in (r for r in results.rows if r.flow_time):
         assert len(results.schedule(row).batches) == row.batches
-    assert "numba" in results.report().read_text()
+    assert "numba" in results.report().read_text(encoding="utf-8")
     assert len(lotbench.run_campaign(SHORT, folder).rows) == 1
 
 
@@ -229,6 +230,7 @@ def test_after_a_kill_the_file_alone_holds_the_runs(tmp_path):
     assert finished(copy) == 1
 
 
+@posix_only("rounds some powers otherwise, and the stored runs were made on Linux")
 def test_an_upgrade_repeats_only_what_has_changed(cli, tmp_path):
     """Of this store's algorithms, only annealing has a new version."""
     folder = shutil.copytree(DATA / "release-1", tmp_path / "out")
@@ -257,7 +259,7 @@ def test_a_migration_that_is_killed_loses_nothing(tmp_path):
         "m._rename_built_ins = lambda database: (rename(database), os.kill(os.getpid(), 9))\n"
         "lotbench.run_campaign(sys.argv[1] + '/campaign.toml', sys.argv[1])"
     )
-    assert subprocess.run([sys.executable, "-c", code, folder]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", code, folder]).returncode in (-9, 9)
     assert lotbench.open_results(folder).rows == before
 
 

@@ -124,8 +124,8 @@ def test_a_checkout_with_crlf_takes_its_runs_from_the_archive(tmp_path):
     code = (
         "import lotbench\n"
         "keys = dict(instances=['standard-items-1'], algorithms=['memetic'], evaluations=10000)\n"
-        "rows = lotbench.run_campaign(keys | dict(seeds=3), 'out').rows\n"
-        "print(lotbench.__file__, [bool(row.archive) for row in rows])"
+        "runs = lotbench.run_campaign(keys | dict(seeds=3), 'out').frame()\n"
+        "print(lotbench.__file__, runs.archive.notna().tolist())"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, cwd=tmp_path)
     assert done.stdout.decode().strip() == f"{copy / '__init__.py'} {[True] * 3}", done.stderr

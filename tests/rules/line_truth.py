@@ -28,7 +28,19 @@ def rule(step, start=(), **hooks):
 def counts_of(kind, instance):
     names = [name for name in ("machine", "item", "choice", "stage") if hasattr(kind, f"{name}s")]
     values = {name: getattr(kind, f"{name}s")(instance) for name in names}
-    return {name: own if isinstance(own, int) else len(own) for name, own in values.items()}
+    counts = {name: own if isinstance(own, int) else len(own) for name, own in values.items()}
+    return counts | ({"stage": len(levels_of(kind, instance))} if "stage" in counts else {})
+
+
+def levels_of(kind, instance):
+    """By stage, a number that stages side by side share."""
+    stages = kind.stages(instance) if hasattr(kind, "stages") else 1
+    entries = range(stages) if isinstance(stages, int) else stages
+    return [n for n, own in enumerate(entries) for _ in (own if isinstance(own, list) else [own])]
+
+
+def in_one_sequence(kind):
+    return hasattr(kind, "deliveries")
 
 
 def demands_of(kind, instance):
@@ -49,7 +61,7 @@ def timed(kind, instance, batches):
     for decisions, size in batches:
         machine = decisions.get("machine", 0)
         done = dones.get(machine, 0)
-        times = []
+        times = {}
         for stage in stages:
             named = decisions | ({"stage": stage} if "stage" in counts else {})
             state = states.get((machine, stage), call(kind.start, instance, **named))
@@ -57,10 +69,12 @@ def timed(kind, instance, batches):
             if hasattr(kind, "size_range"):
                 least, most = call(kind.size_range, instance, **named)
             try:
+                if (step := call(kind.step, instance, state, size, done, **named)) is None:
+                    continue
                 limits = call(kind.limits, instance, state, **named)
                 if not least <= size <= most or not all(excess <= 1e-9 for excess in limits):
                     return None
-                setup, duration, after = call(kind.step, instance, state, size, done, **named)
+                setup, duration, after = step
             except NO_VALUE:
                 return None
             if not (0 <= (setup if done else 0) < math.inf and 0 <= duration < math.inf):
@@ -70,7 +84,7 @@ def timed(kind, instance, batches):
                     kind.cost, instance, setup, duration, size, done, state=state, **named
                 )
             states[machine, stage] = after
-            times.append((setup, duration))
+            times[stage] = setup, duration
         dones[machine] = done + size
         served, left = [], size
         for entry in unserved:
@@ -80,12 +94,15 @@ def timed(kind, instance, batches):
         rows.append((machine, times, served or [(unserved[-1][0], 0)]))
 
     weight = 1 if not kind.objective else getattr(kind, "flow_time_weight", lambda _: 0)(instance)
-    free, first = {}, math.inf
+    free, first, levels = {}, math.inf, levels_of(kind, instance)
     for machine, times, served in reversed(rows):
-        start = served[0][0]
-        for stage in reversed(stages):
-            start = min(start, free.get((machine, stage), math.inf)) - times[stage][1]
-            free[machine, stage] = start - times[stage][0]
+        starts = {}
+        for stage in reversed(times):
+            later = [time for other, time in starts.items() if levels[other] > levels[stage]]
+            end = min(served[0][0], *later, free.get((machine, stage), math.inf))
+            starts[stage] = end - times[stage][1]
+            free[machine, stage] = starts[stage] - times[stage][0]
+        start = min(starts.values())
         value += weight * sum(parts * (date - start) for date, parts in served)
         first = min(first, start)
     return value, first
@@ -104,11 +121,10 @@ def all_timed(kind, instance):
             yield []
         for label in labels:
             item = label.get("item", 0)
-            for size in range(1, left[item] + 1 if label.get("machine", 0) >= machine else 0):
+            where = 0 if in_one_sequence(kind) else label.get("machine", 0)
+            for size in range(1, left[item] + 1 if where >= machine else 0):
                 rest = [parts - size * (each == item) for each, parts in enumerate(left)]
-                yield from (
-                    [(label, size), *tail] for tail in onward(rest, label.get("machine", 0))
-                )
+                yield from ([(label, size), *tail] for tail in onward(rest, where))
 
     plans = onward(demands_of(kind, instance), 0)
     return list(filter(None, (timed(kind, instance, plan) for plan in plans)))
@@ -145,4 +161,6 @@ def random_real_plan(kind, instance, rng):
         batches += [(own[rng.integers(len(own))], b - a) for a, b in itertools.pairwise(cuts)]
     if rng.random() < 0.3:
         rng.shuffle(batches)
+    if in_one_sequence(kind):
+        return batches
     return sorted(batches, key=lambda batch: batch[0].get("machine", 0))

@@ -137,6 +137,35 @@ def line_rules(draw):
     return source, hooks, is_whole
 
 
+@st.composite
+def routed_rules(draw):
+    """With stages side by side, stages that a decision skips, or machines with deliveries."""
+    decision = draw(st.sampled_from(list(DECISIONS)))
+    stages = draw(st.sampled_from([3, [["a", "b"], "c"], ["a", ["b", "c"]], [["a", "b", "c"]]]))
+    hooks = DECISIONS[decision] | {"stages": lambda i: stages}
+    if decision == "item" and draw(st.booleans()):
+        hooks["deliveries"] = lambda i: [
+            (i.due_date - 4, 1, "A"), (i.due_date, 1, "A"), (i.due_date - 2, 3, "B"),
+        ]  # fmt: skip
+    elif decision == "machine" or (decision == "choice" and draw(st.booleans())):
+        hooks["deliveries"] = LINE_HOOKS["deliveries"]
+    skipped = [draw(st.lists(st.integers(0, 2), max_size=2, unique=True)) for _ in range(2)]
+    leaves = ["size", "done", "i.a", "2", "x", f"i.rates[{decision}]", "i.rates[stage]"]
+
+    def formula():
+        return draw(st.sampled_from(FORMS)).format(*(draw(st.sampled_from(leaves)) for _ in "ab"))
+
+    next_states = ["state", "(x, y, 1 - count)", "(x / 2 + math.atan(size * time), y, count)"]
+    lines = [
+        f"def step(i, state, size, done, stage, {decision}):",
+        f"if stage in {skipped}[{decision}]:\n        return None",
+        "x, y, count = state",
+        f"setup, time = 1 + math.cos({formula()}), 1.2 + math.sin({formula()} + count + stage)",
+        f"return setup, size * time, {draw(st.sampled_from(next_states))}",
+    ]
+    return HELPERS + "\n    ".join(lines) + "\n", hooks, True
+
+
 def build(source, hooks):
     name = f"<rule {len(linecache.cache)}>"
     linecache.cache[name] = len(source), None, source.splitlines(True), name
@@ -164,7 +193,17 @@ def test_a_rule_is_scored_and_proved_as_its_python_says(poor_start, rule, a, b):
 @examples(QUICK // 4, FULL)
 @given(line_rules())
 def test_a_line_is_proved_or_bounded_as_its_python_says(poor_start, monkeypatch, rule):
-    source, hooks, is_whole = rule
+    check_line(monkeypatch, *rule)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@examples(QUICK // 4, FULL)
+@given(routed_rules())
+def test_a_route_is_proved_or_bounded_as_its_python_says(poor_start, monkeypatch, rule):
+    check_line(monkeypatch, *rule)
+
+
+def check_line(monkeypatch, source, hooks, is_whole):
     note(source.removeprefix(HELPERS))
     monkeypatch.setattr(step_rules, "estimated_seconds", lambda _: math.inf)  # so, no enumeration
     kind = build(source, hooks)

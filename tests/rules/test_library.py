@@ -144,9 +144,10 @@ def test_numpys_version_is_called_back_however_rarely_it_differs(name):
     """With AVX-512, the first four differ from the C library's on under 1% of the arguments."""
     points = np.random.default_rng(1).lognormal(0, 2, 50_000).tolist()
     of_numpy = getattr(np, name)
-    of_math = getattr(math, name.replace("arc", "a"))
-    differs = any(of_numpy(x) != of_math(x) for x in points)
     op = operations.FUNCTIONS[name]
+    compiled = np.empty(len(points))
+    operations.operate_on_columns(op, np.array(points), compiled, np.zeros(1), compiled)
+    differs = any(of_numpy(x) != y for x, y in zip(points, compiled.tolist()))
     assert (callbacks.as_numpy_computes(op) != op) == differs
 
 

@@ -185,7 +185,6 @@ def test_the_checker_works_out_the_due_dates_itself():
         ),
         (ITEMS | {"deliveries": lambda i: [(5, 2), (9, 3)]}, "entry 1 .* item name"),
         (ITEMS | {"deliveries": lambda i: [(5, 2, "A"), (9, 2, "B")]}, "item 'B'.* demand is 3"),
-        (DATES | {"machines": lambda i: 2}, "machines cannot be combined with deliveries"),
         ({"objective": "cost", "flow_time_weight": lambda i: -1}, "flow_time_weight = -1"),
     ],
 )

@@ -150,7 +150,7 @@ def test_a_real_state_or_several_dates_are_bounded_closely(name):
     assert result.flow_time < 1.003 * result.lower_bound
 
 
-def check_bound(name, tight, monkeypatch, seconds=1.5, halvings=1):
+def check_bound(name, tight, monkeypatch, seconds=1.5, halvings=1, least_share=0.4):
     """The method is kept from finding a good plan, which would cap its bound."""
     kind = RULES[name]
     instance = tightened(kind, real_line(kind)) if tight else real_line(kind)
@@ -164,7 +164,7 @@ def check_bound(name, tight, monkeypatch, seconds=1.5, halvings=1):
     plans = [timed(kind, instance, random_real_plan(kind, instance, rng)) for _ in range(300)]
     least = min([searched.flow_time, *(plan[0] for plan in plans if plan and plan[1] >= 0)])
     assert result.status in ("feasible", "no-solution")
-    assert 0.4 * least < result.lower_bound <= least
+    assert least_share * least < result.lower_bound <= least
 
 
 @pytest.mark.parametrize("tight", [False, True])

@@ -1,6 +1,7 @@
 """Shortcuts for the built-in step rules whose form gives a better method or a first bound."""
 
 import math
+import os
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from lotbench.algorithms.exact.conclusions import certify_late
 from lotbench.algorithms.exact.cost_weights import CostWeights
 from lotbench.algorithms.exact.decision_diagrams import refinement
 from lotbench.algorithms.exact.decision_diagrams.learning import bounds as for_learning
+from lotbench.algorithms.exact.real_sizes import method as real_sizes
 from lotbench.algorithms.exact.step_rules import MOST_PARTS, solve_additive, step_rule
-from lotbench.problems.deterioration import DeteriorationProblem
+from lotbench.modelling.batch_count import count_of
+from lotbench.problems.deterioration import DeteriorationInstance, DeteriorationProblem
 from lotbench.problems.learning import LearningProblem
 from lotbench.problems.learning_wear import LearningWearProblem
 from lotbench.registry import proof
+from lotbench.rules.problem import StepRule
 from lotbench.rules.shop.rule import Rule
 from lotbench.rules.symbolic.bytecode import untested_python
 from lotbench.rules.verification.checked import CheckedRule
@@ -41,7 +45,7 @@ def _without_forgetting(problem: LearningProblem) -> float:
 def learning(run: Run) -> None:
     run.certify(_without_forgetting(run.problem))
     parts = run.problem.instance.parts
-    if parts > MOST_FOR_FORWARD_PASS:
+    if parts > MOST_FOR_FORWARD_PASS or count_of(run.problem):
         return solve_additive(run, formulations.as_written(run.problem.checked_rule))
     if parts <= MOST_FOR_LEARNING:
         # This model's diagram has the steps written by hand, and runs no program.
@@ -62,12 +66,28 @@ def learning_wear(run: Run) -> None:
     step_rule(run)
 
 
+class _AsPublished(StepRule):
+    """The published variant of ``deterioration``, whose Eq. 8 is a cost of each batch."""
+
+    objective = "flow time"
+    start = staticmethod(DeteriorationProblem.start)
+    step = staticmethod(DeteriorationProblem.step)
+    limits = staticmethod(DeteriorationProblem.limits)
+
+    @staticmethod
+    def cost(
+        instance: DeteriorationInstance, setup: float, duration: float, size: float, done: float
+    ) -> float:
+        return duration * max(instance.parts - done, 0.0) + setup * done
+
+
 @proof(DeteriorationProblem)
 def deterioration(run: Run) -> None:
     constants = run.problem.constants
-    run.submit([constants.parts])  # one batch has neither setups nor wear, so no plan is shorter
-    if math.isinf(run.best_flow_time):
-        return certify_late(run, constants.parts * constants.first)
+    if not count_of(run.problem):
+        run.submit([constants.parts])  # one batch has no setups or wear, so no plan is shorter
+        if math.isinf(run.best_flow_time):
+            return certify_late(run, constants.parts * constants.first)
     # A first bound has no wear, no setups, and batches as small as may be.
     run.certify(constants.first * constants.parts**2 / 2)
     if (reason := untested_python()) and (constants.published or not run.problem.integer_sizes):
@@ -80,5 +100,9 @@ def deterioration(run: Run) -> None:
                 weights=CostWeights(constants.parts, -1.0, by_done=1.0)
             )
         return solve_additive(run, formulation)
+    if count_of(run.problem) or os.environ.get("NOGRID"):
+        model = _AsPublished if constants.published else DeteriorationProblem
+        relaxed = run.problem.instance.replace(integer_sizes=False)
+        return real_sizes.certify(run, CheckedRule(Rule(model, relaxed)))
     plans.search(run, plans.SEARCH // 4)
     return wear_grid.certify(run)

@@ -3,6 +3,7 @@
 import math
 
 from lotbench.modelling.arrays import Plan
+from lotbench.modelling.batch_count import batches_in, count_of
 from lotbench.modelling.sizing import NO_DUE_DATE
 from lotbench.running.run import Run
 from lotbench.wording import rounded_up
@@ -20,7 +21,10 @@ def shortest_span(run: Run, plan: Plan | None) -> float:
     """From the plan's first start to the due date; infinity if it breaks another constraint."""
     if plan is None:
         return math.inf
-    _, span, *others = run.problem.measure(run.model.space.read(plan)[0])
+    rows = run.model.space.read(plan)[0]
+    if (batches := count_of(run.problem)) and batches_in(run.problem, rows)[0] != batches:
+        return math.inf
+    _, span, *others = run.problem.measure(rows)
     return math.inf if any(other[0] > 0 for other in others) else float(span[0])
 
 

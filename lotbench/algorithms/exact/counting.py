@@ -3,9 +3,11 @@
 import math
 
 from lotbench.algorithms.exact.batch_processor import carry
+from lotbench.modelling.batch_count import count_of
 from lotbench.modelling.problem import Problem
 from lotbench.modelling.sizing import SizingProblem
 from lotbench.modelling.spaces.decoded import lists_plans
+from lotbench.modelling.spaces.sizes import SizeSpace
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 from lotbench.problems.deterioration import DeteriorationProblem
 from lotbench.problems.flow_shop.problem import FlowShopProblem
@@ -30,6 +32,8 @@ def estimated_seconds(problem: Problem) -> float:
     """From fixed, cautious rates, so that what is refused does not depend on the machine."""
     if isinstance(problem, BatchProcessorProblem):
         return 10 ** min(carry.log_effort(problem)[1], 99) * 1e-7
+    if (count := _with_fixed_batches(problem)) is not None:
+        return min(count, 10**99) * 5e-5
     if lists_plans(problem.space):  # with no count, it is tried until its time is up
         return min(getattr(problem.space, "count", None) or 20_000, 10**99) * 5e-5
     if not isinstance(problem, SizingProblem) or not problem.integer_sizes:
@@ -45,13 +49,21 @@ def estimated_seconds(problem: Problem) -> float:
     return 2.0 ** min(parts - 1, 999) * per_plan
 
 
+def _with_fixed_batches(problem: Problem) -> int | None:
+    """The number of plans, where they are whole sizes and their number of batches is fixed."""
+    space = problem.space
+    if (batches := count_of(problem)) and isinstance(space, SizeSpace) and space.whole:
+        return math.comb(space.parts - 1, batches - 1)
+    return None
+
+
 def too_many(problem: Problem, seconds: float) -> str | None:
     if estimated_seconds(problem) <= seconds:
         return None
     if isinstance(problem, BatchProcessorProblem):
         count = f"up to 10^{math.ceil(carry.log_effort(problem)[0])}"
-    elif lists_plans(problem.space):
-        listed = getattr(problem.space, "count", None) or 0
+    elif lists_plans(problem.space) or count_of(problem):
+        listed = _with_fixed_batches(problem) or getattr(problem.space, "count", None) or 0
         count = f"{listed:,}" if 0 < listed < 10**20 else "very many"
     else:
         power = problem.parts_in(problem.instance) - 1

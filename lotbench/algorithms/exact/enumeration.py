@@ -8,7 +8,7 @@ this faster than a plain depth-first walk.
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,9 @@ from lotbench.algorithms.exact.conclusions import certify_searched
 from lotbench.algorithms.exact.plans import hedged, with_a_pause
 from lotbench.jit import helper, kernel, owns_arrays
 from lotbench.modelling.arrays import Floats, as_rows
+from lotbench.modelling.batch_count import count_of
 from lotbench.modelling.spaces.decoded import lists_plans
+from lotbench.modelling.spaces.sizes import SizeSpace
 from lotbench.problems import deterioration, learning
 from lotbench.running.run import Run
 
@@ -32,20 +34,26 @@ BEST, SHORTEST, PLAN = range(3)
 def enumerate_all(run: Run) -> None:
     """Score every plan, by the quickest means that the model allows, and certify the result."""
     problem = run.problem
-    if type(problem) is learning.LearningProblem:
+    if (batches := count_of(problem)) and isinstance(problem.space, SizeSpace):
+        _score_listed(run, _compositions_into(problem.space.parts, batches))
+    elif type(problem) is learning.LearningProblem:
         hedged(run, lambda _: _drive(run, _walk_learning, problem.constants, problem.tables))
     elif type(problem) is deterioration.DeteriorationProblem:
         hedged(run, lambda _: _drive(run, _walk_deterioration, problem.constants))
     elif lists_plans(problem.space):
-        _score_listed(run)
+        space: Any = problem.space
+        _score_listed(run, iter(space.all_plans()))
     else:
         _score_all(run)
 
 
-def _score_listed(run: Run) -> None:
-    """For a space that lists its own plans. They come from the model, so they are not checked."""
-    space: Any = run.problem.space
-    plans = iter(space.all_plans())
+def _compositions_into(parts: int, batches: int) -> Iterator[Sequence[float]]:
+    for cuts in itertools.combinations(range(1, parts), batches - 1):
+        yield [end - start for start, end in itertools.pairwise((0, *cuts, parts))]
+
+
+def _score_listed(run: Run, plans: Iterator[Sequence[float]]) -> None:
+    """The plans come from the model's space, so they are not checked."""
     for chunk in with_a_pause(run, iter(lambda: list(itertools.islice(plans, 512)), [])):
         run.problem.counted(as_rows(chunk, "the plans of all_plans", pad=True)[0])
     feasible = math.isfinite(run.best_flow_time)

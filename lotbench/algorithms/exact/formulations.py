@@ -9,6 +9,7 @@ from lotbench.algorithms.exact.cost_weights import FLOW_TIME, OWN_COST, CostWeig
 from lotbench.rules.derived.chains import ChainRule
 from lotbench.rules.derived.modes import MOST_MODES, Mode, modes_of
 from lotbench.rules.derived.reversal import ReversedRule
+from lotbench.rules.derived.routed_reversal import RoutedRule
 from lotbench.rules.shop.form import Form
 from lotbench.rules.shop.rule import Batch, Rule
 from lotbench.rules.shop.timing import steps_of
@@ -60,12 +61,13 @@ def known_modes(checked: CheckedRule) -> list[Mode] | None:
     return modes_of(rule, checked.translation.trace) if checked.translation else None
 
 
-def busiest_stage(rule: Rule, good_plan: Sequence[Batch]) -> int:
-    """The stage along which the chains of a good plan are longest.
+def busiest_stage(rule: Rule, good_plan: Sequence[Batch]) -> int | None:
+    """The stage along which the chains of a good plan are longest, if any is on every route.
 
     Each stage that is tried costs a walk through all of them, so only those with most work are.
     """
-    stages = range(rule.plan_form.stage_count)
+    form = rule.plan_form
+    stages = range(form.stage_count)
     good_plan = good_plan[: max(MOST_OPERATIONS // len(stages), 1)]
     routes = steps_of(rule, good_plan)
 
@@ -75,11 +77,11 @@ def busiest_stage(rule: Rule, good_plan: Sequence[Batch]) -> int:
     def chains_along(stage: int) -> float:
         return math.fsum(step.value for step in ChainRule(rule, stage, stages).walk(good_plan))
 
-    candidates = sorted(stages, key=work_on, reverse=True)[:BOTTLENECKS_TRIED]
-    return max(sorted(candidates), key=chains_along)
+    candidates = sorted(form.common_stages, key=work_on, reverse=True)[:BOTTLENECKS_TRIED]
+    return max(sorted(candidates), key=chains_along, default=None)
 
 
-def of_line(checked: CheckedRule, bottleneck: int) -> Formulation:
+def of_line(checked: CheckedRule, bottleneck: int | None) -> Formulation:
     """For a rule with stages or deliveries: the reversed rule if there is one, else a chain
     bound.
     """
@@ -87,22 +89,35 @@ def of_line(checked: CheckedRule, bottleneck: int) -> Formulation:
     form = rule.plan_form
     with untimed():
         modes = known_modes(checked)
-        if form.machines > 1:
-            reason = "lines side by side cannot be run backward, since their shares are not known"
-        elif modes is None and not checked.translation:
-            reason = f"the rule runs in plain Python: {checked.obstacle}"
-        elif modes is None or len(modes) * len(form.labels) > limits.COMBINATIONS:
-            reason = (
-                "stages and deliveries are timed backward, while the rule's state runs forward and "
-                f"takes more than {MOST_MODES} values"
-            )
-        else:
-            backward = ReversedRule(rule, modes, bottleneck)
+        if not (reason := _why_irreversible(checked, modes)):
+            assert modes
+            if form.is_straight and bottleneck is not None:
+                backward = ReversedRule(rule, modes, bottleneck)
+            else:
+                backward = RoutedRule(rule, modes, bottleneck)
             derived = CheckedRule(backward, warns=False)
             if derived.for_boxes is not None or not checked.translation:
                 return Formulation(derived, OWN_COST, form, backward.forward)
             reason = f"the rule cannot be compiled for all stages at once: {derived.obstacle}"
+    if not form.has_one_route and len({each.due_date for each in form.deliveries}) > 1:
+        bottleneck = None
     derived = CheckedRule(ChainRule(rule, bottleneck, range(form.stage_count)), warns=False)
     if derived.for_boxes is None:
-        derived = CheckedRule(ChainRule(rule, bottleneck, [bottleneck]), warns=False)
+        derived = CheckedRule(ChainRule(rule, bottleneck, [bottleneck or 0]), warns=False)
     return Formulation(derived, OWN_COST, form, why_relaxed=reason)
+
+
+def _why_irreversible(checked: CheckedRule, modes: list[Mode] | None) -> str:
+    form = checked.rule.plan_form
+    if not checked.translation and (modes is None or form.has_shared_dates):
+        return f"the rule runs in plain Python: {checked.obstacle}"
+    if form.machines > 1 and not form.has_shared_dates:
+        return "lines side by side cannot be run backward, since their shares are not known"
+    if form.machines > 1 and checked.translation and checked.translation.uses_parts_done():
+        return "deliveries are timed backward, while each machine counts its parts done forward"
+    if modes is None or len(modes) * len(form.labels) > limits.COMBINATIONS:
+        return (
+            "stages and deliveries are timed backward, while the rule's state runs forward and "
+            f"takes more than {MOST_MODES} values"
+        )
+    return ""

@@ -25,6 +25,8 @@ class Place(NamedTuple):
     machine: int
     done: int
     state: State
+    to_come: int | None = None
+    """The batches that are still to come, if their number is fixed."""
 
 
 class PartialPlan(NamedTuple):
@@ -37,20 +39,20 @@ class PartialPlan(NamedTuple):
     before: "PartialPlan | None" = None
 
 
-def prove(run: Run, formulation: Formulation) -> None:
-    """Certify the optimum, if time and memory allow.
+def prove(run: Run, formulation: Formulation, batches: int | None = None) -> None:
+    """Certify the optimum, if time and memory allow. ``batches`` fixes their number.
 
     The due date is left out at first, so that only the cheapest partial plan of each place matters.
     That gives a bound, and often the optimum.
     """
     try:
-        if ends := _follow(run, formulation, timed=False):
+        if ends := _follow(run, formulation, batches, timed=False):
             run.certify(min(ends[0].cost, run.best_flow_time))
         if ends and run.best_flow_time <= ends[0].cost * (1 + TOLERANCE):
             return run.certify(run.best_flow_time)
         if ends and formulation.why_relaxed:
             return None
-        ends = ends and _follow(run, formulation, timed=True)
+        ends = ends and _follow(run, formulation, batches, timed=True)
     except TooLarge:
         run.note = "; ".join(filter(None, [run.note, NO_MEMORY]))
         return None
@@ -66,7 +68,9 @@ Layers = list[dict[Place, list[PartialPlan]]]
 THE_END = Place((), 0, 0, ())
 
 
-def _follow(run: Run, formulation: Formulation, timed: bool) -> list[PartialPlan]:
+def _follow(
+    run: Run, formulation: Formulation, batches: int | None, timed: bool
+) -> list[PartialPlan]:
     """Extend all partial plans, layer by layer. Hand in the whole plans that remain, and return
     them. Without ``timed``, spans are ignored, which relaxes the due date."""
     rule = formulation.checked.rule
@@ -74,7 +78,7 @@ def _follow(run: Run, formulation: Formulation, timed: bool) -> list[PartialPlan
     # On one machine, late plans are kept too, to tell which due date would work.
     longest = run.problem.longest_span if timed and form.machines > 1 else math.inf
     layers: Layers = [{} for _ in range(form.parts + 1)]
-    layers[0][Place(form.demands, 0, 0, rule.starts[0])] = [PartialPlan(0.0)]
+    layers[0][Place(form.demands, 0, 0, rule.starts[0], batches)] = [PartialPlan(0.0)]
     count = 0
     for made in range(form.parts):
         for place, partials in layers[made].items():
@@ -114,7 +118,10 @@ def _batches_from(rule: Rule, place: Place) -> Iterator[tuple[int, int, Step, Pl
             if step is None or step.limit > TOLERANCE:
                 continue
             left = (*place.left[:item], place.left[item] - size, *place.left[item + 1 :])
-            there = Place(left, machine, done + size, step.state) if any(left) else THE_END
+            to_come = place.to_come and place.to_come - 1
+            if to_come is not None and any(left) != (to_come > 0):
+                continue
+            there = Place(left, machine, done + size, step.state, to_come) if any(left) else THE_END
             yield label, size, step, there
 
 

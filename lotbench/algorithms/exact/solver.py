@@ -7,6 +7,7 @@ import numpy as np
 from lotbench.algorithms.exact import enumeration, plans
 from lotbench.algorithms.exact.conclusions import explain_weak_bound
 from lotbench.algorithms.exact.counting import countable, estimated_seconds
+from lotbench.modelling.batch_count import count_of, why_no_count_fits
 from lotbench.modelling.problem import Problem, Proof
 from lotbench.registry import algorithm
 from lotbench.running.run import Run
@@ -17,7 +18,8 @@ def method_for(problem: Problem) -> Proof | None:
     for base in type(problem).__mro__:
         method = vars(base).get("proof")
         if isinstance(method, Proof) and problem.keeps_evaluator_of(method.problem_type):
-            return method
+            # A plug-in's method was not written for a fixed number of batches.
+            return None if method.plugin and count_of(problem) else method
     return None
 
 
@@ -31,7 +33,9 @@ def solvable(problem: Problem) -> str | None:
 def exact(run: Run) -> None:
     """Proves the optimum, or gives its best plan and a valid lower bound when time is up."""
     run.rng = np.random.default_rng(0)  # the search for good plans must not vary with the seed
-    if method := method_for(run.problem):
+    if reason := why_no_count_fits(run.problem):
+        run.certify(math.inf, reason)
+    elif method := method_for(run.problem):
         run.prover = method.plugin
         method.function(run)
         if not method.plugin:

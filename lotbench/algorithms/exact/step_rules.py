@@ -28,8 +28,10 @@ from lotbench.algorithms.exact.many_items import method as many_items
 from lotbench.algorithms.exact.real_sizes import method as real_sizes
 from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import SHORT_SUM, TIE
+from lotbench.modelling.batch_count import count_of
 from lotbench.modelling.hooks import is_users
 from lotbench.registry import proof
+from lotbench.rules.derived.counted import CountedRule
 from lotbench.rules.problem import StepProblem, batches_of
 from lotbench.rules.verification.checked import CheckedRule
 from lotbench.running.run import Run
@@ -102,6 +104,13 @@ def step_rule(run: Run) -> None:
 
 def solve_additive(run: Run, formulation: Formulation) -> None:
     """Prove or bound an additive rule with whole sizes."""
+    batches = count_of(run.problem)
+    if batches and formulation.checked.rule.form.machines == 1:
+        counted = CheckedRule(CountedRule(formulation.checked.rule, batches), warns=False)
+        formulation = formulation._replace(checked=counted)
+    elif batches:
+        run.note = "with machines side by side, the bound is that for any number of batches"
+        plans.search(run, share=0.3)
     traits = Traits.of(formulation)
     for fits, method in FOR_ADDITIVE:
         if fits(traits) and not _is_settled(run):
@@ -118,14 +127,15 @@ def _search_only(run: Run) -> None:
     plans.search(run, share=1.0)
 
 
-def _has_very_many_items(checked: CheckedRule) -> bool:
-    """Whether a proof is so unlikely that the methods of ``many_items`` come first."""
+def _wants_prices(checked: CheckedRule) -> bool:
+    """Whether a proof is so unlikely or so slow that the methods of ``many_items`` come first."""
     form = checked.rule.plan_form
     if form.is_additive:
         is_many = len(form.demands) > MOST_ITEMS_FOR_PROOF
     else:
         is_many = len(form.demands) > 1 and not item_bounds.are_few(form.demands)
-    return is_many and many_items.fits(checked)
+    # Where routes differ, no one stage bounds all batches well, as prices on all of them do.
+    return (is_many or not form.has_one_route) and many_items.fits(checked)
 
 
 def _with_many_items(run: Run) -> None:
@@ -160,7 +170,7 @@ def _with_whole_sizes(run: Run) -> None:
 def _as_written(run: Run) -> None:
     model = type(run.problem)
     checked = run.problem.checked_rule
-    if checked.own_boxes and is_users(model, "boxes"):
+    if checked.own_boxes and not count_of(run.problem) and is_users(model, "boxes"):
         run.prover = f"the plug-in's {model.__name__}.boxes"
     solve_additive(run, formulations.as_written(checked))
 
@@ -199,7 +209,7 @@ def _line_formulation(run: Run) -> Formulation:
     longest = run.problem.longest_span * (1 + SHORT_SUM)
     highest = 0.0
     with run.share_of_time(0.6):
-        for stage in range(form.stage_count):
+        for stage in form.common_stages:
             tried = formulations.of_line(checked, stage)
             if run.done or tried.checked.for_boxes is None or math.isinf(run.best_flow_time):
                 break
@@ -246,7 +256,7 @@ def _by_shares_of_machines(run: Run, formulation: Formulation) -> None:
 
 def _by_labelling(run: Run, formulation: Formulation) -> None:
     plans.search(run, 50 * formulation.plan_form.parts, share=0.3)
-    labelling.prove(run, formulation)
+    labelling.prove(run, formulation, count_of(run.problem))
 
 
 def _certify_by_fluid(run: Run, formulation: Formulation) -> None:
@@ -287,7 +297,7 @@ def _certify(run: Run, bound: float) -> None:
 BY_KIND: list[tuple[Callable[[CheckedRule], bool], Callable[[Run], None]]] = [
     (lambda checked: bool(checked.impurity), _search_only),
     (lambda checked: not checked.rule.plan_form.whole, real_sizes.certify),
-    (_has_very_many_items, _with_many_items),
+    (_wants_prices, _with_many_items),
     (lambda checked: True, _with_whole_sizes),
 ]
 

@@ -6,6 +6,7 @@ from lotbench.algorithms.exact.counting import LONGEST, countable, too_many
 from lotbench.algorithms.exact.flow_shop import search as flow_shop
 from lotbench.algorithms.exact.plans import hedged
 from lotbench.errors import Unsupported
+from lotbench.modelling.batch_count import count_of
 from lotbench.problems.batch_processor.problem import BatchProcessorProblem
 from lotbench.problems.flow_shop.problem import FlowShopProblem
 from lotbench.registry import algorithm
@@ -20,7 +21,7 @@ def exhaustive(run: Run) -> None:
         raise Unsupported(f"exhaustive does not take this instance: {reason}")
     if isinstance(problem, BatchProcessorProblem):
         hedged(run, carry.enumerate_all)
-    elif type(problem) is FlowShopProblem:
+    elif type(problem) is FlowShopProblem and not count_of(problem):
         hedged(run, flow_shop.enumerate_all)
     else:
         enumeration.enumerate_all(run)

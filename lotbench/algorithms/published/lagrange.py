@@ -3,6 +3,7 @@
 import math
 
 from lotbench.modelling.arrays import TOLERANCE
+from lotbench.modelling.batch_count import count_of
 from lotbench.problems.learning import LearningProblem, forgetting_power, next_time
 from lotbench.registry import algorithm
 from lotbench.running.run import Run
@@ -12,6 +13,10 @@ from lotbench.running.run import Run
 def lagrange(run: Run) -> None:
     """H-Algorithm: size the batches by the Lagrange formula for N = 1, 2, ... while F falls."""
     problem: LearningProblem = run.problem
+    if batches := count_of(problem):
+        if batches <= problem.instance.parts:
+            run.evaluate_sizes(sorted(sizes_for(problem, batches)))
+        return
     best = math.inf
     for batches in range(1, max(most_batches(problem), 1) + 1):
         run.evaluate_sizes(sorted(sizes_for(problem, batches)))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lotbench.modelling.arrays import Floats
+from lotbench.modelling.batch_count import count_of
 from lotbench.modelling.problem import Problem
 from lotbench.registry import algorithm
 from lotbench.running.nlp import Programme, without_vanished
@@ -57,6 +58,9 @@ def greedy_sweep(run: Run) -> None:
 
 
 def sweep(run: Run, most: int) -> Iterator[tuple[int, Floats, float]]:
+    if batches := count_of(run.problem):  # only that programme is solved, also from rising sizes
+        yield batches, *solve_for(run, batches, np.array([1.0, 2.0]))
+        return
     sizes = np.array([float(run.problem.instance.parts)])
     for batches in range(1, min(most, MOST_BATCHES) + 1):
         sizes, fitness = solve_for(run, batches, sizes)
@@ -70,6 +74,6 @@ def solve_for(run: Run, batches: int, previous: Floats) -> tuple[Floats, float]:
     shaped = np.interp(np.linspace(0, 1, batches), np.linspace(0, 1, len(previous)), previous)
     starts = [np.ones(batches), shaped] if len(previous) > 1 else [np.ones(batches)]
     sizes, fitness = min((Programme(run, start).solve() for start in starts), key=lambda s: s[1])
-    if len(kept := without_vanished(run, sizes)) < batches:
+    if len(kept := without_vanished(run, sizes)) < batches and not count_of(run.problem):
         return Programme(run, kept).solve()
     return sizes, fitness

@@ -2,9 +2,10 @@
 
 A plan is a row of pairs, a label and a size, padded with zeros. With one decision, the label is its
 index. With several, labels count through the machines, within those through the items, and within
-those through the choices. Machines come one after the other.
+those through the choices. Machines come one after the other, unless they serve deliveries together.
 """
 
+import copy
 import functools
 import itertools
 import math
@@ -47,9 +48,10 @@ class DecidedSizes(PlanSpace):
     def __init__(
         self, names: Mapping[str, Sequence[str]], demands: Sequence[int], slots: int,
         ranges: Sequence[tuple[Any, Any]] | None = None, whole: bool = True,
+        in_one_sequence: bool = False,
     ) -> None:  # fmt: skip
         """``names`` is by decision, and ``ranges`` of sizes by label. ``slots`` is the most batches
-        of one item in a vector."""
+        of one item in a vector. ``in_one_sequence`` lets the machines' batches take turns."""
         self.decisions = {
             key: list(names[key]) for key in ("machine", "item", "choice") if key in names
         }
@@ -74,7 +76,7 @@ class DecidedSizes(PlanSpace):
         self.basic_moves = sum(kind <= moves.RELOCATE for kind in kinds)
         self._shape = Shape(
             parts.astype(float), choices, machines, item_of, streams, least, most, is_bounded,
-            np.array(kinds), whole,
+            np.array(kinds), whole, machines > 1 and not in_one_sequence,
         )  # fmt: skip
         smallest = np.array([least[item_of == item].min() for item in range(items)]).clip(1e-9)
         largest = np.array([most[item_of == item].max() for item in range(items)])
@@ -90,6 +92,24 @@ class DecidedSizes(PlanSpace):
             "check": Routine(_check, self._shape),
             "mutate": Routine(moves.mutate, self._shape),
         }
+
+    def for_batches(self, batches: int) -> "DecidedSizes":
+        """The space for plans with a fixed number of batches.
+
+        Args:
+            batches: That number.
+
+        Returns:
+            One whose vectors have room for so many, however the items share them.
+        """
+        twin = copy.copy(self)
+        twin.cap_was_given = False
+        slots = max(batches + 1 - int(np.count_nonzero(self.demands)), 1)
+        in_one_sequence = not self._shape.by_machine
+        DecidedSizes.__init__(
+            twin, self.decisions, self.demands, slots, self.ranges, self.whole, in_one_sequence
+        )
+        return twin
 
     @functools.cached_property
     def labels(self) -> list[dict[str, str]]:
@@ -215,10 +235,13 @@ class DecidedSizes(PlanSpace):
         return plans
 
     def _sketches_by_delivery(self, rng: Generator, count: int) -> Floats:
-        """Each takes one choice throughout, mostly the first."""
+        """Each takes one choice throughout, mostly the first. Machines take turns."""
         shape = self._shape
         pairs = delivery_sketches.sketch(rng, count, self.deliveries, self._genes.slots, self.whole)
         choices = (rng.random((count, 1)) ** 2 * shape.choices).astype(int)
+        if shape.machines > 1:
+            turns = rng.integers(shape.machines, size=(count, 1)) + np.arange(pairs.shape[1])
+            pairs[:, :, 0] += turns % shape.machines * len(self.demands)
         pairs[:, :, 0] = (pairs[:, :, 0] * shape.choices + choices) * (pairs[:, :, 1] > 0)
         plans = pairs.reshape(count, self.width)
         return self.decode(self.encode(plans)) if shape.bounded else plans
@@ -279,6 +302,7 @@ class DecidedSizes(PlanSpace):
         """Every batch that can follow, with the parts left and the machine after it."""
         for label, stream in enumerate(self._shape.stream_of.tolist()):
             where, item = divmod(stream, len(left))
+            where *= self._shape.by_machine
             least, most = self.ranges[label]
             for size in range(least, min(most, left[item]) + 1 if where >= machine else 0):
                 yield (label, size), ((*left[:item], left[item] - size, *left[item + 1 :]), where)

@@ -22,14 +22,16 @@ def sketch(
 ) -> Floats:
     """Plans by row, batch, and then item and size. ``slots`` is by item, the most batches."""
     dates = np.unique([each.due_date for each in deliveries], return_inverse=True)[1]
-    table = np.column_stack([[(each.item, each.parts) for each in deliveries], dates])
+    table = np.array(
+        [(each.item, each.parts, date) for each, date in zip(deliveries, dates)], float
+    )
     draws = rng.random((count, DRAWS))
     draws[:, 0] = (np.arange(count) + draws[:, 0]) / count  # cover every number of batches
     # Within a date the items keep one order, or in half of the plans take a new one each time.
-    keys = rng.random((count, len(slots)))[:, table[:, ITEM]]
+    keys = rng.random((count, len(slots)))[:, table[:, ITEM].astype(int)]
     keys[::2] = rng.random(keys[::2].shape)
     orders = np.argsort(dates + keys, axis=1)
-    totals = np.bincount(dates, table[:, PARTS]).astype(float)
+    totals = np.bincount(dates, table[:, PARTS])
     plans = np.zeros((count, slots.sum(), 2))
     _fill(table, totals, orders, draws, whole, np.tile(slots, (count, 1)), plans)
     return plans
@@ -37,7 +39,7 @@ def sketch(
 
 @kernel
 def _fill(
-    table: Ints,
+    table: Floats,
     totals: Floats,
     orders: Ints,
     draws: Floats,
@@ -60,13 +62,13 @@ def _fill(
         date = -1
         done = 0.0
         for delivery in orders[row]:
-            item = table[delivery, ITEM]
+            item = int(table[delivery, ITEM])
             if table[delivery, DATE] != date:
-                date = table[delivery, DATE]
+                date = int(table[delivery, DATE])
                 done = 0.0
             share = totals[date]
             batches = max(how_many**1.5 * len(plan) * share**0.5 / roots, 1.0)
-            left = float(table[delivery, PARTS])
+            left = table[delivery, PARTS]
             while left > 0 and slots[row, item]:
                 size = share * ((done / share) ** (1 / power) + 1 / batches) ** power - done
                 if whole:

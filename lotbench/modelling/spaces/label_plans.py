@@ -33,6 +33,8 @@ class Shape(NamedTuple):
     """The indices of the moves that apply to these plans."""
     whole: bool
     """Whether sizes are whole numbers."""
+    by_machine: bool
+    """Whether a plan lists one machine after the other."""
 
 
 @helper
@@ -196,13 +198,13 @@ def _without_empty(plan: Floats, count: int) -> int:
 @owns_arrays
 def tidy(shape: Shape, plan: Floats, count: int) -> int:
     """Bring a plan into its normal form, and return its count: no empty batch, sizes in their
-    ranges, and one machine after the other.
+    ranges, and if need be one machine after the other.
     """
     count = _without_empty(plan, count)
     if shape.bounded:
         for item in range(len(shape.demands)):
             count = _without_empty(plan, _confine(shape, plan, count, item))
-    if shape.machines == 1:
+    if not shape.by_machine:
         return count
     # An insertion sort by machine, which keeps each machine's own order.
     per_machine = len(shape.demands) * shape.choices

@@ -64,6 +64,17 @@ class _Labelled(Space):
         self.continuous = True
         self._build_on_decided_sizes()
 
+    def for_batches(self, batches: int) -> "_Labelled":
+        """The space for plans with a fixed number of batches.
+
+        Args:
+            batches: That number.
+
+        Returns:
+            This one. Its ``max_batches`` must leave room for so many.
+        """
+        return self
+
     @functools.cached_property
     def count(self) -> int:  # type: ignore[override]
         """The number of plans, or a lower figure if that is already vast."""

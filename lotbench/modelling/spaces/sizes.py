@@ -5,6 +5,7 @@ Real sizes are shares of the demand in proportion to the weights. Whole sizes ar
 plus shares of the rest, rounded so that the running totals are right.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -57,7 +58,7 @@ class SizeSpace(PlanSpace):
         self.n_var = max_batches + 1
         self.whole = whole
         self.continuous = not whole
-        self._shape = Shape(
+        shape = Shape(
             float(parts),
             bool(whole),
             float(least),
@@ -65,9 +66,30 @@ class SizeSpace(PlanSpace):
             fewest if bounded else 1,
             bool(bounded),
         )
+        self._use(shape)
+
+    def for_batches(self, batches: int) -> "SizeSpace":
+        """The space for plans with a fixed number of batches.
+
+        Args:
+            batches: That number.
+
+        Returns:
+            One whose vectors, sketches and moves keep to it, as far as the sizes allow.
+        """
+        twin = copy.copy(self)
+        twin.cap_was_given = False
+        if batches * self._shape.least <= self.parts <= batches * self._shape.most:
+            twin.width = batches
+            twin.n_var = batches + 1
+            twin._use(self._shape._replace(fewest=batches, bounded=True))
+        return twin
+
+    def _use(self, shape: Shape) -> None:
+        self._shape = shape
         steps = {"decode": _decode, "check": _check, "mutate": size_moves.mutate}
-        self.routines = {name: Routine(step, self._shape) for name, step in steps.items()}
-        self._confine = Routine(size_moves.confine, self._shape)
+        self.routines = {name: Routine(step, shape) for name, step in steps.items()}
+        self._confine = Routine(size_moves.confine, shape)
 
     def confined(self, plans: Floats) -> Floats:
         """Bring plans within the range of sizes.

@@ -104,7 +104,10 @@ class Translation:
 
     def depends_on_earlier_batches(self) -> bool:
         """Whether the rule has a state, or uses the parts done."""
-        if self._states or DONE in self.trace.pinned:
+        return bool(self._states) or self.uses_parts_done()
+
+    def uses_parts_done(self) -> bool:
+        if DONE in self.trace.pinned:
             return True
         parts_done = 1 << DONE | 1 << END
         return any(node.uses & parts_done for node in self._nodes_in_use())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lotbench.modelling.deliveries import Steps
 from lotbench.rules.instructions import operations as ops
 from lotbench.rules.shop.form import Form
-from lotbench.rules.shop.rule import Rule, State, Step
+from lotbench.rules.shop.rule import Rule, State
 from lotbench.rules.symbolic.recording import REAL, lift
 from lotbench.rules.symbolic.symbols import Number, Symbol
 
@@ -36,8 +36,9 @@ class DerivedRule(Rule, ABC):
         self.name = base.name
         self.hooks = base.hooks._replace(boxes=None)
         self.form = self.plan_form = dataclasses.replace(
-            form, objective="value", flow_time_weight=0.0, stages=(), deliveries=()
-        )
+            form, objective="value", flow_time_weight=0.0, stages=(), deliveries=(), levels=(),
+            skipped=(),
+        )  # fmt: skip
         self.starts = starts
         self.surprise = ""
         self._whole = [all(isinstance(x, int) for x in column) for column in zip(*starts)]
@@ -56,11 +57,9 @@ class DerivedRule(Rule, ABC):
     ) -> Outputs:
         """One step. The model and the instance are the user's, or their stand-ins."""
 
-    def run(
-        self, state: State, size: float, done: float, label: int = 0, is_guess: bool = True
-    ) -> Step | None:
+    def _is_excused(self, is_guess: bool) -> bool:
         """Every batch is a guess, since this rule also has states that no real plan has."""
-        return super().run(state, size, done, label, is_guess=True)
+        return True
 
     def outputs_of(
         self,
@@ -102,7 +101,8 @@ class Segments(NamedTuple):
 
     Number the parts from 0 in processing order. A batch that starts at part x must end by the date
     of x's segment, whatever its item: only x parts precede it, so it or a later batch holds one
-    that is due by then. The lists are by x, and repeat their last entry for x = the demand.
+    that is due by then. (Where routes differ, that holds only on the stages which all batches
+    visit.) The lists are by x, and repeat their last entry for x = the demand.
     """
 
     firsts: list[float]

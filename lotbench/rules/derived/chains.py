@@ -5,6 +5,9 @@ own batch through the stages before the bottleneck, then every batch and setup o
 to the last batch that is due by the part's date, and then that batch through the remaining stages.
 Summed over the parts, each batch's share depends only on the batches before it. So the states can
 run forward, and the least sum over all plans is a bound (a machine-based bound, in flow shops).
+
+The bottleneck must be on every route, and with several dates all routes must be the same. Where no
+stage can serve, a chain is only the part's own batch.
 """
 
 import functools
@@ -27,7 +30,7 @@ from lotbench.rules.symbolic.symbols import Number
 class ChainRule(DerivedRule):
     """It has the user's plans, and overrates neither their value nor their span."""
 
-    def __init__(self, base: Rule, bottleneck: int, stages: Sequence[int]) -> None:
+    def __init__(self, base: Rule, bottleneck: int | None, stages: Sequence[int]) -> None:
         """Only the ``stages`` are run. The others count as taking no time, which is a
         relaxation.
         """
@@ -59,6 +62,13 @@ class ChainRule(DerivedRule):
             own = tuple(state[place * width : (place + 1) * width])
             operation = form.operation(label, stage)
             operations[stage] = self.operation(model, instance, own, size, done, operation)
+        limit = functools.reduce(greater, [each.limit for each in operations.values()])
+        costs = [each.cost for each in operations.values()]
+        following = [value for each in operations.values() for value in each.state]
+        if self._bottleneck is None:
+            own_chains = greater(size * _length(form.routes[label].levels, operations), 0.0)
+            cost = total(times(form.flow_time_weight, own_chains), *costs)
+            return Outputs(limit, 0.0, 0.0, cost, following)
         neck = operations[self._bottleneck]
         head = _length(form.routes[label].before(self._bottleneck), operations)
         tail = _length(form.routes[label].after(self._bottleneck), operations)
@@ -74,13 +84,12 @@ class ChainRule(DerivedRule):
             times(setup, done - first),
             times(tail, look_up(self._ends, end) - first),
         )
-        costs = (each.cost for each in operations.values())
         return Outputs(
-            limit=functools.reduce(greater, [each.limit for each in operations.values()]),
+            limit=limit,
             setup=setup,
             duration=total(neck.duration, times(head, done == 0), times(tail, end == form.parts)),
             cost=total(times(form.flow_time_weight, greater(chains, 0.0)), *costs),
-            state=[value for each in operations.values() for value in each.state],
+            state=following,
         )
 
 

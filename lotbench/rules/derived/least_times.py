@@ -17,7 +17,6 @@ from lotbench.rules.instructions.formulas import COST, DURATION, LIMIT, SETUP, S
 from lotbench.rules.instructions.program import Program
 from lotbench.rules.interpreters import interval_interpreter
 from lotbench.rules.interpreters.interval_interpreter import LANES, Workspace
-from lotbench.rules.shop.form import Form
 from lotbench.rules.shop.rule import Rule
 
 OPERATION, LEAST, MOST = range(3)
@@ -29,7 +28,7 @@ MOST_LIMIT = 2 * TOLERANCE
 
 
 class LeastTimes(NamedTuple):
-    """Tables by a batch's label, its size, and the place on its route."""
+    """Tables by a batch's label, its size, and the *station*: a stage of a machine."""
 
     durations: Floats
     setups: Floats
@@ -37,15 +36,18 @@ class LeastTimes(NamedTuple):
     costs: Floats
     """By label and size alone, for the whole route. Infinity says that no plan has the batch."""
     changeovers: Floats
-    """By the item before, the batch's own item and the place, what its setup takes in addition."""
+    """By the item before, the batch's own item and the station, what its setup takes on top."""
 
 
 def least_times(rule: Rule, program: Program, check: Callable[[], None]) -> LeastTimes:
-    """The tables of a rule with one machine, from its program for boxes. ``check`` is called now
-    and then, and may raise an exception to end the work.
+    """The tables of a rule, from its program for boxes. ``check`` is called now and then, and may
+    raise an exception to end the work.
     """
-    by_place = [_Place(rule, program, place, check).tables() for place in range(len(rule.starts))]
-    durations, setups, costs, changeovers = (np.stack(each, axis=-1) for each in zip(*by_place))
+    stations = range(len(rule.starts))
+    by_station = [_Station(rule, program, station, check).tables() for station in stations]
+    durations, setups, costs, changeovers = (np.stack(each, axis=-1) for each in zip(*by_station))
+    if not rule.plan_form.has_one_route:  # the batch before in the plan need not have been there
+        changeovers[:] = 0.0
     whole_costs = costs.sum(axis=2)
     is_possible = np.isfinite(whole_costs)[..., None]
     return LeastTimes(
@@ -56,19 +58,24 @@ def least_times(rule: Rule, program: Program, check: Callable[[], None]) -> Leas
     )
 
 
-class _Place:
-    """Works out the tables for one stage."""
+class _Station:
+    """Works out the tables for one station. Labels count from the first of its machine."""
 
-    def __init__(self, rule: Rule, program: Program, stage: int, check: Callable[[], None]) -> None:
+    def __init__(
+        self, rule: Rule, program: Program, station: int, check: Callable[[], None]
+    ) -> None:
         self._form = form = rule.plan_form
         self._program = program
         self._check = check
         self._workspace = interval_interpreter.workspace_for(program)
-        self._start = np.tile(np.array(rule.starts[stage], dtype=float), 2)
-        self._item_of = np.array([form.item_of(label) for label in range(len(form.labels))])
-        operations = [form.operation(label, stage) for label in range(len(form.labels))]
-        self._by_label = np.column_stack([operations, np.array(form.ranges, dtype=np.int64)])
-        self._labels, self._sizes = _allowed_batches(form)
+        self._start = np.tile(np.array(rule.starts[station], dtype=float), 2)
+        machine, stage = divmod(station, form.stage_count)
+        self._own = np.split(np.arange(len(form.labels)), form.machines)[machine]
+        self._item_of = np.array([form.item_of(label) for label in self._own])
+        operations = [form.operation(label, stage) for label in self._own]
+        ranges = np.array(form.ranges, dtype=np.int64)[self._own]
+        self._by_label = np.column_stack([operations, ranges])
+        self._labels, self._sizes = _allowed_batches(ranges)
         self._by_batch = np.column_stack([self._by_label[self._labels, 0], *[self._sizes] * 2])
 
     def tables(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -129,14 +136,15 @@ class _Place:
         return found
 
     def _as_table(self, values: Floats, otherwise: float) -> Floats:
-        table = np.full((len(self._form.labels), self._form.most + 1), otherwise)
-        table[self._labels, self._sizes] = values
+        table = np.zeros((len(self._form.labels), self._form.most + 1))
+        table[self._own] = otherwise
+        table[self._own[self._labels], self._sizes] = values
         return table
 
 
-def _allowed_batches(form: Form) -> tuple[Ints, Ints]:
+def _allowed_batches(ranges: Ints) -> tuple[Ints, Ints]:
     """The label and the size of every batch that the ranges allow."""
-    sizes = [np.arange(least, most + 1) for least, most in form.ranges]
+    sizes = [np.arange(least, most + 1) for least, most in ranges]
     return np.repeat(np.arange(len(sizes)), list(map(len, sizes))), np.concatenate(sizes)
 
 

@@ -54,7 +54,7 @@ class _Later(NamedTuple):
     assumed_mode: Number
 
 
-class _Timing(NamedTuple):
+class Timing(NamedTuple):
     """Where a batch lies. An *advance* is a lead less that from which the bottleneck was taken."""
 
     advance: Number
@@ -72,14 +72,11 @@ class ReversedRule(DerivedRule):
     """Its plans are those of the user's rule in reverse, and have the same value and span."""
 
     def __init__(self, base: Rule, modes: list[Mode], bottleneck: int) -> None:
-        """``modes`` are all that can arise, the first one first. There must be one machine."""
+        """``modes`` are all that can arise, the first one first. The shop is one plain line."""
         form = base.plan_form
         self._bottleneck = bottleneck
-        self._modes = modes
-        self._places: dict[object, int] = {mode: place for place, mode in enumerate(modes)}
-        self._segments = Segments.of(form)
-        self._has_dates = self._segments.leads[0] > 0
-        self._item_leads = _leads_by_item(base) if len(form.demands) > 1 else {}
+        self._read_shop(base, modes)
+        self._item_leads = leads_by_item(base) if self._has_items else {}
         start: list[float] = [0.0] * (form.stage_count - 1 + self._has_dates)
         start += [0] * len(self._counted)
         if len(modes) > 1:
@@ -91,6 +88,13 @@ class ReversedRule(DerivedRule):
                 ranges=tuple(own for own in form.ranges for _ in modes),
             )
         super().__init__(base, form, [tuple(start)])
+
+    def _read_shop(self, base: Rule, modes: list[Mode]) -> None:
+        self._modes = modes
+        self._places: dict[object, int] = {mode: place for place, mode in enumerate(modes)}
+        self._segments = Segments.of(base.plan_form)
+        self._has_dates = self._segments.leads[0] > 0
+        self._has_items = len(base.plan_form.demands) > 1
 
     @functools.cached_property
     def _counted(self) -> list[int]:
@@ -116,17 +120,11 @@ class ReversedRule(DerivedRule):
         is_first = bool(before == 0)
         if is_first and guess:
             raise ArithmeticError  # the first batch starts from the first mode
-        route = form.routes[label]
-        operations = [
-            self.operation(
-                model, instance, self._modes[guess][stage], size, before,
-                form.operation(label, stage),
-            )
-            for stage in route.stages
-        ]  # fmt: skip
+        route = Route.straight(form.stage_count)
+        operations = self._operations(model, instance, size, before, label, guess)
         setups = [0.0 if is_first else each.setup for each in operations]
         durations = [each.duration for each in operations]
-        limits = [*(each.limit for each in operations), _unsoundness(setups, durations)]
+        limits = [*(each.limit for each in operations), unsoundness(setups, durations)]
 
         later = self._read_state(state)
         item = form.item_of(label)
@@ -156,6 +154,16 @@ class ReversedRule(DerivedRule):
         span = self._span(before, size, timing, setup, is_first)
         return Outputs(functools.reduce(greater, limits), 0.0, span, cost, tuple(following))
 
+    def _operations(
+        self, model: object, instance: object, size: Number, before: Number, label: int, guess: int
+    ) -> list[Outputs]:
+        """By stage, what the user's rule gives from the mode that was guessed."""
+        labels = self.base.plan_form.operations(label)
+        return [
+            self.operation(model, instance, state, size, before, operation)
+            for state, operation in zip(self._modes[guess], labels)
+        ]
+
     def _read_state(self, state: Sequence[Number]) -> _Later:
         entries = iter(state)
         stages = range(self.base.plan_form.stage_count)
@@ -170,7 +178,7 @@ class ReversedRule(DerivedRule):
         """A limit that is passed unless the batch leaves the mode that the next one has assumed."""
         left_behind = self._places.get(tuple(tuple(each.state) for each in operations), NO_MODE)
         is_borne_out = greater(assumed_mode == left_behind, assumed_mode == ANY_MODE)
-        return _limit_unless(is_borne_out)
+        return limit_unless(is_borne_out)
 
     def _timing(
         self,
@@ -179,7 +187,7 @@ class ReversedRule(DerivedRule):
         due: Number,
         setups: list[Number],
         durations: list[Number],
-    ) -> _Timing:
+    ) -> Timing:
         """Set a batch as late as it can be.
 
         An operation starts at the longest of its chains: down the batch's route to some stage, and
@@ -220,10 +228,10 @@ class ReversedRule(DerivedRule):
             new_lags[stage] = setups[stage] - setups[neck] + head
         first_advance = advance if front is None else greater(advance + length, front)
         lags = [new_lags[stage] for stage in sorted(new_lags)]
-        return _Timing(advance, lead, first_advance, head, lags)
+        return Timing(advance, lead, first_advance, head, lags)
 
     def _span(
-        self, before: Number, size: Number, timing: _Timing, setup: Number, is_first: bool
+        self, before: Number, size: Number, timing: Timing, setup: Number, is_first: bool
     ) -> Number:
         """The batch's share of the span. The batch that reaches into the first segment takes all up
         to there, so that no share falls as a state rises."""
@@ -234,7 +242,7 @@ class ReversedRule(DerivedRule):
             return total(timing.lead, timing.head if is_first else setup)
         return timing.first_advance if is_first else total(timing.advance, setup)
 
-    def _flow_time(self, before: Number, size: Number, timing: _Timing, setup: Number) -> Number:
+    def _flow_time(self, before: Number, size: Number, timing: Timing, setup: Number) -> Number:
         """The batch's share of the flow time. It is charged as early as possible, which keeps the
         bounds of a relaxed diagram sharp.
 
@@ -259,7 +267,7 @@ class ReversedRule(DerivedRule):
         )
 
 
-def _leads_by_item(base: Rule) -> dict[int, list[float]]:
+def leads_by_item(base: Rule) -> dict[int, list[float]]:
     """By item and part of it, the lead of that part's due date."""
     form = base.plan_form
     leads: dict[int, list[float]] = {}
@@ -275,15 +283,15 @@ def _latest(lead: Number | None, other: Number) -> Number:
     return other if lead is None else greater(lead, other)
 
 
-def _limit_unless(condition: Number) -> Number:
+def limit_unless(condition: Number) -> Number:
     """A limit that is passed unless a condition holds. As a number, a condition is 0 or 1, so this
     needs no branch.
     """
     return 0.5 - condition
 
 
-def _unsoundness(setups: list[Number], durations: list[Number]) -> Number:
+def unsoundness(setups: list[Number], durations: list[Number]) -> Number:
     """A limit that is passed if one of the times is negative, infinite or NaN."""
     none_is_negative = functools.reduce(lesser, [*setups, *durations]) >= 0
     all_are_finite = total(total(*setups), total(*durations)) < math.inf
-    return _limit_unless(none_is_negative * all_are_finite)
+    return limit_unless(none_is_negative * all_are_finite)

@@ -18,6 +18,7 @@ from lotbench.rules.compiler.translation import Translation
 from lotbench.rules.instructions.formulas import COST, DURATION, FIRST_STATE, LIMIT, SETUP, STATE
 from lotbench.rules.instructions.program import Program
 from lotbench.rules.interpreters import float_interpreter
+from lotbench.rules.shop.routes import OPENS, SKIPS
 
 THRESHOLD, TOTAL, LEAD = range(3)
 """The columns of ``Line.dates``: the parts of its item from which a date counts as served, those
@@ -36,9 +37,9 @@ class Line(NamedTuple):
     starts: Floats
     """By machine and stage as one number, the first state."""
     operations: Ints
-    """By a batch's label and the place on its route, the label of that operation."""
-    opens_level: Ints
-    """In the same shape, 1 where the operation is the first of its level."""
+    """By a batch's label and the stage, the label of that operation."""
+    roles: Ints
+    """In the same shape, what the batch's route does there."""
     machine_of: Ints
     item_of: Ints
     ranges: Floats
@@ -75,7 +76,7 @@ def model_of(translation: Translation, deadline: Deadline) -> Line:
         program=translation.float_program,
         starts=translation.starts,
         operations=np.array([form.operations(label) for label in range(len(form.labels))]),
-        opens_level=np.array([route.opens_level() for route in form.routes], dtype=np.int64),
+        roles=np.array([route.roles(form.stage_count) for route in form.routes], dtype=np.int64),
         machine_of=translation.machine_of,
         item_of=np.array([label.get("item", 0) for label in rule.form.labels]),
         ranges=translation.ranges,
@@ -260,11 +261,14 @@ def _backward(line: Line, plan: Floats, times: Floats, by_machine: Floats) -> tu
         start = times[j, 2 * stages]
         level_end = start
         for place in range(stages - 1, -1, -1):
+            role = line.roles[label, place]
+            if role == SKIPS:
+                continue
             machine = line.machine_of[line.operations[label, place]]
             own_start = max(level_end, by_machine[machine, 0]) + times[j, 2 * place + 1]
             by_machine[machine, 0] = own_start + times[j, 2 * place]
             start = max(start, own_start)
-            if line.opens_level[label, place]:
+            if role == OPENS:
                 level_end = start
         total += size * start
         span = max(span, start)

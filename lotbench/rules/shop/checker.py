@@ -24,7 +24,9 @@ from lotbench.rules.shop.timing import shares_of, steps_of
 def check(rule: Rule, schedule: Schedule, batches: Sequence[Batch]) -> Verdict:
     """``batches`` are the labels and sizes of the schedule's."""
     form = rule.plan_form
-    steps = steps_of(rule, batches)
+    visits = [_stages_visited(rule, label) for label, _ in batches]
+    steps = [[own[m] for m in stages] for own, stages in zip(steps_of(rule, batches), visits)]
+    schedule = _with_declared_levels(form, schedule, visits)
     violations = list(_wrong_sizes(form, batches))
     if len(steps) < len(batches):
         violations.append(f"batch {len(steps) + 1} gets a negative, infinite or undefined time")
@@ -37,7 +39,7 @@ def check(rule: Rule, schedule: Schedule, batches: Sequence[Batch]) -> Verdict:
         schedule = Schedule(tuple(dated), tuple(dates))
     violations += check_timeline(schedule, [[step.setup for step in route] for route in steps])
     violations += wrong_total(schedule, form.parts) or _wrong_items(form, batches)
-    violations += _wrong_operations(form, schedule, steps)
+    violations += _wrong_operations(form, schedule, steps, visits)
 
     costs = math.fsum(step.cost for route in steps for step in route)
     weight = form.flow_time_weight
@@ -48,8 +50,25 @@ def check(rule: Rule, schedule: Schedule, batches: Sequence[Batch]) -> Verdict:
         verdict.terms = {"actual_flow_time": flow_time, "batch_costs": costs}
     if not violations:
         label, size = batches[-1]
-        verdict.remark = _unseen_limit(rule, steps[-1][0], form.operations(label)[0], size)
+        operation = form.operation(label, visits[-1][0])
+        verdict.remark = _unseen_limit(rule, steps[-1][0], operation, size)
     return verdict
+
+
+def _stages_visited(rule: Rule, label: int) -> list[int]:
+    form = rule.plan_form
+    return [m for m in range(form.stage_count) if form.operation(label, m) not in rule.skipped]
+
+
+def _with_declared_levels(form: Form, schedule: Schedule, visits: list[list[int]]) -> Schedule:
+    """Which operations may overlap is for the model to say, whatever the schedule says of it."""
+    level_of = {stage: number for number, level in enumerate(form.levels) for stage in level}
+    batches = []
+    for batch, stages in zip(schedule.batches, visits):
+        is_routed = len(form.levels) < len(form.stages) and len(stages) == len(batch.operations)
+        levels = tuple(level_of[stage] for stage in stages) if is_routed else None
+        batches.append(dataclasses.replace(batch, levels=levels))
+    return Schedule(tuple(batches), schedule.due_dates)
 
 
 def _wrong_sizes(form: Form, batches: Sequence[Batch]) -> Iterator[str]:
@@ -72,10 +91,16 @@ def _wrong_items(form: Form, batches: Sequence[Batch]) -> list[str]:
     ]
 
 
-def _wrong_operations(form: Form, schedule: Schedule, steps: list[list[Step]]) -> Iterator[str]:
-    places = [f" on stage {stage}" for stage in form.stages] or [""]
-    rows = zip(schedule.batches, steps, time_tolerances(schedule))
-    for number, (batch, route, slack) in enumerate(rows, 1):
+def _wrong_operations(
+    form: Form, schedule: Schedule, steps: list[list[Step]], visits: list[list[int]]
+) -> Iterator[str]:
+    rows = zip(schedule.batches, steps, visits, time_tolerances(schedule))
+    for number, (batch, route, stages, slack) in enumerate(rows, 1):
+        places = [f" on stage {form.stages[m]}" if form.stages else "" for m in stages]
+        named = [name.rpartition(".")[2] for name in batch.machines or ()]
+        wanted = [form.stages[m].rpartition(".")[2] for m in stages if any(form.skipped)]
+        if wanted and named != wanted:
+            yield f"batch {number} must visit the stages {', '.join(wanted)}"
         if len(batch.operations) != len(route):
             yield f"batch {number} has {len(batch.operations)} operations, not {len(route)}"
         for operation, step, place in zip(batch.operations, route, places):

@@ -1,5 +1,6 @@
 """Reads and checks what a step rule's hook ``deliveries`` returns."""
 
+import math
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from lotbench import limits
 from lotbench.errors import InputError, show, unknown
-from lotbench.fields import DueDate, checked
+from lotbench.fields import FOR_REAL_DEMANDS, DueDate, as_demand, checked
 from lotbench.modelling.deliveries import Delivery
 from lotbench.modelling.hook_callers import is_called_nearby, leave_in_doubt
 from lotbench.modelling.hooks import Hook, pass_over
@@ -17,7 +18,7 @@ ROWS = (list, tuple, np.ndarray)
 
 
 def read_deliveries(
-    model: type, hook: Hook | None, instance: object, items: Sequence[str] | None
+    model: type, hook: Hook | None, instance: object, items: Sequence[str] | None, whole: bool
 ) -> tuple[Delivery, ...]:
     """The deliveries, by date. There are none if the method is for the model's own use.
 
@@ -44,7 +45,7 @@ def read_deliveries(
         try:
             if len(entry) != (3 if items else 2):
                 raise InputError(f"it must be {form}")
-            deliveries.append(_delivery(entry, items))
+            deliveries.append(_delivery(entry, items, whole))
         except InputError as fault:
             place = f"{model.__name__}.deliveries, entry {number} = {show(entry)}"
             raise InputError(f"{place}: {fault}") from None
@@ -55,16 +56,23 @@ def read_deliveries(
     return tuple(sorted(each for each in deliveries if each.parts))
 
 
-def _delivery(entry: Any, items: Sequence[str] | None) -> Delivery:
+def fault_of_demand(parts: Any, whole: bool) -> str | None:
+    """What a number of parts must be, if it is not."""
+    is_in_range = isinstance(parts, numbers.Real) and 0 <= float(parts) <= limits.PARTS
+    if is_in_range and (not whole or parts % 1 == 0):
+        return None
+    fault = f"must be a {'whole ' * whole}number from 0 to {limits.PARTS:,}"
+    return f"{fault}, {FOR_REAL_DEMANDS}" if is_in_range else fault
+
+
+def _delivery(entry: Any, items: Sequence[str] | None, whole: bool) -> Delivery:
     due_date = checked("due_date", entry[0], DueDate)
     parts = entry[1]
-    if not (
-        isinstance(parts, numbers.Real) and 0 <= float(parts) <= limits.PARTS and parts % 1 == 0
-    ):
-        raise InputError(f"its parts must be a whole number from 0 to {limits.PARTS:,}")
+    if fault := fault_of_demand(parts, whole):
+        raise InputError(f"its parts {fault}")
     if items and str(entry[2]) not in items:
         raise InputError(unknown("item", entry[2], items))
-    return Delivery(due_date, items.index(str(entry[2])) if items else 0, int(float(parts)))
+    return Delivery(due_date, items.index(str(entry[2])) if items else 0, as_demand(parts))
 
 
 def verify_totals(
@@ -73,7 +81,8 @@ def verify_totals(
     """Refuse deliveries that do not add up to each item's demand."""
     for item, demand in enumerate(demands):
         own = [(each.due_date, each.parts) for each in deliveries if each.item == item]
-        if (total := sum(parts for _, parts in own)) != demand:
+        total = sum(parts for _, parts in own)
+        if not math.isclose(total, demand, rel_tol=1e-12):
             whose = f" of item {show(items[item])}" if items else ""
             raise InputError(
                 f"{model.__name__}.deliveries: the entries{whose}, {show(own)}, have {total:,} "

@@ -14,13 +14,14 @@ import numpy as np
 from lotbench import limits
 from lotbench.documents import Document
 from lotbench.errors import InputError, show
-from lotbench.fields import Range, checked
+from lotbench.fields import Range, as_demand, checked
 from lotbench.modelling.deliveries import Delivery
 from lotbench.modelling.hooks import DECISIONS, Hook, pass_over
 from lotbench.modelling.sizing import due_date_of
-from lotbench.rules.shop.deliveries import read_deliveries, verify_totals
+from lotbench.rules.shop.deliveries import fault_of_demand, read_deliveries, verify_totals
 from lotbench.rules.shop.hooks import Hooks
-from lotbench.rules.shop.routes import Route
+from lotbench.rules.shop.routes import Level, Route
+from lotbench.rules.shop.skipping import no_stage, skipped_stages
 
 SizeRange = tuple[Any, Any]
 """The least and the most parts in a batch. They are ints where sizes are whole."""
@@ -39,7 +40,7 @@ class Form:
     names: dict[str, list[str]]
     """By decision, the names of its values."""
     demands: tuple[int, ...]
-    """By item. A model without items has one."""
+    """By item. A model without items has one. With real sizes they may be floats."""
     ranges: tuple[SizeRange, ...]
     """By label. The most is never above the demand of the label's item."""
     objective: str | None
@@ -52,6 +53,10 @@ class Form:
     """Their names, if the model has any."""
     deliveries: tuple[Delivery, ...] = ()
     """By date, if the model has any."""
+    levels: tuple[Level, ...] = ()
+    """The stages in their order, with those together that work side by side."""
+    skipped: tuple[frozenset[int], ...] = ()
+    """By label, the stages that its batches do not visit. Both are empty without stages."""
 
     @functools.cached_property
     def labels(self) -> list[dict[str, int]]:
@@ -107,12 +112,44 @@ class Form:
             names={"machine": machines, **others},
             ranges=tuple(own for _, own in sorted(ranges.items())),
             stages=(),
+            levels=(),
+            skipped=(),
         )
 
     @functools.cached_property
     def routes(self) -> list[Route]:
         """By label, the way of a batch through the stages."""
-        return [Route.straight(self.stage_count)] * len(self.labels)
+        if not self.stages:
+            return [Route.straight(1)] * len(self.labels)
+        known = {own: Route.through(self.levels, own) for own in set(self.skipped)}
+        return [known[own] for own in self.skipped]
+
+    @property
+    def has_shared_dates(self) -> bool:
+        """Whether machines side by side serve deliveries. A plan is then one sequence of batches,
+        and does not list one machine after the other.
+        """
+        return self.machines > 1 and bool(self.deliveries)
+
+    @functools.cached_property
+    def has_one_route(self) -> bool:
+        """Whether each batch follows the one before it on the very same stages."""
+        return len(set(self.skipped)) <= 1 and not self.has_shared_dates
+
+    @property
+    def is_straight(self) -> bool:
+        """Whether the shop can be timed as a plain line. A stage that all batches skip is then like
+        one that takes no time.
+        """
+        return self.has_one_route and len(self.levels) == len(self.stages)
+
+    @functools.cached_property
+    def common_stages(self) -> list[int]:
+        """Those on which every batch queues behind the one before it."""
+        if self.has_shared_dates:
+            return []
+        skipped = frozenset[int]().union(*self.skipped)
+        return [stage for stage in range(self.stage_count) if stage not in skipped]
 
     def operation(self, label: int, stage: int) -> int:
         """The label, in ``by_operation()``, of a batch's operation on a stage."""
@@ -121,14 +158,16 @@ class Form:
         return (machine * self.stage_count + stage) * per_machine + rest
 
     def operations(self, label: int) -> list[int]:
-        """The labels of a batch's operations, along its route."""
+        """The labels of a batch's operations, by stage. On a stage that the batch skips, the
+        operation takes no time and changes nothing.
+        """
         return self._operations[label]
 
     @functools.cached_property
     def _operations(self) -> list[list[int]]:
         return [
-            [self.operation(label, stage) for stage in route.stages]
-            for label, route in enumerate(self.routes)
+            [self.operation(label, stage) for stage in range(self.stage_count)]
+            for label in range(len(self.labels))
         ]
 
     @functools.cached_property
@@ -177,13 +216,18 @@ def read_form(model: type, hooks: Hooks, instance: object) -> Form:
     """Ask a model's hooks about an instance, and check what they return."""
     names: dict[str, list[str]] = {}
     demands = None
+    levels: tuple[Level, ...] = ()
+    whole = bool(getattr(instance, "integer_sizes", True))
     for decision, hook in (hooks.decisions | {"stage": hooks.stages}).items():
         if hook is None:
             continue
         try:
-            values = _values_of(model, decision, hook.call(model, {"instance": instance}))
+            returned = hook.call(model, {"instance": instance})
+            if decision == "stage":
+                returned, levels = _stages_and_levels(model, returned)
+            values = _values_of(model, decision, returned)
             if decision == "item":
-                demands = _demands(model, values, instance, decision in hooks.required)
+                demands = _demands(model, values, instance, decision in hooks.required, whole)
         except _WrongReturn as fault:
             if decision in hooks.required:
                 raise
@@ -193,6 +237,7 @@ def read_form(model: type, hooks: Hooks, instance: object) -> Form:
             names[decision] = [str(name) for name in values]
     count = math.prod(map(len, names.values()))
     stages = tuple(names.pop("stage", ()))
+    levels = (levels or Route.straight(len(stages)).levels) if stages else ()
     if count > limits.COMBINATIONS:
         what = "decisions and stages" if stages else "decisions"
         raise InputError(
@@ -200,12 +245,7 @@ def read_form(model: type, hooks: Hooks, instance: object) -> Form:
             f"combine in {count:,} ways; the limit is {limits.COMBINATIONS:,}"
         )
 
-    deliveries = read_deliveries(model, hooks.deliveries, instance, names.get("item"))
-    if deliveries and "machine" in names:
-        raise InputError(
-            f"{model.__name__}: machines cannot be combined with deliveries, since batches on "
-            "different machines have no order in which to serve them"
-        )
+    deliveries = read_deliveries(model, hooks.deliveries, instance, names.get("item"), whole)
     if demands is None and not (deliveries or hasattr(instance, "parts")):
         raise InputError(
             f"{model.__name__}: its instance needs parts, or the model needs items or deliveries"
@@ -214,20 +254,53 @@ def read_form(model: type, hooks: Hooks, instance: object) -> Form:
     if deliveries:
         verify_totals(model, deliveries, demands, names.get("item"))
 
-    whole = bool(getattr(instance, "integer_sizes", True))
     ranges = []
+    skipped = []
     for label in _combinations(names):
+        demand = demands[label.get("item", 0)]
+        visits: list[dict[str, int]] = [{}]
+        if stages:
+            sizes = _trial_sizes(demand, whole)
+            skipped.append(skipped_stages(model, hooks, instance, label, len(stages), sizes))
+            visits = [{"stage": m} for m in range(len(stages)) if m not in skipped[-1]]
+        if not visits:
+            raise no_stage(model, {key: names[key][value] for key, value in label.items()})
         by_stage = [
             _size_range(model, hooks.size_range, {"instance": instance, **label, **stage}, whole)
-            for stage in _combinations({"stage": stages} if stages else {})
+            for stage in visits
         ]
         leasts, mosts = zip(*by_stage)
-        ranges.append((max(leasts), min(*mosts, demands[label.get("item", 0)])))
+        ranges.append((max(leasts), min(*mosts, demand)))
     due_date = deliveries[-1].due_date if deliveries else due_date_of(instance)
     weight = _flow_time_weight(model, hooks, instance)
     return Form(
-        whole, names, demands, tuple(ranges), hooks.objective, weight, due_date, stages, deliveries
-    )
+        whole, names, demands, tuple(ranges), hooks.objective, weight, due_date, stages, deliveries,
+        levels, tuple(skipped),
+    )  # fmt: skip
+
+
+def _trial_sizes(demand: float, whole: bool) -> Sequence[float]:
+    """Some sizes, of which ``step`` is likely to take one."""
+    sizes = [max(math.ceil(demand * share), 1) for share in (0, 1, 0.5, 0.25, 0.1, 0.03)]
+    return sizes if whole else [float(min(size, demand or 1)) for size in sizes]
+
+
+def _stages_and_levels(model: type, returned: Any) -> tuple[Any, tuple[Level, ...]]:
+    """What ``stages`` has returned, without its inner lists; and the levels that those make.
+
+    An inner tuple has always been one stage's name, and stays that.
+    """
+    if isinstance(returned, str) or not hasattr(returned, "__iter__"):
+        return returned, ()
+    groups = [entry if isinstance(entry, list) else [entry] for entry in returned]
+    if not all(groups) or any(isinstance(name, list) for group in groups for name in group):
+        raise _WrongReturn(
+            f"{model.__name__}.stages = {show(returned)}: a list within it must hold the names of "
+            "stages that work side by side"
+        )
+    numbers = itertools.count()
+    levels = tuple(tuple(next(numbers) for _ in group) for group in groups)
+    return list(itertools.chain(*groups)), levels
 
 
 def _flow_time_weight(model: type, hooks: Hooks, instance: object) -> float:
@@ -264,17 +337,12 @@ def _values_of(model: type, decision: str, returned: Any) -> Any:
 
 
 def _demands(
-    model: type, items: Mapping[Any, Any], instance: Any, required: bool
+    model: type, items: Mapping[Any, Any], instance: Any, required: bool, whole: bool
 ) -> tuple[int, ...]:
     hook = f"{model.__name__}.items"
     for name, parts in items.items():
-        if not (
-            isinstance(parts, numbers.Real) and 0 <= float(parts) <= limits.PARTS and parts % 1 == 0
-        ):
-            raise _WrongReturn(
-                f"{hook} gives {show(parts)} parts of {show(name)}; "
-                f"they must be a whole number from 0 to {limits.PARTS:,}"
-            )
+        if fault := fault_of_demand(parts, whole):
+            raise _WrongReturn(f"{hook} gives {show(parts)} parts of {show(name)}; they {fault}")
     total = sum(items.values())
     if not 0 < total <= limits.PARTS:
         raise _WrongReturn(f"{hook} must give from 1 to {limits.PARTS:,} parts in all")
@@ -282,7 +350,7 @@ def _demands(
         raise _WrongReturn(
             f"{hook} gives {total:g} parts in all, but the instance has parts = {instance.parts}"
         )
-    return tuple(int(parts) for parts in items.values())
+    return tuple(map(as_demand, items.values()))
 
 
 def _size_range(model: type, hook: Hook | None, values: Document, whole: bool) -> SizeRange:

@@ -15,6 +15,7 @@ from lotbench.rules.instructions import operations as ops
 from lotbench.rules.instructions.formulas import Formulas
 from lotbench.rules.shop.form import Form, read_form
 from lotbench.rules.shop.hooks import read_hooks
+from lotbench.rules.shop.skipping import unsteady_skip
 from lotbench.rules.symbolic.arithmetic import extreme
 from lotbench.rules.symbolic.outcomes import as_state, has_no_value
 from lotbench.rules.symbolic.places import explain
@@ -66,6 +67,12 @@ class Rule:
         self._arguments = _arguments_by_label(self.plan_form)
         self._steps = self._callers(self.hooks.step)
         self._limits = self._callers(self.hooks.limits)
+        self.skipped = frozenset(
+            self.plan_form.operation(label, stage)
+            for label, stages in enumerate(self.plan_form.skipped)
+            for stage in stages
+        )
+        """The operations for which ``step`` returns None."""
         self.starts = self.read_starts()
         """By machine."""
         self._whole = [all(isinstance(x, int) for x in column) for column in zip(*self.starts)]
@@ -123,7 +130,7 @@ class Rule:
                 return None
             cost = 0.0
             if self.form.objective:
-                is_excused = is_guess or limit > TOLERANCE
+                is_excused = self._is_excused(is_guess) or limit > TOLERANCE
                 cost = self._cost(state, setup, duration, size, done, label, is_excused)
             value = cost
             if weight := self.form.flow_time_weight:
@@ -162,6 +169,10 @@ class Rule:
     ) -> tuple[Number, Number, Number, Sequence[Number]]:
         """The largest limit, the setup, the duration and the next state."""
         found = self._steps[label](model, instance, state, size, done)
+        if (found is None) != (label in self.skipped) and self.plan_form.stages:
+            raise unsteady_skip(self.model, f"for{self._about(label).removeprefix(',')}")
+        if label in self.skipped:
+            return NO_LIMIT, 0.0, 0.0, state
         fault = (
             "step must return the setup, the duration, and a tuple for the next state that is as "
             "long as start's"
@@ -183,7 +194,7 @@ class Rule:
         self, model: object, instance: object, state: Sequence[Number], setup: Number,
         duration: Number, size: Number, done: Number, label: int,
     ) -> Number:  # fmt: skip
-        if self.hooks.cost is None:
+        if self.hooks.cost is None or label in self.skipped:
             return 0.0
         values = {"instance": instance, "state": state, "size": size, "done": done}
         times = {"setup": setup, "duration": duration}
@@ -241,14 +252,21 @@ class Rule:
         except Exception as error:
             fault = explain(error)
         if fault and not is_excused:
-            names = {**self.plan_form.names, "stage": self.plan_form.stages}
-            arguments = self._arguments[label].items()
-            about = "".join(f", {key} {show(names[key][value])}" for key, value in arguments)
             raise InputError(
                 f"{self.name}: cost must be a number from 0 up, but for size {size:g} after "
-                f"{done:g} parts{about}, {fault}"
+                f"{done:g} parts{self._about(label)}, {fault}"
             )
         return math.inf if fault else cost
+
+    def _is_excused(self, is_guess: bool) -> bool:
+        """Whether a cost that is negative or undefined is no fault of the model."""
+        return is_guess
+
+    def _about(self, label: int) -> str:
+        """A label's decisions and stage by name, each after a comma."""
+        names = {**self.plan_form.names, "stage": self.plan_form.stages}
+        arguments = self._arguments[label].items()
+        return "".join(f", {key} {show(names[key][value])}" for key, value in arguments)
 
     def _sequence(self, values: object, length: int | None, fault: str) -> Sequence[Any]:
         if not isinstance(values, tuple | list) or length not in (None, len(values)):

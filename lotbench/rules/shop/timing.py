@@ -15,6 +15,7 @@ from lotbench.modelling.deliveries import Shares, served
 from lotbench.modelling.schedule import Schedule, Work, leads, pack_backward, pack_from_zero
 from lotbench.modelling.sizing import NO_DUE_DATE, UNDEFINED
 from lotbench.rules.shop.form import Form
+from lotbench.rules.shop.routes import Route
 from lotbench.rules.shop.rule import Batch, Rule, Step
 
 MOST_ROUNDING = 1e-8
@@ -30,7 +31,7 @@ def operations_of(form: Form, batches: Sequence[Batch]) -> list[Batch]:
 
 
 def steps_of(rule: Rule, batches: Sequence[Batch]) -> list[list[Step]]:
-    """By batch and along its route, what the rule gives; up to the first infeasible batch."""
+    """By batch and stage, what the rule gives; up to the first infeasible batch."""
     form = rule.plan_form
     steps = rule.walk(operations_of(form, batches))
     ends = itertools.accumulate((len(form.operations(label)) for label, _ in batches), initial=0)
@@ -108,10 +109,16 @@ def schedule(rule: Rule, batches: Sequence[Batch]) -> Schedule:
             machine=_names(form, label).get("machine", batch.machine),
             due_date=own[0][0] if len(dates) > 1 else None,
             deliveries=own if len(own) > 1 else None,
+            levels=_level_numbers(form.routes[label]),
         )
         for batch, (label, _), own in zip(packed.batches, batches, shares)
     ]
     return Schedule(tuple(named), tuple(dates))
+
+
+def _level_numbers(route: Route) -> tuple[int, ...] | None:
+    numbers = tuple(number for number, level in enumerate(route.levels) for _ in level)
+    return numbers if len(numbers) > len(route.levels) else None
 
 
 def _levels(form: Form, batches: Sequence[Batch]) -> list[list[bool]]:
@@ -122,11 +129,13 @@ def _work(
     form: Form, batches: Sequence[Batch], steps: list[list[Step]], shares: list[Shares]
 ) -> list[Work]:
     are_numbered = form.stages == tuple(map(str, range(1, len(form.stages) + 1)))
+    go_by_place = are_numbered and not any(form.skipped)
     work = []
-    for (label, size), route, own in zip(batches, steps, shares):
+    for (label, size), by_stage, own in zip(batches, steps, shares):
+        route = [by_stage[stage] for stage in form.routes[label].stages]
         names = _names(form, label)
         machine: str | list[str] | None = names.get("machine")
-        if not are_numbered:
+        if not go_by_place:
             stages = [form.stages[stage] for stage in form.routes[label].stages]
             machine = [f"{machine}.{stage}" if machine else stage for stage in stages]
         durations = [step.duration for step in route]

@@ -8,10 +8,12 @@ import numpy as np
 from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.flow_shop import grid, search, shares
 from lotbench.algorithms.exact.flow_shop.batches import Batches, ChainWeights, weigh
+from lotbench.algorithms.exact.flow_shop.search import misses_count
 from lotbench.algorithms.exact.signals import PruningLevel, Stopped, TooLarge
 from lotbench.algorithms.exact.tolerances import CANCELLATION, CLOSE_FOR_FLOW_SHOP
 from lotbench.jit import kernel, owns_arrays
 from lotbench.modelling.arrays import TOLERANCE, Floats, Ints
+from lotbench.modelling.batch_count import count_of
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SLOPE, Constants
 from lotbench.problems.flow_shop.instance import FlowShopInstance
@@ -36,6 +38,8 @@ def prove(run: Run) -> None:
     problem = run.problem
     parts = run.problem.instance.parts
     run.certify(fluid_bound(problem.instance))
+    if count_of(problem) and problem.space.continuous:
+        run.note = "with real sizes, the flow shop's bound is that for any number of batches"
     plans.search(run, 10 * parts**2 if problem.integer_sizes else plans.SEARCH, share=0.3)
     if problem.space.continuous:
         plans.polish(run)
@@ -150,13 +154,14 @@ def _search_graph(run: Run, solved: shares.Solved) -> None:
     costs = np.zeros(parts + 1)
     sizes = np.zeros((2, parts))
     limits = np.array([run.best_flow_time, run.problem.longest_span, solved.offset])
+    batches = count_of(run.problem) or 0
     depth = 0
     while depth >= 0:
         if run.done:
             return
         before = limits[0]
         depth, count = _walk(
-            constants, *solved[:3], limits, state, work, trail, costs, sizes, depth
+            constants, *solved[:3], limits, state, work, trail, costs, sizes, depth, batches
         )
         run.submit(sizes[1] if limits[0] < before else None, count)
     run.certify(run.best_flow_time)
@@ -176,11 +181,13 @@ def _walk(
     costs: Floats,
     sizes: Floats,
     depth: int,
+    batches: int,
 ) -> tuple[int, int]:
     """Go on for a while; return where to resume (-1: done) and the plans timed.
 
     ``limits`` holds the best flow time, the longest span and the offset; ``trail`` each depth's
-    node and next arc; ``sizes`` the plan at hand and the best.
+    node and next arc; ``sizes`` the plan at hand and the best. ``batches`` is 0 unless their number
+    is fixed.
     """
     shop = constants.machines
     parts = sizes.shape[1]
@@ -199,6 +206,8 @@ def _walk(
         done = diagram.done[node]
         end = diagram.done[target]
         size = float(end - done)
+        if batches and misses_count(batches - 1 - depth, parts - end):
+            continue
         room = (limits[0] + limits[2]) * (1 + CANCELLATION) - ahead[target] - costs[depth]
         if weigh(weights, diagram.times, arc, done, end, size) >= room:
             continue

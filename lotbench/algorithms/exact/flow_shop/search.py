@@ -11,8 +11,9 @@ import numpy as np
 from lotbench.algorithms.exact.conclusions import certify_late, certify_searched, shortest_span
 from lotbench.algorithms.exact.flow_shop import bound as bounds
 from lotbench.algorithms.exact.tolerances import CANCELLATION
-from lotbench.jit import kernel
+from lotbench.jit import helper, kernel
 from lotbench.modelling.arrays import Floats, Ints
+from lotbench.modelling.batch_count import count_of
 from lotbench.problems.flow_shop import evaluator
 from lotbench.problems.flow_shop.evaluator import BASE, CARRY, SETUP, SLOPE, Constants
 from lotbench.running.run import Run
@@ -70,6 +71,7 @@ def _search(run: Run, weights: Floats, ahead: Floats, next_level: Ints, shortest
             depth,
             records,
             plan,
+            count_of(run.problem) or 0,
         )
         run.submit(plan if records[FLOW] < before else None, count)
         if depth < 0:
@@ -78,16 +80,23 @@ def _search(run: Run, weights: Floats, ahead: Floats, next_level: Ints, shortest
             return None
 
 
+@helper
+def misses_count(batches: int, parts: int) -> bool:
+    """Whether so many whole parts cannot make so many batches."""
+    return parts < batches or (batches == 0 and parts > 0)
+
+
 @kernel
 def _walk(
     constants: Constants, limit: float, weights: Floats, ahead: Floats, next_level: Ints,
     state: Floats, work: Floats, sizes: Floats, stack: Floats, depth: int,
-    records: Floats, plan: Floats,
+    records: Floats, plan: Floats, batches: int,
 ) -> tuple[int, int]:  # fmt: skip
     """Try the next sizes for a while; return where to resume (-1: done) and the plans timed.
 
     A row of ``stack`` holds the bounds on flow time and span so far, the parts done and the level.
     With no ``weights``, nothing is pruned. ``records`` holds the least flow time and span.
+    ``batches`` is 0 unless their number is fixed.
     """
     shop = constants.machines
     parts = len(plan)
@@ -102,6 +111,8 @@ def _walk(
         sizes[depth] += 1
         size = sizes[depth]
         end = int(done + sizes[depth])
+        if batches and misses_count(batches - 1 - depth, parts - end):
+            continue
         evaluator.run_batch(constants, size, depth, state, work)
         level = next_level[int(stack[depth, 3]), int(size)]
         if weights.shape[1]:

@@ -17,6 +17,7 @@ from lotbench.algorithms.exact.many_items.shop import LABEL, SIZE, Shop, place_b
 from lotbench.algorithms.exact.tolerances import LONG_SUM
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
+from lotbench.rules.shop.routes import OPENS, SKIPS
 
 VALUE, SPAN, LEAST = range(3)
 """The entries of ``Walk.values``: the present sequence's value with any charge for lateness, its
@@ -33,7 +34,8 @@ class Walk(NamedTuple):
     """By batch, the parts of its item up to and with it."""
     taken: Floats
     totals: Floats
-    """Before each batch: the lead from which each stage is taken, and the value so far."""
+    spans: Floats
+    """Before each batch: the lead from which each stage is taken, and the value and span so far."""
     slopes: Floats
     """Before each batch, what the rest of the sequence loses if a stage is taken for longer."""
     best: Ints
@@ -57,6 +59,7 @@ class Annealer:
             placed=np.zeros(room, np.int64),
             taken=np.zeros((room + 1, shop.stages)),
             totals=np.zeros(room + 1),
+            spans=np.zeros(room + 1),
             slopes=np.zeros((room + 1, shop.stages)),
             best=np.zeros((room, 2), np.int64),
             values=np.full(3, math.inf),
@@ -132,7 +135,7 @@ def _is_accepted(
         taken[stage] = walk.taken[first, stage]
     total = walk.totals[first]
     following = _item_before(shop, walk, first)
-    lead = 0.0
+    span = walk.spans[first]
     for row in range(length):
         label = walk.window[row, LABEL]
         size = walk.window[row, SIZE]
@@ -142,6 +145,7 @@ def _is_accepted(
         walk.by_item[item] += size
         lead = place_batch(shop, taken, label, size, walk.by_item[item], following)
         total += size * lead + shop.costs[label, size]
+        span = max(span, lead)
         following = item
 
     value = walk.values[VALUE]
@@ -156,8 +160,9 @@ def _is_accepted(
         size = sequence[place, SIZE]
         lead = place_batch(shop, taken, label, size, walk.placed[place], following)
         total += size * lead + shop.costs[label, size]
+        span = max(span, lead)
         following = shop.item_of[label]
-    return total + shop.lateness * max(lead - shop.longest, 0.0) <= value + allowance
+    return total + shop.lateness * max(span - shop.longest, 0.0) <= value + allowance
 
 
 @helper
@@ -184,7 +189,6 @@ def _time_from(shop: Shop, walk: Walk, first: int) -> None:
     for place in range(first):
         walk.by_item[shop.item_of[walk.sequence[place, LABEL]]] = walk.placed[place]
     following = _item_before(shop, walk, first)
-    lead = 0.0
     for place in range(first, walk.counts[COUNT]):
         label = walk.sequence[place, LABEL]
         size = walk.sequence[place, SIZE]
@@ -196,9 +200,10 @@ def _time_from(shop: Shop, walk: Walk, first: int) -> None:
             taken[stage] = walk.taken[place, stage]
         lead = place_batch(shop, taken, label, size, walk.placed[place], following)
         walk.totals[place + 1] = walk.totals[place] + size * lead + shop.costs[label, size]
+        walk.spans[place + 1] = max(walk.spans[place], lead)
         following = item
-    walk.values[SPAN] = lead
-    charge = shop.lateness * max(lead - shop.longest, 0.0)
+    walk.values[SPAN] = walk.spans[walk.counts[COUNT]]
+    charge = shop.lateness * max(walk.values[SPAN] - shop.longest, 0.0)
     walk.values[VALUE] = walk.totals[walk.counts[COUNT]] + charge
 
 
@@ -217,6 +222,9 @@ def _find_slopes(shop: Shop, walk: Walk) -> None:
         following = _item_before(shop, walk, place)
         is_late = place == count - 1 and walk.values[SPAN] > shop.longest
         weight = size + (shop.lateness if is_late else 0.0)
+        if shop.has_routes:
+            _send_along_route(shop, walk, place, following, weight)
+            continue
         for stage in range(stages - 1, -1, -1):
             weight += walk.slopes[place + 1, stage]
             if stage:
@@ -228,6 +236,39 @@ def _find_slopes(shop: Shop, walk: Walk) -> None:
             )
             walk.slopes[place, stage] = weight if has_waited else 0.0
             weight = 0.0 if has_waited else weight
+
+
+@helper
+def _send_along_route(shop: Shop, walk: Walk, place: int, following: int, weight: float) -> None:
+    """The same for one batch with a route. Of a level, the operation that starts first gets the
+    weight that comes down from the level before.
+    """
+    label = walk.sequence[place, LABEL]
+    size = walk.sequence[place, SIZE]
+    changeovers = shop.changeovers[shop.item_of[label], following]
+    stages = len(changeovers)
+    deciding = 0.0
+    for stage in range(stages):
+        if shop.roles[label, stage] != SKIPS:
+            deciding = max(deciding, walk.taken[place + 1, stage] - shop.setups[label, size, stage])
+    passed_on = ready = 0.0
+    for stage in range(stages - 1, -1, -1):
+        own = walk.slopes[place + 1, stage]
+        if shop.roles[label, stage] != SKIPS:
+            start = walk.taken[place + 1, stage] - shop.setups[label, size, stage]
+            end = start - shop.durations[label, size, stage]
+            if start >= deciding * (1 - LONG_SUM):
+                own += weight
+                weight = 0.0
+            if walk.taken[place, stage] + changeovers[stage] < end - LONG_SUM * start:
+                passed_on += own
+                ready = end
+                own = 0.0
+        walk.slopes[place, stage] = own
+        if shop.roles[label, stage] == OPENS:
+            weight = passed_on
+            deciding = ready
+            passed_on = 0.0
 
 
 @helper

@@ -16,6 +16,7 @@ from lotbench.algorithms.exact.many_items.shop import LABEL, SIZE
 from lotbench.algorithms.exact.many_items.time_indexed import Relaxation
 from lotbench.jit import kernel
 from lotbench.modelling.arrays import Floats
+from lotbench.rules.shop.routes import SKIPS
 
 MOMENTUM = 0.8
 UNSMOOTHED = 0.1
@@ -55,7 +56,8 @@ class Scales(NamedTuple):
         shop = annealer.shop
         sequence = annealer.sequence
         batches = sequence[:, LABEL], sequence[:, SIZE]
-        operation = (shop.durations[batches] + shop.setups[batches]).mean()
+        lengths = shop.durations[batches] + shop.setups[batches]
+        operation = lengths.sum() / (shop.roles[batches[0]] != SKIPS).sum()
         largest = min(int(1.3 * sequence[:, SIZE].max()) + 2, shop.costs.shape[1] - 1)
         horizon = 1.08 * annealer.walk.taken[len(sequence)].max()
         return cls(float(operation), float(sequence[:, SIZE].mean()), largest, float(horizon))

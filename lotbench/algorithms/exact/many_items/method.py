@@ -15,12 +15,20 @@ from lotbench.algorithms.exact import plans
 from lotbench.algorithms.exact.many_items import ascent, beam, crossover, runs
 from lotbench.algorithms.exact.many_items.annealer import BEST_COUNT, LEAST, SPAN, VALUE, Annealer
 from lotbench.algorithms.exact.many_items.ascent import Scales, Schedule
-from lotbench.algorithms.exact.many_items.shop import LABEL, SIZE, Shop, plan_of, shop_of
+from lotbench.algorithms.exact.many_items.shop import (
+    LABEL,
+    SIZE,
+    Shop,
+    plan_of,
+    sequence_of,
+    shop_of,
+)
 from lotbench.algorithms.exact.many_items.time_indexed import Relaxation
 from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import CLOSE_WITHOUT_PROOF, LONG_SUM, NO_PROGRESS, TINY
 from lotbench.modelling.arrays import Ints
 from lotbench.rules.derived.least_times import least_times
+from lotbench.rules.shop.routes import JOINS
 from lotbench.rules.verification.checked import CheckedRule
 from lotbench.running.run import Run
 
@@ -56,11 +64,17 @@ MOST_BYTES = 600_000_000
 
 
 def fits(checked: CheckedRule) -> bool:
-    """Whether the methods apply to this rule, which must have whole sizes and several items."""
+    """Whether the methods apply to this rule, which must have whole sizes and some decision."""
     form = checked.rule.plan_form
-    operations = len(form.labels) * (form.most + 1) * form.stage_count
-    is_one_line = form.machines == 1 and form.flow_time_weight > 0
-    return is_one_line and checked.for_boxes is not None and operations <= MOST_OPERATIONS
+    operations = len(form.labels) * (form.most + 1) * form.stage_count * form.machines
+    is_one_sequence = form.machines == 1 or form.has_shared_dates
+    has_flow_time = form.flow_time_weight > 0
+    return (
+        is_one_sequence
+        and has_flow_time
+        and checked.for_boxes is not None
+        and operations <= MOST_OPERATIONS
+    )
 
 
 def begin(run: Run) -> "Search | None":
@@ -86,7 +100,7 @@ def begin(run: Run) -> "Search | None":
 def _first_sequence(run: Run, shop: Shop) -> Ints | None:
     """The best plan so far, which may be late. None if it has a batch that the rule forbids."""
     assert run.best_plan is not None
-    sequence = run.best_plan.reshape(-1, 2)[::-1].astype(np.int64)
+    sequence = sequence_of(shop, run.best_plan)
     if sequence[:, SIZE].max() >= shop.costs.shape[1]:
         return None
     return (
@@ -132,6 +146,11 @@ class Search:
             return (
                 "the bound gives every batch its least times, whatever came before it; times that "
                 "depend only on the size and the decisions would be bounded closely"
+            )
+        if (self._shop.roles == JOINS).any():
+            return (
+                "of stages that work side by side, the bound counts only each batch's longest "
+                "operation, so the plan is likely to be much nearer to the optimum"
             )
         if self._shop.stages > 1:
             return (
@@ -198,7 +217,7 @@ class Search:
     def _hand_in(self) -> None:
         if (least := self._annealer.walk.values[LEAST]) < self._handed_in:
             self._handed_in = least
-            self._run.submit(plan_of(self._annealer.best))
+            self._run.submit(plan_of(self._shop, self._annealer.best))
 
     def _certify(self, bound: float) -> None:
         if 0 < (own := bound * (1 - LONG_SUM) - self._total_lead * (1 + LONG_SUM)) < math.inf:
@@ -268,6 +287,8 @@ class _OnALine(Search):
             ascent.start_prices(relaxation, self._annealer, scales)
         ascent.ascend(relaxation, schedule, scales, plans.hurry(self._run, share), self._check)
         self._relaxation = relaxation
+        # The beam's ranks count from the last stage, which a batch with a route may skip.
+        guides = guides and not self._shop.has_routes
         if guides and 12 * cells * (self._shop.demands + 1).sum() <= MOST_BYTES:
             self._guides.appendleft(beam.guide_for(relaxation, self._check))
 
@@ -308,7 +329,7 @@ class _OnALine(Search):
         self._width *= WIDENING
         annealer.start_from(annealer.best if found is None else found)
         self._cross_with_best()
-        self._anneal(moves, WARM)
+        self._anneal(moves, WARM if self._guides else HOT)
 
     def _by_beam(self) -> Ints | None:
         run = self._run

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.many_items.shop import Shop
+from lotbench.algorithms.exact.many_items.shop import Shop, in_a_row
 from lotbench.algorithms.exact.tolerances import CANCELLATION
 from lotbench.jit import helper, inlined, kernel
 from lotbench.modelling.arrays import Floats, Ints
@@ -57,7 +57,7 @@ class Relaxation:
         """With ``is_rounded``, all times are rounded down to whole cells."""
         self.cell = cell
         self.prices = np.zeros((shop.stages, cells))
-        in_cells = _in_cells(shop, cell, largest, is_rounded)
+        in_cells = _in_cells(in_a_row(shop), cell, largest, is_rounded)
         longest_operation = (in_cells.durations + in_cells.setups).max()
         width = cells + int(longest_operation) + 3
         parts = shop.releases.shape[1]

@@ -13,4 +13,5 @@ the timing of a line. None of this is ever a proof of optimality.
 Read ``cells``, then ``lagrangian`` with its ``multipliers``, and ``paths``. ``method`` drives them.
 A real state is divided into ``levels``, and gets multipliers of its own in ``potentials``.
 With several due dates on one machine, ``fronts`` takes the place of the multipliers.
+Stages side by side have theirs in ``flows``. Where routes differ, there is only ``pooling``.
 """

@@ -71,20 +71,21 @@ class Builder:
     *levels*, whose boxes are the modes. Without levels there is one mode, whose box holds every
     state that can arise. The bound is then valid, but *blind* to what the state does.
 
-    A pair's functions are by the place on its batch's route, which is the order of the chains.
-
     Attributes:
         boxes: Those of the first network's modes.
     """
 
     def __init__(
-        self, checked: CheckedRule, check: Callable[[], None], good_plan: Sequence[Batch] = ()
-    ) -> None:
+        self, checked: CheckedRule, check: Callable[[], None], batches: int | None = None,
+        good_plan: Sequence[Batch] = (),
+    ) -> None:  # fmt: skip
         """``check`` is called now and then, and may raise an exception to end the work. With a
         ``good_plan``, the states get levels around its own. That needs ``may_have_levels``.
+        With ``batches``, every path has so many.
         """
         assert checked.translation
-        rule = checked.rule
+        self.rule = rule = checked.rule
+        self.batches = batches
         self.form = form = rule.plan_form
         self.check = check
         self._operations = np.array([form.operations(label) for label in range(len(form.labels))])
@@ -97,8 +98,9 @@ class Builder:
         self.may_have_levels = modes is None and are_few
         self.has_levels = bool(good_plan)
         self.is_blind = modes is None and not self.has_levels
-        self._slopes = Slopes(checked.translation, self.has_levels)
+        self.slopes = Slopes(checked.translation, self.has_levels)
         self._first_modes = [0] * form.machines
+        self.all_states = self._box_of_all_states(starts)
         if modes is not None:
             self.boxes = np.tile(np.array(modes, dtype=float), 2)
             self._first_modes = [modes.index(tuple(map(tuple, own.tolist()))) for own in starts]
@@ -106,10 +108,10 @@ class Builder:
             after = [[step.state for step in route] for route in steps_of(rule, good_plan)]
             seen = np.array([starts[0], *after], dtype=float)
             seen = seen[np.isfinite(seen).all(axis=(1, 2))]
-            everything = self._with_capped_ages(self._box_of_all_states(starts), starts[0], seen)
+            everything = self._with_capped_ages(self.all_states, starts[0], seen)
             self.boxes = levels.first_boxes(starts[0], everything, seen)
         else:
-            self.boxes = self._box_of_all_states(starts)[None]
+            self.boxes = self.all_states[None]
 
     def first(self, knots: Floats, per_piece: int) -> Network:
         """All pairs, of so many cells between each two knots."""
@@ -145,7 +147,8 @@ class Builder:
         next_modes = np.arange(int(self.has_levels), len(self.boxes))
         batches = pairs[is_batch].repeat(len(next_modes), axis=0)
         batches[:, NEXT_MODE] = np.tile(next_modes, is_batch.sum())
-        return self._network(cells, self.boxes, np.concatenate([pairs[~is_batch], batches]))
+        network = self._network(cells, self.boxes, np.concatenate([pairs[~is_batch], batches]))
+        return _counted(network, self.batches) if self.batches else network
 
     def refined(self, network: Network, depth: int) -> Network:
         """The same pairs, with every cell halved that they use. Levels and cells take turns."""
@@ -192,7 +195,7 @@ class Builder:
         different, rows = np.unique(keys, return_inverse=True)
         sources, targets, labels, modes = np.unravel_index(different, shape)
         cuts = np.column_stack([ends[own] for own in (sources, targets) for ends in cells[:2]])
-        found = self._slopes.minorants(
+        found = self.slopes.minorants(
             np.repeat(cuts, stages, axis=0),
             self._operations[labels].ravel(),
             boxes[modes].reshape(len(modes) * stages, boxes.shape[2]),
@@ -222,13 +225,15 @@ class Builder:
     def _box_of_all_states(self, starts: Floats) -> Floats:
         """By stage, a box that no batch can leave."""
         stages = self.form.stage_count
-        states = self._slopes.states
+        states = self.slopes.states
+        if not states:
+            return np.empty((stages, 0))
         labels = self._operations.ravel()
         cuts = np.tile([0.0, self.form.parts], (len(labels), 2))
         first = np.concatenate([starts.min(axis=0), starts.max(axis=0)], axis=1)
 
         def following(box: Floats) -> Floats:
-            found = self._slopes.minorants(cuts, labels, np.tile(box, (len(self._operations), 1)))
+            found = self.slopes.minorants(cuts, labels, np.tile(box, (len(self._operations), 1)))
             ends = found.following.reshape(-1, stages, 2 * states)
             ends = np.where(found.is_possible.reshape(-1, stages, 1), ends, first)
             low = ends[..., :states].min(axis=0)
@@ -243,7 +248,7 @@ class Builder:
         tried[:, states:] = np.minimum(box[:, states:], levels.FAR_BEYOND * (1 + abs(seen).max()))
         labels = self._operations.ravel()
         cuts = np.tile([0.0, self.form.parts], (len(labels), 2))
-        found = self._slopes.minorants(cuts, labels, np.tile(tried, (len(self._operations), 1)))
+        found = self.slopes.minorants(cuts, labels, np.tile(tried, (len(self._operations), 1)))
         forms = found.next_states.reshape(-1, stages, *found.next_states.shape[1:])
         caps = start + levels.growth(forms, tried, self.form.parts)
         # The forms hold only as long as every state stays in the box that was tried.
@@ -251,6 +256,21 @@ class Builder:
         if not (highs <= tried[:, states:]).all():
             return box
         return np.concatenate([box[:, :states], highs], axis=1)
+
+
+def _counted(network: Network, batches: int) -> Network:
+    """The network in which each mode also counts the batches so far, and must end with so many."""
+    rows = np.arange(len(network.pairs)).repeat(batches + 1)
+    pairs = network.pairs[rows]
+    before = np.tile(np.arange(batches + 1), len(network.pairs))
+    after = before + (pairs[:, LABEL] != IDLE)
+    is_last = pairs[:, TARGET] == len(network.cells.low) - 1
+    is_kept = np.where(is_last, after == batches, after <= batches)
+    is_kept &= (pairs[:, SOURCE] > 0) | (before == 0)
+    pairs[:, MODE] += before * len(network.boxes)
+    pairs[:, NEXT_MODE] += after * len(network.boxes)
+    boxes = np.tile(network.boxes, (batches + 1, 1, 1))
+    return replace(network.only(rows[is_kept]), pairs=pairs[is_kept], boxes=boxes)
 
 
 def _with_halves(pairs: Ints, column: int, parents: Ints) -> Ints:

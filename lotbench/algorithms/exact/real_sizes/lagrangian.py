@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.chain_weights import graded_knots, limit_rise
+from lotbench.algorithms.exact.chain_weights import conditions, graded_knots, limit_rise
 from lotbench.algorithms.exact.real_sizes.cells import (
     IDLE,
     LABEL,
@@ -28,6 +28,10 @@ from lotbench.rules.derived.slopes import BY_STATE, BY_X, BY_Y, MIDDLE
 from lotbench.rules.shop.form import Form
 
 SETUP, DURATION, COST = range(3)
+ENTERED, LEFT = range(2)
+"""The weight of the chains that have entered a stage so far, and of those that have left it. On a
+plain line, the first is all parts less Y of the stage before, and the second is less its own Y.
+"""
 SIDES = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 """By *corner* of a pair, the end of its source cell and of its target cell."""
 
@@ -37,8 +41,8 @@ class CellWeights(NamedTuple):
 
     ends: Floats
     """By cell, its two ends."""
-    chains: Floats
-    """By cell, end and m from 0 to the number of stages: Y_m."""
+    flows: Floats
+    """By ENTERED or LEFT, cell, end and stage."""
     per_part: float
     """The weight of one part's flow time."""
     credits: Floats
@@ -71,6 +75,7 @@ class Relaxation:
         self._item_of = np.array([form.item_of(label) for label in range(len(form.labels))])
         self.first_chain = 1 + len(form.demands)
         self.size = self.first_chain + (form.stage_count - 1) * len(knots)
+        self._all_parts = form.flow_time_weight * self.knots
         self.in_flight = form.flow_time_weight * (self.knots - self._waits[:-1, 0])
         """By knot, the weight of the present due date's parts so far."""
 
@@ -83,14 +88,30 @@ class Relaxation:
         """A view of Y, by stage but the last, and by knot."""
         return multipliers[self.first_chain :].reshape(-1, len(self.knots))
 
+    def first_multipliers(self, loads: Floats) -> Floats:
+        """All chains go along the stage with the greatest load."""
+        multipliers = np.zeros(self.size)
+        self.chains_in(multipliers)[loads.argmax() :] = self.in_flight
+        return self.valid(multipliers)
+
+    def conditions(self) -> tuple[Floats, Floats]:
+        """What ``valid`` enforces, as ``rows @ multipliers <= limits``."""
+        identity = np.eye(self.size)
+        of_chains = identity[self.first_chain :]
+        if not len(of_chains):
+            return of_chains, np.empty(0)
+        knots = len(self.knots)
+        rows, limits = conditions(len(of_chains) // knots, self._all_parts)
+        below_last_stage = of_chains[-knots:] - identity[0]
+        return np.vstack([rows @ of_chains, below_last_stage]), np.append(limits, self.in_flight)
+
     def valid(self, multipliers: Floats) -> Floats:
         """The multipliers, lowered to where they describe true chains. The bound rests on this."""
         multipliers = multipliers.copy()
         multipliers[0] = max(multipliers[0], 0.0)
         ceiling = self.in_flight + multipliers[0]
-        rise = self.form.flow_time_weight * self.knots
         for own in self.chains_in(multipliers)[::-1]:
-            own[:] = limit_rise(own.clip(0, ceiling), rise)
+            own[:] = limit_rise(own.clip(0, ceiling), self._all_parts)
             ceiling = own
         return multipliers
 
@@ -121,20 +142,37 @@ class Relaxation:
         durations = times[DURATION]
 
         slope = np.zeros(self.size)
-        is_first = cells.pieces[pairs[:, SOURCE]] == -1
-        span = (durations[:, -1] + setups[:, -1]).sum() + durations[is_first, :-1].sum()
-        slope[0] = span - self.longest if self.longest < math.inf else 0.0
         sizes = np.where(pairs[:, LABEL] == IDLE, 0.0, cuts[TARGET] - cuts[SOURCE])
         made = np.bincount(self._item_of[pairs[:, LABEL]], sizes, len(self.form.demands))
         slope[1 : self.first_chain] = self.form.demands - made
-        by_end = [durations[:, :-1] + setups[:, :-1] - setups[:, 1:], -durations[:, 1:]]
-        for end in (SOURCE, TARGET):
+        by_flows = np.zeros((2, len(self.knots), self.form.stage_count))
+        terms = (ENTERED, SOURCE, setups), (LEFT, SOURCE, -setups - durations)
+        for flow, end, times in (*terms, (ENTERED, TARGET, durations)):
             pieces = cells.pieces[pairs[:, end]]
             inside = pieces >= 0
             share = self._shares(pieces[inside], cuts[end][inside])[:, None]
-            np.add.at(self.chains_in(slope).T, pieces[inside], (1 - share) * by_end[end][inside])
-            np.add.at(self.chains_in(slope).T, pieces[inside] + 1, share * by_end[end][inside])
+            np.add.at(by_flows[flow], pieces[inside], (1 - share) * times[inside])
+            np.add.at(by_flows[flow], pieces[inside] + 1, share * times[inside])
+        by_end = durations[cells.pieces[pairs[:, TARGET]] == -2].sum(axis=0)
+        self._add_slopes(slope, by_flows.transpose(0, 2, 1), by_end)
+        slope[0] = slope[0] - self.longest if self.longest < math.inf else 0.0
         return slope
+
+    def _flows(self, multipliers: Floats) -> Floats:
+        """By ENTERED or LEFT, stage and knot."""
+        last = self.in_flight + multipliers[0]
+        chains = np.vstack([0 * self.knots, self.chains_in(multipliers), last])
+        beyond = self._all_parts + multipliers[0] - chains
+        return np.stack([beyond[:-1], beyond[1:]])
+
+    def _entered_at_end(self, flows: Floats, total: float) -> Floats:
+        """By stage. The last batch takes all chains along."""
+        return np.full(self.form.stage_count, total)
+
+    def _add_slopes(self, slope: Floats, by_flows: Floats, by_end: Floats) -> None:
+        """Turn slopes in what the last two methods give into slopes in the multipliers."""
+        slope[0] += by_flows[ENTERED].sum() + by_flows[LEFT, :-1].sum() + by_end.sum()
+        self.chains_in(slope)[:] = -by_flows[ENTERED, 1:] - by_flows[LEFT, :-1]
 
     def date_leads(self, cells: Cells) -> Floats:
         """By cell, the lead of the date by which a batch from there must end."""
@@ -153,18 +191,25 @@ class Relaxation:
     def _weights(self, network: Network, multipliers: Floats) -> CellWeights:
         cells = network.cells
         ends = np.column_stack(cells[:2])
-        on_knots = np.vstack(
-            [0 * self.knots, self.chains_in(multipliers), self.in_flight + multipliers[0]]
-        ).T
+        on_knots = self._flows(multipliers)
+        by_knot = on_knots.transpose(0, 2, 1)[:, :, None]
         pieces = cells.pieces.clip(0)
         share = self._shares(pieces[:, None], ends)[..., None]
-        chains = (1 - share) * on_knots[pieces, None] + share * on_knots[pieces + 1, None]
-        chains[cells.pieces == -1, :, 1:] = multipliers[0]  # all of it starts on the first stage
-        chains[cells.pieces == -2] = 0.0  # every chain has left the last stage
+        flows = (1 - share) * by_knot[:, pieces] + share * by_knot[:, pieces + 1]
+        flows[:, cells.pieces == -1] = 0.0
+        total = self._all_parts[-1] + multipliers[0]
+        flows[ENTERED, cells.pieces == -2] = self._entered_at_end(on_knots, total)
         waits = self._waits[np.where(cells.pieces == -2, -1, pieces)]
         credits = multipliers[1 : self.first_chain][self._item_of]
         half_widths = self.half_widths(network)
-        return CellWeights(ends, chains, self.form.flow_time_weight, credits, waits, half_widths)
+        return CellWeights(
+            ends,
+            np.ascontiguousarray(flows),
+            self.form.flow_time_weight,
+            credits,
+            waits,
+            half_widths,
+        )
 
 
 @kernel
@@ -178,7 +223,7 @@ def _costs(
     true batch. Of their product, the quadratic part is replaced by the least that it can be.
     """
     ends = weights.ends
-    chains = weights.chains
+    flows = weights.flows
     for row in range(len(pairs)):
         source = pairs[row, SOURCE]
         target = pairs[row, TARGET]
@@ -200,15 +245,11 @@ def _costs(
             -credit * half_y,
         )
         for stage in range(affine.shape[1]):
-            here, here_change = _middle(chains, source, stage + 1)
-            below, below_change = _middle(chains, source, stage)
-            after, after_change = _middle(chains, target, stage)
-            on_duration = (
-                here + weights.per_part * size - after,
-                here_change - weights.per_part * half_x,
-                weights.per_part * half_y - after_change,
-            )
-            on_setup = (here - below, here_change - below_change, 0.0)
+            before, before_change = _middle(flows[ENTERED], source, stage)
+            entered, entered_change = _middle(flows[ENTERED], target, stage)
+            left, left_change = _middle(flows[LEFT], source, stage)
+            on_duration = (entered - left, -left_change, entered_change)
+            on_setup = (before - left, before_change - left_change, 0.0)
             own = affine[row, stage]
             if source == target:
                 total = _plus_inner_product(total, own[SETUP], half_x, on_setup)
@@ -237,11 +278,11 @@ def _costs(
 
 
 @helper
-def _middle(chains: Floats, cell: int, m: int) -> tuple[float, float]:
-    """Y_m at the middle of a cell, and its change from there to the high end."""
-    return (chains[cell, 0, m] + chains[cell, 1, m]) / 2, (
-        chains[cell, 1, m] - chains[cell, 0, m]
-    ) / 2
+def _middle(flow: Floats, cell: int, stage: int) -> tuple[float, float]:
+    """A flow at the middle of a cell, and its change from there to the high end."""
+    low = flow[cell, 0, stage]
+    high = flow[cell, 1, stage]
+    return (low + high) / 2, (high - low) / 2
 
 
 Triple = tuple[float, float, float]

@@ -19,23 +19,28 @@ from lotbench.algorithms.exact.real_sizes.cells import (
     Builder,
     Network,
 )
+from lotbench.algorithms.exact.real_sizes.flows import FlowRelaxation
 from lotbench.algorithms.exact.real_sizes.lagrangian import SETUP, Relaxation
 from lotbench.algorithms.exact.real_sizes.levels import MOST_STATES
 from lotbench.algorithms.exact.real_sizes.multipliers import MultiplierSearch
 from lotbench.algorithms.exact.real_sizes.polishing import polish
+from lotbench.algorithms.exact.real_sizes.pooling import fluid_bound
 from lotbench.algorithms.exact.signals import Stopped
 from lotbench.algorithms.exact.tolerances import CLOSE_FOR_REAL_SIZES, REAL_SIZES
 from lotbench.modelling.arrays import Floats, Ints
+from lotbench.modelling.batch_count import count_of
 from lotbench.modelling.sizing import NO_DUE_DATE
 from lotbench.rules.derived.slopes import MIDDLE
 from lotbench.rules.problem import batches_of
 from lotbench.rules.shop.form import Form
+from lotbench.rules.shop.timing import steps_of
+from lotbench.rules.verification.checked import CheckedRule
 from lotbench.running.run import Run
 from lotbench.stopwatch import untimed
 
 SHARE = 0.85
 """The share of the time for the bound. A step that is under way may go on into the rest."""
-PIECES = 16
+PIECES, PIECES_WITH_FLOWS = 16, 10
 FIRST_PAIRS, MOST_PAIRS = 40_000, 600_000
 """The second is for one stage. With more, there is room for fewer."""
 MOST_PAIRS_WITH_LEVELS = 3_000_000
@@ -73,9 +78,13 @@ class Branch:
     """Whether ``bound`` comes from this network. If so, it is next to be refined."""
 
 
-def certify(run: Run) -> None:
-    """Find a good plan, and certify the best bound that time allows."""
-    checked = run.problem.checked_rule
+def certify(run: Run, stand_in: CheckedRule | None = None) -> None:
+    """Find a good plan, and certify the best bound that time allows.
+
+    A ``stand_in`` has the problem's values, where its own rule does not give them.
+    """
+    checked = stand_in or run.problem.checked_rule
+    batches = count_of(run.problem)
     if checked.translation is None:
         run.note = (
             f"there is no bound, since the rule cannot be run on intervals: {checked.obstacle}"
@@ -91,13 +100,15 @@ def certify(run: Run) -> None:
             raise Stopped
 
     with untimed():
-        builder = Builder(checked, check)
+        builder = Builder(checked, check, batches)
+    if not builder.form.has_one_route:
+        return _certify_by_pooling(run, builder)
     with run.share_of_time(SHARE), suppress(Stopped):
         if builder.may_have_levels:
             with run.share_of_time(BLIND_SHARE):
                 _bound_with(run, builder, MOST_BLIND_PAIRS)
             with untimed():
-                builder = Builder(checked, check, batches_of(run.problem, run.best_plan))
+                builder = Builder(checked, check, batches, batches_of(run.problem, run.best_plan))
         if not run.done and run.lower_bound != math.inf:
             _bound_with(run, builder, MOST_PAIRS_WITH_LEVELS if builder.has_levels else MOST_PAIRS)
     if builder.is_blind and not builder.may_have_levels:
@@ -108,6 +119,15 @@ def certify(run: Run) -> None:
     elif run.best_flow_time > WEAK * (run.lower_bound or 0.0):
         run.note = _weakness(builder)
     return None
+
+
+def _certify_by_pooling(run: Run, builder: Builder) -> None:
+    run.certify((1 - REAL_SIZES) * fluid_bound(builder.form, builder.slopes, builder.all_states))
+    plans.polish(run)
+    run.note = (
+        "with real sizes and routes that differ, the bound leaves out setups and all waiting "
+        "between stages; whole sizes are bounded far more closely"
+    )
 
 
 def _has_several_dates(form: Form) -> bool:
@@ -153,7 +173,10 @@ class _BranchAndBound:
         self.builder = builder
         self.form = form = builder.form
         longest = math.inf if form.due_date == NO_DUE_DATE else run.problem.longest_span
-        self.relaxation = Relaxation(form, longest, PIECES)
+        if form.is_straight:
+            self.relaxation = Relaxation(form, longest, PIECES)
+        else:
+            self.relaxation = FlowRelaxation(form, longest, PIECES_WITH_FLOWS)
         assert run.best_plan is not None
         value, span, _ = (float(column[0]) for column in run.model.measure(run.best_plan[None]))
         self.span = span or 1.0
@@ -174,7 +197,12 @@ class _BranchAndBound:
 
     def solve(self) -> None:
         run = self.run
-        kinds = len(self.form.labels) * len(self.builder.boxes) * self.form.stage_count
+        kinds = (
+            len(self.form.labels)
+            * len(self.builder.boxes)
+            * (self.builder.batches or 1)
+            * self.form.stage_count
+        )
         cells = min(math.sqrt(2 * FIRST_PAIRS / kinds), 6 * PIECES)
         per_piece = max(int(cells / len(self.relaxation.knots)), 1)
         network = self.builder.first(self.relaxation.knots, per_piece)
@@ -194,14 +222,12 @@ class _BranchAndBound:
         return None
 
     def _first_multipliers(self) -> Floats:
-        """All chains go along one stage: the busiest in the best plan."""
-        relaxation = self.relaxation
-        multipliers = np.zeros(relaxation.size)
         assert self.run.best_plan is not None
-        batches = self.run.model.schedule(self.run.best_plan).batches
-        loads = np.sum([[o.end - o.setup_start for o in batch.operations] for batch in batches], 0)
-        relaxation.chains_in(multipliers)[loads.argmax() :] = relaxation.in_flight
-        return relaxation.valid(multipliers)
+        steps = steps_of(self.builder.rule, batches_of(self.run.problem, self.run.best_plan))
+        loads = np.zeros(self.form.stage_count)
+        for by_stage in steps:
+            loads += [step.setup + step.duration for step in by_stage]
+        return self.relaxation.first_multipliers(loads)
 
     def _is_too_large(self, branch: Branch) -> bool:
         network = branch.network
@@ -269,15 +295,16 @@ class _BranchAndBound:
             return []
         # The path of a weak bound on levels has many tiny batches, and is slow to polish.
         is_weak = self.builder.has_levels and WEAK * bound < self.run.best_flow_time < math.inf
-        if not is_weak:
-            polish(self.run, network, arcs)
+        if self.run.problem.space.continuous and not is_weak:
+            polish(self.run, self.form, network, arcs)
         kept = network.only(np.flatnonzero(through() < self.cutoff))
         depth = branch.depth + branch.is_bounded
         return [replace(branch, bound=bound, network=kept, depth=depth, is_bounded=True)]
 
     def _should_count(self, old: Branch, new: Branch) -> bool:
         """Whether finer cells gain so little that the mixing of counts must be what is left."""
-        if old.count is not None or not old.is_bounded or self.builder.is_blind:
+        is_counted = old.count is not None or self.builder.batches
+        if is_counted or not old.is_bounded or self.builder.is_blind:
             return False
         gain = new.bound - old.bound
         gap = self.cutoff - new.bound

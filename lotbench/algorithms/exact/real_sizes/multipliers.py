@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotbench.algorithms.exact import chain_weights
 from lotbench.algorithms.exact.cutting_planes import Domain, Oracle, Policy, Search
 from lotbench.algorithms.exact.real_sizes.lagrangian import Relaxation
 from lotbench.modelling.arrays import Floats
@@ -34,7 +33,7 @@ class MultiplierSearch:
         self._is_free[1] = form.machines > 1
         lowest = np.zeros(relaxation.size)
         lowest[1 : relaxation.first_chain] = -np.inf
-        rows, limits = _constraints(relaxation)
+        rows, limits = relaxation.conditions()
         self._domain = Domain(
             np.diag(units),
             np.where(self._is_free, lowest, 0.0),
@@ -58,16 +57,3 @@ class MultiplierSearch:
         search.learn(multipliers, bound, slope)
         search.climb(oracle, MOST_CUTS, target, stop)
         return search.multipliers, float(np.clip(search.radius, *FIRST_RADII))
-
-
-def _constraints(relaxation: Relaxation) -> tuple[Floats, Floats]:
-    """What ``Relaxation.valid`` enforces, as ``rows @ multipliers <= limits``."""
-    identity = np.eye(relaxation.size)
-    of_chains = identity[relaxation.first_chain :]
-    if not len(of_chains):
-        return of_chains, np.empty(0)
-    knots = len(relaxation.knots)
-    parts = relaxation.form.flow_time_weight * relaxation.knots
-    rows, limits = chain_weights.conditions(len(of_chains) // knots, parts)
-    below_last_stage = of_chains[-knots:] - identity[0]
-    return np.vstack([rows @ of_chains, below_last_stage]), np.append(limits, relaxation.in_flight)

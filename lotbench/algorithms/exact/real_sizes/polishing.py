@@ -9,13 +9,13 @@ from lotbench.algorithms.evolutionary.local_search import POLISHED_BATCHES
 from lotbench.algorithms.exact.real_sizes.cells import IDLE, LABEL, SOURCE, TARGET, Network
 from lotbench.algorithms.exact.real_sizes.lagrangian import SIDES
 from lotbench.modelling.arrays import Ints
+from lotbench.rules.shop.form import Form
 from lotbench.running.nlp import Programme, rescaled, without_vanished
 from lotbench.running.run import OutOfBudget, Run
 
 
-def polish(run: Run, network: Network, arcs: Ints) -> None:
+def polish(run: Run, form: Form, network: Network, arcs: Ints) -> None:
     """Make a plan of a path's batches, and take it to a local optimum."""
-    form = run.problem.checked_rule.rule.plan_form
     pairs = network.pairs[arcs[:, 0]]
     ends = np.column_stack(network.cells[:2])
     cuts = ends[pairs[:, [SOURCE, TARGET]], SIDES[arcs[:, 1]]]
