@@ -13,7 +13,7 @@ from tests.rules.truth import model, shop
 from tests.support import near, small
 
 MACHINES = model(
-    lambda i, s, size, done, machine: (0.5, size * i.rates[machine], ()), machines=lambda i: 2
+    lambda i, s, size, done, machine: (0.5, size * i.rates[machine], ()), (), machines=lambda i: 2
 )
 PROBLEMS = {
     **{

@@ -1,7 +1,6 @@
 """Shortcuts for the built-in step rules whose form gives a better method or a first bound."""
 
 import math
-import os
 
 import numpy as np
 
@@ -100,7 +99,7 @@ def deterioration(run: Run) -> None:
                 weights=CostWeights(constants.parts, -1.0, by_done=1.0)
             )
         return solve_additive(run, formulation)
-    if count_of(run.problem) or os.environ.get("NOGRID"):
+    if count_of(run.problem):  # rounding the cuts would lose count of the batches
         model = _AsPublished if constants.published else DeteriorationProblem
         relaxed = run.problem.instance.replace(integer_sizes=False)
         return real_sizes.certify(run, CheckedRule(Rule(model, relaxed)))

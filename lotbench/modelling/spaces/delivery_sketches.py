@@ -22,16 +22,15 @@ def sketch(
 ) -> Floats:
     """Plans by row, batch, and then item and size. ``slots`` is by item, the most batches."""
     dates = np.unique([each.due_date for each in deliveries], return_inverse=True)[1]
-    table = np.array(
-        [(each.item, each.parts, date) for each, date in zip(deliveries, dates)], float
-    )
+    entries = [(each.item, each.parts, date) for each, date in zip(deliveries, dates)]
+    table = np.array(entries, dtype=np.float64)
     draws = rng.random((count, DRAWS))
     draws[:, 0] = (np.arange(count) + draws[:, 0]) / count  # cover every number of batches
     # Within a date the items keep one order, or in half of the plans take a new one each time.
     keys = rng.random((count, len(slots)))[:, table[:, ITEM].astype(int)]
     keys[::2] = rng.random(keys[::2].shape)
     orders = np.argsort(dates + keys, axis=1)
-    totals = np.bincount(dates, table[:, PARTS])
+    totals = np.bincount(dates, table[:, PARTS]).astype(float)
     plans = np.zeros((count, slots.sum(), 2))
     _fill(table, totals, orders, draws, whole, np.tile(slots, (count, 1)), plans)
     return plans

@@ -232,7 +232,7 @@ def _for_bounds(op: int, a: Interval, b: Interval) -> Interval:
 def _gamma(a: Interval, numbers: Floats) -> Interval:
     """Only for the arguments from 1e-300 to 171. The tracer has guarded against the others."""
     inside = iv.within(a, 1e-300, 171.0)
-    first = call_back(numbers[0], ops.GAMMA, inside[0], 0.0)
-    last = call_back(numbers[0], ops.GAMMA, inside[1], 0.0)
+    first = call_back(numbers[0], ops.GAMMA + ops.BY_MATH, inside[0], 0.0)
+    last = call_back(numbers[0], ops.GAMMA + ops.BY_MATH, inside[1], 0.0)
     low = GAMMA_LEAST if inside[0] <= GAMMA_LEAST_AT <= inside[1] else iv.least(first, last)
     return low, iv.greatest(first, last)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.algorithms.exact.many_items.annealer import Annealer
+from lotbench.algorithms.exact.many_items.annealer import SPAN, Annealer
 from lotbench.algorithms.exact.many_items.shop import LABEL, SIZE
 from lotbench.algorithms.exact.many_items.time_indexed import Relaxation
 from lotbench.jit import kernel
@@ -73,7 +73,8 @@ def start_prices(relaxation: Relaxation, annealer: Annealer, scales: Scales) -> 
     lengths = shop.durations[batches] + shop.setups[batches]
     ends = annealer.walk.taken[1 : len(sequence) + 1]
     slopes = annealer.walk.slopes[1 : len(sequence) + 1]
-    if slopes.sum(axis=1).mean() < LONG_QUEUE * scales.batch:
+    is_late = annealer.walk.values[SPAN] > shop.longest  # the slopes then show only its penalty
+    if is_late or slopes.sum(axis=1).mean() < LONG_QUEUE * scales.batch:
         return
     edges = relaxation.cell * np.arange(relaxation.grid.cells + 1)
     for stage, own in enumerate(relaxation.prices):

@@ -168,6 +168,12 @@ class Search:
                 break
             self._shop = annealer.shop = self._shop._replace(lateness=4 * self._shop.lateness)
             annealer.start_from(annealer.sequence)
+        if not annealer.walk.counts[BEST_COUNT] and self._shop.has_routes:
+            # Loads that must be balanced between machines call for larger moves than its own.
+            plans.sketch(self._run)
+            plans.search(self._run, plans.SEARCH // 5, share=0.3)
+            if (found := _first_sequence(self._run, self._shop)) is not None:
+                annealer.start_from(found)
         annealer.start_from(annealer.best)
 
     def go_on(self) -> None:
