@@ -7,7 +7,7 @@ package, and with it starting the command, costs next to nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 if TYPE_CHECKING:
     from lotbench.algorithms.evolutionary.pymoo_plugin import pymoo_algorithm as pymoo_algorithm

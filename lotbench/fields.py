@@ -162,14 +162,23 @@ def complaints(
         elif fault["type"] == "extra_forbidden":
             text = unknown("key", spell(path), keys)
         elif not path:
-            lines += [f"{place(path)}: {line}" for line in message.splitlines()]
+            lines += [f"{place(_path_in(line))}: {line}" for line in message.splitlines()]
             continue
+        elif fault["type"] == "too_long":
+            most = fault["ctx"]["max_length"]
+            text = f"{spell(path)} has {len(fault['input']):,} entries; the limit is {most:,}"
         elif fault["type"] == "too_short" and fault["input"]:
             continue  # the list only looks short because its entries were refused
         else:
             text = f"{spell(path)} = {show(fault['input'])}: {message}"
         lines.append(f"{place(path)}: {text}")
     return lines
+
+
+def _path_in(line: str) -> Path:
+    """The entry of a list that a model's own complaint begins with, as ``spell`` writes it."""
+    found = re.match(r"(\w+)\[(\d+)](?:\.(\w+))?", line)
+    return (found[1], int(found[2]) - 1, *filter(None, [found[3]])) if found else ()
 
 
 def checked(name: str, value: Any, kind: Any) -> Any:

@@ -11,8 +11,8 @@ from lotbench.documents import Keywords
 from lotbench.experiments.runner import Progress
 from lotbench.experiments.solve import DEFAULT_EVALUATIONS, Source, as_problem
 from lotbench.experiments.sweeping import Method, Point, solve_points
-from lotbench.files.writers import write_table
-from lotbench.reports.sensitivity import draw_sweep, sweep_table
+from lotbench.reports.exports.manuscripts import save_table
+from lotbench.reports.sensitivity import sweep_grid, sweep_picture, sweep_table
 
 if TYPE_CHECKING:
     import pandas
@@ -41,9 +41,12 @@ class Sweep:
         """Write the table of ``frame`` to a file.
 
         Args:
-            path: A .csv, .tsv or .xlsx file.
+            path: A .csv, .tsv or .xlsx file. A .tex or .docx file gets the table as it is printed.
         """
-        write_table(Path(path), sweep_table(self.points), "sweep")
+        points = self.points
+        save_table(
+            Path(path), sweep_table(points), sweep_grid(points), lambda: sweep_picture(points)
+        )
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the flow time and the number of batches against the first field.
@@ -51,7 +54,11 @@ class Sweep:
         Args:
             path: A .svg, .pdf or .png file.
         """
-        draw_sweep(self.points, Path(path))
+        from lotbench.reports import style
+
+        with style.drawing():
+            picture = sweep_picture(self.points)
+            style.save(picture.figure, Path(path), picture.caption)
 
 
 def sweep(

@@ -41,6 +41,10 @@ class Ranking:
     """By algorithm and class, the mean over the instances of their runs with a plan."""
     partial: pd.DataFrame
     """Likewise, whether some run has no plan."""
+    scores: pd.DataFrame
+    """Likewise, the mean score."""
+    models: dict[str, str]
+    """By class, its model."""
     left_out: list[str]
     """The algorithms that lack a run on some of the instances, or with some of the seeds."""
     paces: tuple[float, float, float] | None
@@ -102,6 +106,8 @@ def ranking(study: Study, label: str) -> Ranking | None:
         table=table,
         gaps=by_class(cells.gap.mean()),
         partial=by_class(cells.gap.count() < cells.gap.size()) > 0,
+        scores=by_class(cells.anytime_score.mean()).round(DIGITS),
+        models=dict(zip(runs.instance.map(class_of), runs.model)),
         left_out=[name for name in present if name not in members],
         paces=tuple(paces.quantile([0.1, 0.5, 0.9])) if is_calibrated else None,
     )

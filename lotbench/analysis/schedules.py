@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import pandas as pd
+
 from lotbench.analysis.study import Study
 from lotbench.experiments.store.reader import Subject
+from lotbench.experiments.suites import class_of
 from lotbench.modelling.schedule import Schedule
 
 
@@ -17,7 +20,9 @@ class Best(NamedTuple):
 
 
 def best_schedules(study: Study, model: str, most: int | None = None) -> Iterator[Best]:
-    names = study.compared[study.compared.model == model].instance.unique()[:most]
+    """A suite's classes take turns, so that the first few schedules show each of them."""
+    names = pd.Series(study.compared[study.compared.model == model].instance.unique())
+    names = names[names.groupby(names.map(class_of)).cumcount().argsort(kind="stable")][:most]
     subjects = [study.subjects[name] for name in names]
     runs = study.contents.runs
     least = runs.dropna(subset="flow_time").sort_values("flow_time", kind="stable")

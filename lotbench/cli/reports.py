@@ -13,6 +13,10 @@ from lotbench.errors import InputError
 if TYPE_CHECKING:
     from lotbench.analysis.study import Study
 
+BY_SUFFIX: dict[str, Literal["csv", "latex", "docx"]] = {".tex": "latex", ".docx": "docx"}
+SCHEDULES = 2
+"""For each model in a Word file. The formats for figures draw them all."""
+
 
 def report(
     folder: Path,
@@ -45,23 +49,26 @@ def export(
     folder: Path,
     /,
     *,
-    format: Literal["csv", "xlsx", "latex", "ioh", "pdf", "svg", "png"] | None = None,
+    format: Literal["csv", "xlsx", "latex", "docx", "ioh", "pdf", "svg", "png"] | None = None,
     out: Path | None = None,
     by: tuple[str, ...] = (),
     algorithms: str | None = None,
     evaluations: int | None = None,
+    values: bool = False,
 ) -> None:
     """Export a campaign's runs, tables, traces or figures.
 
     Args:
         folder: The folder of the results.
-        format: csv and xlsx have a row per run, latex the tables, ioh the traces, the others the
-            figures. By default csv, or what the suffix of --out says.
-        out: For csv and latex a file; by default, standard output. For ioh and figures a folder;
-            by default, in the folder of the results.
+        format: csv and xlsx have a row per run, latex the tables, docx the tables and figures, ioh
+            the traces, and the others the figures. By default csv, or as the suffix of --out says.
+        out: For csv and latex a file; by default, standard output. For docx a file, and for ioh and
+            figures a folder; by default, in the folder of the results.
         by: One or two fields of the instances, for tables and figures, as in parts,tight.
         algorithms: Only these, in this order, as in ga,de.
         evaluations: Read the runs at this smaller budget, from their traces.
+        values: For latex and docx, each algorithm's value, N and time by instance. Up to four
+            algorithms have that table anyway.
     """
     from lotbench.analysis.factors import chosen_keys
     from lotbench.files.suffixes import require_latex
@@ -74,7 +81,7 @@ def export(
         say(f"The campaign is not finished: {missing:,} of its runs are missing.")
     for note in budget_notes(study):
         say(note)
-    format = format or ("latex" if out and out.suffix.lower() == ".tex" else "csv")
+    format = format or BY_SUFFIX.get(out.suffix.lower() if out else "", "csv")
     if format in ("csv", "xlsx"):
         from lotbench.reports.exports.runs import run_table
 
@@ -85,13 +92,18 @@ def export(
         else:
             sys.stdout.buffer.write(csv_text(run_table(study)).encode(errors="replace"))
     elif format == "latex":
+        from lotbench.reports.exports.contents import grids
         from lotbench.reports.exports.latex import as_latex
 
+        text = as_latex(grids(study, fields(by), values))
         if out:
             require_latex(out)
-            write_file(out, as_latex(study, fields(by)))
+            write_file(out, text)
         else:
-            sys.stdout.buffer.write(as_latex(study, fields(by)).encode())
+            sys.stdout.buffer.write(text.encode())
+    elif format == "docx":
+        _write_word(study, out := out or folder / "report.docx", fields(by), values)
+        print(out)
     elif format == "ioh":
         from lotbench.reports.exports.ioh import write_ioh
 
@@ -103,6 +115,28 @@ def export(
         out = out or folder / "figures"
         say(f"{write_pictures(study, out, format, fields(by))} figures")
         print(out)
+
+
+def _write_word(study: "Study", path: Path, by: Sequence[str], with_values: bool) -> None:
+    from lotbench.analysis.findings import findings
+    from lotbench.files.suffixes import require_word
+    from lotbench.files.writers import write_file
+    from lotbench.reports import figures, style
+    from lotbench.reports.exports.contents import grids
+    from lotbench.reports.exports.word import as_word
+
+    require_word(path)
+    with style.drawing():
+        pictures = (
+            picture
+            for finding in findings(study, by)
+            for own in (
+                figures.of_model(finding, True),
+                figures.schedules(finding, SCHEDULES, True),
+            )
+            for picture in own
+        )
+        write_file(path, as_word(grids(study, by, with_values), pictures))
 
 
 def fields(by: Sequence[str]) -> list[str]:

@@ -9,18 +9,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from lotbench.cli.output import print_table, program_entry, say, setting
+from lotbench.documents import Document
 from lotbench.errors import InputError
 
 if TYPE_CHECKING:
     from lotbench.cli.isolated import IsolatedRun
+    from lotbench.modelling.calendar import Calendar
     from lotbench.modelling.instance import Instance
     from lotbench.modelling.problem import Problem
     from lotbench.modelling.schedule import Schedule
     from lotbench.registry import Algorithm, Registry
+    from lotbench.reports.figures import Picture
     from lotbench.running.result import Result
 
 FEWEST_DIGITS, EXACT_DIGITS = 8, 17
 """Real sizes are printed with so many significant digits. The second keeps every float as it is."""
+PRINTED_DIGITS = 5
+"""In a table for a paper."""
+TableFile = Annotated[Path | None, Parameter(name=["--out", "--csv"])]
 
 
 def solve(
@@ -40,7 +46,7 @@ def solve(
     row: str | None = None,
     json: bool = False,
     plot: Path | None = None,
-    csv: Path | None = None,
+    csv: TableFile = None,
 ) -> int:
     """Solve one instance and print its schedule.
 
@@ -59,7 +65,7 @@ def solve(
         row: The name of the instance, in a table of several.
         json: Print one JSON object.
         plot: Draw the Gantt chart into this .svg, .pdf or .png file.
-        csv: Save the schedule into this .csv, .tsv or .xlsx file.
+        csv: Save the schedule into this .csv, .tsv, .xlsx, .tex or .docx file.
     """
     from lotbench.experiments import solve as library
     from lotbench.files.plans import read_plan
@@ -110,7 +116,7 @@ def evaluate(
     row: str | None = None,
     json: bool = False,
     plot: Path | None = None,
-    csv: Path | None = None,
+    csv: TableFile = None,
 ) -> int:
     """Check and score a plan of your own.
 
@@ -123,7 +129,7 @@ def evaluate(
         row: The name of the instance, in a table of several.
         json: Print one JSON object.
         plot: Draw the Gantt chart into this .svg, .pdf or .png file.
-        csv: Save the schedule into this .csv, .tsv or .xlsx file.
+        csv: Save the schedule into this .csv, .tsv, .xlsx, .tex or .docx file.
     """
     from lotbench.experiments import solve as library
     from lotbench.files.plans import parse_sizes, read_plan
@@ -147,11 +153,11 @@ def prepare(
     source: str, row: str | None, plugins: tuple[Path, ...], plot: Path | None, csv: Path | None
 ) -> tuple["Registry", "Instance"]:
     from lotbench.files.instances import pick, read_instances
-    from lotbench.files.suffixes import require_table
+    from lotbench.files.suffixes import require_any_table
     from lotbench.plugins import with_plugins
 
     if csv:
-        require_table(csv)
+        require_any_table(csv)
     if plot:
         from lotbench.reports.style import format_of
 
@@ -177,17 +183,20 @@ def _present(
     variant = {"variant": problem.instance.variant} if hasattr(problem.instance, "variant") else {}
     if variant.get("variant") == "published":
         title += ", published variant"
+    from lotbench.modelling.instance import calendar_of
+
+    calendar = calendar_of(problem.instance)
     caption = title
     if "flow_time_on_schedule" in result.terms:
         caption += f"; {result.terms['flow_time_on_schedule']:.10g} as scheduled"
     try:
         if result.schedule:
-            _save(result.schedule, caption, plot, csv)
+            _save(result.schedule, caption, calendar, plot, csv)
     finally:  # neither a file that cannot be written nor a closed pipe may cost the other output
         if json:
-            print(jsonlib.dumps(result.to_dict() | variant, default=str))
+            print(jsonlib.dumps(_as_data(result, calendar) | variant, default=str))
         else:
-            _print(title, result, _digits_for_sizes(problem, result))
+            _print(title, result, _digits_for_sizes(problem, result), calendar)
     if result.message:
         say(result.message.rstrip())
     if result.schedule is None and (plot or csv):
@@ -213,7 +222,16 @@ def _digits_for_sizes(problem: "Problem", result: "Result") -> int:
     return EXACT_DIGITS
 
 
-def _print(title: str, result: "Result", digits: int) -> None:
+def _as_data(result: "Result", calendar: "Calendar | None") -> Document:
+    data = result.to_dict()
+    for batch in data["batches"] if calendar else ():
+        assert calendar
+        batch["starts_at"] = calendar.text_of(batch["start"])
+        batch["ends_at"] = calendar.text_of(batch["end"])
+    return data
+
+
+def _print(title: str, result: "Result", digits: int, calendar: "Calendar | None") -> None:
     print(title)
     for name, value in result.terms.items():
         print(f"  {name.replace('_', ' ')}: {value:.10g}")
@@ -227,34 +245,33 @@ def _print(title: str, result: "Result", digits: int) -> None:
         print(
             f"  {result.algorithm}: {result.evaluations:,} evaluations, {result.seconds:.2f} s{cut}"
         )
-    if not (schedule := result.schedule):
-        return
-    rows = []
-    for number, batch in enumerate(schedule.batches, 1):
-        size = str(int(batch.size)) if batch.size == int(batch.size) else f"{batch.size:.{digits}g}"
-        about = [str(number), str(batch.item), str(batch.choice), size]
-        for machine, operation in batch.route():
-            rows.append([*about, machine, *(f"{time:.4f}" for time in operation)])
-            about = [""] * len(about)
-    header = ["batch", "item", "choice", "size", "machine", "setup", "start", "end"]
-    first = schedule.batches[0]
-    unused = {
-        "item": first.item is None,
-        "choice": first.choice is None,
-        "machine": first.machine is None and schedule.machines == 1,
-    }
-    kept = [place for place, name in enumerate(header) if not unused.get(name)]
-    print()
-    print_table([header[i] for i in kept], ([row[i] for i in kept] for row in rows), ())
+    if result.schedule:
+        from lotbench.reports.schedule import schedule_grid
+
+        grid = schedule_grid(result.schedule, title, digits, calendar)
+        print()
+        print_table(grid.header, ([cell.text for cell in row] for row in grid.rows), ())
 
 
-def _save(schedule: "Schedule", title: str, plot: Path | None, csv: Path | None) -> None:
-    from lotbench.files.writers import schedule_table, write_table
+def _save(
+    schedule: "Schedule", caption: str, calendar: "Calendar | None", plot: Path | None,
+    csv: Path | None,
+) -> None:  # fmt: skip
+    def picture() -> "Picture":
+        from lotbench.reports.figures import Picture
+        from lotbench.reports.gantt import gantt
+
+        return Picture("schedule", f"{caption}.", gantt(schedule, "", calendar))
 
     if csv:
-        write_table(csv, schedule_table(schedule), "schedule")
+        from lotbench.files.writers import schedule_table
+        from lotbench.reports.exports.manuscripts import save_table
+        from lotbench.reports.schedule import schedule_grid
+
+        grid = schedule_grid(schedule, caption, PRINTED_DIGITS, calendar)
+        save_table(csv, schedule_table(schedule, calendar), grid, picture)
     if plot:
-        from lotbench.reports import gantt, style
+        from lotbench.reports import style
 
         with style.drawing():
-            style.save(gantt.gantt(schedule, title), plot)
+            style.save(picture().figure, plot, caption)

@@ -1,12 +1,13 @@
 """The command ``sweep``."""
 
 import json as jsonlib
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lotbench.cli.output import parsed, print_table, progress_bar, say
-from lotbench.cli.single import prepare
+from lotbench.cli.single import TableFile, prepare
 from lotbench.documents import Document
 from lotbench.errors import InputError, show
 from lotbench.wording import level
@@ -30,7 +31,7 @@ def sweep(
     row: str | None = None,
     json: bool = False,
     plot: Path | None = None,
-    csv: Path | None = None,
+    csv: TableFile = None,
 ) -> int:
     """Solve an instance for every level of one or two of its fields.
 
@@ -47,7 +48,7 @@ def sweep(
         row: The name of the instance, in a table of several.
         json: Print a list, with a JSON object for each point.
         plot: Draw flow time and batches into this .svg, .pdf or .png file.
-        csv: Save the table into this .csv, .tsv or .xlsx file.
+        csv: Save the table into this .csv, .tsv, .xlsx, .tex or .docx file.
     """
     from lotbench.experiments.sweeping import Method, solve_points
     from lotbench.running.result import FAILURES
@@ -99,18 +100,12 @@ def _levels(text: str) -> tuple[str, list[object]]:
 
 
 def _print(points: "list[Point]") -> None:
-    from lotbench.reports.sensitivity import sweep_title
+    from lotbench.reports.sensitivity import sweep_grid
 
-    rows = []
-    for levels, _, result in points:
-        figures = (f"{v:,.3f}" if v else "-" for v in (result.flow_time, result.lower_bound))
-        rows.append(
-            [*map(level, levels.values()), result.status, *figures, str(len(result.sizes) or "-")]
-        )
-    print(sweep_title(points))
-    objective = points[0].instance.problem_type.name_of_objective()
-    header = [*points[0].levels, "status", objective or "flow time", "lower bound", "batches"]
-    print_table(header, rows, [len(points[0].levels)])
+    grid = sweep_grid(points)
+    print(grid.title)
+    print_table(grid.header, ([cell.text for cell in row] for row in grid.rows), grid.texts)
+    print(*(textwrap.fill(note, 100) + "\n" for note in grid.notes), sep="", end="")
     for levels, _, result in points:
         if cause := result.message.partition("\n")[0]:
             say(f"{', '.join(f'{key} = {level(v)}' for key, v in levels.items())}: {cause}")

@@ -15,8 +15,8 @@ DATE = re.compile(r"\d{1,4}([-./])\w{1,3}\1\d{2,4}([ T].*)?")
 TOKENS = re.compile(r'"[^"]*"|\[\$[^]]*]|\[h+]|am/pm|y+|m+|d+|h+|s+|\\.|.', re.I)
 MOMENTS = (datetime.date, datetime.time, datetime.timedelta)
 FOR_DATE = (
-    "is a date; write the time from the start of the plan until then as a plain number, "
-    "in the unit of the other times"
+    "is a date; write a plain number, in the unit of the other times. Only a due date may be a "
+    "date, written as in 2026-04-03 14:00, and only with the key plan_start"
 )
 
 
@@ -26,6 +26,8 @@ class Unusable:
 
     shown: str
     advice: str
+    moment: object = None
+    """If it is a date, a clock time or a length of time, that."""
 
     def __str__(self) -> str:
         return self.shown
@@ -42,14 +44,15 @@ def unusable(value: object, number_format: str = "") -> Unusable | None:
     if not isinstance(value, MOMENTS):
         return None
     if isinstance(value, datetime.date):
-        return Unusable(_as_shown(value, number_format) or str(value), FOR_DATE)
+        return Unusable(_as_shown(value, number_format) or str(value), FOR_DATE, value)
+    moment = value
     if isinstance(value, datetime.time):
         value = datetime.timedelta(hours=value.hour, minutes=value.minute, seconds=value.second)
     minutes, seconds = divmod(round(value.total_seconds()), 60)
     shown = f"{minutes // 60:0{1 + ('hh' in number_format.lower())}}:{minutes % 60:02}"
     if seconds or "s" in number_format.lower():
         shown += f":{seconds:02}"
-    return Unusable(shown, advice_on(shown) or "is a clock time; write a plain number")
+    return Unusable(shown, advice_on(shown) or "is a clock time; write a plain number", moment)
 
 
 def advice_on(text: str) -> str | None:

@@ -10,9 +10,10 @@ from pydantic import BaseModel
 from lotbench.files.cells import Cells
 from lotbench.files.records import entry_type, is_model
 from lotbench.files.text import fold
-from lotbench.files.units import IN_HEADER
+from lotbench.files.units import IN_HEADER, is_unit
 
 NUMBERED = re.compile(r"(.+?)[.#\[(]?(\d{1,4})[\])]?")
+WITH_LABEL = re.compile(r"(\D+\d{1,4})[\s:_-]+([^(\[]*?)\s*([(\[].+)?")
 
 
 class Key(NamedTuple):
@@ -26,6 +27,8 @@ class Columns:
     plain: dict[str, str]
     numbered: dict[str, str]
     """Lists, which take one column per entry: ``setup_times_1``, ``setup_times_2``, ..."""
+    with_gaps: frozenset[str] = frozenset()
+    """The lists in which a cell may be empty. Its entry is then None."""
 
     @classmethod
     def of(
@@ -50,6 +53,15 @@ class Columns:
             return key
         key = self._match(found[1])
         return key and key._replace(unit=next(filter(None, found.groups()[1:])).strip())
+
+    def match_with_label(self, header: object) -> Key | None:
+        """For a numbered column with further words, as in ``setup_times_2 paint (min)``."""
+        found = WITH_LABEL.fullmatch(str(header)[:200])
+        if not found:
+            return None
+        unit = f"({found[2]})" if is_unit(found[2]) else found[3] or ""
+        key = self.match(f"{found[1]} {unit}".strip())
+        return key if key and key.position else None
 
     def _match(self, text: str) -> Key | None:
         if (folded := fold(text)) in self.plain:

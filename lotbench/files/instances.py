@@ -13,16 +13,20 @@ from pathlib import Path
 from lotbench import registry
 from lotbench.documents import Document, Keywords
 from lotbench.errors import Faults, InputError, show, unknown
-from lotbench.files import links, notices, sheets, tables
+from lotbench.files import dates, links, notices, sheets, tables
+from lotbench.files.calendars import PLAN_START, TIME_UNIT, Dating
 from lotbench.files.columns import Columns
 from lotbench.files.layouts import find_layout
 from lotbench.files.records import Placed, Reading, Stranger, resembles, unplaced
 from lotbench.files.text import Pairs, fold, pairs_of, read_document, tidy
 from lotbench.files.writers import instance_files, write_file
-from lotbench.modelling.instance import Instance
+from lotbench.modelling.instance import Instance, with_calendar
 
 DATA = Path(__file__).parent.parent / "data"
 DOCUMENTS = (".toml", ".json")
+START = "start"
+"""Short for ``plan_start``, where its value is a date."""
+CALENDAR_KEYS = (PLAN_START, TIME_UNIT, START)
 
 Source = Keywords | str | os.PathLike[str]
 
@@ -124,7 +128,9 @@ def bundled_campaigns() -> dict[str, Path]:
 
 
 def _read_table(path: Path, known: registry.Registry, wanted: str | None) -> list[Instance]:
-    columns = Columns.of((m.instance_type for m in known.models.values()), ["model"])
+    columns = Columns.of(
+        (m.instance_type for m in known.models.values()), ["model", *CALENDAR_KEYS]
+    )
     pages = sheets.read_sheets(path, columns.recognised)
     (file, title) = sheets.split_sheet(path)
     # A workbook's other sheets hold items, orders or notes.
@@ -189,15 +195,39 @@ def _build(record: Placed, known: registry.Registry, path: Path, default_name: s
     # A column that an earlier release ignored must not turn into a fault.
     earlier = (m for m in known.models.values() if m is model or not m.gives_way)
     taken = {key for m in earlier for key in m.instance_type.model_fields}
+    reading = Reading(record.place, functools.partial(links.linked_table, path))
+    pairs = _without_calendar_keys(pairs, model.instance_type, reading)
     rest = Pairs(
         (key, Stranger(value.place) if isinstance(value, Placed) and key not in taken else value)
         for key, value in pairs
         if fold(str(key)) != "model"
     )
-    reading = Reading(record.place, functools.partial(links.linked_table, path))
-    instance = reading.build(model.instance_type, rest)
+    instance = with_calendar(reading.build(model.instance_type, rest), reading.calendar)
     name = "".join(c if c.isprintable() else "?" for c in tidy(default_name))[:200]
     return instance if instance.name else instance.model_copy(update={"name": name})
+
+
+def _without_calendar_keys(
+    pairs: list[tuple[str, object]], kind: type[Instance], reading: Reading
+) -> list[tuple[str, object]]:
+    """Hand the reading the keys that say how dates count, unless the model has such fields."""
+    reading.dating = dating = Dating()
+    own = set(map(fold, kind.model_fields))
+    ours = {fold(key): key for key in CALENDAR_KEYS if fold(key) not in own}
+    rest = []
+    for written, value in pairs:
+        key = ours.get(fold(str(written)))
+        if key == START:
+            is_meant = dates.as_written(unplaced(value)) and PLAN_START not in dict(pairs)
+            key = PLAN_START if is_meant else None
+        if key is None or isinstance(value, Stranger):
+            rest.append((written, value))
+        elif key in dating.keys:
+            raise InputError(f"{reading.places[()]}: the key {key} is repeated")
+        elif value is not None:
+            dating.keys[key] = unplaced(value)
+            reading.places[(key,)] = getattr(value, "place", reading.places[()])
+    return rest
 
 
 def bundled_family(name: str, content_key: str) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from lotbench.errors import Faults, InputError, show
+from lotbench.files import routings
 from lotbench.files.cells import Cells
 from lotbench.files.columns import Columns
 from lotbench.files.matrices import read_matrix
@@ -28,7 +29,7 @@ def linked_table(
     if not file and holder.suffix.lower() not in WORKBOOKS:
         raise InputError(f"{show(reference)} must be a list, or name a .csv, .tsv or .xlsx file")
     path = holder.parent / file.replace("\\", "/") if file else holder
-    columns = Columns.of([model] if model else [])
+    columns = routings.columns_for(model) if model else Columns.of([])
     score = columns.recognised if model else _fields
     sheets = read_sheets(Path(f"{path}#{title}") if title else path, score)
     if len(sheets) > 1 and model:
@@ -39,7 +40,10 @@ def linked_table(
     if model is None:
         return read_matrix(sheets[0], known_names)
     faults = Faults()
-    records = read_records(sheets[0], columns, faults)
+    if routings.lists_by_stage(model):
+        records = routings.read_routings(sheets[0], model, faults)
+    else:
+        records = read_records(sheets[0], columns, faults)
     faults.raise_any()
     return records
 

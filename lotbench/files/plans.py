@@ -36,6 +36,9 @@ class Times(Record):
     setup_start: Time | None = None
     start: Time | None = None
     end: Time | None = None
+    starts_at: Any = None
+    ends_at: Any = None
+    """These two repeat the times as dates, and are not read."""
 
 
 class PlannedBatch(Times):

@@ -1,5 +1,6 @@
 """Turns loosely written keys and values into the fields of a pydantic model."""
 
+import datetime
 import difflib
 import re
 import types
@@ -13,11 +14,13 @@ from pydantic import BaseModel, ValidationError
 from lotbench.documents import Document
 from lotbench.errors import InputError, show, unknown
 from lotbench.fields import Path, Range, complaints, spell
-from lotbench.files import units
-from lotbench.files.cells import Percentage, Unusable, advice_on, unusable
+from lotbench.files import dates, units
+from lotbench.files.calendars import Dating
+from lotbench.files.cells import MOMENTS, Percentage, Unusable, advice_on, unusable
 from lotbench.files.notices import notice
 from lotbench.files.numbers import Notation, parse_number
 from lotbench.files.text import fold, pairs_of, plain, tidy
+from lotbench.modelling.calendar import Calendar
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -108,6 +111,11 @@ class Reading:
         self.times: dict[Path, str | None] = {}
         """Each one's unit."""
         self.money: dict[Path, units.Money] = {}
+        self.dating: Dating | None = None
+        """Set it where due dates may be calendar dates."""
+        self.calendar: Calendar | None = None
+        self._plain_dates: list[float] = []
+        self._has_cells = False
         self._names: dict[Path, list[str]] = {}
         """Each matrix's labels."""
         self._known_names: list[list[str]] = []
@@ -119,6 +127,8 @@ class Reading:
             raise InputError(*self.faults)
         if not self.faults and (reason := units.to_one_unit(values, self.times, self.money)):
             raise InputError(f"{self._place(())}: {reason}")
+        if self.dating and not self.faults:
+            self._settle_dates(self.dating, values)
         try:
             built = model.model_validate(values)
         except ValidationError as error:
@@ -128,6 +138,13 @@ class Reading:
         if self.faults:
             raise InputError(*self.faults)
         return built
+
+    def _settle_dates(self, dating: Dating, values: Document) -> None:
+        self.calendar = dating.settle(values, units.common_unit(self.times), self._refuse)
+        if warning := dates.lookalike(self._plain_dates, self._has_cells):
+            notice(warning)
+        if self.faults:  # whatever else is wrong may follow from the dates that stand in
+            raise InputError(*self.faults)
 
     def fields_of(self, model: type[BaseModel], data: object) -> Any:
         return self._convert(data, model, ())
@@ -152,12 +169,23 @@ class Reading:
             unit = value.unit or unit
             value = value.value
         kind, metadata = unwrap(annotation)
+        wants_moment = kind in (datetime.datetime, *MOMENTS)
+        if wants_moment and isinstance(value, Unusable) and value.moment is not None:
+            return value.moment
+        is_due_date = kind is float and self.dating and dates.is_due_date(path)
+        if self.dating and is_due_date and (date := dates.as_written(value)):
+            self.dating.due_dates[path] = date
+            return 1.0  # until the plan's start and the unit are known
         found = unusable(value) if kind in (int, float, str) else None
         if found := value if isinstance(value, Unusable) else found:
             return self._refuse(path, found.shown, found.advice)
         if kind in (int, float):
             share = any(isinstance(note, Range) and note.share for note in metadata)
-            return self._number(value, path, notation or Notation(), unit, share)
+            number = self._number(value, path, notation or Notation(), unit, share)
+            if is_due_date and type(number) in (int, float):
+                self._plain_dates.append(number)
+                self._has_cells |= ", column " in self._place(path)
+            return number
         if is_model(kind):
             return self._record(value, kind, path)
         if (entry := entry_type(kind)) is not None:

@@ -7,6 +7,7 @@ from lotbench.wording import listed
 
 TABLE = (".csv", ".tsv", ".xlsx")
 LATEX = (".tex",)
+WORD = (".docx",)
 PAGE = (".html", ".htm")
 OF_A_FORMAT = {
     *TABLE, *LATEX, *PAGE,
@@ -21,6 +22,14 @@ OF_A_FORMAT = {
 
 def require_table(path: Path) -> None:
     _require(path, "a table", TABLE)
+
+
+def require_any_table(path: Path) -> None:
+    _require(path, "a table", (*TABLE, *LATEX, *WORD))
+
+
+def require_word(path: Path) -> None:
+    _require(path, "a Word file", WORD)
 
 
 def require_latex(path: Path) -> None:

@@ -44,7 +44,7 @@ def read_records(sheet: Sheet, columns: Columns, faults: Faults) -> list[Placed]
         elif not layout.vertical and _is_total(sheet, line, keys, read, count < fullest):
             notice("passed over as totals", line.place)
         else:
-            records.append(_record(sheet, layout.header, keys, line))
+            records.append(_record(sheet, layout.header, keys, line, columns))
             read.append(line)
             used = [c for i, c in enumerate(line.cells) if i in keys and c.value is not None]
             notice_hidden(sheet, [cell.row for cell in used], [cell.column for cell in used])
@@ -133,7 +133,9 @@ def _where(sheet: Sheet, cell: Cell) -> str:
     return f"{sheet.place}, row {cell.row}, column {column_name(cell.column)}"
 
 
-def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) -> Placed:
+def _record(
+    sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line, columns: Columns
+) -> Placed:
     pairs = Pairs()
     lists = dict[str, dict[int, Placed]]()
     for index, cell in enumerate(line.cells):
@@ -157,7 +159,11 @@ def _record(sheet: Sheet, header: list[Cell], keys: dict[int, Key], line: Line) 
             else:
                 lists.setdefault(key.name, {})[key.position] = placed
     for name, entries in lists.items():
-        if gaps := set(range(1, max(entries) + 1)) - set(entries):
+        positions = range(1, max(entries) + 1)
+        if name in columns.with_gaps:
+            pairs.append((name, Placed(list(map(entries.get, positions)), line.place)))
+            continue
+        if gaps := set(positions) - set(entries):
             fault = f"{line.place}: {name}_{min(gaps)} is empty, but {name}_{max(entries)} is not"
             pairs.append(("", RowFault(fault)))
         pairs.append(
@@ -183,6 +189,13 @@ def _read_header(sheet: Sheet, layout: Layout, columns: Columns, faults: Faults)
         elif key.position == 0:
             faults.add(f"{_where(sheet, cell)}: {show(cell.value)}: columns are numbered from 1")
         else:
+            seen[key[:2]] = cell
+            keys[index] = key
+    # Left out, such a column would take a stage with it.
+    for index, cell in enumerate(layout.header):
+        key = None if index in keys else columns.match_with_label(cell.value)
+        if key and key[:2] not in seen:
+            notice("read by their numbers, without the further words", show(cell.value))
             seen[key[:2]] = cell
             keys[index] = key
     return keys

@@ -119,8 +119,20 @@ def to_one_unit(values: Any, times: dict[Path, str | None], money: dict[Path, Mo
     return None
 
 
+def common_unit(times: dict[Path, str | None]) -> str | None:
+    """The one that ``to_one_unit`` leaves the times in, if any is named."""
+    return min(filter(None, times.values()), key=lambda unit: SECONDS.get(unit, 0), default=None)
+
+
+def put(values: Any, path: Path, number: float) -> None:
+    _holder(values, path)[path[-1]] = number
+
+
 def _scale(values: Any, path: Path, multiplier: float, divisor: float) -> None:
-    holder = values
+    put(values, path, float(f"{_holder(values, path)[path[-1]] * multiplier / divisor:.15g}"))
+
+
+def _holder(values: Any, path: Path) -> Any:
     for step in path[:-1]:
-        holder = holder[step]
-    holder[path[-1]] = float(f"{holder[path[-1]] * multiplier / divisor:.15g}")
+        values = values[step]
+    return values

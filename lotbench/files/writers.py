@@ -16,6 +16,7 @@ from lotbench.errors import InputError
 from lotbench.files.numbers import THREE_DIGITS
 from lotbench.files.records import lists_of_names
 from lotbench.files.suffixes import require_table
+from lotbench.modelling.calendar import Calendar
 from lotbench.modelling.instance import Instance
 from lotbench.modelling.schedule import Schedule
 from lotbench.processes import IS_WINDOWS
@@ -98,8 +99,8 @@ def write_table(path: Path, rows: Table, title: str) -> None:
         write_file(path, csv_text(rows))
 
 
-def schedule_table(schedule: Schedule) -> Table:
-    """One row for each batch and machine."""
+def schedule_table(schedule: Schedule, calendar: Calendar | None = None) -> Table:
+    """One row for each batch and machine. With a calendar, the times are also given as dates."""
     more = [key for key in ("choice", "due_date") if getattr(schedule.batches[0], key) is not None]
     rows: Table = [["batch", "item", "size", "machine", "setup_start", "start", "end", *more]]
     for number, batch in enumerate(schedule.batches, 1):
@@ -107,6 +108,8 @@ def schedule_table(schedule: Schedule) -> Table:
             name = int(machine) if batch.machine is None else machine
             rows.append([number, batch.item, batch.size, name, *operation])
             rows[-1] += [getattr(batch, key) for key in more]
+            rows[-1] += map(calendar.text_of, operation[1:]) if calendar else []
+    rows[0] += ["starts_at", "ends_at"] if calendar else []
     return rows
 
 

@@ -4,11 +4,12 @@ import hashlib
 import json
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
 
 from lotbench.documents import Document
 from lotbench.errors import InputError
 from lotbench.fields import OptionalName, complaints
+from lotbench.modelling.calendar import Calendar
 
 if TYPE_CHECKING:
     from lotbench.modelling.problem import Problem
@@ -69,6 +70,7 @@ class Instance(Record):
     name: OptionalName = Field(
         default="", description="What results and reports call this instance."
     )
+    _calendar: Calendar | None = PrivateAttr(default=None)
 
     @model_validator(mode="before")
     @classmethod
@@ -134,6 +136,16 @@ class Instance(Record):
     def content_key(self) -> str:
         """A digest of everything but the name. Stored values are tied to it."""
         return content_key_of(self.to_dict())
+
+
+def calendar_of(instance: Instance) -> Calendar | None:
+    """What its times are as dates, if its file has said so. That is no part of its content."""
+    return instance._calendar
+
+
+def with_calendar(instance: Instance, calendar: Calendar | None) -> Instance:
+    instance._calendar = calendar
+    return instance
 
 
 def content_key_of(data: Document) -> str:

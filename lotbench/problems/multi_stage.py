@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 import lotbench
 from lotbench import limits
-from lotbench.errors import show, unknown
+from lotbench.errors import show, unknown, warn_once
 from lotbench.fields import (
     FOR_REAL_DEMANDS,
     ORDER,
@@ -118,12 +118,13 @@ class MultiStageInstance(lotbench.Instance):
 def _faults_of_route(item: Item, name: str) -> list[str]:
     if not any(item.processing_times):
         return [f"{name}.processing_times: all are 0, but an item must visit some stage"]
-    return [
-        f"{name}.setup_times[{stage}] = {setup:g}: must be 0, since the item has no processing "
-        "time on that stage, and so skips it"
-        for stage, (time, setup) in enumerate(zip(item.processing_times, item.setup_times), 1)
-        if setup and not time
-    ]
+    for stage, (time, setup) in enumerate(zip(item.processing_times, item.setup_times), 1):
+        if setup and not time:
+            warn_once(
+                f"item {show(item.name)} skips stage {stage}, since its processing time there is "
+                f"0; so its setup time of {setup:g} there does not count"
+            )
+    return []
 
 
 @lotbench.problem("multi-stage", MultiStageInstance)

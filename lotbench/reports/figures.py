@@ -1,7 +1,6 @@
 """Which figures a model gets, and their captions. Use these within ``style.drawing()``."""
 
 import math
-import textwrap
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
@@ -32,13 +31,13 @@ class Picture(NamedTuple):
 def drawn(finding: Finding) -> Looks:
     """The algorithms in the figures."""
     best = finding.block.algorithms[:MOST_ALGORITHMS]
-    return looks_for(
-        [name for name in finding.block.shown if name in best], finding.study.algorithms
-    )
+    algorithms = finding.study.algorithms
+    looks = looks_for(list(algorithms), algorithms)  # so each keeps its look from model to model
+    return {name: looks[name] for name in finding.block.shown if name in best}
 
 
 def of_model(finding: Finding, alone: bool) -> Iterator[Picture]:
-    """A figure that travels ``alone`` has its own legend, and its caption within it."""
+    """A figure that travels ``alone`` has its own legend, and a caption that names its model."""
     kinds = {subject.known.kind for subject in finding.block.subjects}
     to = f"gap to {' or '.join(text for kind, text in GAP_TO.items() if kind in kinds)} (%)"
     notes = sentences.budget_notes(finding.study)
@@ -49,8 +48,6 @@ def of_model(finding: Finding, alone: bool) -> Iterator[Picture]:
             caption = " ".join([picture.caption, *notes])
             if alone:
                 caption = f"{finding.model}, {sentences.instances(finding.block)}. {caption}"
-                lines = textwrap.fill(caption, int(17 * picture.figure.get_figwidth()))
-                picture.figure.supxlabel(lines, size=7, color="#555555")
             yield picture._replace(caption=caption)
 
 
@@ -64,7 +61,8 @@ def _over_effort(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
     ):
         empty = [label for label, curve in lines.items() if math.isnan(curve.y[-1])]
         lines = {label: curve for label, curve in lines.items() if label not in empty}
-        if not lines:
+        # Archived runs have no times here, and one curve alone would compare nothing.
+        if not lines or (name == "time" and len(lines) == 1 < len(names)):
             continue
         said = [f"Median gap of all runs against {name}, from where more than half have a plan."]
         if any(curve.end < curve.x[-2] for curve in lines.values()):
@@ -101,7 +99,7 @@ def _by_levels(finding: Finding, to: str, alone: bool) -> Iterator[Picture]:
         caption = f"Mean final gap by {' and '.join(found.keys)}."
         if not cells.complete.all():
             caption += " A point is left out where some of its runs lack a plan."
-        labels = ", ".join(found.keys), f"mean {to}"
+        labels = ", ".join(found.keys).replace("_", " "), f"mean {to}"
         figure = charts.levels(means, ticks, names, labels, alone, _stretches(found.levels))
         yield Picture(f"gap-by-{name}", caption, figure, True)
 
@@ -151,7 +149,9 @@ def _ranks(finding: Finding, _: str, __: bool) -> Iterator[Picture]:
         yield Picture("critical-difference", caption, figure)
 
 
-def schedules(finding: Finding, most: int | None = None) -> Iterator[Picture]:
+def schedules(finding: Finding, most: int | None = None, alone: bool = False) -> Iterator[Picture]:
     for best in best_schedules(finding.study, finding.model, most):
         title = sentences.schedule_title(best)
-        yield Picture(f"gantt-{best.subject.name}", title, gantt(best.schedule, title))
+        yield Picture(
+            f"gantt-{best.subject.name}", f"{title}.", gantt(best.schedule, "" if alone else title)
+        )

@@ -17,7 +17,7 @@ from lotbench.analysis.study import Study
 from lotbench.documents import Document
 from lotbench.files.suffixes import require_page
 from lotbench.files.writers import write_file
-from lotbench.reports import figures, ranking, records, sentences, style, tables
+from lotbench.reports import figures, published, ranking, records, sentences, style, tables, values
 from lotbench.reports.looks import MARKERS
 
 HERE = Path(__file__).parent
@@ -48,6 +48,7 @@ def write_report(study: Study, path: Path, by: Sequence[str] = ()) -> Path:
         study=study,
         campaign=study.contents.campaign,
         rankings=[(ranking.verdict(each), ranking.tables(each)) for each in rankings(study)],
+        published=published.heuristics(study),
         sections=sections,
         failures=failures(study).head(MOST_CAUSES).to_dict("records"),
         sentences=sentences,
@@ -69,7 +70,7 @@ def _section(finding: Finding) -> Document:
     gantts: list[dict[str, str]] = []
     for picture in figures.schedules(finding, math.ceil(MOST_GANTTS * share)):
         source = "data:image/svg+xml," + quote(_svg(picture), safe=" =:/;,()")
-        gantts.append({"caption": picture.caption, "source": source})
+        gantts.append({"name": picture.name, "caption": picture.caption, "source": source})
         if sum(len(image["source"]) for image in gantts) > GANTT_BYTES * share:
             break
     grids = [
@@ -82,9 +83,12 @@ def _section(finding: Finding) -> Document:
         "by_instance": tables.breakdown(study, each).split(ALGORITHMS_PER_TABLE)
         if len(each.levels) > 1
         else [],
+        "values": values.by_instance(study, each).split(ALGORITHMS_PER_TABLE)
+        if len(each.algorithms) <= ALGORITHMS_PER_TABLE
+        else [],
         "drawn": figures.drawn(finding),
         "pictures": [
-            {"caption": picture.caption, "svg": _svg(picture), "switched": picture.switched}
+            picture._asdict() | {"svg": _svg(picture), "figure": None, "model": model}
             for picture in figures.of_model(finding, alone=False)
         ],
         "pairwise": tables.pairwise(finding),

@@ -15,8 +15,9 @@ from lotbench.wording import listed, percent, plural
 METHOD = (
     "The anytime score, from 0 to 1, rewards small gaps that come early, and decides the place. "
     "The range holds 95% of the places when instances and seeds are resampled. By gap is the place "
-    "by the final gaps alone. A lead is significant if p < 0.05 in Wilcoxon's test on the "
-    "instances' scores, with Holm's correction unless it is a lead over every rival."
+    "by the final gaps alone. The last column says whether a rival is significantly better or "
+    "worse than the algorithm marked >. That takes p < 0.05 in Wilcoxon's test on the instances' "
+    "scores, with Holm's correction unless it is a lead over every rival."
 )
 YARDSTICK = (
     f"Scores are measured against the best plans that lotbench {__version__} bundles, whatever the "
@@ -39,7 +40,7 @@ def _places(found: Ranking) -> Grid:
     by_name = [_standing(found, row) for row in found.table.itertuples()]
     header = list(by_name[0])
     rows = [list(cells.values()) for cells in by_name]
-    texts = header.index("algorithm"), header.index("significant")
+    texts = header.index("algorithm"), header.index("significantly")
     title = f"{_scope(found)}: places, with the mean evaluations and seconds of a run"
     return Grid(f"rank {found.label}", title, header, rows, texts, _notes(found))
 
@@ -47,7 +48,8 @@ def _places(found: Ranking) -> Grid:
 def _standing(found: Ranking, row: Any) -> dict[str, Cell]:
     """One algorithm's cells, by the names of their columns."""
     places = sentences.span(row.best_place, row.worst_place).replace(" to ", "-")
-    side = "ahead" if row.lead > 0 else "behind"
+    side = ("better" if row.lead > 0 else "worse") if row.significant else "neither"
+    is_own = row.Index == found.label
     seconds = Cell(f"{row.seconds:.3f}", order=row.seconds)
     cells = {
         "place": Cell(str(row.place), order=row.place),
@@ -58,7 +60,8 @@ def _standing(found: Ranking, row: Any) -> dict[str, Cell]:
         "by gap": Cell(str(row.gap_place), order=row.gap_place),
         "evaluations": Cell(f"{row.evaluations:,.0f}", order=row.evaluations),
         "seconds": Cell("-") if math.isnan(row.seconds) else seconds,
-        "significant": Cell("" if row.Index == found.label else side if row.significant else "no"),
+        "p": Cell("") if is_own else Cell(sentences.p_value(row.p), order=row.p),
+        "significantly": Cell("" if is_own else side),
     }
     if not found.study.cpu_seconds:
         del cells["primal integral"]
@@ -123,6 +126,11 @@ def _gaps_by_class(found: Ranking) -> Grid:
         for row in found.table.itertuples()
     ]
     notes = ["Gaps are to the optimum, or on an open instance to the best known plan."]
+    by_model: dict[str, list[str]] = {}
+    for name, model in found.models.items():
+        by_model.setdefault(model, []).append(name)
+    keys = (f"{listed(names)} of {model}" for model, names in by_model.items())
+    notes.append(f"The classes and their models: {'; '.join(keys)}.")
     if found.partial.any(axis=None):
         notes.append(PARTIAL)
     title = f"{_scope(found)}: mean final gap in % by class"
@@ -146,6 +154,7 @@ def verdict(found: Ranking) -> str:
     table = found.table
     own = table.loc[found.label]
     said = [f"{found.label} takes place {own.place} of {len(table)}.", _significance(found)]
+    said += _best_and_worst_class(found)
     if own.failed:
         said.append(f"{plural(own.failed, 'run')} of its failed, and scored 0.")
     if own.without_plan:
@@ -174,6 +183,19 @@ def verdict(found: Ranking) -> str:
     if missing := found.study.contents.missing:
         said.append(f"{plural(missing, 'run is', 'runs are')} still missing.")
     return " ".join(said)
+
+
+def _best_and_worst_class(found: Ranking) -> list[str]:
+    """By its place within each class, and then by how far it is behind the first."""
+    if len(found.scores.columns) < 2:
+        return []
+    places = found.scores.rank(ascending=False, method="min").loc[found.label]
+    behind = found.scores.max() - found.scores.loc[found.label]
+    best, *_, worst = sorted(places.index, key=lambda name: (places[name], behind[name]))
+    return [
+        f"Its best class is {best} (place {places[best]:.0f}), and its worst is {worst} "
+        f"(place {places[worst]:.0f})."
+    ]
 
 
 def _significance(found: Ranking) -> str:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 FORMATS = ("svg", "pdf", "png")
 WIDTH = 9.0
+PRINT_DPI = 300
 SETTINGS = {
     "text.parse_math": False,  # a name with dollar signs stays text
     "font.size": 9,
@@ -34,7 +35,6 @@ SETTINGS = {
     "svg.fonttype": "none",
     "svg.hashsalt": "lotbench",
     "pdf.fonttype": 42,
-    "savefig.dpi": 150,
     "axes.titley": 1.0,  # or Matplotlib measures every label to place the title
 }
 
@@ -96,14 +96,16 @@ def _ticks(axis: "Axis", places: list[float]) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def render(figure: Figure, kind: str) -> bytes:
+def render(figure: Figure, kind: str, dpi: int = 150, caption: str = "") -> bytes:
+    """A caption is not drawn. It goes into the file's properties, as its title."""
     data = io.BytesIO()
     blank = {"svg": ("Date", "Creator", "Format", "Type"), "pdf": ("CreationDate",), "png": ()}
+    title = {"Title": caption.encode(errors="replace").decode()} if caption else {}
     fonts = [] if kind == "svg" else provide_letters(figure)  # a browser finds its own
     # Only TrueType outlines can be embedded in a PDF as they are.
     is_true_type = all(font.suffix.lower() == ".ttf" for font in fonts)
     with matplotlib.rc_context({} if is_true_type else {"pdf.fonttype": 3}):
-        figure.savefig(data, format=kind, metadata=dict.fromkeys(blank[kind]))
+        figure.savefig(data, format=kind, dpi=dpi, metadata=dict.fromkeys(blank[kind]) | title)
     return data.getvalue()
 
 
@@ -113,5 +115,5 @@ def format_of(path: Path) -> str:
     return kind
 
 
-def save(figure: Figure, path: Path) -> None:
-    write_file(path, render(figure, format_of(path)))
+def save(figure: Figure, path: Path, caption: str = "") -> None:
+    write_file(path, render(figure, format_of(path), PRINT_DPI, caption))

@@ -23,6 +23,7 @@ UNRANKED = "No rank: it ran on only some of these instances."
 CUT_OFF = f"{DAGGER} A deterministic algorithm that the budget cut off before its own end."
 ARCHIVED = "Archived runs were made elsewhere, so their times are left out."
 BELOW_ZERO = "An interval that starts below 0 rests on few or very unequal gaps."
+TO_BOUND = "To bound is the mean gap to the lower bound. The gap to the optimum is at most that."
 GAPS = {"mean": "mean", "sd": "sd", "median": "median", "worst": "worst", "to_bound": "to bound"}
 
 
@@ -56,6 +57,7 @@ def summary(model: str, kind: str, block: Block, table: pd.DataFrame) -> Grid:
     notes = {PARTIAL: not table.complete.all(), UNRANKED: table["rank"].isna().any()}
     notes[CUT_OFF] = table.cut_off.any()
     notes[ARCHIVED] = table.timed_elsewhere.any()
+    notes[TO_BOUND] = "to bound" in columns
     notes[BELOW_ZERO] = (table.low < 0).any()
     if block.study.read_at is None:
         columns["mean seconds"] = [_number(s.seconds, "{:.3f}") for s in rows]

@@ -53,7 +53,7 @@ def wrapped(text: str, most: float) -> Lines:
     return [line.rstrip() for line in lines]
 
 
-def pieces(grid: Grid, caption_length: int) -> Iterator[Piece]:
+def pieces(grid: Grid, caption_length: int, page_lines: float = PAGE_LINES) -> Iterator[Piece]:
     """Columns that name the row are repeated in each."""
     keys = max(grid.fixed - 1, grid.texts[0] + 1 if grid.texts else 1)
     prose = sum(
@@ -78,7 +78,7 @@ def pieces(grid: Grid, caption_length: int) -> Iterator[Piece]:
         header.append(wrapped(name, max(body, 45.0, min(width_of(name) / 3, 100))))
         widths.append(max(body, *map(width_of, header[-1])) + GAP)
     groups = _groups(widths, keys)
-    room = PAGE_LINES - CAPTION_LINE * math.ceil((caption_length + 40) / CAPTION_CHARACTERS)
+    room = page_lines - CAPTION_LINE * math.ceil((caption_length + 40) / CAPTION_CHARACTERS)
     for number, group in enumerate(groups, 1):
         title = grid.title + (f" ({number} of {len(groups)})" if len(groups) > 1 else "")
         columns = [*range(keys), *group]

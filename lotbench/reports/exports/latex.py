@@ -1,16 +1,11 @@
-"""The report's tables as LaTeX."""
+"""Tables as LaTeX."""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 
-from lotbench.analysis import factors
-from lotbench.analysis.findings import findings
-from lotbench.analysis.ranking import rankings
-from lotbench.analysis.study import Study
-from lotbench.reports import ranking, records, tables
+from lotbench.reports import tables
 from lotbench.reports.exports.fitting import Lines, Piece, pieces
 from lotbench.reports.grid import Grid
 
@@ -33,28 +28,11 @@ GREEK = dict(
 )
 
 
-def _grids(study: Study, by: Sequence[str]) -> Iterator[Grid | None]:
-    for place in rankings(study):
-        places, gaps = ranking.tables(place)
-        yield replace(places, notes=[ranking.verdict(place), *places.notes])
-        yield gaps
-    for finding in findings(study, by):
-        for table in finding.tables:
-            yield tables.summary(finding.model, *table)
-            yield tables.anytime(finding.model, *table)
-        for found in [*finding.breakdowns, factors.by_instance(study, finding.model)]:
-            yield tables.breakdown(study, found)
-        yield tables.pairwise(finding)
-    yield records.tuning(study)
-
-
-def as_latex(study: Study, by: Sequence[str] = ()) -> str:
-    missing = study.contents.missing
-    remark = f" The campaign lacks {missing} runs." if missing else ""
+def as_latex(grids: Iterable[Grid]) -> str:
     parts = []
     labels = Counter[str]()
-    for grid in (grid for grid in _grids(study, by) if grid and grid.rows):
-        notes = " ".join(filter(None, [remark.strip(), *grid.notes]))
+    for grid in grids:
+        notes = " ".join(grid.notes)
         for piece in pieces(grid, len(grid.title + notes)):
             label = "tab:" + re.sub("[^a-z0-9]+", "-", grid.name.lower()).strip("-")
             labels[label] += 1

@@ -16,10 +16,10 @@ def write_pictures(study: Study, folder: Path, kind: str, by: Sequence[str] = ()
     with style.drawing():
         for finding in findings(study, by):
             charts = figures.of_model(finding, alone=True)
-            for picture in itertools.chain(charts, figures.schedules(finding)):
+            for picture in itertools.chain(charts, figures.schedules(finding, alone=True)):
                 stem = file_stem(f"{finding.model}-{picture.name}")
                 if stem.casefold() in taken:
                     stem += f"-{len(taken)}"
                 taken.add(stem.casefold())
-                style.save(picture.figure, folder / f"{stem}.{kind}")
+                style.save(picture.figure, folder / f"{stem}.{kind}", picture.caption)
     return len(taken)
