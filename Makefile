@@ -7,7 +7,8 @@ PYTEST = $(BIN)/python -P -m pytest -n auto --maxprocesses 8 --dist worksteal -r
 UNDER_WINE = CI= bash .ci/wine python.exe -P -m pytest -n 2 --dist loadfile -ra -p no:cacheprovider
 PLATFORM_TESTS = tests/platform tests/files tests/running tests/rules/test_library.py \
 	tests/algorithms/test_external.py tests/experiments/test_isolation.py \
-	tests/experiments/test_resume.py tests/experiments/test_merging.py
+	tests/experiments/test_resume.py tests/experiments/test_merging.py \
+	"tests/test_docs.py::test_the_examples_run[getting-started.md]"
 
 .PHONY: benchmark test test-slow test-all quick lint docs wheel windows windows-platform performance suites archive faithfulness constraints
 

@@ -156,9 +156,9 @@ def verdict(found: Ranking) -> str:
     said = [f"{found.label} takes place {own.place} of {len(table)}.", _significance(found)]
     said += _best_and_worst_class(found)
     if own.failed:
-        said.append(f"{plural(own.failed, 'run')} of its failed, and scored 0.")
+        said.append(f"It failed in {plural(own.failed, 'run')}, which scored 0.")
     if own.without_plan:
-        said.append(f"{plural(own.without_plan, 'run')} of its found no plan, and scored 0.")
+        said.append(f"It found no plan in {plural(own.without_plan, 'run')}, which scored 0.")
     if own.first_plan > LATE_SHARE:
         said.append(
             f"Its first plan came late, after {own.first_plan:.0%} of the budget on average, and "

@@ -127,7 +127,9 @@ def sweep_picture(points: list[Point]) -> "Picture":
     figure = Figure(figsize=(style.WIDTH if has_counts else 6.5, 3.8), layout="constrained")
     panels = figure.subplots(1, 1 + has_counts, sharex=True, squeeze=False)[0]
     for number, (label, own) in enumerate(lines.items()):
-        _draw_line(panels, own, first, COLOURS[number % len(COLOURS)], label)
+        # Two algorithms often agree, so the later lines must not hide the first.
+        is_rival = number > 0 and ALGORITHM in others
+        _draw_line(panels, own, first, COLOURS[number % len(COLOURS)], label, is_rival)
     for axes, name in zip(panels, (objective or "total actual flow time F", "number of batches N")):
         axes.set(xlabel=_in_words(first, points[0]), ylabel=name)
     if has_counts or first == BATCHES:
@@ -150,18 +152,23 @@ def sweep_picture(points: list[Point]) -> "Picture":
     return Picture("sweep", f"{sweep_title(points)}.", figure)
 
 
-def _draw_line(panels: Any, points: list[Point], key: str, colour: str, label: str) -> None:
+def _draw_line(
+    panels: Any, points: list[Point], key: str, colour: str, label: str, is_rival: bool
+) -> None:
     left = panels[0]
+    dashes, mark_size, layer = ("--", 9, 2.1) if is_rival else ("-", 5, 2.2)
     numeric = all(type(point.levels[key]) in (int, float) for point in points)
     if numeric:
         points = sorted(points, key=lambda point: point.levels[key])
     places = [point.levels[key] if numeric else level(point.levels[key]) for point in points]
     results = [point.result for point in points]
     sound = [r.status in ("optimal", "feasible") for r in results]
-    figures = [[r.flow_time for r in results], [float(len(r.sizes)) for r in results]]
+    figures: list[list[Any]] = [[r.flow_time for r in results], [len(r.sizes) for r in results]]
     for axes, values in zip(panels, figures):
         shown = [value if has_plan else math.nan for value, has_plan in zip(values, sound)]
-        axes.plot(places, shown, color=colour, lw=1.2, label=label if axes is left else None)
+        axes.plot(
+            places, shown, dashes, color=colour, lw=1.2, label=label if axes is left else None
+        )
         axes.grid(True)
         for place, value, result, has_plan in zip(places, shown, results, sound):
             if not has_plan:
@@ -173,7 +180,8 @@ def _draw_line(panels: Any, points: list[Point], key: str, colour: str, label: s
                 place,
                 value,
                 "o",
-                ms=5,
+                ms=mark_size,
+                zorder=layer,
                 color=colour,
                 mfc=colour if result.status == "optimal" else "white",
             )

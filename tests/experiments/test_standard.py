@@ -52,10 +52,11 @@ def test_the_timed_suite_is_frozen():
 
 
 def test_every_timed_instance_has_a_bound_and_every_class_leaves_room(timed_runs):
-    assert (timed_runs.lower_bound > 0).all()
+    assert (timed_runs.reference <= 1.07 * timed_runs.lower_bound).all()
     classes = timed_runs.instance.map(class_of)
-    means = timed_runs.groupby([classes, "algorithm"]).gap_percent.mean()
-    assert means.groupby("instance").min().min() >= 0.2
+    means = timed_runs.groupby([classes, "algorithm"]).gap_percent.mean().unstack()
+    assert means.drop(columns="exact").min(axis=None) >= 0.2
+    assert means.exact.min() > 0  # it has specialised searches, but not the best known plans
 
 
 def test_no_training_instance_is_a_test_instance():

@@ -36,7 +36,7 @@ def test_pairs_are_read_as_in_the_line_protocol(cli, within):
     assert [batch["size"] for batch in evaluated(cli, "pairs.json")["batches"]] == [8, 12]
 
 
-@pytest.mark.parametrize("name", ["plan.tex", "plan.docx", "plan.pdf"])
+@pytest.mark.parametrize("name", ["plan.doc", "plan.html", "plan.pdf"])
 def test_no_csv_is_written_under_another_formats_name(cli, tmp_path, name):
     done = cli("solve", "paper-learning", "--csv", name)
     assert (done.status, name in done.err, (tmp_path / name).exists()) == (2, True, False)

@@ -139,7 +139,7 @@ def test_exact_goes_beyond_the_searchers_cap_or_says_that_it_did_not():
     instance = line(20, integer_sizes=False)
     found = lotbench.solve(WearingLine(instance, max_batches=2), "exact", cpu_seconds=1)
     assert "cap of 2" in found.message
-    assert (len(found.sizes) > 2) == ("beyond" in found.message)
+    assert (len(found.sizes) > 2) != ("did not go beyond" in found.message)
 
 
 def line_of(items, stages):

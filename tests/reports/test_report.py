@@ -52,8 +52,9 @@ def results(tmp_path_factory):
 
 PROBE = """
 const frame = document.querySelector("iframe"), page = frame.contentDocument, seen = {};
-const names = () => [...page.querySelector("tbody").rows].map((row) => row.cells[1].textContent);
 const heading = (t) => [...page.querySelectorAll("th button")].find((b) => b.textContent === t);
+const rows = heading("mean rank").closest("table").tBodies[0].rows;
+const names = () => [...rows].map((row) => row.cells[1].textContent);
 heading("mean rank").click(); heading("mean rank").click(); seen.reversed = names();
 heading("mean").click(); seen.rising = names(); heading("mean").click(); seen.falling = names();
 page.querySelector(".legend button[value=none]").click();
@@ -66,6 +67,16 @@ seen.unnoticed = [...page.querySelectorAll(".scroll")].filter(
   (d) => d.scrollWidth > d.clientWidth + 1 && d.previousElementSibling.hidden).length;
 seen.overflow = page.documentElement.scrollWidth > 1300;
 seen.title = page.title;
+let link;
+frame.contentWindow.HTMLAnchorElement.prototype.click = function () { link = this.href; };
+page.querySelector(".curves button.save").click();
+const text = decodeURIComponent(link.slice(link.indexOf(",") + 1));
+const saved = new DOMParser().parseFromString(text, "image/svg+xml");
+const ticked = page.querySelector(".legend input:checked").name;
+seen.saved = !saved.querySelector("parsererror") && saved.documentElement.textContent.includes(ticked);
+frame.width = 420;
+frame.getBoundingClientRect();
+seen.overflow ||= page.documentElement.scrollWidth > 420;
 document.body.textContent = JSON.stringify(seen);
 """
 
@@ -77,7 +88,7 @@ def test_the_report_needs_nothing_else_and_names_stay_text(results):
     assert page.count("memetic ranks first") == 1
     assert "ZeroDivisionError" in page
     assert "pop_size = 16" in page
-    gantts = [ElementTree.fromstring(unquote(s)) for s in re.findall(r'svg\+xml,([^"]*)', page)]
+    gantts = [ElementTree.fromstring(unquote(s)) for s in re.findall(r'svg\+xml,([^"]+)', page)]
     assert sum(HOSTILE[2] in "".join(chart.itertext()) for chart in gantts) == 1
 
 
@@ -99,6 +110,7 @@ def test_in_a_browser_tables_sort_and_curves_switch(results, tmp_path):
     assert (seen["reversed"][0], seen["reversed"][-1]) == ("raises", "memetic")
     assert seen["rising"][0] == seen["falling"][0] == "memetic"  # the only mean over all runs
     assert (seen["shown"], seen["unnoticed"], seen["overflow"]) == (["0", "1"], 0, False)
+    assert seen["saved"]
     assert seen["title"] == f"{HOSTILE[0]}: lotbench report"
 
 
