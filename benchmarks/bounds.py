@@ -64,7 +64,7 @@ def bounded(what: str, instances: list[lotbench.Instance], units: int, target: f
     gaps = [float(f"{each['gap']:.3g}") for each in found]
     seconds = statistics.median(each["seconds"] for each in found)
     detail = f"median {statistics.median(gaps):.3g}% in {seconds:.2f} s: {gaps}"
-    met = sum(gap <= target for gap in gaps)
+    met = sum(each["gap"] <= target for each in found)
     report(f"{what}, within {target}% of {len(gaps)}", met, 0.9 * len(gaps), True, detail)
     report(f"{what}, peak memory in MB", max(each["mb"] for each in found), 2000, False)
 

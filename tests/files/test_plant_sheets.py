@@ -82,7 +82,7 @@ def test_the_papers_models_take_real_parts_only_with_real_sizes(model):
     instance = lotbench.generate(model, parts=11, integer_sizes=False).replace(parts=10.5)
     assert sum(lotbench.solve(instance, "memetic", evaluations=300).sizes) == near(10.5)
     with pytest.raises(lotbench.InputError, match="whole"):
-        instance.replace(integer_sizes=True)
+        lotbench.load(instance.to_dict() | {"integer_sizes": True})
 
 
 def test_too_many_items_are_refused_in_a_short_line(cli, shop):

@@ -1,12 +1,15 @@
 """What goes into a paper: Word files, LaTeX tables and exported figures."""
 
+import html
 import subprocess
+from xml.etree import ElementTree
 
 import docx
 import pytest
 from PIL import Image
 
 import lotbench
+from lotbench.wording import percent
 from tests.support import EXAMPLES, needs
 
 AWKWARD = "<w:b/> & {TOC} =1+1"
@@ -16,7 +19,7 @@ ALGORITHMS = ["lagrange", "exact", "memetic", {"name": "random", "label": AWKWAR
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     campaign = {"instances": ["small-learning-[123]"], "algorithms": ALGORITHMS, "seeds": 2}
-    return lotbench.run_campaign(campaign | {"evaluations": 30}, tmp_path_factory.mktemp("paper"))
+    return lotbench.run_campaign(campaign | {"evaluations": 300}, tmp_path_factory.mktemp("paper"))
 
 
 def tables_of(path):
@@ -78,17 +81,14 @@ def test_exported_figures_are_fit_for_print(results, cli, tmp_path):
         cli("export", results.folder, "--format", kind, "--out", kind)
     resolutions = {round(Image.open(path).info["dpi"][0]) for path in tmp_path.glob("png/**/*.png")}
     assert resolutions == {300}
-    [curves] = tmp_path.glob("svg/*convergence*.svg")
-    assert "evaluations" in curves.read_text(encoding="utf-8")
-    assert "Median" not in curves.read_text(encoding="utf-8")  # with which its caption begins
+    curves = ElementTree.parse(tmp_path / "svg" / "learning-gap-by-evaluations.svg")
+    drawn = " ".join("".join(text.itertext()) for text in curves.iterfind(".//{*}text"))
+    assert ("gap to" in drawn, "instances" in drawn) == (True, False)  # an axis, and the caption
 
 
 def test_a_report_opens_with_the_published_heuristics(results):
     page = results.report().read_text(encoding="utf-8")
     opening = page[page.index("<table") : page.index("</table>")]
     gap = results.frame().query("algorithm == 'lagrange'").gap_percent.mean()
-    assert ("authors" in opening, f"{gap:.3f}" in opening, "memetic" in opening) == (
-        True,
-        True,
-        False,
-    )
+    assert all(text in opening for text in ("authors", f">{html.escape(percent(gap))}<"))
+    assert "memetic" not in opening

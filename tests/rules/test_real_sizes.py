@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lotbench
-from lotbench.algorithms.exact.real_sizes import method
+from lotbench.algorithms.exact.real_sizes import levels, method
 from tests.rules.line_truth import labels_of, line, random_real_plan, rule, timed
 from tests.rules.test_lines import ALL, DATES, TWO, constant, modes
 from tests.support import near
@@ -140,6 +140,38 @@ def test_nor_where_the_bound_is_given_time_to_end(name, poor_start, monkeypatch)
 @pytest.mark.parametrize("name", WITH_STATES | WITH_DATES)
 def test_nor_on_fine_cells_and_levels(name, tight, poor_start, monkeypatch):
     check_bound(name, tight, monkeypatch, seconds=3, halvings=8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ageing", "service", "failures"])
+def test_nor_on_narrow_levels_beyond_the_good_plans(name, poor_start, monkeypatch):
+    monkeypatch.setitem(levels.BEYOND, 1, levels.GENTLY_BEYOND)
+    check_bound(name, True, monkeypatch, seconds=3, halvings=8)
+
+
+class SteepFailures(lotbench.StepProblem):
+    objective = "total cost"
+    items = staticmethod(lambda instance: {"A": 40, "B": 30, "C": 25})
+    choices = staticmethod(lambda instance: 2)
+    start = staticmethod(lambda instance: (0.0,))
+
+    @staticmethod
+    def step(instance, state, size, done, item, choice):
+        duration = size * (1.4, 0.9, 1.1)[item]
+        return 2 + 5 * choice, duration, ((0.0 if choice else state[0]) + duration,)
+
+    @staticmethod
+    def cost(instance, setup, duration, size, done, choice, state):
+        age = 0.0 if choice else state[0]
+        failures = ((age + duration) / 38) ** 2.5 - (age / 38) ** 2.5
+        return 0.2 * (duration * (done + size) + setup * done) + 10 + 30 * choice + 120 * failures
+
+
+@pytest.mark.slow
+def test_a_steep_cost_gets_a_useful_bound():
+    instance = line(95, integer_sizes=False).replace(due_date=10_000)
+    result = lotbench.solve(SteepFailures(instance), "exact", cpu_seconds=40)
+    assert result.lower_bound <= result.flow_time < 1.15 * result.lower_bound
 
 
 @pytest.mark.slow

@@ -14,15 +14,15 @@ from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
 from lotbench.reports import style
-from lotbench.reports.exports.fitting import Piece, pieces, width_of
+from lotbench.reports.exports.fitting import BOLD, GAP, PAGE_WIDTH, Piece, pieces, width_of
 from lotbench.reports.figures import Picture
 from lotbench.reports.grid import Grid
 
 MARGIN, TEXT_WIDTH, TEXT_HEIGHT = 1.0, 6.25, 8.0
 """In inches. The text fits both A4 and letter paper."""
 TABLE_POINTS = 8
-LETTER_WIDTH, CELL_MARGINS = 1.1, 9.0
-"""What turns the widths of ``fitting`` into those of a column here, in points."""
+STRETCH = 72 * TEXT_WIDTH / PAGE_WIDTH
+"""From the widths of ``fitting`` to those here. It leaves room for a wider font than ours."""
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -68,8 +68,8 @@ class _Manuscript:
         table = self.document.add_table(0, len(piece.header))
         table.autofit = False
         for column, cells in zip(table.columns, zip(*rows)):
-            widest = max(width_of(line) for lines, _ in cells for line in lines)
-            column.width = Pt(LETTER_WIDTH * widest + CELL_MARGINS)
+            widest = max(width_of(line) * BOLD**bold for lines, bold in cells for line in lines)
+            column.width = Pt(STRETCH * (widest + GAP))
         margins = _element(table._tbl.tblPr, "tblCellMar")
         table._tbl.tblPr.insert(len(table._tbl.tblPr) - 2, margins)  # before the table's look
         for side in ("left", "right"):

@@ -77,11 +77,12 @@ class Builder:
 
     def __init__(
         self, checked: CheckedRule, check: Callable[[], None], batches: int | None = None,
-        good_plan: Sequence[Batch] = (),
+        good_plan: Sequence[Batch] = (), is_gentle: bool = False,
     ) -> None:  # fmt: skip
         """``check`` is called now and then, and may raise an exception to end the work. With a
         ``good_plan``, the states get levels around its own. That needs ``may_have_levels``.
-        With ``batches``, every path has so many.
+        If it ``is_gentle``, the levels beyond those are narrow too. With ``batches``, every path
+        has so many.
         """
         assert checked.translation
         self.rule = rule = checked.rule
@@ -109,7 +110,7 @@ class Builder:
             seen = np.array([starts[0], *after], dtype=float)
             seen = seen[np.isfinite(seen).all(axis=(1, 2))]
             everything = self._with_capped_ages(self.all_states, starts[0], seen)
-            self.boxes = levels.first_boxes(starts[0], everything, seen)
+            self.boxes = levels.first_boxes(starts[0], everything, seen, is_gentle)
         else:
             self.boxes = self.all_states[None]
 

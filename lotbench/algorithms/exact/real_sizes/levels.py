@@ -24,6 +24,10 @@ BEYOND = {1: [0.15, 0.4, 0.9, 2.0], 2: [0.4, 1.5]}
 """Where wider levels end above the even ones, in units of their range. The last level is bounded
 poorly, and these keep a path from reaching it cheaply.
 """
+GENTLY_BEYOND = np.cumsum(0.12 * 1.08 ** np.arange(16))
+"""The same for one state, in many narrower levels. A steep cost needs them, since its error on a
+wide level is paid again by each of a path's batches.
+"""
 FAR_BEYOND = 100
 """An age is looked for on a box that reaches to so many times the states of a good plan."""
 
@@ -49,7 +53,7 @@ def growth(forms: Floats, box: Floats, parts: float) -> Floats:
     return np.where(is_age, most + LIMIT_MARGIN * abs(highs), np.inf)
 
 
-def first_boxes(start: Floats, everything: Floats, seen: Floats) -> Floats:
+def first_boxes(start: Floats, everything: Floats, seen: Floats, is_gentle: bool) -> Floats:
     """The start as a point, and then boxes that together cover ``everything``.
 
     ``seen`` has the states of a good plan, by batch, stage and state. The levels are even over
@@ -57,11 +61,12 @@ def first_boxes(start: Floats, everything: Floats, seen: Floats) -> Floats:
     """
     stages, states = start.shape
     lowest, highest = (ends.ravel() for ends in np.split(everything, 2, axis=1))
+    ends_beyond = GENTLY_BEYOND if is_gentle else np.array(BEYOND[start.size])
     by_state = []
     for own, low, high in zip(seen.reshape(len(seen), -1).T, lowest, highest):
         margin = MARGIN * np.ptp(own)
         even = np.linspace(own.min() - margin, own.max() + margin, FIRST_LEVELS[start.size] + 2)
-        beyond = even[-1] + np.ptp(even) * np.array(BEYOND[start.size])
+        beyond = even[-1] + np.ptp(even) * ends_beyond
         end = np.nextafter(high, np.inf)
         edges = np.unique(np.clip([low, *even, *beyond, end], low, end))
         by_state.append(list(itertools.pairwise(edges)))

@@ -99,6 +99,12 @@ def certify(run: Run, stand_in: CheckedRule | None = None) -> None:
         if run.elapsed > limit:
             raise Stopped
 
+    def with_levels(is_gentle: bool) -> Builder:
+        assert run.best_plan is not None
+        with untimed():
+            good_plan = batches_of(run.problem, run.best_plan)
+            return Builder(checked, check, batches, good_plan, is_gentle)
+
     with untimed():
         builder = Builder(checked, check, batches)
     if not builder.form.has_one_route:
@@ -107,18 +113,23 @@ def certify(run: Run, stand_in: CheckedRule | None = None) -> None:
         if builder.may_have_levels:
             with run.share_of_time(BLIND_SHARE):
                 _bound_with(run, builder, MOST_BLIND_PAIRS)
-            with untimed():
-                builder = Builder(checked, check, batches, batches_of(run.problem, run.best_plan))
+            builder = with_levels(is_gentle=False)
         if not run.done and run.lower_bound != math.inf:
             _bound_with(run, builder, MOST_PAIRS_WITH_LEVELS if builder.has_levels else MOST_PAIRS)
+        if builder.has_levels and builder.boxes[0].size == 2 and _is_weak(run) and not run.done:
+            _bound_with(run, with_levels(is_gentle=True), MOST_PAIRS_WITH_LEVELS)
     if builder.is_blind and not builder.may_have_levels:
         run.note = (
             "with real sizes, the bound takes the most favourable state for every batch; it "
             f"follows up to {MOST_STATES} states, on all stages together, on one machine or line"
         )
-    elif run.best_flow_time > WEAK * (run.lower_bound or 0.0):
+    elif _is_weak(run):
         run.note = _weakness(builder)
     return None
+
+
+def _is_weak(run: Run) -> bool:
+    return run.best_flow_time > WEAK * (run.lower_bound or 0.0)
 
 
 def _certify_by_pooling(run: Run, builder: Builder) -> None:
