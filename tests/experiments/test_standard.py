@@ -3,6 +3,7 @@
 import hashlib
 import html
 import json
+import re
 import shutil
 import sqlite3
 import sys
@@ -329,3 +330,20 @@ def test_bad_input_to_rank(cli, tmp_path, arguments, message):
     (tmp_path / "empty.py").write_text("")
     done = cli("rank", *arguments)
     assert (done.status, message in done.err) == (2, True), done.err
+
+
+GIVES_UP = """
+import lotbench
+@lotbench.algorithm("picky", models=["flow-shop", "maintenance"])
+def search(run):
+    if run.problem.instance.model == "flow-shop":
+        run.evaluate_plans(run.starts(200))
+"""
+
+
+def test_a_verdict_names_the_best_and_worst_class_and_the_runs_without_a_plan(cli, tmp_path):
+    (tmp_path / "picky.py").write_text(GIVES_UP)
+    printed = cli("rank", "picky.py", "--no-report").out
+    assert re.search(r"best class is flow \(place \d+\), and its worst is upkeep", printed)
+    runs = lotbench.open_results("results/rank-picky").frame().query("algorithm == 'picky'")
+    assert f"It found no plan in {runs.flow_time.isna().sum()} runs" in printed
